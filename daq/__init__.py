@@ -1,0 +1,1 @@
+"""Acquisition: buses, protocols, device profiles and logger files."""

@@ -1,0 +1,55 @@
+"""One record a tick, from all the buses at once."""
+
+import asyncio
+import contextlib
+import secrets
+import time
+from collections.abc import Callable
+from functools import partial
+
+from daq.clock import Tick, Ticker
+from daq.modbus.poller import BusPoller
+from station.bus.payloads import DeviceStatus
+from station.records import Record
+from station.settings import Station
+from station.tasks import background, keep_running
+
+
+def new_stream() -> str:
+    """Random, behind the time of starting, so that a backlog sorts oldest first."""
+    return f"{int(time.time()):08x}{secrets.token_hex(6)}"
+
+
+class Acquisition:
+    def __init__(self, station: Station) -> None:
+        self._interval = station.site.interval
+        buses = dict.fromkeys(device.bus for device in station.devices.values())
+        self._pollers = [BusPoller(station, name) for name in buses]
+        self._stream = new_stream()
+        self._seq = 0
+
+    def device_statuses(self) -> dict[str, DeviceStatus]:
+        return {health.name: health.status for poller in self._pollers for health in poller.healths}
+
+    async def run(self, ticker: Ticker, deliver: Callable[[Record], None]) -> None:
+        async with contextlib.AsyncExitStack() as stack:
+            for poller in self._pollers:
+                await stack.enter_async_context(background(keep_running("polling", poller.run)))
+            await keep_running("acquisition", partial(self._record_ticks, ticker, deliver))
+
+    async def _record_ticks(self, ticker: Ticker, deliver: Callable[[Record], None]) -> None:
+        while True:
+            tick = await ticker.next()
+            if values := await self._gather(tick):
+                self._seq += 1
+                flags = {"time": ["doubtful_clock"]} if tick.doubtful else {}
+                deliver(Record(tick.time, values, self._interval, self._stream, self._seq, flags))
+
+    async def _gather(self, tick: Tick) -> dict[str, float]:
+        for poller in self._pollers:
+            poller.begin(tick)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(tick.end - time.monotonic()):
+                for poller in self._pollers:
+                    await poller.finished.wait()
+        return {name: value for poller in self._pollers for name, value in poller.take().items()}

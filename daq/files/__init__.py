@@ -1,0 +1,1 @@
+"""Reading logger files as people save them."""

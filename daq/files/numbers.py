@@ -1,0 +1,99 @@
+"""Cells to numbers, with a decimal point or a decimal comma."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from station.frame import Array
+
+Mark = Literal[".", ","]
+
+# Positive codes such as 9999 can be real readings, so a station file has to list those itself.
+SENTINELS = (-99999, -32768, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, -99.99, -99.9)
+_NO_VALUE = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+    "-",
+    "--",
+    "---",
+    "inf",
+    "-inf",
+    "–",
+    "—",
+}
+_TRUTH = {"true": 1.0, "false": 0.0}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is one and a bit, or over a thousand
+_WITH_MARK = {
+    mark: re.compile(rf"[-+]?(?:\d+|\d{{1,3}}(?:[{group}' ]\d{{3}})+|)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+class Undecided(Exception):
+    """A number could be read in two ways, and nothing in the file says which."""
+
+
+def _tidy(cell: str) -> str:
+    cell = re.sub(r"[\xa0\u202f\u2009]", " ", cell).replace("−", "-").replace("’", "'")
+    return cell.strip(" \t'").removeprefix('="').removesuffix('"')
+
+
+def _as_number(text: str, mark: str) -> float | None:
+    if _WITH_MARK[mark].fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return float(re.sub(r"[.,' ]", lambda found: "." * (found[0] == mark), text))
+    return None
+
+
+def is_number(cell: str) -> bool:
+    return any(_as_number(_tidy(cell), mark) is not None for mark in _WITH_MARK)
+
+
+def is_no_value(cell: str) -> bool:
+    return _tidy(cell).lower() in _NO_VALUE
+
+
+def decimal_mark(cells: Iterable[str]) -> Mark | None:
+    """The mark that most of the cells which can be read in only one way use."""
+    votes = 0
+    for text in map(_tidy, cells):
+        if ("," in text or "." in text) and not _EITHER.fullmatch(text):
+            votes += (_as_number(text, ".") is not None) - (_as_number(text, ",") is not None)
+    return None if votes == 0 else "." if votes > 0 else ","
+
+
+def parse_numbers(cells: Sequence[str], mark: Mark | None) -> tuple[Array, list[int]]:
+    """The numbers, NaN where there is none, and the rows that hold something else."""
+    joined = "\n".join(cells)
+    if "_" not in joined and (mark != "," or "." not in joined):
+        plain = joined.replace(",", ".").split("\n") if mark == "," else cells
+        with contextlib.suppress(ValueError):
+            if len(plain) == len(cells):
+                numbers = np.array([cell or "nan" for cell in plain] if "" in plain else plain, np.float64)
+                return np.where(np.isinf(numbers), np.nan, numbers), []
+    known = {cell: _parse_cell(cell, mark) for cell in set(cells)}
+    unreadable = [row for row, cell in enumerate(cells) if known[cell] is None]
+    numbers = np.array([known[cell] for cell in cells], np.float64)
+    return np.where(np.isinf(numbers), np.nan, numbers), unreadable
+
+
+def _parse_cell(cell: str, mark: Mark | None) -> float | None:
+    text = _tidy(cell)
+    if text.lower() in _NO_VALUE:
+        return math.nan
+    if mark is None and "," in text and _EITHER.fullmatch(text):
+        raise Undecided(cell)
+    for tried in (",", ".") if mark == "," else (".", ","):
+        if (number := _as_number(text, tried)) is not None:
+            return number
+    return _TRUTH.get(text.lower())

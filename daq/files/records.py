@@ -1,0 +1,174 @@
+"""Logger files as a station's records: channels in our units, in time order, each time once."""
+
+import bisect
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import TracebackType
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.files.table import Table, TimeOptions, naming
+from daq.files.timeline import NO_TIME
+from station import times
+from station.errors import UserError
+from station.frame import Array, Frame, Integers, concatenate
+from station.quantities import CHANNELS
+from station.settings import Column, Station
+from station.units import Conversion, conversion, is_unit
+
+_ROWS_AT_ONCE = 20_000
+_NEIGHBOURS = 4  # steps on each side that tell what is usual
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a channel is in a file, and how its numbers become ours."""
+
+    column: int
+    spec: Column
+    convert: Conversion
+
+    def apply(self, numbers: Array) -> Array:
+        numbers = np.where(np.isin(numbers, self.spec.missing), np.nan, numbers)
+        with np.errstate(over="ignore"):
+            return (numbers * self.spec.scale + self.spec.offset) * self.convert.factor + self.convert.shift
+
+
+def time_options(station: Station, given: TimeOptions) -> TimeOptions:
+    """The command line's options, and the station file's where those are silent."""
+    files = station.files
+    return TimeOptions(
+        given.columns or (files.time.split(",") if files.time else ()),
+        given.timezone or files.timezone,
+        files.day_first if given.day_first is None else given.day_first,
+        station.site.timezone,
+    )
+
+
+def locate(table: Table, specs: Mapping[str, Column], units: Mapping[str, str]) -> dict[str, Source]:
+    """Those of `specs` that the table has. A unit in the header counts unless the spec gives its own."""
+    sources = {}
+    for channel, spec in specs.items():
+        if (column := table.layout.find(spec.column)) is None:
+            continue
+        stated = table.layout.units[column]
+        if spec.unit is None and spec.scale == 1 and stated and is_unit(stated) and is_unit(units[channel]):
+            spec = Column(column=spec.column, unit=stated, offset=spec.offset, missing=spec.missing)
+        try:
+            sources[channel] = Source(column, spec, conversion(spec.unit, units[channel]))
+        except UserError as error:
+            raise UserError(f"column {table.layout.names[column]!r}, read as {channel}: {error}") from None
+    return sources
+
+
+def intervals(time: Integers, usual: float) -> Array:
+    """The seconds that each record stands for: its own step, but after a gap only the usual one."""
+    if len(time) < 2:
+        return np.full(len(time), usual)
+    steps = np.diff(time) / times.SECOND
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+    typical = np.median(around, axis=1) if len(steps) > 2 else np.full(len(steps), steps.min())
+    return np.concatenate([typical[:1], np.where(steps <= 1.5 * typical, steps, typical)])
+
+
+class FileRecords:
+    """One or more files, merged on time."""
+
+    def __init__(self, tables: Sequence[tuple[Table, dict[str, Source]]], usual_interval: float) -> None:
+        self.tables = tables
+        self._usual_interval = usual_interval
+        self.channels = list(dict.fromkeys(name for _, sources in tables for name in sources))
+        self._orders = []
+        for table, sources in tables:
+            table.read([source.column for source in sources.values()])
+            order = np.argsort(table.time, kind="stable").astype(np.int32)
+            self._orders.append(order[np.count_nonzero(table.time == NO_TIME) :])
+        self.time = np.unique(np.concatenate([table.time for table, _ in tables]))
+        self.time = self.time[self.time.searchsorted(0) :]
+        for (table, _), order in zip(tables, self._orders, strict=True):
+            self._count_repeats(table, order)
+
+    @classmethod
+    def of_station(cls, paths: Sequence[Path], station: Station, options: TimeOptions) -> "FileRecords":
+        named = station.files.columns
+        own = [*station.channels, *station.registers]
+        specs = named or {name: Column(column=name) for name in [*CHANNELS, *own]}
+        units = {name: station.quantity(name).unit for name in specs}
+        tables = []
+        for path in paths:
+            table = Table(path, time_options(station, options), [spec.column for spec in specs.values()])
+            with naming(path):
+                tables.append((table, locate(table, specs, units)))
+                if named and not tables[-1][1]:
+                    table.layout.require(next(iter(named.values())).column)
+                if not tables[-1][1]:
+                    raise UserError(
+                        "none of its columns is named like a channel; say which is which under [files.columns] in"
+                        f" the station file. It has: {', '.join(filter(None, table.layout.names[:30]))}"
+                    )
+        for channel, spec in named.items():
+            if not any(channel in sources for _, sources in tables):
+                with naming(paths[0]):
+                    tables[0][0].layout.require(spec.column)
+        return cls(tables, station.site.interval)
+
+    def __enter__(self) -> "FileRecords":
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        for table, _ in self.tables:
+            table.close()
+
+    def _count_repeats(self, table: Table, order: NDArray[np.int32]) -> None:
+        repeats = np.flatnonzero(np.diff(table.time[order]) == 0)
+        conflicts = 0
+        for start in range(0, len(repeats), _ROWS_AT_ONCE):
+            part = repeats[start : start + _ROWS_AT_ONCE]
+            earlier, later = order[part].astype(np.int64), order[part + 1].astype(np.int64)
+            differs = (np.abs(table.values(earlier) - table.values(later)) > 0).any(axis=1)
+            table.skipped_rows.add("a repeat of another row", table.lines[later[~differs]].tolist())
+            table.skipped_rows.add(
+                "the time of an earlier row, with other values", table.lines[later[differs]].tolist()
+            )
+            conflicts += int(differs.sum())
+        if conflicts > max(2, len(order) / 4):
+            line = table.skipped_rows.lines["the time of an earlier row, with other values"][0]
+            raise UserError(
+                f"{table.path}: {conflicts} rows, from line {line} on, have another row's time but other values."
+                " Were the seconds lost in a spreadsheet, or does it hold several stations?"
+            )
+
+    def frames(self) -> Iterator[Frame]:
+        margin = _NEIGHBOURS + 1
+        for start in range(0, len(self.time), _ROWS_AT_ONCE):
+            end = min(start + _ROWS_AT_ONCE, len(self.time))
+            frame = self._frame(self.time[max(0, start - margin) : end + margin])
+            frame = frame.between(int(self.time[start]), int(self.time[end - 1]) + 1)
+            yield replace(frame, arrival=np.arange(start, end))
+
+    def whole(self) -> Frame:
+        return concatenate(list(self.frames()))
+
+    def _frame(self, time: Integers) -> Frame:
+        values = {name: np.full(len(time), np.nan) for name in self.channels}
+        # Of rows that share a time, the first with a value gives it; so they are entered last first.
+        for (table, sources), order in reversed(list(zip(self.tables, self._orders, strict=True))):
+            first, last = (_search(table.time, order, int(bound)) for bound in (time[0], time[-1] + 1))
+            rows = order[first:last][::-1].astype(np.int64)
+            places, matrix = time.searchsorted(table.time[rows]), table.values(rows)
+            for index, (name, source) in enumerate(sources.items()):
+                column = source.apply(matrix[:, index])
+                present = np.isfinite(column)
+                values[name][places[present]] = column[present]
+        # A row that only logs an event must not take a share of the time from the readings around it.
+        measured = np.any([~np.isnan(column) for column in values.values()], axis=0)
+        seconds = intervals(time, self._usual_interval)
+        if np.count_nonzero(measured) > 2:
+            seconds[measured] = intervals(time[measured], self._usual_interval)
+        return Frame(time, seconds, np.zeros(len(time), np.int64), values)
+
+
+def _search(time: Integers, order: NDArray[np.int32], moment: int) -> int:
+    return bisect.bisect_left(order, moment, key=time.__getitem__)

@@ -1,0 +1,175 @@
+"""Reading the times and some columns of a logger file, in one pass and in bounded memory."""
+
+import contextlib
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from daq.files.layout import find_layout
+from daq.files.numbers import SENTINELS, Mark, Undecided, decimal_mark, parse_numbers
+from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows
+from daq.files.timeline import NO_TIME, Timeline
+from station.errors import UserError
+from station.frame import Array, Integers
+from station.times import time_zone
+
+_CELLS_AT_ONCE = 200_000
+_LINES_LISTED = 1000
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    columns: Sequence[str] = ()
+    timezone: str | None = None
+    day_first: bool | None = None
+    usual_timezone: str = "UTC"  # for a file that names none
+
+
+@dataclass
+class Omissions:
+    """What was left out, and why: every case is counted, and the first thousand of each kind are listed."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    lines: defaultdict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, cause: str, lines: Sequence[int]) -> None:
+        if len(lines):
+            self.counts[cause] += len(lines)
+            self.lines[cause] += map(int, lines[: _LINES_LISTED - len(self.lines[cause])])
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before an error about it."""
+    try:
+        yield
+    except UserError as error:
+        raise UserError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+class Table:
+    """Opening one finds its layout; `read` then goes through the whole file."""
+
+    def __init__(self, path: Path, options: TimeOptions, expected: Collection[str] = ()) -> None:
+        self.path = path
+        self._options = options
+        with naming(path):
+            self.source = TextRows(path)
+            self._sample = list(islice(self.source, SAMPLE_LINES))
+            self.layout = find_layout(self._sample, expected, options.columns)
+        self.skipped_rows, self.empty_cells = Omissions(), Omissions()
+        self.zone_used: str | None = None
+        self.time: Integers = np.empty(0, np.int64)  # of each row that was kept, or NO_TIME
+        self.lines = np.empty(0, np.int32)
+        self._columns: list[int] = []
+        self._spill = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the table)
+
+    def close(self) -> None:
+        self._spill.close()
+
+    def _marks(self) -> list[Mark | None]:
+        rows = [row for line, row in self._sample if line >= self.layout.first_line]
+        rows = rows[:: max(1, len(rows) // 200)]
+
+        def mark_of(columns: Collection[int]) -> Mark | None:
+            return decimal_mark(row[column] for row in rows for column in columns if column < len(row))
+
+        own = [mark_of([column]) for column in self._columns]
+        if all(own):
+            return own
+        of_file = mark_of(set(range(self.layout.width)) - set(self.layout.time.columns))
+        return [
+            mark or of_file or ("," if self.source.separator == ";" and self._has_commas(rows) else None)
+            for mark in own
+        ]
+
+    @staticmethod
+    def _has_commas(rows: list[list[str]]) -> bool:
+        return any("," in cell for row in rows for cell in row)
+
+    def _data_rows(self, timeline: Timeline) -> Iterator[NumberedRow]:
+        layout, width = self.layout, self.layout.width
+        for line, row in self.source:
+            if line < layout.first_line:
+                continue
+            moment, cause = layout.time.of(row), None
+            if moment is None:
+                if not any(cell.strip() for cell in row):
+                    continue
+                cause = "the header again" if row in layout.header else "no time that can be read"
+                self._refuse_other_header(line, row)
+            elif len(row) > width and any(cell.strip() for cell in row[width:]):
+                cause = "more cells than the header has names"
+            elif len(row) < width and not (layout.ragged and self.source.ends_with_line_break):
+                cause = "cut short"
+            if moment is None or cause:
+                self.skipped_rows.add(cause or "", [line])
+                continue
+            timeline.add(line, moment)
+            yield line, row if len(row) >= width else row + [""] * (width - len(row))
+
+    def _refuse_other_header(self, line: int, row: list[str]) -> None:
+        names = [cell.strip() for cell in row]
+        wanted = {self.layout.names[column]: column for column in self._columns}
+        if any(name in names and names[column : column + 1] != [name] for name, column in wanted.items()):
+            raise UserError(f"line {line} begins a second table with other columns; split the file there")
+
+    def read(self, columns: Sequence[int]) -> None:
+        self._columns = list(columns)
+        timeline, marks = Timeline(), self._marks()
+        readable = [0] * len(columns)
+        examples: dict[int, str] = {}
+        with naming(self.path):
+            rows = self._data_rows(timeline)
+            while chunk := list(islice(rows, max(100, _CELLS_AT_ONCE // self.layout.width))):
+                matrix = np.empty((len(chunk), len(columns)))
+                for index, (column, mark) in enumerate(zip(columns, marks, strict=True)):
+                    matrix[:, index] = self._numbers(chunk, column, mark, examples)
+                    readable[index] += int(np.count_nonzero(~np.isnan(matrix[:, index])))
+                self._spill.write(matrix.tobytes())
+            for column, count in zip(columns, readable, strict=True):
+                name = self.layout.names[column]
+                if self.empty_cells.counts[f"{name}: not a number"] > count:
+                    raise UserError(f"column {name!r} does not hold numbers: {examples[column]}")
+            self._resolve(timeline)
+
+    def _numbers(self, chunk: list[NumberedRow], column: int, mark: Mark | None, examples: dict[int, str]) -> Array:
+        name, cells = self.layout.names[column], [row[column] for _, row in chunk]
+        try:
+            numbers, unreadable = parse_numbers(cells, mark)
+        except Undecided as cell:
+            raise UserError(
+                f"{cell} on line {chunk[cells.index(str(cell))][0]} could have a decimal comma or a thousands"
+                " separator; save the file without thousands separators"
+            ) from None
+        if unreadable:
+            examples.setdefault(column, f"line {chunk[unreadable[0]][0]} has {cells[unreadable[0]][:40]!r}")
+            self.empty_cells.add(f"{name}: not a number", [chunk[row][0] for row in unreadable])
+        coded = np.flatnonzero(np.isin(numbers, SENTINELS))
+        self.empty_cells.add(f"{name}: a logger's code for no value", [chunk[row][0] for row in coded])
+        numbers[coded] = np.nan
+        return numbers
+
+    def _resolve(self, timeline: Timeline) -> None:
+        options = self._options
+        zone = options.timezone or self.layout.zone or options.usual_timezone
+        self.time = timeline.resolve(time_zone(zone), options.day_first)
+        self.lines = np.asarray(timeline.lines)
+        self.zone_used = zone if timeline.used_zone else None
+        self.skipped_rows.add("no such date", self.lines[self.time == NO_TIME].tolist())
+        if not (self.time != NO_TIME).any():
+            causes = "; ".join(f"line {lines[0]}: {cause}" for cause, lines in self.skipped_rows.lines.items())
+            raise UserError(f"none of its rows can be used ({causes})")
+
+    def values(self, rows: Integers) -> Array:
+        """The columns that were read, for these rows."""
+        self._spill.flush()
+        width = len(self._columns)
+        if not len(rows) or not width:
+            return np.empty((len(rows), width))
+        return np.array(np.memmap(self._spill, np.float64, "r").reshape(-1, width)[rows])

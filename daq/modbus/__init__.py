@@ -1,0 +1,1 @@
+"""Reading Modbus devices. Nothing here writes to an instrument."""

@@ -1,0 +1,133 @@
+"""One request at a time on one bus, each matched to its own reply and no other."""
+
+import asyncio
+import contextlib
+from dataclasses import dataclass
+from time import monotonic
+
+from daq.modbus.framing import Framing, Reply, RtuFraming, TcpFraming, exception_text, read_pdu
+from daq.modbus.plan import Request
+from daq.ports import Port, PortError, open_port
+from station.settings import SerialBus, TcpBus
+
+_SILENCES_BEFORE_RECONNECTING = 3
+_GATEWAY_EXCEPTIONS = (10, 11)
+
+
+class NoReply(Exception):
+    """The unit did not answer."""
+
+
+class Refused(Exception):
+    """The unit answered with a Modbus exception."""
+
+
+@dataclass
+class _Asked:
+    request: Request
+    transaction: int
+    sent: float
+    answer: asyncio.Future[Reply]
+
+    def is_answered_by(self, reply: Reply, numbered: bool) -> bool:
+        return (
+            (not numbered or reply.transaction == self.transaction)
+            and (reply.unit_id, reply.function) == (self.request.unit_id, self.request.function)
+            and (reply.exception is not None or len(reply.data) == 2 * self.request.count)
+        )
+
+
+class Link:
+    def __init__(self, bus: TcpBus | SerialBus) -> None:
+        self.bus = bus
+        self._port: Port | None = None
+        self._framing = self._new_framing()
+        self._asked: _Asked | None = None
+        self._unanswered: dict[int, _Asked] = {}
+        self._transaction = 0
+        self._silences = 0
+        self._last_heard = 0.0
+        self.reply_times: dict[int, float] = {}  # by unit, late replies included
+        self.strays = 0  # sound frames that answered no open request
+
+    def _new_framing(self) -> Framing:
+        return TcpFraming() if isinstance(self.bus, TcpBus) else RtuFraming()
+
+    def close(self) -> None:
+        if self._port:
+            self._port.close()
+            self._port = None
+
+    def _lost(self, cause: str) -> None:
+        self.close()
+        if self._asked and not self._asked.answer.done():
+            self._asked.answer.set_exception(PortError(f"lost {self.bus.address}: {cause}"))
+
+    def _heard(self, data: bytes) -> None:
+        self._last_heard = monotonic()
+        for reply in self._framing.feed(data):
+            self._silences = 0
+            asked = self._unanswered.get(reply.unit_id)
+            if asked and asked.is_answered_by(reply, self._framing.numbered):
+                del self._unanswered[reply.unit_id]
+                self.reply_times[reply.unit_id] = self._last_heard - asked.sent
+                if not asked.answer.done():
+                    asked.answer.set_result(reply)
+                    continue
+            self.strays += 1
+
+    def ready_at(self, unit_id: int) -> float:
+        """An RTU reply does not say what it answers, so a unit that may yet answer late is not asked again."""
+        asked = self._unanswered.get(unit_id)
+        if asked is None or not isinstance(self.bus, SerialBus):
+            return 0.0
+        return asked.sent + self.timeout(asked.request) + (self.bus.quiet_time or self.bus.timeout)
+
+    def _character_time(self) -> float:
+        return 11 / self.bus.baud if isinstance(self.bus, SerialBus) else 0.0
+
+    def wire_time(self, request: Request) -> float:
+        """What the request, its reply and the silences between take on a serial line."""
+        return (8 + 5 + 2 * request.count + 7) * self._character_time()
+
+    def timeout(self, request: Request) -> float:
+        return self.bus.timeout + self.wire_time(request)
+
+    async def read(self, request: Request, patience: float | None = None) -> bytes:
+        """The registers' bytes. `patience` may cut the bus's timeout short."""
+        seconds = min(self.timeout(request), patience or self.timeout(request))
+        reply = None
+        if self._port and isinstance(self.bus, TcpBus):
+            # Some devices close the connection after every reply: that is no failure.
+            with contextlib.suppress(PortError):
+                reply = await self._ask(request, seconds)
+        reply = reply or await self._ask(request, seconds)
+        if reply.exception is not None:
+            raise (NoReply if reply.exception in _GATEWAY_EXCEPTIONS else Refused)(exception_text(reply.exception))
+        return reply.data
+
+    async def _ask(self, request: Request, seconds: float) -> Reply:
+        if isinstance(self.bus, SerialBus):
+            frame_gap = max(3.5 * self._character_time(), 0.00175)
+            await asyncio.sleep(max(self._last_heard + frame_gap, self.ready_at(request.unit_id)) - monotonic())
+        if self._port is None or not self._framing.numbered:
+            self._framing = self._new_framing()
+        self._port = self._port or await open_port(self.bus, self._heard, self._lost)
+        self._transaction = self._transaction % 0xFFFF + 1
+        asked = _Asked(request, self._transaction, monotonic(), asyncio.get_running_loop().create_future())
+        self._asked = self._unanswered[request.unit_id] = asked
+        pdu = read_pdu(request.function, request.start, request.count)
+        self._port.write(self._framing.encode(request.unit_id, pdu, self._transaction))
+        try:
+            async with asyncio.timeout(seconds):
+                return await asked.answer
+        except TimeoutError:
+            garbled = self._last_heard > asked.sent
+            self._silences += 1
+            if self._silences >= _SILENCES_BEFORE_RECONNECTING and isinstance(self.bus, TcpBus):
+                self._silences = 0
+                self.close()  # a cut cable leaves a connection that only looks open
+            hint = "; what came was garbled, or answered something else" if garbled else ""
+            raise NoReply(f"no reply within {seconds:.2g} s{hint}") from None
+        finally:
+            self._asked = None

@@ -1,0 +1,1 @@
+"""One panel catalogue, and the screens made from it."""

@@ -1,0 +1,43 @@
+const SILENCE_MS = 7000;
+const RETRY_MS = 1500;
+
+export async function getJson(path, options = {}) {
+  // A page opened as user:password@host may fetch only addresses that hold no credentials.
+  const address = new URL(path, location.origin + location.pathname);
+  const reply = await fetch(address, { signal: AbortSignal.timeout(30000), ...options });
+  const content = await reply.json();
+  if (!reply.ok) throw new Error(content.error);
+  return content;
+}
+
+/** Follow server-sent events for good. A link that dies without closing is noticed by its silence. */
+export function follow(path, handlers, onLink) {
+  let source, timer, stopped;
+  const expect = (milliseconds, then) => {
+    clearTimeout(timer);
+    timer = setTimeout(then, milliseconds);
+  };
+  const lost = () => {
+    source.close();
+    onLink(false);
+    if (!stopped) expect(RETRY_MS, connect);
+  };
+  function connect() {
+    source = new EventSource(path);
+    source.onopen = () => onLink(true);
+    source.onerror = lost;
+    for (const [kind, handle] of Object.entries(handlers)) {
+      source.addEventListener(kind, (event) => {
+        expect(SILENCE_MS, lost);
+        handle(JSON.parse(event.data));
+      });
+    }
+    expect(SILENCE_MS, lost);
+  }
+  connect();
+  return () => {
+    stopped = true;
+    clearTimeout(timer);
+    source.close();
+  };
+}

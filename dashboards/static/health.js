@@ -1,0 +1,37 @@
+import { byId, el, fill, rowName, soft } from "./dom.js";
+import { count, duration, isNumber, MISSING } from "./format.js";
+
+const STATES = { ok: ["Answering", "good"], failing: ["Failing", "warn"], down: ["Down", "bad"], silent: ["No news", "warn"], waiting: ["Waiting", ""] };
+const pill = (text, tone) => el("td", { class: "number" }, el("span", { class: `pill ${tone}` }, text));
+
+function deviceRow(device) {
+  const missed = device.failures ? `${device.failures.toLocaleString("en-US")} of ${count(device.polls, "poll")} failed` : null;
+  return el("tr", { "data-device": device.name },
+    rowName(device.name, device.error ?? [device.address, missed].filter(Boolean).join("; ")),
+    el("td", { class: "number" }, isNumber(device.age) ? duration(device.age) : MISSING),
+    pill(...STATES[device.state]));
+}
+
+function deliveryRows({ daq, records, refused, processing, influxdb }) {
+  const row = (name, note, text, tone) => el("tr", {}, rowName(name, note), pill(text, tone));
+  const following = (name, note, { behind, keeping_up: keepingUp }) =>
+    row(name, note, keepingUp ? "Up to date" : `${behind.toLocaleString("en-US")} behind`, keepingUp ? "good" : "warn");
+  return [
+    daq && row("Journal", daq.problem ?? "Holds each record until the archive has it.",
+      ...(!daq.online ? ["Offline", "bad"] : daq.dropped ? [`${daq.dropped} dropped`, "bad"]
+        : daq.backlog > 5 ? [`${daq.backlog} waiting`, "warn"] : ["Delivered", daq.problem ? "warn" : "good"])),
+    row("Archive", refused.count ? `${count(refused.count, "message")} refused. The last: ${refused.last_reason}` : "No message refused.",
+      count(records, "record"), refused.count ? "warn" : records ? "good" : ""),
+    following("Processing", "Sums energy and history.", processing),
+    !influxdb ? row("InfluxDB", "Optional; the archive serves this page.", "Not set up", "")
+      : influxdb.error ? row("InfluxDB", `${influxdb.error}; ${count(influxdb.behind, "record")} to catch up on.`, "Failing", "bad")
+        : following("InfluxDB", influxdb.refused ? `${count(influxdb.refused, "point")} refused: ${influxdb.last_refusal}` : "Raw and derived values.", influxdb),
+  ];
+}
+
+export function showHealth(health) {
+  const header = el("thead", {}, el("tr", {}, el("th"), el("th", { class: "number" }, "Data age"), el("th", { class: "number" }, "State")));
+  byId("devices").hidden = !health.devices.length;
+  fill(byId("devices"), el("h3", {}, "Devices"), el("table", {}, header, el("tbody", {}, health.devices.map(deviceRow))));
+  fill(byId("delivery"), el("h3", {}, "Delivery"), soft("The way from a reading to storage."), el("table", {}, el("tbody", {}, deliveryRows(health))));
+}

@@ -1,0 +1,91 @@
+import { follow, getJson } from "./api.js";
+import { byId, el, fill } from "./dom.js";
+import { duration, wallTime } from "./format.js";
+import { showHealth } from "./health.js";
+import { drawCharts, setUpHistory } from "./history.js";
+import { setUpLedgers, showLedgers } from "./ledgers.js";
+import { showNow } from "./now.js";
+import { setUpTheme } from "./theme.js";
+
+let station, describedAs, linked, heardAt;
+let record = { time: null, values: {}, flags: {} };
+let today = { energy_kwh: {}, coverage: {}, means: {}, ledgers: {} };
+
+function showStatus() {
+  // Age is counted on from the server's figure, so a browser with a wrong clock is not misled.
+  const age = record.time && record.age + (performance.now() - heardAt) / 1000;
+  const stale = !record.time || age > record.stale_after;
+  const taken = record.time && wallTime(record.time, record.utc_offset);
+  const [text, tone, notice] =
+    linked === false ? ["Reconnecting", "bad", `Exergon cannot be reached. ${taken ? `The figures below are ${duration(age)} old.` : ""}`]
+      : !record.time ? ["Waiting", "", linked && "No reading has arrived yet. Station health, below, may say why."]
+        : stale ? [`${duration(age)} old`, "warn", `No new reading since ${taken.slice(0, 19)}. The greyed figures are not live.`]
+          : [["Live", el("span", { class: "clock" }, ` · ${taken.slice(11, 19)}`)], "good",
+            record.flags.time && station?.flags.doubtful_clock];
+  fill(byId("status"), text).className = `pill ${tone}`;
+  byId("notice").hidden = !notice;
+  if (notice && byId("notice").textContent !== notice) byId("notice").textContent = notice;
+  document.body.classList.toggle("stale", stale || !linked);
+  byId("health").classList.toggle("live", linked === false);
+}
+
+function draw() {
+  showStatus();
+  if (!station) return;
+  showNow(station, record, today);
+  showLedgers(record, today);
+}
+
+async function describe(id) {
+  const described = await getJson(`api/stations/${id}`).catch(() => null);
+  if (!described || JSON.stringify(described) === describedAs) return;
+  [station, describedAs] = [described, JSON.stringify(described)];
+  document.title = `${station.name}${station.simulated ? " (simulated)" : ""} · Exergon`;
+  byId("station-name").textContent = station.name;
+  byId("simulated").hidden = !station.simulated;
+  setUpLedgers(station, draw);
+  setUpHistory(station);
+  draw();
+}
+
+function offerStations(stations, id) {
+  if (stations.length < 2) return;
+  const select = fill(byId("station-choice"), stations.map((other) => el("option", { value: other.id }, other.name)));
+  Object.assign(select, { value: id, hidden: false, onchange: () => { location.search = `?station=${select.value}`; } });
+  byId("station-name").hidden = true;
+}
+
+async function start() {
+  const stations = await getJson("api/stations").catch(() => null);
+  if (!stations) {
+    linked = false;
+    setTimeout(start, 2000);
+    return;
+  }
+  const wanted = new URLSearchParams(location.search).get("station");
+  const { id } = stations.find((other) => other.id === wanted) ?? stations[0];
+  offerStations(stations, id);
+  const handlers = {
+    latest(latest) {
+      [record, heardAt] = [latest, performance.now()];
+      if (!station || Object.keys(latest.values).some((name) => !(name in station.quantities))) describe(id);
+      draw();
+    },
+    today(summary) {
+      today = summary;
+      draw();
+    },
+    health: showHealth,
+  };
+  follow(`api/stations/${id}/events`, handlers, (up) => {
+    linked = up;
+    if (up) describe(id);
+    showStatus();
+  });
+}
+
+setUpTheme(drawCharts);
+setInterval(showStatus, 500);
+addEventListener("resize", draw);
+byId("all").addEventListener("toggle", draw);
+start();

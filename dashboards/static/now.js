@@ -1,0 +1,107 @@
+// The live figures: power and efficiency, energy today, the rotor's two sides, the cells, and the full list.
+import { byId, el, fill, rowName, soft, swatch } from "./dom.js";
+import { amount, amountText, flagChips, isBroken, isNumber, MISSING, percent, reading } from "./format.js";
+
+const present = (station, names) => names.filter((name) => name in station.quantities);
+
+function rows(station, record, names, explained) {
+  const row = (name) => {
+    const { label, meaning } = station.quantities[name];
+    return el("tr", { title: meaning }, rowName(label, explained && meaning), el("td", { class: "number" }, reading(station, record, name)));
+  };
+  return el("table", {}, el("tbody", {}, present(station, names).map(row)));
+}
+
+const meter = (...parts) =>
+  el("div", { class: "meter" }, parts.map(([share, colour]) =>
+    el("span", { style: `width:${100 * Math.min(1, Math.max(0, share || 0))}%;background:${colour}` })));
+
+function tile(station, record, names, rating) {
+  const [name, ...others] = present(station, names);
+  if (!name) return null;
+  const { label, colour, meaning, unit } = station.quantities[name];
+  const full = unit === "W" ? rating : unit === "%" ? 100 : null;
+  const share = isBroken(record.flags[name]) ? NaN : record.values[name] / full;
+  const note = unit === "W" && full && !Number.isNaN(share) ? `${percent(share)} of the rated ${amountText(full, "W")}` : meaning;
+  return el("article", { class: "card live" },
+    el("h3", {}, swatch(colour), label),
+    el("p", { class: "big" }, reading(station, record, name)),
+    full && meter([share, colour]),
+    soft(note),
+    rows(station, record, others));
+}
+
+function energyTile(station, today) {
+  const sources = present(station, ["turbine_power", "pv_power"]);
+  if (!sources.length) return null;
+  const energies = sources.map((name) => today.energy_kwh[name]);
+  const total = energies.some(isNumber) ? energies.reduce((sum, energy) => sum + (energy ?? 0), 0) : null;
+  const coverage = Math.min(...sources.map((name) => today.coverage[name] ?? 0));
+  const row = (label, value) => el("tr", {}, rowName(label), el("td", { class: "number" }, value));
+  const ratio = present(station, ["hybrid_exergy_efficiency", "pv_exergy_efficiency", "wind_exergy_efficiency"])[0];
+  return el("article", { class: "card", id: "energy-today" },
+    el("h3", {}, "Energy today"),
+    el("p", { class: "big" }, amount(total, "kWh")),
+    meter(...sources.map((name, index) => [energies[index] / total, station.quantities[name].colour])),
+    el("p", { class: coverage < 0.98 ? "soft warn" : "soft" }, `Readings cover ${Math.round(100 * coverage)} % of the day so far`),
+    el("table", {}, el("tbody", {},
+      sources.map((name, index) => row(name === "pv_power" ? "From the sun" : "From the wind", amount(energies[index], "kWh"))),
+      ratio && row("Exergy efficiency", reading(station, { values: today.means, flags: {} }, ratio)))));
+}
+
+function rotorCard(station, record) {
+  const { values, flags } = record;
+  if (!present(station, ["wind_speed_back", "air_temp_back", "rotor_pressure_drop"]).length) return null;
+  const cell = (content) => el("td", { class: "number" }, content);
+  const change = (value, unit, names) => {
+    if (Number.isNaN(value) || names.some((name) => isBroken(flags[name]))) return MISSING;
+    return [value >= 0.05 && "+", amount(value, unit)];
+  };
+  const pair = (label, front, back) => {
+    if (!present(station, [front, back]).length) return null;
+    const { unit } = station.quantities[front] ?? station.quantities[back];
+    return el("tr", {}, rowName(label), cell(reading(station, record, front)), cell(reading(station, record, back)),
+      cell(change(values[back] - values[front], unit, [front, back])));
+  };
+  const drop = isBroken(flags.rotor_pressure_drop) ? NaN : values.rotor_pressure_drop;
+  const pressure = (hectopascal) =>
+    Number.isFinite(hectopascal) && !isBroken(flags.air_pressure) ? [hectopascal.toFixed(2), el("span", { class: "unit" }, " hPa")] : MISSING;
+  return el("article", { class: "card live", id: "rotor" },
+    el("h3", {}, "In front of the rotor and behind it"),
+    soft("The rotor takes its work from the air's speed and pressure."),
+    el("table", { class: "sides" },
+      el("thead", {}, el("tr", {}, el("th"), ["In front", "Behind", "Change"].map((title) => el("th", { class: "number" }, title)))),
+      el("tbody", {},
+        pair("Speed", "wind_speed_front", "wind_speed_back"),
+        pair("Temperature", "air_temp_front", "air_temp_back"),
+        pair("Humidity", "humidity_front", "humidity_back"),
+        "rotor_pressure_drop" in station.quantities && el("tr", {}, rowName("Pressure"),
+          cell(pressure(values.air_pressure)), cell(pressure(values.air_pressure - drop / 100)),
+          cell([flagChips(station, flags.rotor_pressure_drop), change(-drop, "Pa", [])])),
+        pair("Exergy", "wind_exergy_front", "wind_exergy_back"))),
+    rows(station, record, ["wind_betz_power"], true));
+}
+
+function cellsCard(station, record) {
+  const names = ["cell_temp", "pv_energy_efficiency", "pv_temperature_loss", "pv_shortfall", "pv_performance_ratio"];
+  if (!present(station, names).length) return null;
+  return el("article", { class: "card live", id: "cells" },
+    el("h3", {}, "PV cells"), soft("Warm cells turn less of the light into electricity."), rows(station, record, names, true));
+}
+
+export function showNow(station, record, today) {
+  const wind = ["turbine_power", "wind_speed_front", "wind_exergy_efficiency", "wind_energy_efficiency"];
+  const sun = ["pv_power", "poa_irradiance", "pv_exergy_efficiency", "pv_energy_efficiency"];
+  fill(byId("now"),
+    tile(station, record, wind, station.turbine?.rated_power),
+    tile(station, record, sun, station.pv?.rated_power),
+    energyTile(station, today),
+    tile(station, record, ["battery_soc", "hybrid_power", "load_power", "battery_voltage"]));
+  fill(byId("close-up"), rotorCard(station, record), cellsCard(station, record));
+  if (byId("all").open) {
+    const names = Object.keys(station.quantities);
+    const half = Math.ceil(names.length / 2);
+    fill(byId("all-quantities"), [names.slice(0, half), names.slice(half)].map((part) =>
+      el("div", { class: "live" }, rows(station, record, part, true))));
+  }
+}

@@ -1,0 +1,83 @@
+"""Server-sent events. A station's news is worked out once, however many people watch."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator
+from time import monotonic
+
+import msgspec
+
+from dashboards.web import views
+from dashboards.web.health import health
+from processing.results import Results
+from station.storage.doorbell import Doorbell
+from station.tasks import Worker, keep_running, wait_for_event
+
+_SLOW_NEWS_EVERY = 2.0  # which also tells a browser that the connection is alive
+
+
+class Viewer:
+    """Holds only the newest event of each kind, so that a slow browser costs no memory."""
+
+    def __init__(self) -> None:
+        self._events: dict[str, bytes] = {}
+        self._waiting = asyncio.Event()
+        self.closed = False
+
+    def tell(self, kind: str, event: bytes) -> None:
+        self._events[kind] = event
+        self._waiting.set()
+
+    def close(self) -> None:
+        self.closed = True
+        self._waiting.set()
+
+    async def next(self) -> bytes:
+        await self._waiting.wait()
+        self._waiting.clear()
+        events, self._events = self._events, {}
+        return b"".join(events.values())
+
+
+class Feed:
+    def __init__(self, results: Results, worker: Worker, doorbell: Doorbell) -> None:
+        self._results, self._worker, self._doorbell = results, worker, doorbell
+        self.viewers: set[Viewer] = set()
+        self._task: asyncio.Task[None] | None = None
+        self._slow_news_due = 0.0
+
+    @contextlib.contextmanager
+    def watch(self) -> Iterator[Viewer]:
+        viewer = Viewer()
+        self.viewers.add(viewer)
+        self._slow_news_due = 0.0
+        self._task = self._task or asyncio.create_task(keep_running("the page's feed", self._run))
+        self._doorbell.ring()
+        try:
+            yield viewer
+        finally:
+            self.viewers.discard(viewer)
+            if not self.viewers:
+                self._task.cancel()
+                self._task = None
+
+    def _send(self, kind: str, content: object) -> None:
+        event = b"event: %s\ndata: %s\n\n" % (kind.encode(), msgspec.json.encode(content))
+        for viewer in self.viewers:
+            viewer.tell(kind, event)
+
+    async def _run(self) -> None:
+        results, known = self._results, None
+        with self._doorbell.listen() as rung:
+            while True:
+                rung.clear()
+                progress = await self._worker.run(results.archive.progress, results.station.id)
+                slow_news = monotonic() >= self._slow_news_due
+                if progress[1:] != known or not self._slow_news_due:
+                    known = progress[1:]
+                    self._send("latest", await self._worker.run(views.latest, results))
+                if slow_news:
+                    self._slow_news_due = monotonic() + _SLOW_NEWS_EVERY
+                    self._send("health", await self._worker.run(health, results))
+                    self._send("today", await self._worker.run(views.today, results))
+                await wait_for_event(rung, self._slow_news_due - monotonic())

@@ -1,0 +1,129 @@
+"""What the page and the API say about a station. Each function runs on the web service's worker thread."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from dashboards.catalogue import PANELS, TOPICS, Panel, colour
+from processing import distributions, rollup_store
+from processing.history import history
+from processing.results import Results
+from processing.rollup import FLAGS, RECORDS, Rollups
+from processing.service import record_message
+from processing.summary import summarise
+from station import times
+from station.flags import MEANINGS, flag_names
+from station.frame import Array
+from station.quantities import LEDGERS, QUANTITIES
+from station.settings import Station
+
+_STALE_INTERVALS = 3
+_LEAST_STALE_SECONDS = 5.0
+
+Json = dict[str, Any]
+
+
+def utc_offset(station: Station, moment: int) -> int:
+    """In minutes. The page shows the station's own time of day, wherever the browser is."""
+    offset = times.to_datetime(moment).astimezone(station.zone).utcoffset()
+    return round(offset.total_seconds() / 60) if offset else 0
+
+
+def stale_after(interval: float) -> float:
+    return max(_STALE_INTERVALS * interval, _LEAST_STALE_SECONDS)
+
+
+def _panels(station: Station, names: list[str]) -> list[Panel]:
+    known = [replace(panel, quantities=tuple(q for q in panel.quantities if q in names)) for panel in PANELS]
+    own = [station.quantity(name) for name in names if name not in QUANTITIES]
+    return [panel for panel in known if panel.quantities] + [
+        Panel(f"own-{quantity.name}", "own", quantity.label, quantity.meaning, (quantity.name,)) for quantity in own
+    ]
+
+
+def description(results: Results) -> Json:
+    station, names = results.station, results.names()
+    quantities = {name: station.quantity(name) for name in names}
+    return {
+        "id": station.id,
+        "name": station.name,
+        "simulated": station.site.simulated,
+        "timezone": station.site.timezone,
+        "turbine": station.turbine,
+        "pv": station.pv,
+        "quantities": {
+            name: {
+                "label": quantity.label,
+                "unit": quantity.unit,
+                "meaning": quantity.meaning,
+                "fraction": quantity.is_fraction,
+                "colour": colour(name),
+            }
+            for name, quantity in quantities.items()
+        },
+        "ledgers": LEDGERS,
+        "flags": MEANINGS,
+        "topics": TOPICS,
+        "panels": [asdict(panel) for panel in _panels(station, names)],
+    }
+
+
+def latest(results: Results) -> Json:
+    with results.archive.reading():
+        frame, progress = results.latest(), results.archive.progress(results.station.id)
+    if not len(frame):
+        return {"time": None, "values": {}, "flags": {}, "age": None, "stale": True}
+    moment, now = int(frame.time[0]), times.now()
+    # A station whose clock is ahead would otherwise look fresh long after it fell silent.
+    age = max(0, now - min(moment, progress.latest_received or moment)) / times.SECOND
+    limit = stale_after(float(frame.interval[0]))
+    return record_message(frame, 0) | {
+        "age": age,
+        "stale": age > limit,
+        "stale_after": limit,
+        "utc_offset": utc_offset(results.station, moment),
+    }
+
+
+def today(results: Results) -> Json:
+    station, now = results.station, times.now()
+    start, end = times.local_day(now, station.zone)
+    day = rollup_store.load(results.archive, station.id, rollup_store.LOCAL_DAY, start, end)
+    return {"start": times.iso(start), **summarise(station, day, (now - start) / times.SECOND)}
+
+
+def _plain(numbers: Array) -> list[float | None]:
+    return [float(f"{number:.6g}") if math.isfinite(number) else None for number in numbers.tolist()]
+
+
+def _gaps(series: Rollups, step: int) -> list[int]:
+    """The rows after which records are missing."""
+    usual = np.maximum(step, times.SECOND * series.mean(RECORDS))
+    return np.flatnonzero(np.diff(series.start) > 1.5 * np.maximum(usual[:-1], usual[1:])).tolist()
+
+
+def period(results: Results, start: int, end: int, names: list[str]) -> Json:
+    station = results.station
+    start, step, series, whole = history(results, start, end)
+    assert whole.bins is not None
+    rose, curve = distributions.wind_rose(whole.bins[0]), distributions.power_curve(whole.bins[0])
+    moments = series.start.tolist()
+    return {
+        "start": times.iso(start),
+        "end": times.iso(end),
+        "step": step / times.SECOND,
+        "time": [times.iso(moment) for moment in moments],
+        "utc_offset": [utc_offset(station, moment) for moment in moments or [end]],
+        "gaps": _gaps(series, step),
+        "means": {name: _plain(series.mean(name)) for name in names},
+        "flags": {name: flag_names(int(whole.layer(name, FLAGS)[0])) for name in names},
+        "summary": summarise(station, whole, (end - start) / times.SECOND),
+        "rose": {
+            "speed_classes": distributions.SPEED_CLASSES,
+            "seconds": [_plain(row) for row in rose.seconds],
+            "calm_seconds": rose.calm_seconds,
+        },
+        "power_curve": {name: _plain(column) for name, column in curve._asdict().items()},
+    }

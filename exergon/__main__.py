@@ -1,0 +1,3 @@
+from exergon.cli import main
+
+main()

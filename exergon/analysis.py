@@ -1,0 +1,65 @@
+"""A logger file through the same physics as live data."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from daq.files.records import FileRecords
+from daq.files.table import Omissions, TimeOptions
+from processing.csv_output import CsvOutput
+from processing.derive import derive_pieces, result_names
+from processing.rollup import joined, roll_up
+from processing.summary import summarise
+from station import times
+from station.errors import UserError
+from station.output_files import whole_file
+from station.settings import Station
+
+
+def _listed(omissions: Omissions) -> list[dict[str, Any]]:
+    return [
+        {"reason": cause, "count": count, "lines": omissions.lines[cause]} for cause, count in omissions.counts.items()
+    ]
+
+
+def describe_files(records: FileRecords) -> list[dict[str, Any]]:
+    """How each file was read, and what was left out."""
+    return [
+        {
+            "file": str(table.path),
+            "time": [table.layout.names[column] for column in table.layout.time.columns],
+            "timezone": table.zone_used,
+            "columns": {
+                channel: {"column": table.layout.names[source.column], "unit": source.spec.unit}
+                for channel, source in sources.items()
+            },
+            "skipped_rows": _listed(table.skipped_rows),
+            "empty_cells": _listed(table.empty_cells),
+        }
+        for table, sources in records.tables
+    ]
+
+
+def analyze_files(paths: Sequence[Path], station: Station, options: TimeOptions, out: Path | None) -> dict[str, Any]:
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
+        raise UserError(f"--out would overwrite {out}, which is being read; choose another name")
+    with contextlib.ExitStack() as stack:
+        records = stack.enter_context(FileRecords.of_station(paths, station, options))
+        names = result_names(records.channels, [station.plant])
+        output = CsvOutput(stack.enter_context(whole_file(out)), names) if out else None
+        parts, first_interval = [], None
+        for results, measured in derive_pieces(records.frames(), station.plant):
+            first_interval = first_interval or float(results.interval[0])
+            parts.append(roll_up(results, times.END_OF_TIME))
+            if output:
+                output.write(measured)
+    start, end = int(records.time[0]), int(records.time[-1])
+    return {
+        "rows": len(records.time),
+        "start": times.iso(start),
+        "end": times.iso(end),
+        **summarise(station, joined(parts), (end - start) / times.SECOND + (first_interval or 0)),
+        "alerts": [],
+        "files": describe_files(records),
+    }

@@ -1,0 +1,47 @@
+"""The `exergon` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from exergon import __version__
+from exergon.commands import commissioning, data, services
+from station.errors import UserError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for command in (
+    services.demo,
+    services.run,
+    services.daq,
+    services.record,
+    services.process,
+    services.web,
+    services.simulate,
+    commissioning.check,
+    data.analyze,
+    data.export,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"exergon {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """A live exergy monitor for a small wind and solar station. Try `exergon demo`."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="exergon")
+    except UserError as error:
+        print(f"exergon: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,56 @@
+"""Arguments and options that several commands share."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from daq.files.table import TimeOptions
+
+StationFile = Annotated[Path, typer.Argument(metavar="STATION", help="The station file.")]
+StationFiles = Annotated[
+    list[Path], typer.Argument(metavar="STATION...", help="Station files, or folders of them, for one hub.")
+]
+StationOption = Annotated[Path, typer.Option("--station", metavar="STATION", help="The station file.")]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        envvar="EXERGON_DATA_DIR",
+        help="Where data is kept.  [default: ~/.local/share/exergon]",
+    ),
+]
+Port = Annotated[int | None, typer.Option(min=0, max=65535, metavar="N", help="The page's port; 0 takes a free one.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Start = Annotated[str | None, typer.Option(metavar="TIME", help="From this date or time, in the station's zone.")]
+End = Annotated[str | None, typer.Option(metavar="TIME", help="Up to, and not including, this date or time.")]
+
+TimeColumn = Annotated[
+    str | None,
+    typer.Option("--time", metavar="COLUMN[,COLUMN]", help="Where the time is, if it is not found."),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="The zone of the file's times, such as Europe/Istanbul or +03:00."),
+]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option("--day-first/--month-first", help="How to read 01/02/2026, if the file does not show."),
+]
+
+
+def data_folder(given: Path | None) -> Path:
+    if given:
+        return given.absolute()
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "exergon"
+
+
+def table_options(time: str | None, timezone: str | None, day_first: bool | None) -> "TimeOptions":
+    from daq.files.table import TimeOptions
+    from station.times import time_zone
+
+    if timezone:
+        time_zone(timezone)
+    return TimeOptions(time.split(",") if time else (), timezone, day_first)

@@ -1,0 +1,124 @@
+"""Commands that run until they are stopped."""
+
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from exergon.commands.options import (
+    DataDir,
+    DayFirst,
+    Port,
+    StationFile,
+    StationFiles,
+    TimeColumn,
+    Timezone,
+    data_folder,
+    table_options,
+)
+
+if TYPE_CHECKING:
+    from exergon.hub import Service
+
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same weather.")]
+WeatherFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Play measured weather from a logger file.")]
+WeatherColumns = Annotated[
+    list[str] | None,
+    typer.Option("--weather-column", metavar="CHANNEL=COLUMN", help="Name a weather column that is not recognised."),
+]
+
+
+def _serve(paths: list[Path], data_dir: Path | None, services: "Sequence[Service]", port: int | None = None) -> None:
+    from exergon.hub import Hub
+    from exergon.runtime import announce, run_until_stopped
+    from exergon.stations import load_stations
+
+    stations, folder = load_stations(paths), data_folder(data_dir)
+
+    async def start(stack: AsyncExitStack) -> None:
+        hub = Hub(stack, stations, folder, services)
+        hub.claim(port)
+        await hub.start()
+        which = stations[0].id if len(stations) == 1 else f"{len(stations)} stations"
+        announce(f"Running {', '.join(services)} for {which}, with data in {folder}")
+        if hub.page_address:
+            announce(f"The page is at {hub.page_address}")
+
+    run_until_stopped(start)
+
+
+def demo(
+    port: Port = None,
+    data_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the demo's data here.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
+    seed: Seed = 1,
+    weather: WeatherFile = None,
+    weather_columns: WeatherColumns = None,
+    time: TimeColumn = None,
+    timezone: Timezone = None,
+    day_first: DayFirst = None,
+) -> None:
+    """Run a simulated station with all the services."""
+    from exergon.demo import start_demo
+    from exergon.runtime import run_until_stopped
+    from exergon.simulating import WeatherChoice
+
+    choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
+    folder = data_dir.absolute() if data_dir else None
+    run_until_stopped(lambda stack: start_demo(stack, folder, port, choice, not no_browser))
+
+
+def run(stations: StationFiles, data_dir: DataDir = None, port: Port = None) -> None:
+    """Run all the services in one process."""
+    _serve(stations, data_dir, ("daq", "record", "process", "web"), port)
+
+
+def daq(stations: StationFiles, data_dir: DataDir = None) -> None:
+    """Poll the instruments and publish their readings."""
+    _serve(stations, data_dir, ("daq",))
+
+
+def record(stations: StationFiles, data_dir: DataDir = None) -> None:
+    """Store readings from MQTT in the archive."""
+    _serve(stations, data_dir, ("record",))
+
+
+def process(stations: StationFiles, data_dir: DataDir = None) -> None:
+    """Compute exergy and totals, and write to InfluxDB."""
+    _serve(stations, data_dir, ("process",))
+
+
+def web(stations: StationFiles, data_dir: DataDir = None, port: Port = None) -> None:
+    """Serve the live page."""
+    _serve(stations, data_dir, ("web",), port)
+
+
+def simulate(
+    station: StationFile,
+    data_dir: DataDir = None,
+    seed: Seed = 1,
+    no_noise: Annotated[bool, typer.Option("--no-noise", help="Leave out sensor noise.")] = False,
+    weather: WeatherFile = None,
+    weather_columns: WeatherColumns = None,
+    time: TimeColumn = None,
+    timezone: Timezone = None,
+    day_first: DayFirst = None,
+) -> None:
+    """Play a station's instruments on its buses."""
+    from exergon.runtime import announce, run_until_stopped
+    from exergon.simulating import WeatherChoice, make_weather, serve_instruments, wired_for_simulation
+    from simulators.instruments import Instruments
+    from simulators.simulation import Simulation
+
+    wired = wired_for_simulation(station, data_folder(data_dir))
+    choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
+    simulation = Simulation(wired, make_weather(wired, choice), seed, noise=not no_noise)
+
+    async def start(stack: AsyncExitStack) -> None:
+        await serve_instruments(stack, Instruments(wired), simulation)
+        for name, device in wired.devices.items():
+            announce(f"Simulating {name}: unit {device.unit_id} on {wired.buses[device.bus].address}")
+
+    run_until_stopped(start)

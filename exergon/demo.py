@@ -1,0 +1,108 @@
+"""The demo: the reference station, simulated, with every service and two days of history."""
+
+import contextlib
+import os
+import sys
+import tempfile
+import threading
+import webbrowser
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import numpy as np
+
+from dashboards.web.server import listen
+from exergon.hub import ALL, Hub
+from exergon.runtime import announce
+from exergon.simulating import WeatherChoice, make_weather, serve_instruments, with_reference_wiring
+from processing.service import Processing
+from simulators.instruments import Instruments
+from simulators.reference import PLANT_FILE
+from simulators.simulation import Simulation
+from station import times
+from station.errors import UserError
+from station.records import Record
+from station.settings import Station
+from station.storage.closing import open_for_recording
+from station.storage.database import sole_user
+from station.storage.doorbell import Doorbell
+from station.storage.intake import append
+
+STATION_ID = "demo"
+HISTORY = 2 * times.DAY
+_FINE_HISTORY = times.HOUR  # the most recent part, which has every tick
+_COARSE_STEP = 30 * times.SECOND
+_SOLAR_HOUR_AT_START = 11
+
+
+def _site_in_daylight(now: int) -> str:
+    """A place where it is a summer's late morning now, so that the demo has sun at any hour."""
+    moment = times.to_datetime(now)
+    hours_east = (_SOLAR_HOUR_AT_START - moment.hour - moment.minute / 60 + 12) % 24 - 12
+    return f"""# Written by `exergon demo` at each start.
+[station]
+id = "{STATION_ID}"
+name = "Rooftop wind and solar"
+latitude = {41.1 if 4 <= moment.month <= 9 else -41.1}
+longitude = {15 * hours_east:.1f}
+elevation = 80
+timezone = "{round(hours_east):+03d}:00"
+"""
+
+
+def _make_history(station: Station, data_dir: Path, simulation: Simulation, instruments: Instruments) -> None:
+    """Fill in what the archive lacks of the last two days."""
+    with contextlib.closing(open_for_recording(data_dir, [station.id])) as archive:
+        since = max(times.now() - HISTORY, archive.progress(station.id).latest_time or 0)
+        for step, short_of_now in ((_COARSE_STEP, _FINE_HISTORY), (times.SECOND, 0)):
+            moments = np.arange(since - since % step + step, times.now() - short_of_now, step)
+            if not len(moments):
+                continue
+            since, seconds = int(moments[-1]), step / times.SECOND
+            records = [
+                Record(moment, instruments.as_read(sensed.readings), seconds, "history", moment // times.SECOND)
+                for moment, sensed in zip(
+                    moments.tolist(), simulation.run(moments / times.SECOND, seconds), strict=True
+                )
+            ]
+            append(archive, station.id, records, seconds)
+
+
+async def _sum_history(station: Station, data_dir: Path) -> None:
+    processing = Processing([station], data_dir, None, Doorbell())
+    with contextlib.closing(processing.follower):
+        await processing.follower.catch_up(processing)
+
+
+async def start_demo(
+    stack: AsyncExitStack, data_dir: Path | None, port: int | None, weather: WeatherChoice, browser: bool
+) -> None:
+    data_dir = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="exergon-demo-")))
+    stack.enter_context(sole_user(data_dir, "demo", STATION_ID))
+    station_file = data_dir / f"{STATION_ID}.toml"
+    plant = PLANT_FILE.read_text(encoding="utf-8")
+    station = with_reference_wiring(f"{_site_in_daylight(times.now())}\n{plant}", station_file)
+    hub = Hub(stack, [station], data_dir, ALL)
+    hub.claim(_usual_port_or_any(station) if port is None else port)
+
+    announce("Simulating two days of history ...")
+    simulation = Simulation(station, make_weather(station, weather, breezy=True), weather.seed)
+    instruments = Instruments(station)
+    _make_history(station, data_dir, simulation, instruments)
+    await _sum_history(station, data_dir)
+    _make_history(station, data_dir, simulation, instruments)  # the seconds that this took
+    await serve_instruments(stack, instruments, simulation)
+    await hub.start()
+    announce(f"Station file: {station_file}")
+    announce(f"\nThe simulated station is live at {hub.page_address}\nPress Ctrl-C to stop.")
+    # With no screen, webbrowser would start a text browser in this terminal.
+    if browser and (sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        threading.Thread(target=webbrowser.open, args=(hub.page_address,), daemon=True).start()
+
+
+def _usual_port_or_any(station: Station) -> int:
+    try:
+        listen(station.web).close()
+    except UserError:
+        return 0
+    return station.web.port

@@ -1,0 +1,154 @@
+"""Following the archive by arrival number. Outage, restart, late data and backfill are all this one loop."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from time import monotonic
+from typing import Protocol
+
+import numpy as np
+
+from processing.results import Results
+from processing.rollup import Rollups, roll_up
+from processing.rollup_store import MINUTE, QUARTER
+from station import times
+from station.frame import Frame, Integers
+from station.settings import Station
+from station.storage.archive import Archive
+from station.storage.doorbell import Doorbell
+from station.tasks import Worker, wait_for_event
+
+BATCH = 2000
+# Rollups are summed again and the position stored this often, not each tick, to spare an SD card.
+SETTLE_EVERY = 5.0
+_LONGEST_READ = 6 * times.HOUR
+
+
+class Sink(Protocol):
+    """What a follower feeds. If a method raises, the same records come again."""
+
+    name: str  # under which the position is stored
+
+    async def take(self, station: Station, results: Frame, after: int, through: int) -> None:
+        """Results around the arrivals from `after`, not included, to `through`. Late ones change their successors."""
+
+    async def summarise(self, station: Station, minutes: Rollups, quarters: Rollups) -> None: ...
+
+
+@dataclass
+class _Place:
+    results: Results
+    stored: int
+    taken: int
+    unsummed: list[tuple[int, int]] = field(default_factory=list)
+    settled_at: float = 0.0
+
+
+def position_key(sink_name: str) -> str:
+    return f"position {sink_name}"
+
+
+def spans(moments: Integers, reach: int) -> Iterator[tuple[int, int]]:
+    """Short periods that together hold all of the sorted `moments`, each with `reach` after it."""
+    for run in np.split(moments, np.flatnonzero(np.diff(moments) > max(QUARTER, reach)) + 1):
+        while len(run):
+            taken = int(np.searchsorted(run, run[0] + _LONGEST_READ))
+            yield int(run[0]), int(run[taken - 1]) + reach + 1
+            run = run[taken:]
+
+
+def _union(periods: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for start, end in sorted(periods):
+        if merged and start <= merged[-1][1] + MINUTE and end - merged[-1][0] <= _LONGEST_READ:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+class Follower:
+    def __init__(self, stations: Sequence[Station], data_dir: Path, doorbell: Doorbell, name: str) -> None:
+        self.archive = Archive(data_dir)
+        self.worker = Worker(name)
+        self._stations = stations
+        self._doorbell = doorbell
+
+    def close(self) -> None:
+        self.worker.close(self.archive.close)
+
+    def _places(self, sink: Sink) -> list[_Place]:
+        places = []
+        for station in self._stations:
+            position = self.archive.state(station.id, position_key(sink.name), int) or 0
+            places.append(_Place(Results(self.archive, station), position, position))
+        return places
+
+    async def start_over(self, sink: Sink) -> None:
+        for station in self._stations:
+            await self.worker.run(self.archive.set_state, station.id, position_key(sink.name), 0)
+
+    async def follow(self, sink: Sink, pause: float = 0.0) -> None:
+        """Feed `sink` from its stored position on, resting for `pause` seconds whenever it has caught up."""
+        places = await self.worker.run(self._places, sink)
+        with self._doorbell.listen() as rung:
+            try:
+                while True:
+                    rung.clear()
+                    if not await self._step(sink, places):
+                        await asyncio.sleep(pause)
+                        await wait_for_event(rung, 1)
+            except asyncio.CancelledError:
+                # Not needed for safety: it only leaves less to be done again at the next start.
+                with contextlib.suppress(Exception):
+                    async with asyncio.timeout(0.8):
+                        await self._step(sink, places, settle=True)
+                raise
+
+    async def catch_up(self, sink: Sink) -> None:
+        places = await self.worker.run(self._places, sink)
+        while await self._step(sink, places, settle=True):
+            pass
+
+    async def _step(self, sink: Sink, places: list[_Place], settle: bool = False) -> bool:
+        """One batch for each station that has news. Says whether any is still behind."""
+        last_arrivals = await self.worker.run(self.archive.last_arrivals)
+        behind = False
+        for place in places:
+            waiting = last_arrivals.get(place.results.station.id, 0) - place.taken
+            if waiting > 0:
+                await self._take(sink, place, min(waiting, BATCH))
+                behind |= waiting > BATCH
+            due = settle or place.taken - place.stored >= BATCH or monotonic() - place.settled_at >= SETTLE_EVERY
+            if due and place.taken > place.stored:
+                await self._settle(sink, place)
+        return behind
+
+    async def _take(self, sink: Sink, place: _Place, count: int) -> None:
+        results, after = place.results, place.taken
+
+        def changed_periods() -> list[tuple[int, int]]:
+            return list(spans(self.archive.arrivals(results.station.id, after, count), results.memory()))
+
+        for start, end in await self.worker.run(changed_periods):
+            frame = await self.worker.run(partial(results.between, start, end, held=False))
+            await sink.take(results.station, frame, after, after + count)
+            place.unsummed.append((start, end))
+        place.taken += count
+
+    async def _settle(self, sink: Sink, place: _Place) -> None:
+        station = place.results.station
+        for start, end in _union(place.unsummed):
+            await sink.summarise(station, *await self.worker.run(_summed, place.results, start, end))
+        await self.worker.run(self.archive.set_state, station.id, position_key(sink.name), place.taken)
+        place.stored, place.unsummed, place.settled_at = place.taken, [], monotonic()
+
+
+def _summed(results: Results, start: int, end: int) -> tuple[Rollups, Rollups]:
+    """The minutes and the quarter hours that the period touches, summed afresh from raw records."""
+    frame = results.between(start - start % QUARTER, end + -end % QUARTER)
+    minutes = roll_up(frame, MINUTE, with_bins=True)
+    return minutes.take((minutes.start > start - MINUTE) & (minutes.start < end)), minutes.every(QUARTER)

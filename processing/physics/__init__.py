@@ -1,0 +1,1 @@
+"""Pure NumPy functions. NaN in gives NaN out."""

@@ -1,0 +1,79 @@
+"""Derived values of archived records, each by the settings that were in force at its time."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from processing.derive import as_measured, derive, memory, result_names
+from station import times
+from station.frame import Frame, concatenate, empty_frame
+from station.settings import Plant, Station
+from station.storage.archive import Archive
+
+_PIECE = 6 * times.HOUR
+
+
+def adopt_settings(archive: Archive, station: Station) -> None:
+    """Use the station file's plant from the latest record on. Earlier results stay as they were."""
+    with archive.writing():
+        periods = _stored_plants(archive, station.id)
+        if periods and periods[-1][1] == station.plant:
+            return
+        since = 0
+        if periods and (latest := archive.progress(station.id).latest_time) is not None:
+            since = min(latest, times.now()) + 1
+        archive.db.execute("DELETE FROM plants WHERE station = ? AND since >= ?", (station.id, since))
+        settings = msgspec.json.encode(station.plant).decode()
+        archive.db.execute("INSERT INTO plants VALUES (?, ?, ?)", (station.id, since, settings))
+
+
+def _stored_plants(archive: Archive, station_id: str) -> list[tuple[int, Plant]]:
+    rows = archive.db.execute("SELECT since, settings FROM plants WHERE station = ? ORDER BY since", (station_id,))
+    return [(since, msgspec.json.decode(settings, type=Plant)) for since, settings in rows]
+
+
+class Results:
+    def __init__(self, archive: Archive, station: Station) -> None:
+        self.archive = archive
+        self.station = station
+
+    def _plants(self) -> list[tuple[int, Plant]]:
+        return _stored_plants(self.archive, self.station.id) or [(0, self.station.plant)]
+
+    def _periods(self, start: int, end: int) -> Iterator[tuple[int, int, Plant]]:
+        plants = self._plants()
+        ends = [since for since, _ in plants[1:]] + [times.END_OF_TIME]
+        for (since, plant), until in zip(plants, ends, strict=True):
+            if since < end and until > start:
+                yield max(since, start), min(until, end), plant
+
+    def memory(self) -> int:
+        return max(memory(plant) for _, plant in self._plants())
+
+    def between(self, start: int, end: int, *, held: bool = True) -> Frame:
+        """Raw and derived values. Without `held`, a slow device's channels appear only when they were read."""
+        parts = []
+        with self.archive.reading():
+            for since, until, plant in self._periods(start, end):
+                raw = self.archive.read(self.station.id, since - memory(plant), until)
+                results = derive(raw, plant)
+                parts.append((results if held else as_measured(results, raw)).between(since, until))
+        return concatenate(parts)
+
+    def in_pieces(self, start: int, end: int) -> Iterator[Frame]:
+        """A period of any length, as measured, in frames that fit in memory."""
+        for first, last in self.archive.days(self.station.id, start, end):
+            for since in range(first, last, _PIECE):
+                if len(frame := self.between(since, min(since + _PIECE, last), held=False)):
+                    yield frame
+
+    def latest(self) -> Frame:
+        """The one record that stands for now, or none."""
+        with self.archive.reading():
+            moment = self.archive.progress(self.station.id).latest_time
+            return empty_frame() if moment is None else self.between(moment, moment + 1).take(slice(-1, None))
+
+    def names(self) -> list[str]:
+        """Every quantity that this station has had, or is set up to have."""
+        channels = [*self.archive.columns(self.station.id), *self.station.registers]
+        return result_names(channels, [plant for _, plant in self._plants()])

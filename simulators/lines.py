@@ -1,0 +1,86 @@
+"""The wires that simulated instruments sit on: loopback TCP ports and pseudo-terminals."""
+
+import asyncio
+import contextlib
+import os
+import tty
+from collections.abc import AsyncIterator, Callable
+from pathlib import Path
+
+from station.addresses import is_loopback
+from station.errors import UserError, reason
+from station.settings import SerialBus, TcpBus
+
+Send = Callable[[bytes], None]
+# Given a way to send, a new talker returns its way to hear.
+Talker = Callable[[Send], Callable[[bytes], None]]
+
+
+class _Client(asyncio.Protocol):
+    def __init__(self, talker: Talker, clients: set[asyncio.Transport]) -> None:
+        self._talker, self._clients = talker, clients
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.Transport)
+        self._transport = transport
+        self._clients.add(transport)
+        self._hear = self._talker(transport.write)
+
+    def data_received(self, data: bytes) -> None:
+        self._hear(data)
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._clients.discard(self._transport)
+
+
+@contextlib.asynccontextmanager
+async def tcp_line(bus: TcpBus, talker: Talker) -> AsyncIterator[None]:
+    if not is_loopback(bus.host):
+        raise UserError(f"the simulator listens only on this machine, so it cannot be {bus.host}; use 127.0.0.1")
+    clients: set[asyncio.Transport] = set()
+    try:
+        server = await asyncio.get_running_loop().create_server(lambda: _Client(talker, clients), bus.host, bus.port)
+    except OSError as error:
+        raise UserError(f"cannot listen on {bus.address}: {reason(error)}; give the bus another port") from None
+    try:
+        yield
+    finally:
+        server.close()
+        for client in list(clients):
+            client.abort()
+
+
+@contextlib.asynccontextmanager
+async def serial_line(bus: SerialBus, talker: Talker) -> AsyncIterator[None]:
+    """A pseudo-terminal, with a link to it at the bus's device path."""
+    link = Path(bus.device)
+    is_ours = link.is_symlink() and str(link.readlink()).startswith("/dev/pts/")
+    if link.parts[1] == "dev" or (os.path.lexists(link) and not is_ours):
+        raise UserError(f"the simulator will not take the place of {link}; give the bus a new path, such as rs485")
+    if bus.framing[1] != "N":
+        raise UserError(f"a pseudo-terminal has no parity, so it cannot be {bus.framing}; use 8N1 or 8N2")
+    with contextlib.ExitStack() as stack:
+        ours, theirs = os.openpty()
+        stack.callback(os.close, ours)
+        stack.callback(os.close, theirs)
+        tty.setraw(theirs)
+        os.set_blocking(ours, False)
+        try:
+            link.unlink(missing_ok=True)
+            link.symlink_to(os.ttyname(theirs))
+        except OSError as error:
+            raise UserError(f"cannot make the link {link}: {reason(error)}") from None
+        stack.callback(link.unlink, missing_ok=True)
+
+        def send(data: bytes) -> None:
+            with contextlib.suppress(OSError):  # nobody is reading, and a wire holds nothing for later
+                if is_open:
+                    os.write(ours, data)
+
+        hear, loop, is_open = talker(send), asyncio.get_running_loop(), True
+        loop.add_reader(ours, lambda: hear(os.read(ours, 4096)))
+        try:
+            yield
+        finally:
+            is_open = False
+            loop.remove_reader(ours)

@@ -1,0 +1,87 @@
+"""A small turbine: an actuator disc, a rotor with inertia, and a generator that warms up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from station.settings import Turbine
+
+DRIVETRAIN_EFFICIENCY = 0.85
+_AIR_HEAT_CAPACITY = 1005.0
+_ROTOR_LAG = 4.0  # s
+_GENERATOR_LAG = 600.0
+_GENERATOR_LOSS = 0.12  # of electric power; the rest of the drivetrain's loss warms bearings and cables
+# The controller eases the load in a lull, so the rotor's stored energy adds at most this to the output.
+_MOST_OVERDRAW = 1.06
+_IDLE_POWER_COEFFICIENT = 0.04  # even a parked rotor drags on the air
+
+
+class Flow(NamedTuple):
+    """What the rotor does to the air and makes of it, in SI units."""
+
+    front_speed: float
+    back_speed: float
+    pressure_drop: float
+    warming: float  # of the air, from front to back
+    mass_flow: float
+    rotor_power: float
+    electric_power: float
+    generator_rise: float  # above the air
+    generator_heat: float
+
+
+def _induction(power_coefficient: float) -> float:
+    """The root below 1/3 of Cp = 4a(1 - a)², by the trigonometric solution of the cubic."""
+    return 2 / 3 * (1 + math.cos((math.acos(27 / 8 * power_coefficient - 1) + 2 * math.pi) / 3))
+
+
+class SimulatedTurbine:
+    def __init__(self, turbine: Turbine) -> None:
+        self._turbine = turbine
+        self._radius = turbine.rotor_diameter / 2
+        self._area = math.pi * self._radius**2
+        self._speeds, self._powers = np.array(turbine.power_curve).reshape(-1, 2).T
+        self._conductance = turbine.generator_conductance or self._area / 2
+        self._shaft_power: float | None = None
+        self._generator_rise: float | None = None
+
+    def _steady_shaft_power(self, wind: float, density: float, wind_power: float) -> float:
+        turbine = self._turbine
+        if not turbine.cut_in <= wind <= (turbine.cut_out or math.inf):
+            return 0.0
+        if not turbine.power_curve:
+            electric = min(0.35 * wind_power, turbine.rated_power or math.inf)
+        elif turbine.control == "pitch":
+            electric = float(np.interp(wind * (density / 1.225) ** (1 / 3), self._speeds, self._powers, left=0))
+        else:
+            electric = float(np.interp(wind, self._speeds, self._powers, left=0)) * density / 1.225
+        return min(electric / DRIVETRAIN_EFFICIENCY, 0.59 * wind_power)
+
+    def _speed_on_axis(self, wind: float, induction: float, downstream: float) -> float:
+        """By the vortex-cylinder model of the wake; `downstream` is negative in front of the rotor."""
+        return wind * (1 - induction * (1 + math.sin(math.atan2(downstream, self._radius))))
+
+    def step(self, seconds: float, wind: float, density: float) -> Flow:
+        wind_power = 0.5 * density * self._area * wind**3
+        steady = self._steady_shaft_power(wind, density, wind_power)
+        rotor_power = max(steady, _IDLE_POWER_COEFFICIENT * wind_power)
+        induction = _induction(rotor_power / wind_power) if wind_power > 0 else 0.0
+
+        # The generator's load follows the rotor's speed, which trails the wind.
+        shaft = steady if self._shaft_power is None else self._shaft_power
+        self._shaft_power = steady + (shaft - steady) * math.exp(-seconds / _ROTOR_LAG)
+        electric = DRIVETRAIN_EFFICIENCY * min(self._shaft_power, _MOST_OVERDRAW * steady)
+        settled = _GENERATOR_LOSS * electric / self._conductance
+        rise = settled if self._generator_rise is None else self._generator_rise
+        self._generator_rise = settled + (rise - settled) * math.exp(-seconds / _GENERATOR_LAG)
+        heat = self._conductance * self._generator_rise
+
+        front = self._speed_on_axis(wind, induction, -(self._turbine.front_sensor_distance or math.inf))
+        back = self._speed_on_axis(wind, induction, self._turbine.back_sensor_distance or math.inf)
+        far_wake = wind * (1 - 2 * induction)
+        # Total pressure is the free stream's in front of the disc, and the far wake's behind it.
+        drop = 0.5 * density * ((wind**2 - front**2) - (far_wake**2 - back**2))
+        mass_flow = density * self._area * wind * (1 - induction)
+        warming = (heat / max(mass_flow, 1) - drop / density) / _AIR_HEAT_CAPACITY
+        return Flow(front, back, drop, warming, mass_flow, rotor_power, electric, self._generator_rise, heat)

@@ -1,0 +1,1 @@
+"""What the services share: settings, quantities, records, the bus and storage."""

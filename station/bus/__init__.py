@@ -1,0 +1,1 @@
+"""MQTT: topics, payloads, a client that reconnects, and the embedded broker."""

@@ -1,0 +1,45 @@
+"""Quality flags. They stand beside a value, never in its place."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+
+# Rollups store these bits: never renumber one.
+ESTIMATED = 1
+REVERSED = 2
+UNPHYSICAL = 4
+OUT_OF_RANGE = 8
+DOUBTFUL_CLOCK = 16
+
+BITS = {
+    "estimated": ESTIMATED,
+    "reversed": REVERSED,
+    "unphysical": UNPHYSICAL,
+    "out_of_range": OUT_OF_RANGE,
+    "doubtful_clock": DOUBTFUL_CLOCK,
+}
+MEANINGS = {
+    "estimated": "A model or another sensor stands in for a missing one.",
+    "reversed": "The wind is faster behind the rotor than in front, so it has swung round.",
+    "unphysical": "The readings together break a physical limit; suspect a sensor or a setting.",
+    "out_of_range": "A reading is outside what its sensor can plausibly give.",
+    "doubtful_clock": "The station's clock had just stepped, or was behind its own earlier records.",
+}
+
+# These mark a broken sensor. Such samples stay out of means and totals.
+BAD = OUT_OF_RANGE
+
+
+@cache
+def flag_names(bits: int) -> tuple[str, ...]:
+    return tuple(name for name, bit in BITS.items() if bits & bit)
+
+
+def flag_bits(names: Iterable[str]) -> int:
+    """Names that this version does not know are passed over."""
+    return sum(BITS.get(name, 0) for name in set(names))
+
+
+def flags_text(bits_by_quantity: Mapping[str, int]) -> str:
+    """One record's flags as text, such as `estimated: a b; reversed: c`."""
+    groups = ((flag, [name for name, bits in bits_by_quantity.items() if bits & bit]) for flag, bit in BITS.items())
+    return "; ".join(f"{flag}: {' '.join(names)}" for flag, names in groups if names)

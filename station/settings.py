@@ -1,0 +1,244 @@
+"""The shape of a station file. docs/station-file.md explains each key."""
+
+import math
+from datetime import tzinfo
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from station.quantities import QUANTITIES, Quantity
+from station.times import time_zone
+
+Positive = Annotated[float, Meta(gt=0, le=1e9)]
+NotNegative = Annotated[float, Meta(ge=0, le=1e9)]
+Finite = Annotated[float, Meta(ge=-1e30, le=1e30)]
+Interval = Annotated[float, Meta(ge=0.05, le=86400)]
+Wait = Annotated[float, Meta(gt=0, le=60)]
+Port = Annotated[int, Meta(ge=1, le=65535)]
+PerKelvin = Annotated[float, Meta(ge=-0.02, le=0.02)]
+
+RegisterType = Literal["int16", "uint16", "float16", "int32", "uint32", "float32", "int64", "uint64", "float64"]
+
+
+class Section(Struct, frozen=True, kw_only=True):
+    """A table of the station file."""
+
+
+class Site(Section, frozen=True, kw_only=True):
+    id: str
+    name: Annotated[str, Meta(max_length=200)] = ""
+    latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    elevation: Annotated[float, Meta(ge=-500, le=6500)] = 0
+    timezone: str = "UTC"
+    interval: Interval = 1.0
+    simulated: bool = False
+
+
+class Turbine(Section, frozen=True, kw_only=True):
+    rotor_diameter: Positive
+    hub_height: Positive | None = None
+    rated_power: Positive | None = None
+    cut_in: NotNegative = 0
+    cut_out: Positive | None = None
+    control: Literal["stall", "pitch"] = "stall"
+    front_sensor_distance: Positive | None = None
+    back_sensor_distance: Positive | None = None
+    generator_conductance: Positive | None = None
+    power_curve: tuple[tuple[NotNegative, NotNegative], ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.cut_out is not None and self.cut_out <= self.cut_in:
+            raise ValueError("cut_out must be above cut_in")
+        if len(self.power_curve) == 1:
+            raise ValueError("power_curve needs at least two [speed, power] points")
+        for (slower, _), (faster, _) in pairwise(self.power_curve):
+            if faster <= slower:
+                raise ValueError(f"power_curve's speeds must rise, but {faster:g} follows {slower:g}")
+
+    @property
+    def swept_area(self) -> float:
+        return math.pi * self.rotor_diameter**2 / 4
+
+
+class PvArray(Section, frozen=True, kw_only=True):
+    area: Positive
+    rated_power: Positive
+    temperature_coefficient: PerKelvin = -0.0045
+    absorptance: Annotated[float, Meta(gt=0, le=1)] = 0.9
+    sunlight_model: Literal["carnot", "petela"] = "carnot"
+    open_circuit_voltage: Positive | None = None
+    short_circuit_current: Positive | None = None
+    voltage_coefficient: PerKelvin = -0.0033
+    current_coefficient: PerKelvin = 0.0005
+
+    def __post_init__(self) -> None:
+        if self.rated_power >= 1000 * self.area * self.absorptance:
+            raise ValueError("rated_power (W) is more than full sun can give on this area (m²)")
+
+
+class Bus(Section, frozen=True, kw_only=True):
+    timeout: Wait = 0.5
+
+
+class TcpBus(Bus, frozen=True, kw_only=True):
+    host: Annotated[str, Meta(min_length=1)]
+    port: Port = 502
+
+    @property
+    def address(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+class SerialBus(Bus, frozen=True, kw_only=True):
+    device: Annotated[str, Meta(min_length=1)]
+    baud: Annotated[int, Meta(ge=300, le=4_000_000)] = 9600
+    framing: Literal["8N1", "8N2", "8E1", "8E2", "8O1", "8O2"] = "8N1"
+    quiet_time: Wait | None = None
+
+    @property
+    def address(self) -> str:
+        return self.device
+
+
+PROTOCOLS: dict[str, type[TcpBus | SerialBus]] = {"modbus-tcp": TcpBus, "modbus-rtu": SerialBus}
+
+
+class Channel(Section, frozen=True, kw_only=True):
+    """What is true of a channel wherever its values come from."""
+
+    unit: Annotated[str, Meta(max_length=32)] | None = None
+    meaning: Annotated[str, Meta(max_length=200)] | None = None
+    uncertainty: NotNegative | str | None = None
+
+
+class Register(Channel, frozen=True, kw_only=True):
+    register: Annotated[int, Meta(ge=0, le=65535)]
+    table: Literal["holding", "input"] = "holding"
+    type: RegisterType = "uint16"
+    order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
+    scale: Finite = 1
+    offset: Finite = 0
+    missing: tuple[int | float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.scale == 0:
+            raise ValueError("scale cannot be 0")
+        if self.register + self.words > 65536:
+            raise ValueError(f"a {self.type} at {self.register} runs past the last register")
+        bits = 16 * self.words
+        for raw in self.missing:
+            if "int" in self.type and (raw % 1 or not -(2 ** (bits - 1)) <= raw < 2**bits):
+                raise ValueError(f"missing lists raw values, before scaling, and no {self.type} is {raw}")
+
+    @property
+    def words(self) -> int:
+        return int(self.type[-2:]) // 16
+
+
+class Device(Section, frozen=True, kw_only=True):
+    bus: str
+    unit_id: Annotated[int, Meta(ge=0, le=255)] = 1
+    profile: str | None = None
+    interval: Interval | None = None
+    channels: dict[str, Register] = {}
+
+
+class Column(Channel, frozen=True, kw_only=True):
+    column: str
+    scale: Finite = 1
+    offset: Finite = 0
+    missing: tuple[float, ...] = ()
+
+
+class Files(Section, frozen=True, kw_only=True):
+    time: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    columns: dict[str, Column] = {}
+
+
+class Mqtt(Section, frozen=True, kw_only=True):
+    url: str
+    username: str | None = None
+    password: str | None = None
+    ca_file: str | None = None
+
+
+class InfluxDb(Section, frozen=True, kw_only=True):
+    url: str
+    database: Annotated[str, Meta(min_length=1)] = "exergon"
+    org: str | None = None
+    token: str | None = None
+    username: str | None = None
+    password: str | None = None
+
+
+class Web(Section, frozen=True, kw_only=True):
+    host: str = "127.0.0.1"
+    port: Port = 8080
+    token: str | None = None
+
+
+class Storage(Section, frozen=True, kw_only=True):
+    journal_limit_mib: Annotated[int, Meta(ge=1)] = 2048
+
+
+class Plant(Section, frozen=True, kw_only=True):
+    """Everything that derived values depend on. The archive keeps a copy for each period."""
+
+    elevation: float = 0
+    turbine: Turbine | None = None
+    pv: PvArray | None = None
+    slow_channels: dict[str, float] = {}  # seconds between readings, where that is not every tick
+
+
+class Station(Section, frozen=True, kw_only=True):
+    site: Site = field(name="station")
+    turbine: Turbine | None = None
+    pv: PvArray | None = None
+    buses: dict[str, TcpBus | SerialBus] = {}
+    devices: dict[str, Device] = {}
+    channels: dict[str, Channel] = {}
+    files: Files = Files()
+    mqtt: Mqtt | None = None
+    influxdb: InfluxDb | None = None
+    web: Web = Web()
+    storage: Storage = Storage()
+
+    @property
+    def id(self) -> str:
+        return self.site.id
+
+    @property
+    def name(self) -> str:
+        return self.site.name or self.site.id
+
+    @property
+    def zone(self) -> tzinfo:
+        return time_zone(self.site.timezone)
+
+    @property
+    def registers(self) -> dict[str, Register]:
+        return {name: spec for device in self.devices.values() for name, spec in device.channels.items()}
+
+    @property
+    def plant(self) -> Plant:
+        slow_channels = {
+            name: device.interval
+            for device in self.devices.values()
+            if device.interval and device.interval > self.site.interval
+            for name in device.channels
+        }
+        return Plant(elevation=self.site.elevation, turbine=self.turbine, pv=self.pv, slow_channels=slow_channels)
+
+    def quantity(self, name: str) -> Quantity:
+        """The declaration of a known quantity, or one made from what this file says of its own channel."""
+        if name in QUANTITIES:
+            return QUANTITIES[name]
+        sources = (self.channels, self.registers, self.files.columns)
+        specs = [source[name] for source in sources if name in source]
+        unit = next((spec.unit for spec in specs if spec.unit), "")
+        meaning = next((spec.meaning for spec in specs if spec.meaning), "One of this station's own channels.")
+        return Quantity(name, name.replace("_", " ").capitalize(), unit, meaning)

@@ -1,0 +1,1 @@
+"""The journal, the archive and InfluxDB."""

@@ -1,0 +1,96 @@
+"""Turning TOML tables into typed settings, with errors that name the key."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import msgspec
+
+from station.errors import UserError, suggest
+from station.settings import Section
+from station.text_files import guess_encoding, read_start
+
+MAX_FILE_BYTES = 1 << 20
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_TYPE_WORDS = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+}
+
+S = TypeVar("S", bound=Section)
+
+
+def read_text(path: Path) -> str:
+    content = read_start(path, MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise UserError(f"{path} is over 1 MiB, too large for a station file")
+    return re.sub(r"\r+\n?", "\n", content.decode(guess_encoding(content), errors="replace"))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(f"{path} is not valid TOML: {error}") from None
+
+
+def as_table(value: object, where: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise UserError(f"{where} must be a table, such as [{where}]")
+    return value
+
+
+def check_keys(table: Mapping[str, object], valid: Iterable[str], where: str) -> None:
+    valid = list(valid)
+    for key in table:
+        if key not in valid:
+            raise UserError(f"unknown key {key!r}{f' in [{where}]' if where else ''}. {suggest(key, valid)}")
+
+
+def build(kind: type[S], value: object, where: str) -> S:
+    """The settings of `kind` in the table at `where`."""
+    table = as_table(value, where)
+    check_keys(table, kind.__struct_encode_fields__, where)
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        raise UserError(_explain(str(error), kind, table, where)) from None
+
+
+def _explain(message: str, kind: type[Section], table: Mapping[str, object], where: str) -> str:
+    if missing := re.match(r"Object missing required field `(\w+)`", message):
+        return f"[{where}] needs the key {missing[1]!r}"
+    at_key = re.fullmatch(r"(.*) - at `\$\.(\w+)(.*)`", message)
+    if at_key is None:
+        return f"in [{where}], {message}"
+    problem, key, index = at_key.groups()
+    if problem.startswith("Invalid enum value"):
+        choices = next(get_args(field.type) for field in msgspec.structs.fields(kind) if field.name == key)
+        return f"{where}.{key} cannot be {table[key]!r}; use one of {', '.join(choices)}"
+    problem = problem.replace(" | null", "")
+    for code, words in _TYPE_WORDS.items():
+        problem = problem.replace(code, words)
+    return f"{where}.{key}{index}: {problem[0].lower()}{problem[1:]}"
+
+
+def with_environment(section: S, where: str) -> S:
+    """`section` with each ${NAME} filled in.
+
+    A service does this only for the tables that it uses, so that it needs no other service's secrets.
+    """
+
+    def fill(key: str, text: str) -> str:
+        for name in _VARIABLE.findall(text):
+            if not os.environ.get(name):
+                raise UserError(f"{where}.{key} needs the environment variable {name}, which is not set")
+        return _VARIABLE.sub(lambda variable: os.environ[variable[1]], text)
+
+    texts = {key: text for key, text in msgspec.structs.asdict(section).items() if isinstance(text, str)}
+    return msgspec.structs.replace(section, **{key: fill(key, text) for key, text in texts.items()})
