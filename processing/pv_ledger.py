@@ -15,14 +15,11 @@ LIGHT, POWER, AIR, CELL = "_light", "pv_power", "_array_air_temp", "_cell_temp"
 
 
 def derive_pv(sheet: Sheet, array: PvArray) -> None:
-    if not sheet.has("poa_irradiance"):
+    if sheet.has("poa_irradiance"):
+        sheet.put(LIGHT, np.maximum(sheet["poa_irradiance"], 0), "poa_irradiance")
+    _cells(sheet)
+    if not sheet.has(LIGHT):
         return
-    light = sheet.put(LIGHT, np.maximum(sheet["poa_irradiance"], 0), "poa_irradiance")
-    if sheet.has(AIR):
-        sheet.first_of("_cooling_wind", "wind_speed_front", default=_FAIMAN_DEFAULT_WIND)
-        modelled = pv.faiman_cell_temperature(light, sheet[AIR], sheet["_cooling_wind"])
-        sheet.put("_modelled_cell_temp", modelled, LIGHT, AIR)
-    sheet.first_of(CELL, "cell_temp", "_modelled_cell_temp")
     if sheet.has(CELL):
         _expectation(sheet, array)
     if sheet.has(POWER):
@@ -31,6 +28,17 @@ def derive_pv(sheet: Sheet, array: PvArray) -> None:
         _sunlight(sheet, array)
         if sheet.has(POWER):
             _ledger(sheet, array)
+
+
+def _cells(sheet: Sheet) -> None:
+    if sheet.has(LIGHT, AIR):
+        sheet.first_of("_cooling_wind", "wind_speed_front", default=_FAIMAN_DEFAULT_WIND)
+        modelled = pv.faiman_cell_temperature(sheet[LIGHT], sheet[AIR], sheet["_cooling_wind"])
+        sheet.put("_modelled_cell_temp", modelled, LIGHT, AIR)
+    if sheet.first_of(CELL, "cell_temp", "_modelled_cell_temp") and sheet.has(AIR):
+        ambient, cell = sheet[AIR] + air.ZERO_CELSIUS, sheet[CELL] + air.ZERO_CELSIUS
+        sheet.put("pv_enthalpy_change", pv.SILICON_HEAT_CAPACITY * (cell - ambient), CELL, AIR)
+        sheet.put("pv_entropy_change", pv.SILICON_HEAT_CAPACITY * np.log(cell / ambient), CELL, AIR)
 
 
 def _expectation(sheet: Sheet, array: PvArray) -> None:
@@ -63,12 +71,10 @@ def _output(sheet: Sheet, array: PvArray) -> None:
 
 
 def _sunlight(sheet: Sheet, array: PvArray) -> None:
-    ambient, cell = sheet[AIR] + air.ZERO_CELSIUS, sheet[CELL] + air.ZERO_CELSIUS
+    ambient = sheet[AIR] + air.ZERO_CELSIUS
     factor = pv.petela_sunlight_factor if array.sunlight_model == "petela" else pv.carnot_sunlight_factor
     solar = sheet.put("pv_exergy_solar", sheet[LIGHT] * array.area * factor(ambient), LIGHT, AIR)
     sheet.put("pv_exergy_optical", (1 - array.absorptance) * solar, LIGHT, AIR)
-    sheet.put("pv_enthalpy_change", pv.SILICON_HEAT_CAPACITY * (cell - ambient), CELL, AIR)
-    sheet.put("pv_entropy_change", pv.SILICON_HEAT_CAPACITY * np.log(cell / ambient), CELL, AIR)
 
 
 def _ledger(sheet: Sheet, array: PvArray) -> None:

@@ -11,6 +11,7 @@ FRONT, BACK, DENSITY, POWER = "wind_speed_front", "wind_speed_back", "air_densit
 
 
 def derive_wind(sheet: Sheet, turbine: Turbine) -> None:
+    _generator_heat(sheet, turbine)
     if not sheet.has(FRONT):
         return
     sheet.put("_front_speed", sheet[FRONT], FRONT)
@@ -20,7 +21,6 @@ def derive_wind(sheet: Sheet, turbine: Turbine) -> None:
     if not sheet.has(DENSITY):
         return
     _wind_in_front(sheet, turbine)
-    _generator_heat(sheet, turbine)
     if disc:
         _air_behind(sheet, turbine, disc)
     if sheet.has(POWER):
@@ -52,7 +52,7 @@ def _wind_in_front(sheet: Sheet, turbine: Turbine) -> None:
 
 
 def _generator_heat(sheet: Sheet, turbine: Turbine) -> None:
-    if turbine.generator_conductance and sheet.has("generator_temp"):
+    if turbine.generator_conductance and sheet.has("generator_temp", "_front_temp"):
         inputs = ("generator_temp", "_front_temp")
         generator, ambient = (sheet[name] + air.ZERO_CELSIUS for name in inputs)
         flow = sheet.put("wind_heat_loss", turbine.generator_conductance * (generator - ambient), *inputs)
@@ -69,7 +69,8 @@ def _air_behind(sheet: Sheet, turbine: Turbine, disc: wind.Disc) -> None:
 
     temperatures = ("_front_temp", "_back_temp")
     front_kelvin, back_kelvin = (sheet[name] + air.ZERO_CELSIUS for name in temperatures)
-    enthalpy = sheet.put("wind_enthalpy_change", wind.enthalpy_change(front_kelvin, back_kelvin), *temperatures)
+    enthalpy = wind.enthalpy_change(front_kelvin, back_kelvin)
+    sheet.put("wind_enthalpy_change", enthalpy, *temperatures, where=forward)
     entropy = wind.entropy_change(front_kelvin, back_kelvin, 100 * sheet["_pressure"], sheet["_drop"], density)
     sheet.put("wind_entropy_change", entropy, *temperatures, "_drop", DENSITY, where=forward)
 

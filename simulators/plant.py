@@ -68,6 +68,8 @@ class SimulatedPlant:
         pv_power = float(pvlib.pvsystem.pvwatts_dc(poa, cell, array.rated_power, array.temperature_coefficient))
         pv_voltage = 35 * (1 - 0.004 * (cell - 25)) * (1 + 0.04 * math.log(poa / 1000)) if poa > 0.1 else 0.0
 
+        absorbed = poa * array.area * array.absorptance
+
         supply = flow.electric_power + pv_power
         load = self._load(supply)
         self._charge = min(1.0, max(0.0, self._charge + (supply - load) * seconds / 3600 / _BATTERY_WH))
@@ -107,6 +109,9 @@ class SimulatedPlant:
             "mass_flow": flow.mass_flow,
             "rotor_power": flow.rotor_power,
             "generator_heat": flow.generator_heat,
+            "absorbed": absorbed,
+            "reflected": poa * array.area - absorbed,
+            "cell_heat": absorbed - pv_power,
         }
         return Step(readings, truth)
 

@@ -5,9 +5,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from daq.files.numbers import is_no_value, is_number
-from daq.files.rows import NumberedRow
+from daq.files.rows import NumberedRow, is_value
 from daq.files.time_columns import Row, TimeColumns, find_time
 from station.errors import UserError, suggest
 from station.units import is_unit
@@ -81,15 +82,14 @@ def _is_unit_row(row: Row) -> bool:
 
 
 def _header_index(above: list[list[str]], width: int, expected: Collection[str]) -> int:
-    if marks := [index for index, row in enumerate(above[:-1]) if row[0].strip() == "TOA5"]:
-        return marks[-1] + 1
+
     wanted = {plain_name(name) for name in expected}
 
     def merit(index: int) -> tuple[int, bool, bool, int]:
         row = above[index]
         matches = sum(plain_name(cell) in wanted or plain_name(split_unit(cell)[0]) in wanted for cell in _filled(row))
         words = [cell for cell in _filled(row) if not is_number(cell)]
-        return matches, len(words) >= width / 2, not _is_unit_row(row), index
+        return matches, len(words) >= width / 2 and row[0].strip() != "TOA5", not _is_unit_row(row), index
 
     return max(range(max(0, len(above) - 8), len(above)), key=merit)
 
@@ -107,7 +107,8 @@ def find_layout(sample: list[NumberedRow], expected: Collection[str], time_names
     rows = [(line, row) for line, row in sample if _filled(row)]
     if not rows:
         raise UserError("it is empty")
-    tail = [row for _, row in rows if sum(map(is_number, row)) or len(rows) < 3][-_ROWS_LOOKED_AT:]
+    numbered = (row for _, row in reversed(rows) if row[0].strip() != "TOA5" and any(map(is_value, row)))
+    tail = list(islice(numbered, _ROWS_LOOKED_AT))[::-1]
     if not tail:
         raise UserError("no rows of readings were found in it")
     width = Counter(map(len, tail)).most_common(1)[0][0]

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
@@ -32,6 +33,7 @@ _NO_VALUE = {
     "—",
 }
 _TRUTH = {"true": 1.0, "false": 0.0}
+_ACCOUNTANTS_MINUS = re.compile(r"\((\d[\d.,eE+-]*)\)|(\d[\d.,]*(?:[eE][-+]?\d+)?)-")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is one and a bit, or over a thousand
 _WITH_MARK = {
     mark: re.compile(rf"[-+]?(?:\d+|\d{{1,3}}(?:[{group}' ]\d{{3}})+|)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
@@ -44,8 +46,12 @@ class Undecided(Exception):
 
 
 def _tidy(cell: str) -> str:
-    cell = re.sub(r"[\xa0\u202f\u2009]", " ", cell).replace("−", "-").replace("’", "'")
-    return cell.strip(" \t'").removeprefix('="').removesuffix('"')
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    cell = cell.strip(" \t'").removeprefix('="').removesuffix('"')
+    if negative := _ACCOUNTANTS_MINUS.fullmatch(cell):
+        return f"-{negative[1] or negative[2]}"
+    return cell
 
 
 def _as_number(text: str, mark: str) -> float | None:

@@ -36,7 +36,7 @@ def _split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Numbere
             yield number, line.split() if separator == " " else line.split(separator)
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or bool(parse_moment(cell) or parse_clock(cell))
 
 
@@ -57,7 +57,7 @@ class TextRows:
     def _fit(lines: list[tuple[int, str]], separator: str) -> float:
         """How much of the text falls into whole numbers and times when it is split at `separator`."""
         rows = [row for _, row in _split(lines, separator) if len(row) > 1]
-        fit = sum(len(cell) + 1 for row in rows for cell in row if _is_value(cell) or is_no_value(cell))
+        fit = sum(len(cell) + 1 for row in rows for cell in row if is_value(cell) or is_no_value(cell))
         return fit * (0.5 if separator == " " else 1)
 
     def _lines(self) -> Iterator[tuple[int, str]]:
@@ -72,7 +72,7 @@ class TextRows:
                 line = line.strip("\n\0\x1a\ufeff")
                 if held:
                     line, held = f"{held} {line}", ""
-                elif number < 20 and line.count('"') % 2 and not _is_value(line[:10]):
+                elif number < 20 and line.count('"') % 2 and not is_value(line[:10]):
                     held = line  # a column's name that a spreadsheet wrapped
                     continue
                 yield number, line

@@ -47,13 +47,15 @@ class BusPoller:
         ]
         self.healths = [device.health for device in self._devices]
         self._values: dict[str, float] = {}
+        self._answered: set[str] = set()  # devices whose values are in the open record
         self._ticks: asyncio.Queue[Tick] = asyncio.Queue(1)
         self._grace: asyncio.TimerHandle | None = None
         self.finished = asyncio.Event()
 
     def begin(self, tick: Tick) -> None:
         """Start on `tick`. A reply belongs to the tick in which it comes."""
-        self._values.clear()
+        if self.finished.is_set():
+            self.take()  # what a device that was down said after its record had closed is stale by now
         self.finished.clear()
         if self._ticks.full():
             self._ticks.get_nowait()
@@ -65,6 +67,7 @@ class BusPoller:
 
     def take(self) -> dict[str, float]:
         values, self._values = self._values, {}
+        self._answered.clear()
         return values
 
     def _finish_soon(self, tick: Tick) -> None:
@@ -82,7 +85,7 @@ class BusPoller:
             self.link.close()
 
     async def _poll_bus(self, tick: Tick) -> None:
-        due = [device for device in self._devices if device.is_due(tick)]
+        due = [device for device in self._devices if device.is_due(tick) and device.health.name not in self._answered]
         due.sort(key=lambda device: (min(device.health.failures_in_a_row, DOWN_AFTER), device.health.retry_at))
         for index, device in enumerate(due):
             if device.health.down and self._ticks.empty() and not (index and due[index - 1].health.down):
@@ -135,4 +138,5 @@ class BusPoller:
             device.health.failed(refusal, tick.start)
         else:
             device.polled = tick.time
+            self._answered.add(device.health.name)
             device.health.answered(refusal)

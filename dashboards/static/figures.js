@@ -16,7 +16,7 @@ function layout(more) {
     plot_bgcolor: "transparent",
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: style("--soft") },
     hoverlabel: { bgcolor: style("--card"), bordercolor: style("--line"), font: { color: style("--ink") }, namelength: -1 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", xref: "container" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     showlegend: true,
     uirevision: "kept",
     ...more,

@@ -43,7 +43,7 @@ function energyTile(station, today) {
     el("h3", {}, "Energy today"),
     el("p", { class: "big" }, amount(total, "kWh")),
     meter(...sources.map((name, index) => [energies[index] / total, station.quantities[name].colour])),
-    el("p", { class: coverage < 0.98 ? "soft warn" : "soft" }, `Readings cover ${Math.round(100 * coverage)} % of the day so far`),
+    el("p", { class: coverage < 0.98 ? "soft warn" : "soft" }, `Readings cover ${Math.round(100 * coverage)} % of today`),
     el("table", {}, el("tbody", {},
       sources.map((name, index) => row(name === "pv_power" ? "From the sun" : "From the wind", amount(energies[index], "kWh"))),
       ratio && row("Exergy efficiency", reading(station, { values: today.means, flags: {} }, ratio)))));

@@ -2,25 +2,30 @@
 
 import contextlib
 import logging
+import mmap
 import sqlite3
+import struct
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
-from station.bus.payloads import Receipt
+from station.bus.payloads import MAX_PAYLOAD_BYTES, Receipt
 from station.storage.database import is_damage, open_database, set_aside, transaction
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 _SCHEMA = """
-CREATE TABLE IF NOT EXISTS entries (
-    stream TEXT, seq INTEGER, payload BLOB NOT NULL, checksum INTEGER NOT NULL, PRIMARY KEY (stream, seq)
-) WITHOUT ROWID
+CREATE TABLE IF NOT EXISTS entries (stream TEXT, seq INTEGER, sealed BLOB NOT NULL, PRIMARY KEY (stream, seq))
+WITHOUT ROWID
 """
-_INSERT = "INSERT OR IGNORE INTO entries VALUES (?, ?, ?, ?)"
-_SELECT = "SELECT stream, seq, CAST(payload AS BLOB), checksum FROM entries"
+_INSERT = "INSERT OR IGNORE INTO entries VALUES (?, ?, ?)"
+_SELECT = "SELECT CAST(sealed AS BLOB) FROM entries"
+# Each entry is whole in itself, so that it can be picked out of a file that SQLite can no longer read.
+_MARK = b"EXJ1"
+_HEADER = struct.Struct("<4sII")  # the mark, then the length and the CRC-32 of "stream seq payload"
 
 Key = tuple[str, int]
 START: Key = ("", 0)
@@ -34,6 +39,21 @@ class Entry(NamedTuple):
     @property
     def key(self) -> Key:
         return self.stream, self.seq
+
+    def row(self) -> tuple[str, int, bytes]:
+        body = b"%s %d %s" % (self.stream.encode(), self.seq, self.payload)
+        return self.stream, self.seq, _HEADER.pack(_MARK, len(body), zlib.crc32(body)) + body
+
+
+def _unseal(data: bytes | mmap.mmap | None, start: int = 0) -> Entry | None:
+    if data is None or len(data) < start + _HEADER.size:
+        return None
+    _, length, checksum = _HEADER.unpack_from(data, start)
+    body = data[start + _HEADER.size : start + _HEADER.size + min(length, MAX_PAYLOAD_BYTES)]
+    if not body or zlib.crc32(body) != checksum:
+        return None
+    stream, seq, payload = body.split(b" ", 2)
+    return Entry(stream.decode(), int(seq), payload)
 
 
 class Journal:
@@ -67,8 +87,7 @@ class Journal:
     def commit(self, entries: Sequence[Entry], receipts: Sequence[Receipt]) -> None:
         """Add `entries` and forget what `receipts` cover, with one write to the disk."""
         with self._surviving_damage(), transaction(self._db):
-            rows = [(*entry, zlib.crc32(entry.payload)) for entry in entries]
-            added = self._db.executemany(_INSERT, rows).rowcount
+            added = self._db.executemany(_INSERT, map(Entry.row, entries)).rowcount
             receipted = self._db.executemany(
                 "DELETE FROM entries WHERE stream = ? AND seq BETWEEN ? AND ?",
                 [(receipt.stream, *run) for receipt in receipts for run in receipt.ranges],
@@ -99,17 +118,13 @@ class Journal:
             rows = self._db.execute(
                 f"{_SELECT} WHERE (stream, seq) > (?, ?) ORDER BY stream, seq LIMIT ?", (*key, count)
             ).fetchall()
-            if any(zlib.crc32(payload or b"") != checksum for _, _, payload, checksum in rows):
+            entries = [entry for (sealed,) in rows if (entry := _unseal(sealed))]
+            if len(entries) < len(rows):
                 error = sqlite3.DatabaseError("a record fails its checksum")
                 error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
                 raise error
-        entries: list[Entry] = []
-        for stream, seq, payload, _ in rows:
-            max_bytes -= len(payload) + 2
-            if entries and max_bytes < 0:
-                break
-            entries.append(Entry(stream, seq, payload))
-        return entries
+        sizes = accumulate(len(entry.payload) + 1 for entry in entries)
+        return entries[: max(1, sum(size <= max_bytes for size in sizes))]
 
     @contextlib.contextmanager
     def _surviving_damage(self) -> Iterator[None]:
@@ -125,18 +140,26 @@ class Journal:
     def _start_afresh(self, error: sqlite3.DatabaseError) -> None:
         damaged = set_aside(self._path, error)
         self._open()
-        with contextlib.closing(sqlite3.connect(damaged)) as source, transaction(self._db):
-            source.text_factory = lambda text: text.decode(errors="replace")
-            self._db.executemany(_INSERT, _readable_rows(source))
+        with transaction(self._db):
+            self._db.executemany(_INSERT, map(Entry.row, _salvage(damaged)))
         self._count()
         self.problem = f"a damaged journal was set aside as {damaged.name}; {self.size} records were saved"
 
 
-def _readable_rows(source: sqlite3.Connection) -> Iterator[tuple[str, int, bytes, int]]:
-    """Sound rows, read from each end up to the damage."""
+def _salvage(path: Path) -> Iterator[Entry]:
+    """Every sound entry in a damaged journal. Some may have had their receipts; sending those again is harmless."""
+    for part in (path, Path(f"{path}-wal")):
+        with (
+            contextlib.suppress(OSError, ValueError),
+            part.open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content,
+        ):
+            start = -1
+            while (start := content.find(_MARK, start + 1)) >= 0:
+                if entry := _unseal(content, start):
+                    yield entry
+    # SQLite spreads a long entry over several pages, and only it can join them: from each end up to the damage.
     for order in ("ASC", "DESC"):
-        with contextlib.suppress(sqlite3.DatabaseError):
-            source.execute("PRAGMA writable_schema = ON")  # lets SQLite read a file that was cut short
-            for row in source.execute(f"{_SELECT} ORDER BY stream {order}, seq {order}"):
-                if zlib.crc32(row[2] or b"") == row[3]:
-                    yield row
+        with contextlib.suppress(sqlite3.DatabaseError), contextlib.closing(sqlite3.connect(path)) as source:
+            rows = source.execute(f"{_SELECT} ORDER BY stream {order}, seq {order}")
+            yield from filter(None, (_unseal(sealed) for (sealed,) in rows))

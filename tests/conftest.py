@@ -1,0 +1,63 @@
+import contextlib
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.support import servers
+
+settings.register_profile("seeded", derandomize=True, max_examples=100, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def measured():
+    """The folder of public measurements, which are not ours to commit."""
+    if not os.environ.get("EXERGON_TEST_DATA"):
+        pytest.skip("EXERGON_TEST_DATA does not name the folder of public measurements")
+    return Path(os.environ["EXERGON_TEST_DATA"]).absolute()
+
+
+@pytest.fixture
+def cleanup():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def mosquitto(tmp_path, cleanup):
+    return cleanup.enter_context(servers.Mosquitto(tmp_path))
+
+
+@pytest.fixture
+def influxd(tmp_path, cleanup):
+    return cleanup.enter_context(servers.Influxd(tmp_path))
+
+
+@pytest.fixture
+def exergon(tmp_path, cleanup):
+    """Starts `exergon ARGUMENTS` as a child process, and stops it after the test."""
+    return lambda *arguments, **options: cleanup.enter_context(servers.Exergon(tmp_path, *arguments, **options))
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = servers.program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A page on which a script error, or a request to another machine, fails the test."""
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page.on("pageerror", lambda error: faults.append(error))
+    local = ("http://127.0.0.1", "file:", "data:", "blob:")
+    page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
+    yield page
+    assert not faults

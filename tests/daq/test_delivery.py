@@ -1,0 +1,103 @@
+import asyncio
+import json
+import sqlite3
+
+from daq.delivery import Delivery
+from station import times
+from station.bus import client
+from station.bus.client import Broker, Connection
+from station.bus.payloads import Status, encode_reading
+from station.records import Record
+from station.settings import Mqtt
+from station.storage.archive import Archive
+from station.storage.doorbell import Doorbell
+from station.storage.journal import Entry, Journal
+from station.storage.recorder import Recorder
+from station.tasks import background
+from tests.support.servers import eventually
+from tests.support.stations import JUNE, station_from
+
+STATION = station_from()
+
+
+def record(seq, stream="s"):
+    return Record(JUNE + 1000 * seq, {"counter": seq}, 1, stream, seq)
+
+
+def counters(folder):
+    return Archive(folder).read("roof", 0, times.END_OF_TIME).values["counter"].tolist()
+
+
+def waiting(folder):
+    return sqlite3.connect(folder / "j.sqlite").execute("SELECT count(*) FROM entries").fetchone()[0]
+
+
+def services(folder, url):
+    broker = Broker(Mqtt(url=url))
+    return Delivery(STATION, folder / "j.sqlite", broker), Recorder([STATION], folder, broker, Doorbell())
+
+
+async def test_a_brokers_acknowledgement_clears_nothing_and_a_receipt_does(tmp_path, mosquitto):
+    (delivery, recorder), heard = services(tmp_path, mosquitto.url), []
+    handlers = {f"exergon/roof/{kind}": lambda _, m: heard.append(json.loads(m)) for kind in ("readings", "backlog")}
+    listener = Connection(Broker(Mqtt(url=mosquitto.url)), "test", handlers)
+    async with background(listener.run()), background(delivery.run()):
+        await listener.connected.wait()
+        await asyncio.sleep(0.3)
+        delivery.add(record(1))
+        await eventually(lambda: len(heard) >= 2)
+        message = {
+            "version": 1,
+            "stream": "s",
+            "seq": 1,
+            "time": "2026-06-01T09:00:01Z",
+            "interval": 1,
+            "values": {"counter": 1},
+        }
+        assert heard[:2] == [message, [message]] and waiting(tmp_path) == 1
+        async with background(recorder.run()):
+            await eventually(lambda: waiting(tmp_path) == 0)
+    assert counters(tmp_path) == [1]
+
+
+async def test_live_records_go_ahead_of_a_backlog_far_larger_than_the_brokers_queue(tmp_path, mosquitto):
+    journal = Journal(tmp_path / "j.sqlite", 1 << 30)
+    journal.commit([Entry("old", n, encode_reading(record(n, "old"))) for n in range(30_000)], [])
+    journal.close()
+    delivery, recorder = services(tmp_path, mosquitto.url)
+    archive = Archive(tmp_path)
+    async with background(recorder.run()), background(delivery.run()):
+        await eventually(lambda: archive.progress("roof").last_arrival)
+        delivery.add(record(30_000))
+        await eventually(lambda: waiting(tmp_path) == 0)
+    assert counters(tmp_path) == list(range(30_001))
+    assert archive.read("roof", record(30_000).time, times.END_OF_TIME).arrival[0] < 30_000
+    assert archive.progress("roof").latest_time == record(30_000).time
+
+
+async def test_on_a_full_disk_records_wait_in_memory_and_still_arrive(tmp_path, mosquitto):
+    delivery, recorder = services(tmp_path, mosquitto.url)
+    delivery._journal._db.execute("PRAGMA max_page_count = 3")
+    async with background(delivery.run()):
+        for seq in range(200):
+            delivery.add(record(seq))
+        async with background(recorder.run()):
+            archive = Archive(tmp_path)
+            await eventually(lambda: archive.progress("roof").last_arrival == 200)
+            assert "disk is full" in archive.state("roof", "status", Status).problem
+    assert counters(tmp_path) == list(range(200))
+
+
+async def test_a_broker_that_accepts_and_never_answers_is_tried_afresh_and_leaks_no_socket(monkeypatch):
+    monkeypatch.setattr(client, "ANSWER_TIMEOUT", 0.2)
+    ended = []
+
+    async def ignore(reader, writer):
+        ended.append(await reader.read())
+        writer.close()
+
+    async with await asyncio.start_server(ignore, "127.0.0.1", 0) as server:
+        connection = Connection(Broker(Mqtt(url=f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}")), "test")
+        async with background(connection.run()):
+            await eventually(lambda: len(ended) >= 3)
+    assert all(b"MQTT" in attempt for attempt in ended) and connection.connections == 0

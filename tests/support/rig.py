@@ -1,0 +1,61 @@
+"""A small wired station, for tests that run the real commands."""
+
+import contextlib
+import itertools
+import socketserver
+import struct
+import threading
+
+import pandas as pd
+
+from tests.support.servers import run_exergon
+from tests.support.stations import SITE
+
+
+class CountingDevice(socketserver.ThreadingTCPServer):
+    """Register 0 counts the polls, and register 1 is a steady 800."""
+
+    daemon_threads = True
+
+    def __init__(self):
+        counter = itertools.count(1)
+
+        class Handler(socketserver.BaseRequestHandler):
+            def handle(self):
+                with contextlib.suppress(OSError):
+                    while request := self.request.recv(12):
+                        self.request.sendall(request[:4] + struct.pack(">HBBBHH", 7, 1, 3, 4, next(counter), 800))
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def __exit__(self, *error):
+        self.shutdown()
+        self.server_close()
+
+    def station(self, interval=0.2):
+        return f"""{SITE}interval = {interval}
+            [pv]
+            area = 100
+            rated_power = 20000
+            [buses.lan]
+            protocol = "modbus-tcp"
+            host = "127.0.0.1"
+            port = {self.server_address[1]}
+            [devices.counter]
+            bus = "lan"
+            channels.pv_power.register = 0
+            channels.poa_irradiance.register = 1
+        """
+
+
+def service_tables(mosquitto=None, influxd=None):
+    mqtt = f'\n[mqtt]\nurl = "{mosquitto.url}"\n' if mosquitto else ""
+    return mqtt + (f'\n[influxdb]\nurl = "{influxd.url}"\n' if influxd else "")
+
+
+def exported(station_file, data_dir, *more):
+    out = data_dir / "export.csv"
+    result = run_exergon("export", station_file, "--data-dir", data_dir, "--out", out, *more)
+    assert result.returncode == 0, result.stderr
+    return pd.read_csv(out)

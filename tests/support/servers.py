@@ -1,0 +1,194 @@
+"""Real servers, and Exergon itself, as child processes on loopback."""
+
+import asyncio
+import itertools
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.parse
+import urllib.request
+
+import pytest
+
+PATIENCE = 60
+_numbers = itertools.count()
+_opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def program(*names):
+    path = f"{os.environ['PATH']}:/usr/sbin"
+    found = next(filter(None, (shutil.which(name, path=path) for name in names)), None)
+    if not found:
+        (pytest.fail if os.environ.get("EXERGON_REQUIRE_SERVICES") else pytest.skip)(f"{names[0]} is not installed")
+    return found
+
+
+def free_port():
+    """From below the kernel's own range, so that no outgoing connection takes it while its server is down."""
+    while True:
+        port = 20000 + (os.getpid() * 397 + next(_numbers)) % 12000
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        return port
+
+
+def wait_until(condition, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            if result := condition():
+                return result
+        except OSError as error:
+            result = error
+        assert time.monotonic() < deadline, f"gave up waiting; last saw {result!r}"
+        time.sleep(0.05)
+
+
+async def eventually(condition, seconds=PATIENCE):
+    async with asyncio.timeout(seconds):
+        while not (result := condition()):
+            await asyncio.sleep(0.02)
+    return result
+
+
+def fetch(url, data=None, method=None, headers=None):
+    with _opener.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=30) as reply:
+        return reply.read()
+
+
+def get_json(url, **query):
+    return json.loads(fetch(f"{url}?{urllib.parse.urlencode(query)}" if query else url))
+
+
+def run_exergon(*arguments, **options):
+    command = [sys.executable, "-m", "exergon", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=2 * PATIENCE, **options)
+
+
+class Child:
+    port = None
+
+    def __init__(self, folder, command, **options):
+        self.command, self.options = list(map(str, command)), options
+        self.log = folder / f"{type(self).__name__}-{next(_numbers)}.log"
+
+    def start(self):
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(
+                self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **self.options
+            )
+        if self.port:
+            wait_until(self._is_listening)
+        return self
+
+    def _is_listening(self):
+        assert self.process.poll() is None, self.output
+        socket.create_connection(("127.0.0.1", self.port), 1).close()
+        return True
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def wait_for(self, text):
+        wait_until(lambda: text in self.output or self.process.poll() is not None)
+        assert text in self.output, self.output
+        return self
+
+    def stop(self, how=signal.SIGINT):
+        self.process.send_signal(how)
+        return self.process.wait(PATIENCE)
+
+    def kill(self):
+        self.stop(signal.SIGKILL)
+
+    __enter__ = start
+
+    def __exit__(self, *error):
+        self.kill()
+        print(f"--- {' '.join(self.command)}\n{self.output[-3000:]}")
+
+
+class Exergon(Child):
+    def __init__(self, folder, *arguments, **options):
+        super().__init__(folder, [sys.executable, "-m", "exergon", *arguments], **options)
+
+    @property
+    def url(self):
+        self.wait_for(" at http://")
+        return "http://" + self.output.split(" at http://")[-1].split()[0].rstrip("/")
+
+
+class Mosquitto(Child):
+    def __init__(self, folder, config=None, port=None):
+        self.port = port or free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        path = folder / f"mosquitto-{self.port}.conf"
+        path.write_text(config or f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        super().__init__(folder, [program("mosquitto"), "-c", path])
+
+    def publish(self, topic, payload):
+        from paho.mqtt import publish
+
+        payload = payload if isinstance(payload, bytes | str) else json.dumps(payload)
+        publish.single(topic, payload, qos=1, hostname="127.0.0.1", port=self.port)
+
+
+class Influxd(Child):
+    def __init__(self, folder, authentication=False):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.store = folder / f"influxdb-{self.port}"
+        path = folder / f"influxdb-{self.port}.conf"
+        path.write_text(f"""
+            reporting-disabled = true
+            reporting-enabled = false
+            bind-address = "127.0.0.1:{free_port()}"
+            [meta]
+            dir = "{self.store}/meta"
+            [data]
+            dir = "{self.store}/data"
+            wal-dir = "{self.store}/wal"
+            query-log-enabled = false
+            [monitor]
+            store-enabled = false
+            [logging]
+            level = "error"
+            [http]
+            bind-address = "127.0.0.1:{self.port}"
+            log-enabled = false
+            auth-enabled = {str(authentication).lower()}
+        """)
+        super().__init__(folder, [program("influxd"), "run", "-config", path])
+
+    def series(self, query, database="exergon", **more):
+        form = urllib.parse.urlencode({"db": database, "q": query, "epoch": "ms"}).encode()
+        (result,) = json.loads(fetch(f"{self.url}/query?{urllib.parse.urlencode(more)}", form))["results"]
+        assert "error" not in result or "database not found" in result["error"], result
+        return result.get("series", [])
+
+    def rows(self, query, database="exergon", **more):
+        found = self.series(query, database, **more)
+        return [dict(zip(one["columns"], row, strict=True)) for one in found for row in one.get("values", [])]
+
+
+class VictoriaMetrics(Child):
+    def __init__(self, folder):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        options = [f"-httpListenAddr=127.0.0.1:{self.port}", f"-storageDataPath={folder}/vm", "-retentionPeriod=100y"]
+        super().__init__(folder, [program("victoria-metrics"), *options, "-loggerLevel=ERROR"])
+
+    def points(self, metric):
+        fetch(f"{self.url}/internal/force_flush")
+        lines = fetch(f"{self.url}/api/v1/export?match[]={metric}").splitlines()
+        exported = map(json.loads, lines)
+        return {time: value for one in exported for time, value in zip(one["timestamps"], one["values"], strict=True)}

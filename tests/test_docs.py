@@ -1,0 +1,50 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from station import settings
+from station.flags import MEANINGS
+from station.quantities import CHANNELS, DERIVED
+from tests.support.generated import assert_current
+from tests.support.stations import SITE, station_from
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_quantities_page_is_current():
+    def row(q, *more):
+        return f"| `{q.name}` | {'fraction' if q.is_fraction else q.unit} | {' | '.join([q.meaning, *more])} |\n"
+
+    def plausible(q):
+        return f"{q.low:g} to {q.high:g}" if q.high < float("inf") else ""
+
+    text = (
+        "# Quantities\n\nGenerated from `station/quantities.py`. [Methods](methods.md) has the equations.\n\n"
+        "## Channels\n\nA reading outside its plausible range is kept, and flagged. For the power of a turbine or an "
+        "array,\nthat range is -0.5 to 4 times its rating.\n\n"
+        "| Name | Unit | Meaning | Plausible |\n|---|---|---|---|\n"
+        + "".join(row(q, plausible(q)) for q in CHANNELS.values())
+        + "\n## Derived\n\n| Name | Unit | Meaning |\n|---|---|---|\n"
+        + "".join(map(row, DERIVED.values()))
+        + "\n## Flags\n\n| Flag | Meaning |\n|---|---|\n"
+        + "".join(f"| `{flag}` | {meaning} |\n" for flag, meaning in MEANINGS.items())
+    )
+    assert_current(ROOT / "docs/quantities.md", text)
+
+
+def test_every_key_of_the_station_file_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    kinds = [kind for kind in vars(settings).values() if isinstance(kind, type) and issubclass(kind, settings.Section)]
+    keys = {key for kind in kinds if kind is not settings.Plant for key in kind.__struct_encode_fields__}
+    assert not [key for key in keys if not re.search(rf"`{key}`|\b{key} =|\[{key}[].]", text)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_examples_load(page):
+    text = page.read_text()
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for example in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
+        assert station_from(example if "[station]" in example else SITE + example).id
