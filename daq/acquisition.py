@@ -11,7 +11,7 @@ from daq.clock import Tick, Ticker
 from daq.modbus.poller import BusPoller
 from station.bus.payloads import DeviceStatus
 from station.records import Record
-from station.settings import Station
+from station.settings import HELD_INTERVALS, Station
 from station.tasks import background, keep_running
 
 
@@ -27,6 +27,8 @@ class Acquisition:
         self._pollers = [BusPoller(station, name) for name in buses]
         self._stream = new_stream()
         self._seq = 0
+        self._slow_channels = station.plant.slow_channels
+        self._held_until = 0.0
 
     def device_statuses(self) -> dict[str, DeviceStatus]:
         return {health.name: health.status for poller in self._pollers for health in poller.healths}
@@ -40,7 +42,11 @@ class Acquisition:
     async def _record_ticks(self, ticker: Ticker, deliver: Callable[[Record], None]) -> None:
         while True:
             tick = await ticker.next()
-            if values := await self._gather(tick):
+            values = await self._gather(tick)
+            for name in values.keys() & self._slow_channels.keys():
+                self._held_until = max(self._held_until, tick.start + HELD_INTERVALS * self._slow_channels[name])
+            # While a slow device's value is in use, even an empty record must stand for the tick's time.
+            if values or tick.start <= self._held_until:
                 self._seq += 1
                 flags = {"time": ["doubtful_clock"]} if tick.doubtful else {}
                 deliver(Record(tick.time, values, self._interval, self._stream, self._seq, flags))

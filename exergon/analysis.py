@@ -12,7 +12,6 @@ from processing.derive import derive_pieces, result_names
 from processing.rollup import joined, roll_up
 from processing.summary import summarise
 from station import times
-from station.errors import UserError
 from station.output_files import whole_file
 from station.settings import Station
 
@@ -42,12 +41,11 @@ def describe_files(records: FileRecords) -> list[dict[str, Any]]:
 
 
 def analyze_files(paths: Sequence[Path], station: Station, options: TimeOptions, out: Path | None) -> dict[str, Any]:
-    if out and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
-        raise UserError(f"--out would overwrite {out}, which is being read; choose another name")
+
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(FileRecords.of_station(paths, station, options))
         names = result_names(records.channels, [station.plant])
-        output = CsvOutput(stack.enter_context(whole_file(out)), names) if out else None
+        output = CsvOutput(stack.enter_context(whole_file(out, paths)), names) if out else None
         parts, first_interval = [], None
         for results, measured in derive_pieces(records.frames(), station.plant):
             first_interval = first_interval or float(results.interval[0])

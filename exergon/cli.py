@@ -1,12 +1,13 @@
 """The `exergon` command."""
 
+import sqlite3
 import sys
 from typing import Annotated
 
 import typer
 
 from exergon import __version__
-from exergon.commands import commissioning, data, services
+from exergon.commands import commissioning, data, grafana, services, upkeep
 from station.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -22,8 +23,11 @@ for command in (
     commissioning.check,
     data.analyze,
     data.export,
+    upkeep.backup,
+    upkeep.restore,
 ):
     app.command()(command)
+app.add_typer(grafana.app, name="grafana")
 
 
 def _show_version(asked: bool) -> None:
@@ -44,4 +48,7 @@ def main() -> None:
         app(prog_name="exergon")
     except UserError as error:
         print(f"exergon: {error}", file=sys.stderr)
+        sys.exit(2)
+    except sqlite3.DatabaseError as error:
+        print(f"exergon: cannot use the archive: {error}. If it is damaged, `exergon run` repairs it.", file=sys.stderr)
         sys.exit(2)

@@ -23,10 +23,11 @@ from station import times
 from station.errors import UserError
 from station.records import Record
 from station.settings import Station
-from station.storage.closing import open_for_recording
 from station.storage.database import sole_user
 from station.storage.doorbell import Doorbell
 from station.storage.intake import append
+from station.storage.repair import open_for_recording
+from station.tables import read_text, with_environment
 
 STATION_ID = "demo"
 HISTORY = 2 * times.DAY
@@ -75,12 +76,17 @@ async def _sum_history(station: Station, data_dir: Path) -> None:
 
 
 async def start_demo(
-    stack: AsyncExitStack, data_dir: Path | None, port: int | None, weather: WeatherChoice, browser: bool
+    stack: AsyncExitStack,
+    data_dir: Path | None,
+    port: int | None,
+    weather: WeatherChoice,
+    tables: Path | None,
+    browser: bool,
 ) -> None:
     data_dir = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="exergon-demo-")))
     stack.enter_context(sole_user(data_dir, "demo", STATION_ID))
     station_file = data_dir / f"{STATION_ID}.toml"
-    plant = PLANT_FILE.read_text(encoding="utf-8")
+    plant = PLANT_FILE.read_text(encoding="utf-8") + (f"\n{read_text(tables)}" if tables else "")
     station = with_reference_wiring(f"{_site_in_daylight(times.now())}\n{plant}", station_file)
     hub = Hub(stack, [station], data_dir, ALL)
     hub.claim(_usual_port_or_any(station) if port is None else port)
@@ -102,7 +108,7 @@ async def start_demo(
 
 def _usual_port_or_any(station: Station) -> int:
     try:
-        listen(station.web).close()
+        listen(with_environment(station.web, "web")).close()
     except UserError:
         return 0
     return station.web.port

@@ -1,7 +1,6 @@
 """The wiring of the services, alone or all in one process. Each is imported only if it runs."""
 
 import socket
-import sqlite3
 from collections.abc import Collection, Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import TYPE_CHECKING, Literal
 from msgspec.structs import replace
 
 from exergon.runtime import announce
-from exergon.stations import shared_table
 from station.bus.client import Broker
 from station.errors import UserError
 from station.settings import Station, Web
@@ -47,7 +45,7 @@ class Hub:
             from dashboards.web.guard import check_exposure
             from dashboards.web.server import listen
 
-            web = with_environment(shared_table(self._stations, "web"), "web")
+            web = with_environment(self._stations[0].web, "web")
             self._web = web if port is None else replace(web, port=port)
             check_exposure(self._web)
             self._listener = self._stack.enter_context(listen(self._web))
@@ -58,18 +56,12 @@ class Hub:
         """They stop in the opposite order, so each has its follower still running as it ends."""
         broker = await self._broker() if set(self._services) != {"web"} else None
         if set(self._services) != {"daq"}:
-            try:
-                await self._start_archive_services(broker)
-            except sqlite3.Error as error:
-                raise UserError(
-                    f"cannot use the archive in {self._data_dir}: {error}. If it is damaged, start `exergon record`"
-                    " or `exergon run`, which set it aside"
-                ) from None
+            await self._start_archive_services(broker)
         if broker and "daq" in self._services:
             await self._start_daq(broker)
 
     async def _broker(self) -> Broker:
-        if settings := shared_table(self._stations, "mqtt"):
+        if settings := self._stations[0].mqtt:
             return Broker(settings)
         if len(self._services) == 1:
             raise UserError(
@@ -107,7 +99,7 @@ class Hub:
 
         start = self._stack.enter_async_context
         await start(background(Processing(self._stations, self._data_dir, broker, doorbell).run()))
-        if influxdb := shared_table(self._stations, "influxdb"):
+        if influxdb := self._stations[0].influxdb:
             from processing.influx_writer import InfluxWriter
 
             await start(background(InfluxWriter(self._stations, self._data_dir, influxdb, doorbell).run()))

@@ -5,6 +5,7 @@ import contextlib
 import signal
 from collections.abc import Awaitable, Callable
 
+from exergon.systemd import feed_watchdog
 from station.logs import start_logging
 
 Starter = Callable[[contextlib.AsyncExitStack], Awaitable[None]]
@@ -19,7 +20,7 @@ def run_until_stopped(start: Starter) -> None:
 async def _serve(start: Starter) -> None:
     async with contextlib.AsyncExitStack() as stack:
         await start(stack)
-        await asyncio.Event().wait()
+        await feed_watchdog()
 
 
 async def _run(start: Starter) -> None:

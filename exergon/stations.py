@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from daq.profiles import find_profile
 from station.errors import UserError
 from station.settings import Station
@@ -26,10 +28,11 @@ def load_stations(paths: Sequence[Path]) -> list[Station]:
             station = load_station(path)
             if stations.setdefault(station.id, station) is not station:
                 raise UserError(f"{path}: another file has the station id {station.id!r} too; each needs its own")
-    return list(stations.values())
+    shared = {key: _shared_table(list(stations.values()), key) for key in ("mqtt", "influxdb", "web")}
+    return [replace(station, **shared) for station in stations.values()]
 
 
-def shared_table(stations: Sequence[Station], key: str) -> Any:
+def _shared_table(stations: Sequence[Station], key: str) -> Any:
     """A hub has one broker, one database and one page. Any of its station files may give them."""
     default = getattr(Station(site=stations[0].site), key)
     given = {getattr(station, key): station.id for station in stations if getattr(station, key) != default}

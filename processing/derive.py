@@ -14,10 +14,9 @@ from processing.wind_ledger import derive_wind
 from station.flags import OUT_OF_RANGE
 from station.frame import Frame, concatenate, empty_frame
 from station.quantities import CHANNELS, DERIVED, in_declared_order
-from station.settings import Plant
+from station.settings import HELD_INTERVALS, Plant
 from station.times import END_OF_TIME
 
-HELD_INTERVALS = 3
 CALM = 0.5  # m/s; below it a vane's direction means nothing
 POWER_PRODUCTS = {
     "turbine_power": ("turbine_voltage", "turbine_current"),

@@ -17,13 +17,16 @@ from processing.rollup_store import MINUTE, QUARTER
 from station import times
 from station.frame import Frame, Integers
 from station.settings import Station
-from station.storage.archive import Archive
+from station.storage.archive import Archive, StorageError
+from station.storage.database import is_damage
 from station.storage.doorbell import Doorbell
+from station.storage.repair import ask_for_repair, last_repair
 from station.tasks import Worker, wait_for_event
 
 BATCH = 2000
 # Rollups are summed again and the position stored this often, not each tick, to spare an SD card.
 SETTLE_EVERY = 5.0
+EXPIRED = "expired"  # the key of the period whose raw records retention has deleted
 _LONGEST_READ = 6 * times.HOUR
 
 
@@ -93,14 +96,20 @@ class Follower:
 
     async def follow(self, sink: Sink, pause: float = 0.0) -> None:
         """Feed `sink` from its stored position on, resting for `pause` seconds whenever it has caught up."""
-        places = await self.worker.run(self._places, sink)
+        places, known_repair = await self.worker.run(self._places, sink), None
         with self._doorbell.listen() as rung:
             try:
                 while True:
                     rung.clear()
+                    if (repair := await self.worker.run(last_repair, self.archive)) != known_repair:
+                        places, known_repair = await self.worker.run(self._places, sink), repair
                     if not await self._step(sink, places):
                         await asyncio.sleep(pause)
                         await wait_for_event(rung, 1)
+            except StorageError as error:
+                if is_damage(error):
+                    ask_for_repair(self.archive.data_dir)
+                raise
             except asyncio.CancelledError:
                 # Not needed for safety: it only leaves less to be done again at the next start.
                 with contextlib.suppress(Exception):
@@ -150,5 +159,8 @@ class Follower:
 def _summed(results: Results, start: int, end: int) -> tuple[Rollups, Rollups]:
     """The minutes and the quarter hours that the period touches, summed afresh from raw records."""
     frame = results.between(start - start % QUARTER, end + -end % QUARTER)
+    if expired := results.archive.state(results.station.id, EXPIRED, tuple[int, int]):
+        # A late record must not replace the sums of those that retention has deleted.
+        frame = frame.take((frame.time < expired[0]) | (frame.time >= expired[1]))
     minutes = roll_up(frame, MINUTE, with_bins=True)
     return minutes.take((minutes.start > start - MINUTE) & (minutes.start < end)), minutes.every(QUARTER)

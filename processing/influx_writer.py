@@ -1,63 +1,28 @@
 """Raw values, derived values and rollups, from the archive into InfluxDB."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from msgspec import Struct
 
 from processing.follower import Follower
-from processing.rollup import RECORDS, TOTAL, WEIGHT, Rollups
+from processing.health import InfluxHealth, health
+from processing.influx_lines import MINUTES, QUARTERS, health_lines, reading_lines, rollup_lines
+from processing.rollup import Rollups
+from station import times
 from station.frame import Frame
 from station.settings import InfluxDb, Station
 from station.storage.doorbell import Doorbell
-from station.storage.influx import DatabaseCreated, Influx, InfluxError, line, series
-from station.tasks import backoff, keep_running
+from station.storage.influx import DatabaseCreated, Influx, InfluxError
+from station.tasks import background, backoff, keep_running, wait_for_event
 
 log = logging.getLogger(__name__)
 
-READINGS, MINUTES, QUARTERS = "readings", "rollup_1m", "rollup_15m"
 _PAUSE = 0.5
-
-
-class InfluxHealth(Struct):
-    follower: str = ""
-    error: str | None = None
-    refused: int = 0
-    last_refusal: str = ""
-
-
-def reading_lines(station_id: str, results: Frame, rows: Sequence[int]) -> list[str]:
-    # Records that share a time after a clock step get a tag, or the later would overwrite the earlier.
-    repeats = np.arange(len(results)) - np.searchsorted(results.time, results.time)
-    names, flags = list(results.values), results.flag_texts()
-    matrix = np.stack(list(results.values.values()), axis=1) if names else np.empty((len(results), 0))
-    lines = (
-        line(
-            series(READINGS, station=station_id, repeat=str(repeats[row] or "")),
-            int(results.time[row]),
-            dict(zip(names, matrix[row].tolist(), strict=True)),
-            {"flags": flags[row]},
-        )
-        for row in rows
-    )
-    return [text for text in lines if text]
-
-
-def rollup_lines(measurement: str, station_id: str, rollups: Rollups) -> list[str]:
-    """A mean over any period is then sum(NAME_sum) / sum(NAME_weight)."""
-    key, lines = series(measurement, station=station_id), []
-    for start, sums in zip(rollups.start.tolist(), rollups.sums.tolist(), strict=True):
-        fields: dict[str, float] = {}
-        for name, layers in zip(rollups.names, sums, strict=True):
-            if name == RECORDS:
-                fields |= {"seconds": layers[TOTAL], "records": layers[WEIGHT]}
-            elif layers[WEIGHT]:
-                fields |= {f"{name}_sum": layers[TOTAL], f"{name}_weight": layers[WEIGHT]}
-        lines.append(line(key, start, fields))
-    return [text for text in lines if text]
+_HEALTH_EVERY = 20.0
 
 
 class InfluxWriter:
@@ -69,10 +34,12 @@ class InfluxWriter:
         self._follower = Follower(stations, data_dir, doorbell, "influxdb")
         self._health: InfluxHealth | None = None
         self._failures = 0
+        self._written = asyncio.Event()
 
     async def run(self) -> None:
         try:
-            await keep_running("the InfluxDB writer", self._write)
+            async with background(keep_running("writing health to InfluxDB", self._write_health)):
+                await keep_running("the InfluxDB writer", self._write)
         finally:
             await self._influx.close()
             self._follower.close()
@@ -90,21 +57,34 @@ class InfluxWriter:
                 self._failures += 1
                 await asyncio.sleep(backoff(self._failures))
 
-    async def _report(self, error: str | None) -> None:
-        health = InfluxHealth(self.name, error, self._influx.refused, self._influx.last_refusal)
-        if health != self._health:
-            self._health = health
+    async def _write_health(self) -> None:
+        """Only the present is written: an outage of InfluxDB leaves a gap in these two measurements."""
+        await wait_for_event(self._written, _HEALTH_EVERY)
+        while True:
+            lines = []
             for station in self._stations:
-                await self._follower.worker.run(self._follower.archive.set_state, station.id, "influxdb", health)
+                state = await self._follower.worker.run(health, self._follower.archive, station)
+                lines += health_lines(station, state, times.now())
+            with contextlib.suppress(InfluxError):
+                await self._influx.write(lines, create=False)
+            await asyncio.sleep(_HEALTH_EVERY)
+
+    async def _report(self, error: str | None) -> None:
+        state = InfluxHealth(self.name, error, self._influx.refused, self._influx.last_refusal)
+        if state != self._health:
+            self._health = state
+            for station in self._stations:
+                await self._follower.worker.run(self._follower.archive.set_state, station.id, "influxdb", state)
 
     async def _send(self, lines: list[str]) -> None:
         await self._influx.write(lines)
         self._failures = 0
+        self._written.set()
         await self._report(None)
 
     async def take(self, station: Station, results: Frame, after: int, through: int) -> None:
         rows = np.flatnonzero(results.arrival <= through).tolist()
-        await self._send(await self._follower.worker.run(reading_lines, station.id, results, rows))
+        await self._send(await self._follower.worker.run(reading_lines, station, results, rows))
 
     async def summarise(self, station: Station, minutes: Rollups, quarters: Rollups) -> None:
-        await self._send(rollup_lines(MINUTES, station.id, minutes) + rollup_lines(QUARTERS, station.id, quarters))
+        await self._send(rollup_lines(MINUTES, station, minutes) + rollup_lines(QUARTERS, station, quarters))

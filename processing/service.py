@@ -1,15 +1,19 @@
 """The processing service: derived values to MQTT, and rollups to the archive."""
 
-from collections.abc import Sequence
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from processing import rollup_store
+from processing import home_assistant, rollup_store
 from processing.follower import Follower
-from processing.results import adopt_settings
+from processing.health import PROCESSING
+from processing.results import Results, adopt_settings
+from processing.retention import expire
 from processing.rollup import Rollups
 from station import times
 from station.bus import payloads
@@ -20,7 +24,6 @@ from station.settings import Station
 from station.storage.doorbell import Doorbell
 from station.tasks import background, keep_running, wait_for_event
 
-NAME = "processing"
 _MOST_PUBLISHED = 100  # of one batch: a backlog's history is for the archive, not for live subscribers
 
 
@@ -34,11 +37,12 @@ def record_message(results: Frame, row: int) -> dict[str, Any]:
 
 
 class Processing:
-    name = NAME
+    name = PROCESSING
 
     def __init__(self, stations: Sequence[Station], data_dir: Path, broker: Broker | None, doorbell: Doorbell) -> None:
-        self.follower = Follower(stations, data_dir, doorbell, NAME)
-        self._connection = Connection(broker, NAME) if broker else None
+        self.follower = Follower(stations, data_dir, doorbell, PROCESSING)
+        self._stations = stations
+        self._connection = Connection(broker, PROCESSING) if broker else None
         for station in stations:
             adopt_settings(self.follower.archive, station)
             rollup_store.adopt_time_zone(self.follower.archive, station)
@@ -46,11 +50,28 @@ class Processing:
     async def run(self) -> None:
         assert self._connection
         try:
-            async with background(keep_running("processing's connection", self._connection.run)):
+            async with contextlib.AsyncExitStack() as stack:
+                for name, work in self._chores(self._connection).items():
+                    await stack.enter_async_context(background(keep_running(name, work)))
                 await wait_for_event(self._connection.connected, 1)
-                await keep_running(NAME, partial(self.follower.follow, self))
+                await keep_running(PROCESSING, partial(self.follower.follow, self))
         finally:
             self.follower.close()
+
+    def _chores(self, connection: Connection) -> dict[str, Callable[[], Awaitable[None]]]:
+        chores: dict[str, Callable[[], Awaitable[None]]] = {
+            "processing's connection": connection.run,
+            "retention": self._expire,
+        }
+        if announced := [Results(self.follower.archive, s) for s in self._stations if s.home_assistant]:
+            chores["Home Assistant"] = partial(home_assistant.publish, announced, self.follower.worker, connection)
+        return chores
+
+    async def _expire(self) -> None:
+        while True:
+            for station in self._stations:
+                await self.follower.worker.run(expire, self.follower.archive, station, times.now())
+            await asyncio.sleep(times.HOUR / times.SECOND)
 
     async def take(self, station: Station, results: Frame, after: int, through: int) -> None:
         if self._connection:

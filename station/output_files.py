@@ -1,7 +1,7 @@
 """Writing a file so that a failure leaves no half of one."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,7 +9,13 @@ from station.errors import UserError, reason
 
 
 @contextlib.contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
+def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[BinaryIO]:
+    """Refuses to replace one of `inputs`, a station file, or a file of an archive."""
+    if path.exists():
+        is_day = path.resolve().parent.parent.name == "archive" and path.suffix == ".parquet"
+        is_ours = is_day or path.suffix in (".toml", ".sqlite", ".sqlite-wal", ".sqlite-shm")
+        if is_ours or any(other.exists() and path.samefile(other) for other in inputs):
+            raise UserError(f"this would overwrite {path}, which holds settings or readings; choose another name")
     try:
         if path.exists() and not path.is_file():  # a pipe, or /dev/stdout, cannot be replaced
             with path.open("wb") as file:

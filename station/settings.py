@@ -10,6 +10,8 @@ from msgspec import Meta, Struct, field
 from station.quantities import QUANTITIES, Quantity
 from station.times import time_zone
 
+HELD_INTERVALS = 3  # for this many of its own intervals, results use a slow channel's last value
+
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
 NotNegative = Annotated[float, Meta(ge=0, le=1e9)]
 Finite = Annotated[float, Meta(ge=-1e30, le=1e30)]
@@ -113,6 +115,12 @@ class Channel(Section, frozen=True, kw_only=True):
     uncertainty: NotNegative | str | None = None
 
 
+class OtherChannel(Channel, frozen=True, kw_only=True):
+    """One that comes by MQTT or from a file."""
+
+    interval: Interval | None = None
+
+
 class Register(Channel, frozen=True, kw_only=True):
     register: Annotated[int, Meta(ge=0, le=65535)]
     table: Literal["holding", "input"] = "holding"
@@ -183,6 +191,11 @@ class Web(Section, frozen=True, kw_only=True):
 
 class Storage(Section, frozen=True, kw_only=True):
     journal_limit_mib: Annotated[int, Meta(ge=1)] = 2048
+    retention_days: Annotated[int, Meta(ge=1, le=100_000)] | None = None
+
+
+class HomeAssistant(Section, frozen=True, kw_only=True):
+    prefix: Annotated[str, Meta(pattern=r"^[\w-]+(/[\w-]+)*$")] = "homeassistant"
 
 
 class Plant(Section, frozen=True, kw_only=True):
@@ -200,12 +213,13 @@ class Station(Section, frozen=True, kw_only=True):
     pv: PvArray | None = None
     buses: dict[str, TcpBus | SerialBus] = {}
     devices: dict[str, Device] = {}
-    channels: dict[str, Channel] = {}
+    channels: dict[str, OtherChannel] = {}
     files: Files = Files()
     mqtt: Mqtt | None = None
     influxdb: InfluxDb | None = None
     web: Web = Web()
     storage: Storage = Storage()
+    home_assistant: HomeAssistant | None = None
 
     @property
     def id(self) -> str:
@@ -230,7 +244,7 @@ class Station(Section, frozen=True, kw_only=True):
             for device in self.devices.values()
             if device.interval and device.interval > self.site.interval
             for name in device.channels
-        }
+        } | {name: channel.interval for name, channel in self.channels.items() if channel.interval}
         return Plant(elevation=self.site.elevation, turbine=self.turbine, pv=self.pv, slow_channels=slow_channels)
 
     def quantity(self, name: str) -> Quantity:

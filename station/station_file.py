@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from station import settings
 from station.errors import UserError, suggest
 from station.quantities import CHANNELS, DERIVED, MAX_CHANNELS, channel_name_fault
-from station.settings import Channel, Column, Device, Files, Register, SerialBus, Station, TcpBus
+from station.settings import Channel, Column, Device, Files, OtherChannel, Register, SerialBus, Station, TcpBus
 from station.tables import as_table, build, check_keys, read_toml
 from station.times import time_zone
 from station.uncertainty import parse_uncertainty
@@ -26,6 +26,7 @@ _PLAIN_SECTIONS: dict[str, type[settings.Section]] = {
     "influxdb": settings.InfluxDb,
     "web": settings.Web,
     "storage": settings.Storage,
+    "home_assistant": settings.HomeAssistant,
 }
 
 
@@ -61,7 +62,7 @@ def _build_station(document: dict[str, Any], folder: Path, find_profile: Profile
         site=site,
         buses={name: _bus(table, f"buses.{name}", folder) for name, table in tables("buses").items()},
         devices={name: _device(table, f"devices.{name}", find_profile) for name, table in tables("devices").items()},
-        channels={name: build(Channel, table, f"channels.{name}") for name, table in tables("channels").items()},
+        channels={name: build(OtherChannel, table, f"channels.{name}") for name, table in tables("channels").items()},
         files=_files(tables("files")),
         **plain,
     )
@@ -154,6 +155,6 @@ def _check_channel(station: Station, name: str, channel: Channel) -> None:
     if name not in CHANNELS and channel.unit is None and name not in station.channels:
         raise UserError(f"not a known channel. {suggest(name, CHANNELS)} For one of your own, give a unit.")
     unit = station.quantity(name).unit
-    if conversion(channel.unit, unit) != (1, 0) and type(channel) is Channel:
+    if conversion(channel.unit, unit) != (1, 0) and isinstance(channel, OtherChannel):
         raise UserError(f"this channel is stored in {unit}; give another unit beside its register or column")
     parse_uncertainty(channel.uncertainty)

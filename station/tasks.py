@@ -5,6 +5,7 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from time import monotonic
 from typing import Any, TypeVar, TypeVarTuple
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,14 @@ async def wait_for_event(event: asyncio.Event, seconds: float) -> bool:
     return event.is_set()
 
 
+_jobs_started: dict[object, float] = {}
+
+
+def longest_job_seconds() -> float:
+    """How long the oldest job that a worker has not finished has been waiting or running."""
+    return monotonic() - min(_jobs_started.values(), default=monotonic())
+
+
 class Worker:
     """One thread that does a service's disk work in order, off the event loop."""
 
@@ -34,7 +43,12 @@ class Worker:
         self._thread = ThreadPoolExecutor(1, name)
 
     async def run(self, work: Callable[[*Args], T], *args: *Args) -> T:
-        return await asyncio.wrap_future(self._thread.submit(work, *args))
+        job = self._thread.submit(work, *args)
+        _jobs_started[job] = monotonic()
+        try:
+            return await asyncio.wrap_future(job)
+        finally:
+            del _jobs_started[job]
 
     def close(self, last_work: Callable[[], object]) -> None:
         self._thread.submit(last_work)

@@ -128,6 +128,7 @@ class Link:
                 self._silences = 0
                 self.close()  # a cut cable leaves a connection that only looks open
             hint = "; what came was garbled, or answered something else" if garbled else ""
-            raise NoReply(f"no reply within {seconds:.2g} s{hint}") from None
+            cut = ", which is all that the other units on its bus can spare" if seconds < self.bus.timeout else ""
+            raise NoReply(f"no reply within {seconds:.2g} s{cut}{hint}") from None
         finally:
             self._asked = None

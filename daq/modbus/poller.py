@@ -55,7 +55,11 @@ class BusPoller:
     def begin(self, tick: Tick) -> None:
         """Start on `tick`. A reply belongs to the tick in which it comes."""
         if self.finished.is_set():
-            self.take()  # what a device that was down said after its record had closed is stale by now
+            # What a device that was down said after its record had closed is stale by now: it is asked again.
+            for device in self._devices:
+                if device.health.name in self._answered:
+                    device.polled = None
+            self.take()
         self.finished.clear()
         if self._ticks.full():
             self._ticks.get_nowait()
@@ -120,23 +124,23 @@ class BusPoller:
         return max(spare / 2 if waiting else spare, 2 * usual + 0.02)
 
     async def _poll_device(self, device: _Device, tick: Tick, patience: float | None) -> None:
-        refusal, answered = None, False
-        device.asked_at = monotonic()
+        values: dict[str, float] = {}
+        problems: list[NoReply | Refused] = []
+        problem, device.asked_at = None, monotonic()
         for request in device.requests:
             try:
-                values = request.decode(await self.link.read(request, patience))
-            except Refused as error:
-                refusal = f"bus {self._bus_name}, unit {device.unit_id}, {request}: {error}"
-            except NoReply as error:
-                self.link.reply_times.pop(device.unit_id, None)  # a late reply will tell it again
-                device.health.failed(f"bus {self._bus_name}, unit {device.unit_id}, {request}: {error}", tick.start)
-                return
-            else:
-                self._values.update(values)
-                answered = True
-        if refusal and not answered:
-            device.health.failed(refusal, tick.start)
+                values |= request.decode(await self.link.read(request, patience))
+            except (NoReply, Refused) as error:
+                problems.append(error)
+                problem = f"bus {self._bus_name}, unit {device.unit_id}, {request}: {error}"
+                if isinstance(error, NoReply):
+                    self.link.reply_times.pop(device.unit_id, None)  # a late reply will tell it again
+                    break
+        # A device's values go into one record together, or its voltage and current might never meet.
+        self._values |= values
+        if problem and (isinstance(problems[-1], NoReply) or len(problems) == len(device.requests)):
+            device.health.failed(problem, tick.start)
         else:
             device.polled = tick.time
             self._answered.add(device.health.name)
-            device.health.answered(refusal)
+            device.health.answered(problem)

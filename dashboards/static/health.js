@@ -12,7 +12,7 @@ function deviceRow(device) {
     pill(...STATES[device.state]));
 }
 
-function deliveryRows({ daq, records, refused, processing, influxdb }) {
+function deliveryRows({ daq, records, refused, repair, processing, influxdb }) {
   const row = (name, note, text, tone) => el("tr", {}, rowName(name, note), pill(text, tone));
   const following = (name, note, { behind, keeping_up: keepingUp }) =>
     row(name, note, keepingUp ? "Up to date" : `${behind.toLocaleString("en-US")} behind`, keepingUp ? "good" : "warn");
@@ -22,6 +22,7 @@ function deliveryRows({ daq, records, refused, processing, influxdb }) {
         : daq.backlog > 5 ? [`${daq.backlog} waiting`, "warn"] : ["Delivered", daq.problem ? "warn" : "good"])),
     row("Archive", refused.count ? `${count(refused.count, "message")} refused. The last: ${refused.last_reason}` : "No message refused.",
       count(records, "record"), refused.count ? "warn" : records ? "good" : ""),
+    repair && row("Damaged file", `Rebuilt on ${repair.time.slice(0, 10)}; records may be missing. It is kept as ${repair.kept_as}.`, "Repaired", "warn"),
     following("Processing", "Sums energy and history.", processing),
     !influxdb ? row("InfluxDB", "Optional; the archive serves this page.", "Not set up", "")
       : influxdb.error ? row("InfluxDB", `${influxdb.error}; ${count(influxdb.behind, "record")} to catch up on.`, "Failing", "bad")

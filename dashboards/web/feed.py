@@ -8,7 +8,6 @@ from time import monotonic
 import msgspec
 
 from dashboards.web import views
-from dashboards.web.health import health
 from processing.results import Results
 from station.storage.doorbell import Doorbell
 from station.tasks import Worker, keep_running, wait_for_event
@@ -78,6 +77,6 @@ class Feed:
                     self._send("latest", await self._worker.run(views.latest, results))
                 if slow_news:
                     self._slow_news_due = monotonic() + _SLOW_NEWS_EVERY
-                    self._send("health", await self._worker.run(health, results))
+                    self._send("health", await self._worker.run(views.health, results))
                     self._send("today", await self._worker.run(views.today, results))
                 await wait_for_event(rung, self._slow_news_due - monotonic())

@@ -63,7 +63,8 @@ def make_guard(token: str | None) -> Middleware:
         origin = request.headers.get("Origin")
         if origin is not None and _part(origin, "netloc") != host:
             return refusal(403, "requests from other sites are refused")
-        if token and not hmac.compare_digest(_offered_token(request), token.encode()):
+        # A health check has no secrets to give, and its callers often have none to offer.
+        if token and request.path != "/healthz" and not hmac.compare_digest(_offered_token(request), token.encode()):
             challenge = {"WWW-Authenticate": 'Basic realm="Exergon", charset="UTF-8"'}
             return refusal(401, "give the token as the password, with any user name", **challenge)
         try:

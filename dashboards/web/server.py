@@ -14,7 +14,8 @@ from aiohttp.typedefs import Handler
 from dashboards.web import views
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
-from dashboards.web.health import health
+from dashboards.web.metrics import metrics
+from processing.health import freshness
 from processing.results import Results
 from station import times
 from station.errors import UserError, reason, suggest
@@ -100,7 +101,9 @@ class WebService:
                 web.get("/api/stations/{id}", self._view(views.description)),
                 web.get("/api/stations/{id}/latest", self._view(views.latest)),
                 web.get("/api/stations/{id}/today", self._view(views.today)),
-                web.get("/api/stations/{id}/health", self._view(health)),
+                web.get("/api/stations/{id}/health", self._view(views.health)),
+                web.get("/healthz", self._healthz),
+                web.get("/metrics", self._metrics),
                 web.get("/api/stations/{id}/history", self._history),
                 web.get("/api/stations/{id}/events", self._events, allow_head=False),
             ]
@@ -130,6 +133,17 @@ class WebService:
 
     async def _list(self, request: web.Request) -> web.Response:
         return json_reply([{"id": station.id, "name": station.name} for station in self._stations.values()])
+
+    async def _healthz(self, request: web.Request) -> web.Response:
+        def count_stale() -> int:
+            return sum(freshness(self._live.archive, station).stale for station in self._stations.values())
+
+        stale = await self._live.worker.run(count_stale)
+        return web.json_response({"ok": not stale, "stale_stations": stale}, status=503 if stale else 200)
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        body = await self._slow.worker.run(metrics, self._slow.results.values())
+        return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     def _view(self, view: Callable[[Results], object]) -> Handler:
         async def send(request: web.Request) -> web.Response:

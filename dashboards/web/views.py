@@ -8,6 +8,8 @@ import numpy as np
 
 from dashboards.catalogue import PANELS, TOPICS, Panel, colour
 from processing import distributions, rollup_store
+from processing.health import freshness
+from processing.health import health as station_health
 from processing.history import history
 from processing.results import Results
 from processing.rollup import FLAGS, RECORDS, Rollups
@@ -19,9 +21,6 @@ from station.frame import Array
 from station.quantities import LEDGERS, QUANTITIES
 from station.settings import Station
 
-_STALE_INTERVALS = 3
-_LEAST_STALE_SECONDS = 5.0
-
 Json = dict[str, Any]
 
 
@@ -29,10 +28,6 @@ def utc_offset(station: Station, moment: int) -> int:
     """In minutes. The page shows the station's own time of day, wherever the browser is."""
     offset = times.to_datetime(moment).astimezone(station.zone).utcoffset()
     return round(offset.total_seconds() / 60) if offset else 0
-
-
-def stale_after(interval: float) -> float:
-    return max(_STALE_INTERVALS * interval, _LEAST_STALE_SECONDS)
 
 
 def _panels(station: Station, names: list[str]) -> list[Panel]:
@@ -72,19 +67,19 @@ def description(results: Results) -> Json:
 
 def latest(results: Results) -> Json:
     with results.archive.reading():
-        frame, progress = results.latest(), results.archive.progress(results.station.id)
+        frame, fresh = results.latest(), freshness(results.archive, results.station)
     if not len(frame):
         return {"time": None, "values": {}, "flags": {}, "age": None, "stale": True}
-    moment, now = int(frame.time[0]), times.now()
-    # A station whose clock is ahead would otherwise look fresh long after it fell silent.
-    age = max(0, now - min(moment, progress.latest_received or moment)) / times.SECOND
-    limit = stale_after(float(frame.interval[0]))
     return record_message(frame, 0) | {
-        "age": age,
-        "stale": age > limit,
-        "stale_after": limit,
-        "utc_offset": utc_offset(results.station, moment),
+        "age": fresh.age,
+        "stale": fresh.stale,
+        "stale_after": fresh.stale_after,
+        "utc_offset": utc_offset(results.station, int(frame.time[0])),
     }
+
+
+def health(results: Results) -> Json:
+    return station_health(results.archive, results.station)
 
 
 def today(results: Results) -> Json:

@@ -53,6 +53,10 @@ def demo(
     port: Port = None,
     data_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the demo's data here.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
+    tables: Annotated[
+        Path | None,
+        typer.Option("--with", metavar="TOML", help="Tables to add to its station file, such as [influxdb]."),
+    ] = None,
     seed: Seed = 1,
     weather: WeatherFile = None,
     weather_columns: WeatherColumns = None,
@@ -67,7 +71,7 @@ def demo(
 
     choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
     folder = data_dir.absolute() if data_dir else None
-    run_until_stopped(lambda stack: start_demo(stack, folder, port, choice, not no_browser))
+    run_until_stopped(lambda stack: start_demo(stack, folder, port, choice, tables, not no_browser))
 
 
 def run(stations: StationFiles, data_dir: DataDir = None, port: Port = None) -> None:

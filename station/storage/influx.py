@@ -102,14 +102,14 @@ class Influx:
         status, answer = await self._request("POST", path, params=target | {"precision": "ms"}, data=body)
         return status, str(answer.get("error") or answer.get("message") or "")
 
-    async def write(self, lines: Sequence[str]) -> None:
+    async def write(self, lines: Sequence[str], *, create: bool = True) -> None:
         """Returns once the server has stored, or refused for good, every line."""
         if not lines:
             return
         status, message = await self._post(lines)
         if status == 204:
             return
-        if status == 404:
+        if status == 404 and create:
             await self._create_database()
             status, message = await self._post(lines[:1])
             if status != 404:

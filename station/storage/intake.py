@@ -48,10 +48,13 @@ def append(
             if not _is_new(archive, station, record):
                 continue
             arrival += 1
-            interval = record.interval or _infer_interval(archive, station, record.time, usual_interval)
+            interval = record.interval
+            if interval is None:
+                interval = _infer_interval(archive, station, record, usual_interval)
             _insert(archive, station, arrival, record, interval, columns)
             # After a clock steps back, the present is no longer the greatest time.
-            if record is live or latest is None or record.time >= latest or latest > now + CLOCK_TOLERANCE:
+            is_newest = latest is None or record.time >= latest or latest > now + CLOCK_TOLERANCE
+            if record is live or (is_newest and interval):
                 latest, received = record.time, now
         archive.db.execute(
             "UPDATE stations SET last_arrival = ?, latest_time = ?, latest_received = ? WHERE id = ?",
@@ -110,11 +113,21 @@ def mark_seen(archive: Archive, station: str, stream: str, first: int, last: int
     return True
 
 
-def _infer_interval(archive: Archive, station: str, moment: int, usual: float) -> float:
+def _infer_interval(archive: Archive, station: str, record: Record, usual: float) -> float:
     """The seconds that a record stands for, when its publisher does not say: its own step, but never a gap."""
-    query = "SELECT time FROM records WHERE station = ? AND time {} ? ORDER BY time {} LIMIT 5"
-    before = [time for (time,) in archive.db.execute(query.format("<", "DESC"), (station, moment))]
-    after = [time for (time,) in archive.db.execute(query.format(">", "ASC"), (station, moment))]
+    moment = record.time
+    query = (
+        "SELECT time FROM records INDEXED BY records_by_time WHERE station = ? AND stream = ?"
+        " AND time BETWEEN ? AND ? ORDER BY time {} LIMIT 5"
+    )
+
+    def neighbours(order: str, first: int, last: int) -> list[int]:
+        return [
+            time for (time,) in archive.db.execute(query.format(order), (station, record.stream or "", first, last))
+        ]
+
+    before = neighbours("DESC", moment - 5 * _LONGEST_STEP, moment - 1)
+    after = neighbours("ASC", moment + 1, moment + 5 * _LONGEST_STEP)
     steps = [later - earlier for earlier, later in pairwise(sorted({*before, moment, *after}))]
     steps = [step for step in steps if step <= _LONGEST_STEP]
     typical = statistics.median_low(steps) if len(steps) >= 2 else usual * times.SECOND

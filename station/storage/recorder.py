@@ -19,9 +19,11 @@ from station.quantities import MAX_CHANNELS
 from station.records import Record
 from station.settings import Station
 from station.storage.archive import Archive, StorageError
-from station.storage.closing import DayCloser, open_for_recording
+from station.storage.closing import DayCloser
+from station.storage.database import is_damage
 from station.storage.doorbell import Doorbell
 from station.storage.intake import append
+from station.storage.repair import ask_for_repair, open_for_recording, repair_if_asked
 from station.tasks import Worker, background, keep_running
 
 log = logging.getLogger(__name__)
@@ -50,6 +52,7 @@ class _Inbox:
 class Recorder:
     def __init__(self, stations: Sequence[Station], data_dir: Path, broker: Broker, doorbell: Doorbell) -> None:
         self._stations = {station.id: station for station in stations}
+        self._joining = {s.id: s.plant.slow_channels.keys() if s.devices else set() for s in stations}
         self._doorbell = doorbell
         self._archive = open_for_recording(data_dir, list(self._stations))
         self._worker = Worker("recorder")
@@ -91,6 +94,8 @@ class Recorder:
         except Malformed as error:
             self._refuse(topic_name, error)
             return None
+        if record.stream is None and record.values and record.values.keys() <= self._joining[station_of(topic_name)]:
+            record.interval = 0  # its values are held into the polled records, which stand for the time
         inbox.records.append(record)
         inbox.size += len(record.values) + len(record.flags) + 4
         self._waiting.set()
@@ -137,10 +142,13 @@ class Recorder:
                 return await asyncio.shield(self._worker.run(self._commit, inboxes))
             except StorageError as error:
                 log.error("cannot write the archive in %s: %s", self._archive.data_dir, reason(error))
+                if is_damage(error):
+                    ask_for_repair(self._archive.data_dir)
                 await asyncio.sleep(1)
 
     def _commit(self, inboxes: dict[str, _Inbox]) -> dict[str, list[Record]]:
         archive = self._archive
+        repair_if_asked(archive)
         refused: dict[str, list[Record]] = defaultdict(list)
         with archive.writing():
             for station, inbox in inboxes.items():
@@ -166,6 +174,10 @@ class Recorder:
                 for station in self._stations:
                     await worker.run(closer.look, station, times.now())
                 await asyncio.sleep(_LOOK_FOR_FINISHED_DAYS)
+        except StorageError as error:
+            if is_damage(error):
+                ask_for_repair(archive.data_dir)
+            raise
         finally:
             worker.close(archive.close)
 

@@ -110,6 +110,33 @@ async def test_a_device_that_hangs_up_after_every_reply_loses_no_sample(tmp_path
     assert all(record.values == {"d_0": 0, "d_50": 50} for record in records) and statuses["d"].failures == 0
 
 
+async def test_while_only_a_slow_device_answers_every_tick_still_has_its_record(tmp_path):
+    station = station_from(
+        site(0.25) + bus_table("a", "tcp", tmp_path) + device_table("d", "a", 1, more="interval = 1")
+    )
+    async with scripted(station.buses["a"]), polling(station) as (records, _):
+        await eventually(lambda: len(records) >= 9)
+    assert steps(records) == {250} and [record.values for record in records].count({}) >= 5
+
+
+async def test_a_slow_device_that_comes_back_is_recorded_without_waiting_for_its_interval(tmp_path):
+    station = station_from(
+        site(0.25) + bus_table("a", "tcp", tmp_path) + device_table("d", "a", 1, more="interval = 86400")
+    )
+    async with polling(station) as (records, statuses):
+        await eventually(lambda: statuses["d"].state == "down")
+        async with scripted(station.buses["a"], lambda *_: 0.1):
+            await eventually(lambda: records)
+    assert records[0].values == {"d_0": 1000}
+
+
+async def test_a_devices_values_stay_together_when_its_poll_outlasts_the_tick(tmp_path):
+    station = station_from(site(0.1) + bus_table("a", "tcp", tmp_path, 2) + device_table("d", "a", 1, (0, 50)))
+    async with scripted(station.buses["a"], lambda *_: 0.12), polling(station) as (records, _):
+        await eventually(lambda: len(records) >= 3)
+    assert all(len(record.values) == 2 for record in records)
+
+
 @pytest.mark.parametrize("jump", [3600.03, -3600.03])
 async def test_a_clock_step_is_flagged_and_the_ticks_follow_it(jump):
     shift = [0.0]

@@ -1,15 +1,18 @@
 import pytest
 from aiohttp import encode_basic_auth
 from aiohttp.test_utils import TestClient, TestServer
+from prometheus_client.parser import text_string_to_metric_families
 
 from dashboards.catalogue import PANELS
 from dashboards.web.guard import check_exposure
 from dashboards.web.server import WebService
+from station import times
 from station.errors import UserError
 from station.quantities import QUANTITIES
 from station.settings import Web
+from station.storage.archive import Archive
 from station.storage.doorbell import Doorbell
-from tests.support.stations import station_from
+from tests.support.stations import frame_of, station_from, store
 
 TOKEN = "correct horse battery"
 
@@ -58,3 +61,20 @@ def test_any_address_but_loopback_needs_a_token():
 @pytest.mark.parametrize("panel", PANELS, ids=lambda panel: panel.id)
 def test_a_panels_quantities_share_one_unit(panel):
     assert len({(QUANTITIES[name].unit, QUANTITIES[name].is_fraction) for name in panel.quantities}) == 1
+
+
+async def test_health_is_judged_by_data_age_and_metrics_parse(tmp_path):
+    archive, key = Archive(tmp_path), {"Authorization": f"Bearer {TOKEN}"}
+    store(archive, frame_of({"pv_power": 1}), "old")
+    async with client_of(tmp_path, token=TOKEN) as client:
+
+        async def samples():
+            families = text_string_to_metric_families(await (await client.get("/metrics", headers=key)).text())
+            return {(s.name, s.labels.get("quantity")): s.value for family in families for s in family.samples}
+
+        assert [(await client.get(path)).status for path in ("/healthz", "/metrics")] == [503, 401]
+        assert ("exergon_value", "pv_power") not in await samples()
+        store(archive, frame_of({"pv_power": 500}, start=times.now()))
+        assert (await client.get("/healthz")).status == 200
+        expected = {("exergon_up", None): 1, ("exergon_records_total", None): 2, ("exergon_value", "pv_power"): 500}
+        assert (await samples()).items() >= expected.items()

@@ -38,6 +38,7 @@ def test_sandias_day(tmp_path, measured):
         ("analyze none.csv --station station.toml", "cannot read none.csv"),
         ("analyze log.csv --station none.toml", "cannot read none.toml"),
         ("analyze log.csv --station station.toml --out log.csv", "would overwrite"),
+        ("analyze log.csv --station station.toml --out station.toml", "would overwrite"),
         ("analyze log.csv --station station.toml --out no/out.csv", "cannot write no/out.csv"),
         ("analyze log.csv --station station.toml --timezone Mars", "not a time zone"),
         ("export station.toml --data-dir none --out out.csv", "holds no records"),

@@ -130,3 +130,13 @@ def test_daq_loads_no_heavy_library():
     code = "import sys, exergon.cli, exergon.hub, daq.service; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "daq.service" in loaded and not loaded & {"numpy", "pandas", "pvlib", "pyarrow", "aiohttp", "amqtt"}
+
+
+def test_a_channel_from_another_publisher_joins_the_polled_records(tmp_path, cleanup, exergon, mosquitto):
+    text = cleanup.enter_context(CountingDevice()).station() + "[channels.air_temp]\ninterval = 60"
+    hub = exergon("run", write_station(tmp_path, text + service_tables(mosquitto)), "--data-dir", tmp_path, "--port", 0)
+    api = f"{hub.url}/api/stations/roof"
+    mosquitto.publish("exergon/roof/readings", {"time": (times.now() | 1) / 1000, "values": {"air_temp": 18}})
+    values = wait_until(lambda: "air_temp" in (values := get_json(f"{api}/latest")["values"]) and values)
+    assert values["pv_exergy_solar"] == pytest.approx(80_000 * (1 - 291.15 / 5777))
+    assert sorted(set(Archive(tmp_path).read("roof", 0, times.END_OF_TIME).interval)) == [0, 0.2]

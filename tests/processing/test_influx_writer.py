@@ -2,7 +2,8 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from processing.influx_writer import InfluxHealth, InfluxWriter
+from processing.health import InfluxHealth
+from processing.influx_writer import InfluxWriter
 from station import times
 from station.settings import InfluxDb
 from station.storage.archive import Archive

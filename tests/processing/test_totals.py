@@ -3,18 +3,17 @@ import math
 import numpy as np
 import pytest
 
-from processing import distributions, rollup_store
+from processing import distributions
 from processing.derive import derive
 from processing.history import history
 from processing.results import Results, adopt_settings
 from processing.rollup import roll_up
-from processing.service import Processing
 from processing.summary import summarise
 from station import times
 from station.storage.archive import Archive
 from station.storage.closing import close_day
-from station.storage.doorbell import Doorbell
 from tests.support.check_values import EXPECTED, READINGS
+from tests.support.processed import daily_kwh, process
 from tests.support.stations import JUNE, POINT, REFERENCE, frame_of, station_from, store
 
 STATION = station_from()
@@ -23,17 +22,6 @@ STATION = station_from()
 def summary_of(values, seconds=None):
     frame = frame_of(values)
     return summarise(STATION, roll_up(derive(frame, STATION.plant), times.MINUTE), seconds or 60 * len(frame))
-
-
-async def process(folder, station=STATION):
-    service = Processing([station], folder, None, Doorbell())
-    await service.follower.catch_up(service)
-    service.follower.close()
-
-
-def daily_kwh(archive, name="pv_power"):
-    days = rollup_store.load(archive, "roof", rollup_store.LOCAL_DAY, 0, times.END_OF_TIME)
-    return dict(zip(map(times.iso, days.start.tolist()), days.energy_kwh(name).tolist(), strict=True))
 
 
 def test_a_periods_efficiency_is_a_ratio_of_energies():

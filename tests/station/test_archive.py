@@ -13,8 +13,9 @@ from station.errors import UserError
 from station.records import Record
 from station.storage import closing
 from station.storage.archive import Archive, database_path
-from station.storage.closing import DayCloser, close_day, open_for_recording
+from station.storage.closing import DayCloser, close_day
 from station.storage.intake import append
+from station.storage.repair import open_for_recording
 from tests.support.stations import JUNE, frame_of, store
 
 DAY = JUNE - JUNE % times.DAY

@@ -1,6 +1,6 @@
 import pytest
 
-from exergon.stations import load_station, load_stations, shared_table
+from exergon.stations import load_station, load_stations
 from station.bus.client import Broker
 from station.errors import UserError
 from station.units import conversion
@@ -77,10 +77,10 @@ def test_a_secret_is_needed_only_by_the_service_that_uses_it(monkeypatch):
 def test_the_stations_of_a_hub_must_agree(tmp_path):
     write_station(tmp_path, SITE + "[web]\nport = 1", "a.toml")
     write_station(tmp_path, SITE.replace("roof", "b"), "b.toml")
-    assert shared_table(load_stations([tmp_path]), "web").port == 1
+    assert [station.web.port for station in load_stations([tmp_path])] == [1, 1]
     write_station(tmp_path, SITE.replace("roof", "c") + "[web]\nport = 2", "c.toml")
     with pytest.raises(UserError, match="differ in"):
-        shared_table(load_stations([tmp_path]), "web")
+        load_stations([tmp_path])
     with pytest.raises(UserError, match="needs its own"):
         load_stations([tmp_path, tmp_path / "a.toml"])
 

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -123,8 +124,9 @@ class Exergon(Child):
 
     @property
     def url(self):
-        self.wait_for(" at http://")
-        return "http://" + self.output.split(" at http://")[-1].split()[0].rstrip("/")
+        address = r"(?:page is|is live) at (http://\S+)/"
+        wait_until(lambda: re.search(address, self.output) or self.process.poll() is not None)
+        return re.findall(address, self.output)[-1]
 
 
 class Mosquitto(Child):

@@ -1,0 +1,58 @@
+"""Prometheus metrics."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from processing.health import health
+from processing.results import Results
+from processing.rollup import good_values
+
+
+class _Snapshot(Collector):
+    def __init__(self, stations: Iterable[Results]) -> None:
+        self._families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
+        for results in stations:
+            self._add_station(results, health(results.archive, results.station))
+
+    def collect(self) -> Iterator[Metric]:
+        return iter(self._families.values())
+
+    def _add(self, name: str, meaning: str, value: float | None, **labels: str) -> None:
+        if value is not None:
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = self._families.setdefault(name, kind(f"exergon_{name}", meaning, labels=list(labels)))
+            family.add_metric(list(labels.values()), value)
+
+    def _add_station(self, results: Results, state: Mapping[str, Any]) -> None:
+        add, id = self._add, results.station.id
+        add("up", "1 while the station's data is fresh.", not state["stale"], station=id)
+        add("data_age_seconds", "Age of the latest record.", state["age"], station=id)
+        add("records_total", "Records stored.", state["records"], station=id)
+        add("refused_messages_total", "MQTT messages that could not be used.", state["refused"]["count"], station=id)
+        if daq := state["daq"]:
+            add("backlog_records", "Records in the journal with no receipt.", daq["backlog"], station=id)
+            add("dropped_records_total", "Records given up by a full journal.", daq["dropped"], station=id)
+        for follower in ("processing", "influxdb"):
+            if state[follower]:
+                behind = state[follower]["behind"]
+                add("follower_lag_records", "Records not yet followed.", behind, station=id, follower=follower)
+        for device in state["devices"]:
+            labels = {"station": id, "device": device["name"]}
+            add("device_up", "1 while the device answers.", device["state"] == "ok", **labels)
+            add("device_polls_total", "Polls made.", device["polls"], **labels)
+            add("device_failures_total", "Polls that failed.", device["failures"], **labels)
+        if not state["stale"]:
+            for name, (value,) in good_values(results.latest()).items():
+                if math.isfinite(value):
+                    add("value", "The latest good value, in the quantity's own unit.", value, station=id, quantity=name)
+
+
+def metrics(stations: Iterable[Results]) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Snapshot(stations))
+    return generate_latest(registry)

@@ -1,0 +1,156 @@
+"""Carrying on after damage to the archive's SQLite file. Only the recorder repairs, so no record slips between."""
+
+import contextlib
+import logging
+import shutil
+import sqlite3
+import subprocess
+from datetime import UTC
+from pathlib import Path
+
+from msgspec import Struct
+
+from station import times
+from station.bus.payloads import ranges_of
+from station.errors import UserError
+from station.storage.archive import Archive, database_path
+from station.storage.closing import note_closed
+from station.storage.database import is_damage, open_database, set_aside
+from station.storage.day_files import DamagedDay, read_day
+from station.storage.intake import mark_seen
+from station.storage.schema import FORMAT_VERSION, SCHEMA
+
+log = logging.getLogger(__name__)
+
+EVERY_STATION = ""
+
+
+class Repair(Struct):
+    time: int
+    kept_as: str
+
+
+def last_repair(archive: Archive) -> Repair | None:
+    return archive.state(EVERY_STATION, "repair", Repair)
+
+
+def _request_path(data_dir: Path) -> Path:
+    return data_dir / "repair-wanted"
+
+
+def ask_for_repair(data_dir: Path) -> None:
+    _request_path(data_dir).touch()
+
+
+def _is_damaged(archive: Archive, check: str) -> bool:
+    try:
+        return bool(archive.db.execute(f"PRAGMA {check}(1)").fetchall() != [("ok",)])
+    except sqlite3.DatabaseError as error:
+        if is_damage(error):
+            return True
+        raise
+
+
+def repair_if_asked(archive: Archive) -> None:
+    if _request_path(archive.data_dir).exists():
+        if _is_damaged(archive, "integrity_check"):
+            _repair_in_place(archive)
+        _request_path(archive.data_dir).unlink()
+
+
+def _copy_readable(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
+    """Each table's rows, from both of its ends up to the damage."""
+    target.execute("BEGIN")
+    for (table,) in target.execute("SELECT name FROM sqlite_schema WHERE type = 'table'").fetchall():
+        columns = target.execute("SELECT name, pk FROM pragma_table_info(?) ORDER BY pk", (table,)).fetchall()
+        key = [name for name, place in columns if place] or ["rowid"]
+        insert = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(columns))})"
+        for order in ("ASC", "DESC"):
+            try:
+                for row in source.execute(f"SELECT * FROM {table} ORDER BY {', '.join(f'{c} {order}' for c in key)}"):
+                    target.execute(insert, row)
+                break
+            except sqlite3.DatabaseError as error:
+                if error.sqlite_errorcode == sqlite3.SQLITE_FULL:
+                    raise
+    target.execute("COMMIT")
+
+
+def _repair_in_place(archive: Archive) -> None:
+    """The sound rows are written over the damaged file, so that the other services' connections stay good."""
+    path = database_path(archive.data_dir)
+    kept, sound = path.with_name(f"{path.name}.damaged-{times.now()}"), path.with_name(".repair.sqlite")
+    # In this process, closing any other handle on the file would drop SQLite's locks on it.
+    subprocess.run(["cp", "--", path, kept], check=False)
+    if Path(f"{path}-wal").exists():
+        shutil.copyfile(f"{path}-wal", f"{kept}-wal")
+    sound.unlink(missing_ok=True)
+    with contextlib.closing(open_database(sound, SCHEMA, FORMAT_VERSION, durable=False)) as copy:
+        _copy_readable(archive.db, copy)
+        copy.backup(archive.db)
+    sound.unlink()
+    log.error("%s was damaged and has been rebuilt from what could be read; it is kept as %s", path, kept.name)
+    _after_damage(archive, kept)
+
+
+def _after_damage(archive: Archive, kept: Path) -> None:
+    with archive.writing():
+        # Followers start again, which rebuilds the rollups and is harmless to InfluxDB.
+        archive.db.execute("DELETE FROM state WHERE key LIKE 'position %'")
+        archive.set_state(EVERY_STATION, "repair", Repair(times.now(), kept.name))
+        recent = [station for (station,) in archive.db.execute("SELECT DISTINCT station FROM records")]
+        for station in {*recent, *(folder.name for folder in archive.data_dir.glob("archive/*"))}:
+            _find_again(archive, station)
+
+
+def open_for_recording(data_dir: Path, stations: list[str]) -> Archive:
+    """The archive, begun again from its closed days if the SQLite file is gone or cannot even be opened."""
+    try:
+        archive = Archive(data_dir, durable=True)
+        known = archive.last_arrivals()
+    except sqlite3.DatabaseError as error:
+        if not is_damage(error):
+            raise UserError(f"cannot open {database_path(data_dir)}: {error}") from None
+        kept = set_aside(database_path(data_dir), error)
+        archive = Archive(data_dir, durable=True)
+        _after_damage(archive, kept)
+        known = archive.last_arrivals()
+    if _is_damaged(archive, "quick_check"):
+        _repair_in_place(archive)
+    for station in set(stations) - known.keys():
+        _find_again(archive, station)
+    return archive
+
+
+def _find_again(archive: Archive, station: str) -> None:
+    """Enter the closed days that the tables do not list, and number new records past all that exist."""
+    db = archive.db
+    with archive.writing():
+        listed = {day for (day,) in db.execute("SELECT day FROM closed_days WHERE station = ?", (station,))}
+        progress = archive.progress(station)
+        latest = progress.latest_time
+        for path in sorted(archive.folder(station).glob("????-??-??.parquet")):
+            if (day := times.parse_time(path.stem, UTC)) not in listed:
+                latest = max(latest or 0, _adopt_day(archive, station, day, path)) or None
+        (last_arrival,) = db.execute(
+            "SELECT max(?2, (SELECT coalesce(max(arrival), 0) FROM records WHERE station = ?1),"
+            " (SELECT coalesce(max(last_arrival), 0) FROM closed_days WHERE station = ?1))",
+            (station, progress.last_arrival),
+        ).fetchone()
+        received = progress.latest_received or latest
+        db.execute("INSERT OR REPLACE INTO stations VALUES (?, ?, ?, ?)", (station, last_arrival, latest, received))
+
+
+def _adopt_day(archive: Archive, station: str, day: int, path: Path) -> int:
+    """Returns the time of its last record."""
+    try:
+        stored = read_day(path)
+    except DamagedDay as error:
+        set_aside(path, error)
+        return 0
+    note_closed(archive, station, day, stored)
+    archive.add_columns(station, stored.frame.values)
+    for stream in set(stored.stream) - {""}:
+        for run in ranges_of(stored.seq[stored.stream == stream].tolist()):
+            mark_seen(archive, station, stream, *run)
+    return int(stored.frame.time[-1])
