@@ -11,8 +11,8 @@ HEAT, DESTROYED, WAKE, PASSED_BY, REFERENCE = "#e8743b", "#d1435b", "#8f75d6", "
 # A quantity has one colour wherever it appears, and each reads on light and on dark.
 _COLOURS = {
     WIND: "turbine_power wind_speed_front wind_exergy_front wind_exergy_efficiency air_temp air_temp_front"
-    " humidity_front wind_direction air_density",
-    SUN: "pv_power pv_exergy_solar poa_irradiance pv_exergy_efficiency pv_performance_ratio",
+    " humidity_front wind_direction air_density wind_curtailed",
+    SUN: "pv_power pv_exergy_solar poa_irradiance pv_exergy_efficiency pv_performance_ratio pv_curtailed",
     TOTAL: "hybrid_power hybrid_exergy_efficiency wind_exergy_extracted battery_soc wind_free_stream_speed"
     " pv_energy_efficiency wind_energy_efficiency",
     HEAT: "wind_exergy_heat pv_exergy_heat cell_temp pv_temperature_loss",
@@ -42,6 +42,8 @@ class Panel:
 def _panel(id: str, topic: Topic, title: str, description: str, quantities: str, dashed: str = "") -> Panel:
     return Panel(id, topic, title, description, (*quantities.split(), *dashed.split()), tuple(dashed.split()))
 
+
+HELD_BACK = ("wind_curtailed", "pv_curtailed", "wind_storm_loss")
 
 # fmt: off
 PANELS = (
@@ -84,6 +86,8 @@ PANELS = (
     _panel("direction", "weather", "Wind direction", "Averaged as a vector; none in a calm.", "wind_direction"),
     _panel("charge", "battery", "Battery charge", "State of charge.", "battery_soc"),
     _panel("battery-voltage", "battery", "Battery voltage", "At its terminals.", "battery_voltage"),
+    _panel("held-back", "battery", "Power held back", "By a full battery or a storm. This is no fault.",
+           " ".join(HELD_BACK)),
     _panel("load", "battery", "Supply and load", "The difference charges or drains the battery.",
            "hybrid_power load_power"),
 )

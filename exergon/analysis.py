@@ -7,12 +7,15 @@ from typing import Any
 
 from daq.files.records import FileRecords
 from daq.files.table import Omissions, TimeOptions
+from processing.alerts.alert import Alert, as_json
+from processing.alerts.engine import Engine
 from processing.csv_output import CsvOutput
-from processing.derive import derive_pieces, result_names
+from processing.derive import Deriver, as_measured, result_names
 from processing.rollup import joined, roll_up
 from processing.summary import summarise
 from station import times
 from station.output_files import whole_file
+from station.rules import compile_rules
 from station.settings import Station
 
 
@@ -47,17 +50,21 @@ def analyze_files(paths: Sequence[Path], station: Station, options: TimeOptions,
         names = result_names(records.channels, [station.plant])
         output = CsvOutput(stack.enter_context(whole_file(out, paths)), names) if out else None
         parts, first_interval = [], None
-        for results, measured in derive_pieces(records.frames(), station.plant):
+        derive, engine = Deriver(station.plant), Engine(station, compile_rules(station, station.alerts))
+        alerts: dict[tuple[int, str], Alert] = {}
+        for raw in records.frames():
+            results = derive(raw)
+            alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
             first_interval = first_interval or float(results.interval[0])
             parts.append(roll_up(results, times.END_OF_TIME))
             if output:
-                output.write(measured)
+                output.write(as_measured(results, raw))
     start, end = int(records.time[0]), int(records.time[-1])
     return {
         "rows": len(records.time),
         "start": times.iso(start),
         "end": times.iso(end),
         **summarise(station, joined(parts), (end - start) / times.SECOND + (first_interval or 0)),
-        "alerts": [],
+        "alerts": [as_json(station, alerts[key]) for key in sorted(alerts)],
         "files": describe_files(records),
     }

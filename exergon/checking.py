@@ -8,6 +8,7 @@ from daq.modbus.link import Link, NoReply, Refused
 from daq.modbus.plan import plan_requests
 from daq.ports import PortError
 from dashboards.web.guard import check_exposure
+from processing.alerts.targets import targets_of
 from station.bus.client import Broker, explain
 from station.settings import InfluxDb, Mqtt, Station
 from station.storage.influx import Influx, InfluxError
@@ -59,6 +60,7 @@ async def _try_influx(settings: InfluxDb) -> bool:
 
 async def check_connections(station: Station) -> bool:
     check_exposure(with_environment(station.web, "web"))
+    targets_of(station)
     outcomes = []
     for bus_name, bus in station.buses.items():
         with contextlib.closing(Link(bus)) as link:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from exergon import __version__
-from exergon.commands import commissioning, data, grafana, services, upkeep
+from exergon.commands import alerts, commissioning, data, grafana, services, upkeep
 from station.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -23,6 +23,7 @@ for command in (
     commissioning.check,
     data.analyze,
     data.export,
+    alerts.alerts,
     upkeep.backup,
     upkeep.restore,
 ):

@@ -6,7 +6,10 @@ import sys
 import tempfile
 import threading
 import webbrowser
+from collections.abc import Sequence
 from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +17,10 @@ import numpy as np
 from dashboards.web.server import listen
 from exergon.hub import ALL, Hub
 from exergon.runtime import announce
-from exergon.simulating import WeatherChoice, make_weather, serve_instruments, with_reference_wiring
+from exergon.simulating import FaultSwitches, WeatherChoice, make_weather, serve_instruments, with_reference_wiring
+from processing.alerts.service import catch_up
 from processing.service import Processing
+from simulators.faults import fault_name
 from simulators.instruments import Instruments
 from simulators.reference import PLANT_FILE
 from simulators.simulation import Simulation
@@ -51,38 +56,41 @@ timezone = "{round(hours_east):+03d}:00"
 """
 
 
-def _make_history(station: Station, data_dir: Path, simulation: Simulation, instruments: Instruments) -> None:
-    """Fill in what the archive lacks of the last two days."""
+def _make_history(
+    station: Station, data_dir: Path, simulation: Simulation, instruments: Instruments, step: int, short_of_now: int = 0
+) -> None:
+    """Fill in what the archive lacks, from up to two days ago."""
     with contextlib.closing(open_for_recording(data_dir, [station.id])) as archive:
         since = max(times.now() - HISTORY, archive.progress(station.id).latest_time or 0)
-        for step, short_of_now in ((_COARSE_STEP, _FINE_HISTORY), (times.SECOND, 0)):
-            moments = np.arange(since - since % step + step, times.now() - short_of_now, step)
-            if not len(moments):
-                continue
-            since, seconds = int(moments[-1]), step / times.SECOND
-            records = [
-                Record(moment, instruments.as_read(sensed.readings), seconds, "history", moment // times.SECOND)
-                for moment, sensed in zip(
-                    moments.tolist(), simulation.run(moments / times.SECOND, seconds), strict=True
-                )
-            ]
-            append(archive, station.id, records, seconds)
+        moments, seconds = np.arange(since - since % step + step, times.now() - short_of_now, step), step / times.SECOND
+        sensed = simulation.run(moments / times.SECOND, seconds) if len(moments) else []
+        records = [
+            Record(moment, instruments.as_read(one.readings), seconds, "history", moment // times.SECOND)
+            for moment, one in zip(moments.tolist(), sensed, strict=True)
+        ]
+        append(archive, station.id, records, seconds)
 
 
 async def _sum_history(station: Station, data_dir: Path) -> None:
     processing = Processing([station], data_dir, None, Doorbell())
     with contextlib.closing(processing.follower):
         await processing.follower.catch_up(processing)
+        catch_up(processing.follower.archive, station)
 
 
-async def start_demo(
-    stack: AsyncExitStack,
-    data_dir: Path | None,
-    port: int | None,
-    weather: WeatherChoice,
-    tables: Path | None,
-    browser: bool,
-) -> None:
+@dataclass(frozen=True)
+class DemoOptions:
+    data_dir: Path | None
+    port: int | None
+    weather: WeatherChoice
+    tables: Path | None
+    faults: Sequence[str]
+    browser: bool
+
+
+async def start_demo(stack: AsyncExitStack, options: DemoOptions) -> None:
+    data_dir, port, weather, tables = options.data_dir, options.port, options.weather, options.tables
+    faults = [fault_name(name) for name in options.faults]
     data_dir = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="exergon-demo-")))
     stack.enter_context(sole_user(data_dir, "demo", STATION_ID))
     station_file = data_dir / f"{STATION_ID}.toml"
@@ -94,15 +102,21 @@ async def start_demo(
     announce("Simulating two days of history ...")
     simulation = Simulation(station, make_weather(station, weather, breezy=True), weather.seed)
     instruments = Instruments(station)
-    _make_history(station, data_dir, simulation, instruments)
+    switches = FaultSwitches(station, simulation, instruments)
+    make_history = partial(_make_history, station, data_dir, simulation, instruments)
+    make_history(_COARSE_STEP, _FINE_HISTORY)
+    # A fault begins an hour back, so that its alert is there to see at once.
+    for name in faults:
+        switches.switch(name, True)
+    make_history(times.SECOND)
     await _sum_history(station, data_dir)
-    _make_history(station, data_dir, simulation, instruments)  # the seconds that this took
+    make_history(times.SECOND)  # the seconds that this took
     await serve_instruments(stack, instruments, simulation)
-    await hub.start()
+    await hub.start(switches)
     announce(f"Station file: {station_file}")
     announce(f"\nThe simulated station is live at {hub.page_address}\nPress Ctrl-C to stop.")
     # With no screen, webbrowser would start a text browser in this terminal.
-    if browser and (sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+    if options.browser and (sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         threading.Thread(target=webbrowser.open, args=(hub.page_address,), daemon=True).start()
 
 

@@ -17,6 +17,7 @@ from station.tables import with_environment
 from station.tasks import background, wait_for_event
 
 if TYPE_CHECKING:
+    from dashboards.web.alerts import Switches
     from station.storage.doorbell import Doorbell
 
 Service = Literal["daq", "record", "process", "web"]
@@ -52,11 +53,11 @@ class Hub:
             host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(web.host, web.host)
             self.page_address = f"http://{f'[{host}]' if ':' in host else host}:{self._listener.getsockname()[1]}/"
 
-    async def start(self) -> None:
+    async def start(self, switches: "Switches | None" = None) -> None:
         """They stop in the opposite order, so each has its follower still running as it ends."""
         broker = await self._broker() if set(self._services) != {"web"} else None
         if set(self._services) != {"daq"}:
-            await self._start_archive_services(broker)
+            await self._start_archive_services(broker, switches)
         if broker and "daq" in self._services:
             await self._start_daq(broker)
 
@@ -74,7 +75,7 @@ class Hub:
         announce(f"Embedded MQTT broker: {broker.address}")
         return broker
 
-    async def _start_archive_services(self, broker: Broker | None) -> None:
+    async def _start_archive_services(self, broker: Broker | None, switches: "Switches | None") -> None:
         from station.storage.doorbell import Doorbell
         from station.storage.recorder import Recorder
 
@@ -92,7 +93,8 @@ class Hub:
         if self._listener:
             from dashboards.web.server import WebService
 
-            await start(WebService(self._stations, self._data_dir, self._web, doorbell).serve(self._listener))
+            web = WebService(self._stations, self._data_dir, self._web, doorbell, switches)
+            await start(web.serve(self._listener))
 
     async def _start_processing(self, broker: Broker, doorbell: "Doorbell") -> None:
         from processing.service import Processing

@@ -1,5 +1,6 @@
 """Results for people, in a terminal."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from station.flags import MEANINGS
+from station.quantities import UNCERTAINTIES, uncertainty_name
 from station.settings import Station
 
 _LEDGER_TITLES = {"wind": "Wind exergy", "pv": "Solar exergy"}
@@ -17,6 +19,9 @@ _ENERGIES = (
     "wind_expected_power",
     "pv_expected_power",
     "pv_temperature_loss",
+    "wind_curtailed",
+    "pv_curtailed",
+    "wind_storm_loss",
     "load_power",
 )
 
@@ -44,6 +49,18 @@ def print_files(files: list[dict[str, Any]]) -> None:
                 print(f"  {kind}: {omission['count']:,} ({omission['reason']}), on line {lines}")
 
 
+def print_alerts(alerts: list[dict[str, Any]]) -> None:
+    print(f"\n{len(alerts) or 'No'} alert{'s' * (len(alerts) != 1)}.")
+    for alert in alerts:
+        print(f"\n{alert['title']} ({alert['rule']}, {alert['severity']}{'' if alert['end'] else ', active'})")
+        print(textwrap.fill(alert["text"], 100, initial_indent="  ", subsequent_indent="  "))
+
+
+def _plus_minus(figures: dict[str, float], name: str, scale: float, decimals: int) -> str:
+    uncertainty = figures.get(uncertainty_name(name))
+    return f"{scale * figures[name]:,.{decimals}f}" + (f" ± {scale * uncertainty:,.{decimals}f}" if uncertainty else "")
+
+
 def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
     print_files(analysis["files"])
     print(f"{analysis['rows']:,} records from {analysis['start']} to {analysis['end']}")
@@ -56,7 +73,7 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
 
     energy = analysis["energy_kwh"]
     rows = [
-        (label(name), f"{energy[name]:,.3f}", f"{100 * analysis['coverage'][name]:.1f} %", flags(name))
+        (label(name), _plus_minus(energy, name, 1, 3), f"{100 * analysis['coverage'][name]:.1f} %", flags(name))
         for name in _ENERGIES
         if name in energy
     ]
@@ -77,14 +94,15 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
     rows = [
         (
             q.label,
-            f"{100 * mean:.2f}" if q.is_fraction else f"{mean:,.5g}",
+            _plus_minus(analysis["means"], q.name, 100, 2) if q.is_fraction else f"{mean:,.5g}",
             "%" if q.is_fraction else q.unit,
             flags(q.name),
         )
         for q, mean in means
-        if not q.is_power and not q.name.startswith("wind_direction_")
+        if not q.is_power and q.name not in UNCERTAINTIES and not q.name.startswith("wind_direction_")
     ]
     print_table(("Mean", "", "", ""), rows, right=(1,))
+    print_alerts(analysis["alerts"])
     used = {flag for names in analysis["flags"].values() for flag in names}
     if used:
         print("\nFlags on some or all samples:")

@@ -12,6 +12,7 @@ from daq.files.records import FileRecords, locate, time_options
 from daq.files.table import Table, TimeOptions, naming
 from exergon.runtime import announce
 from exergon.stations import load_station
+from simulators.faults import FAULTS, fault_name
 from simulators.instruments import Instruments
 from simulators.reference import WIRING_FILE
 from simulators.simulation import Simulation
@@ -110,6 +111,22 @@ def wired_for_simulation(path: Path, data_dir: Path) -> Station:
     station = with_reference_wiring(read_text(path), wired)
     announce(f"{path} lists no devices, so these are the reference station's. To read them: exergon run {wired}")
     return station
+
+
+class FaultSwitches:
+    def __init__(self, station: Station, simulation: Simulation, instruments: Instruments) -> None:
+        self._simulation, self._instruments = simulation, instruments
+        self._victim = "air_back" if "air_back" in station.devices else list(station.devices)[-1]
+
+    def listed(self) -> list[dict[str, object]]:
+        on = self._simulation.faults
+        return [{"name": name, "meaning": fault.meaning, "on": name in on} for name, fault in FAULTS.items()]
+
+    def switch(self, name: str, on: bool) -> None:
+        name, faults = fault_name(name), self._simulation.faults
+        faults.pop(name, None)
+        faults.update({name: FAULTS[name].size} if on else {})
+        self._instruments.silent = {self._victim} if "dead-device" in faults else set()
 
 
 async def serve_instruments(stack: AsyncExitStack, instruments: Instruments, simulation: Simulation) -> None:

@@ -1,40 +1,60 @@
 """From raw records to every derived quantity that their channels allow.
 
-Live data, files and exports all come through `derive`.
+Live data, files, replays and exports all come through `derive`.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from processing.physics import air
+from processing.propagation import uncertainties
 from processing.pv_ledger import derive_pv
+from processing.quality import Past, judge
 from processing.sheet import Sheet
 from processing.wind_ledger import derive_wind
-from station.flags import OUT_OF_RANGE
-from station.frame import Frame, concatenate, empty_frame
-from station.quantities import CHANNELS, DERIVED, in_declared_order
-from station.settings import HELD_INTERVALS, Plant
-from station.times import END_OF_TIME
+from station.flags import BAD, OUT_OF_RANGE
+from station.frame import Frame, empty_frame
+from station.quantities import DERIVED, UNCERTAIN, in_declared_order, uncertainty_name
+from station.settings import Plant
 
 CALM = 0.5  # m/s; below it a vane's direction means nothing
-POWER_PRODUCTS = {
-    "turbine_power": ("turbine_voltage", "turbine_current"),
-    "pv_power": ("pv_voltage", "pv_current"),
-}
+POWER_PRODUCTS = {"turbine_power": ("turbine_voltage", "turbine_current"), "pv_power": ("pv_voltage", "pv_current")}
 
 
-def memory(plant: Plant) -> int:
-    """How far back, in milliseconds, a record's results can depend on earlier records."""
-    return round(1000 * HELD_INTERVALS * max(plant.slow_channels.values(), default=0))
+class Deriver:
+    """Derives successive frames, each in time order, as if they were one."""
+
+    def __init__(self, plant: Plant, past: Past | None = None, *, uncertainty: bool = True) -> None:
+        self._plant, self._uncertainty = plant, uncertainty
+        self.past = past or {}
+
+    def __call__(self, raw: Frame) -> Frame:
+        judged, self.past = judge(raw, self._plant, self.past)
+        results = physics(judged, self._plant)
+        if not (self._uncertainty and self._plant.uncertainties):
+            return results
+        with np.errstate(all="ignore"):
+            found = uncertainties(judged, results, self._plant, partial(physics, plant=self._plant))
+        broken = {
+            uncertainty_name(name): results.flags[name] & np.uint16(BAD) for name in UNCERTAIN if name in results.flags
+        }
+        flags = {name: bits for name, bits in broken.items() if name in found and bits.any()}
+        return replace(results, values=results.values | found, flags=results.flags | flags)
 
 
 def derive(raw: Frame, plant: Plant) -> Frame:
-    """`raw`, which is in time order, with its derived quantities and flags."""
-    sheet = Sheet(_with_slow_channels_held(raw, plant))
+    """`raw` with its derived quantities, their uncertainties, and flags."""
+    return Deriver(plant)(raw)
+
+
+def physics(judged: Frame, plant: Plant) -> Frame:
+    """Each row on its own."""
+    sheet = Sheet(judged)
     with np.errstate(all="ignore"):
-        _flag_out_of_range(sheet, plant)
-        _electric_power(sheet)
+        _electric_power(sheet, plant)
         _air(sheet, plant)
         _direction(sheet)
         if plant.turbine:
@@ -48,17 +68,7 @@ def derive(raw: Frame, plant: Plant) -> Frame:
 def as_measured(results: Frame, raw: Frame) -> Frame:
     """`results` without the held values of slow devices, for exports: a poll that was not made is missing."""
     measured = {name: column for name, column in raw.values.items() if name not in DERIVED.keys() | POWER_PRODUCTS}
-    return Frame(results.time, results.interval, results.arrival, results.values | measured, results.flags)
-
-
-def derive_pieces(pieces: Iterable[Frame], plant: Plant) -> Iterator[tuple[Frame, Frame]]:
-    """Each of successive raw frames, derived as if they were one: its results, and those as measured."""
-    remembered = empty_frame()
-    for piece in pieces:
-        raw, new = concatenate([remembered, piece]), slice(len(remembered), None)
-        results = derive(raw, plant)
-        yield results.take(new), as_measured(results, raw).take(new)
-        remembered = raw.between(int(raw.time[-1]) - memory(plant), END_OF_TIME)
+    return replace(results, values=results.values | measured)
 
 
 def result_names(channels: Sequence[str], plants: Iterable[Plant]) -> list[str]:
@@ -66,43 +76,15 @@ def result_names(channels: Sequence[str], plants: Iterable[Plant]) -> list[str]:
     return in_declared_order({name for plant in plants for name in derive(empty_frame(channels), plant).values})
 
 
-def _with_slow_channels_held(raw: Frame, plant: Plant) -> Frame:
-    # A publisher's own idea of a derived quantity stays in the archive, but is never shown as ours.
-    values = {name: column for name, column in raw.values.items() if name not in DERIVED}
-    flags = {name: bits for name, bits in raw.flags.items() if name not in DERIVED}
-    for name in plant.slow_channels.keys() & values.keys():
-        source = np.maximum.accumulate(np.where(np.isnan(values[name]), 0, np.arange(len(raw))))
-        fresh = raw.time - raw.time[source] <= 1000 * HELD_INTERVALS * plant.slow_channels[name]
-        values[name] = np.where(fresh, values[name][source], np.nan)
-        if name in flags:
-            flags[name] = flags[name][source]
-    return Frame(raw.time, raw.interval, raw.arrival, values, flags)
-
-
-def _flag_out_of_range(sheet: Sheet, plant: Plant) -> None:
-    for name, channel in CHANNELS.items():
-        if sheet.has(name):
-            sheet.flag(OUT_OF_RANGE, (sheet[name] < channel.low) | (sheet[name] > channel.high), name)
-    ratings = {
-        "turbine_power": plant.turbine and plant.turbine.rated_power,
-        "pv_power": plant.pv and plant.pv.rated_power,
-    }
-    for name, factors in POWER_PRODUCTS.items():
+def _electric_power(sheet: Sheet, plant: Plant) -> None:
+    for source, (name, factors) in zip((plant.turbine, plant.pv), POWER_PRODUCTS.items(), strict=True):
+        product = f"_{name}"
         if sheet.has(*factors):
-            sheet.put(f"_{name}", sheet[factors[0]] * sheet[factors[1]], *factors)
-        for power in (name, f"_{name}"):
-            if (rated := ratings[name]) and sheet.has(power):
-                sheet.flag(OUT_OF_RANGE, (sheet[power] < -0.5 * rated) | (sheet[power] > 4 * rated), power)
-
-
-def _electric_power(sheet: Sheet) -> None:
-    for name in POWER_PRODUCTS:
-        if sheet.has(name):
             # Measured power is a raw reading, so V × I only fills its gaps.
-            missing = np.isnan(sheet[name])
-            if sheet.has(f"_{name}") and missing.any():
-                sheet.put(f"_{name}", sheet[f"_{name}"], f"_{name}", where=missing)
-        sheet.first_of(name, name, f"_{name}", stand_in=0)
+            gaps = np.isnan(sheet[name]) if sheet.has(name) else None
+            sheet.put(product, sheet[factors[0]] * sheet[factors[1]], *factors, where=gaps)
+        if sheet.first_of(name, name, product, stand_in=0) and source and (rated := source.rated_power):
+            sheet.flag(OUT_OF_RANGE, (sheet[name] < -0.5 * rated) | (sheet[name] > 4 * rated), name)
 
 
 def _air(sheet: Sheet, plant: Plant) -> None:

@@ -54,13 +54,25 @@ def position_key(sink_name: str) -> str:
     return f"position {sink_name}"
 
 
-def spans(moments: Integers, reach: int) -> Iterator[tuple[int, int]]:
-    """Short periods that together hold all of the sorted `moments`, each with `reach` after it."""
-    for run in np.split(moments, np.flatnonzero(np.diff(moments) > max(QUARTER, reach)) + 1):
+def spans(moments: Integers) -> Iterator[tuple[int, int]]:
+    """Short periods that together hold all of the sorted `moments`."""
+    for run in np.split(moments, np.flatnonzero(np.diff(moments) > times.HOUR) + 1):
         while len(run):
             taken = int(np.searchsorted(run, run[0] + _LONGEST_READ))
-            yield int(run[0]), int(run[taken - 1]) + reach + 1
+            yield int(run[0]), int(run[taken - 1]) + 1
             run = run[taken:]
+
+
+def changed_periods(results: Results, after: int, count: int) -> list[tuple[int, int]]:
+    """Those of `count` arrivals, and of the records already there whose flags or held values they can change."""
+    archive, station = results.archive, results.station.id
+    with archive.reading():
+        moments, reach = archive.arrivals(station, after, count), results.memory()
+        runs = np.split(moments, np.flatnonzero(np.diff(moments) > reach) + 1)
+        later = [
+            archive.stored_earlier(station, int(run[0]) + 1, int(run[-1]) + reach, after) for run in runs if len(run)
+        ]
+    return list(spans(np.sort(np.concatenate([moments, *later]))))
 
 
 def _union(periods: list[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -90,9 +102,9 @@ class Follower:
             places.append(_Place(Results(self.archive, station), position, position))
         return places
 
-    async def start_over(self, sink: Sink) -> None:
+    async def start_over(self, name: str) -> None:
         for station in self._stations:
-            await self.worker.run(self.archive.set_state, station.id, position_key(sink.name), 0)
+            await self.worker.run(self.archive.set_state, station.id, position_key(name), 0)
 
     async def follow(self, sink: Sink, pause: float = 0.0) -> None:
         """Feed `sink` from its stored position on, resting for `pause` seconds whenever it has caught up."""
@@ -139,10 +151,7 @@ class Follower:
     async def _take(self, sink: Sink, place: _Place, count: int) -> None:
         results, after = place.results, place.taken
 
-        def changed_periods() -> list[tuple[int, int]]:
-            return list(spans(self.archive.arrivals(results.station.id, after, count), results.memory()))
-
-        for start, end in await self.worker.run(changed_periods):
+        for start, end in await self.worker.run(changed_periods, results, after, count):
             frame = await self.worker.run(partial(results.between, start, end, held=False))
             await sink.take(results.station, frame, after, after + count)
             place.unsummed.append((start, end))

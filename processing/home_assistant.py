@@ -13,7 +13,7 @@ from processing.rollup import good_values, number
 from station import times
 from station.bus import payloads
 from station.bus.client import Connection
-from station.quantities import CHANNELS, Quantity
+from station.quantities import CHANNELS, UNCERTAINTIES, Quantity
 from station.settings import HomeAssistant, Station
 from station.tasks import Worker
 
@@ -50,7 +50,9 @@ def discovery(station: Station, names: list[str]) -> dict[str, bytes]:
     """Each sensor's retained configuration, by topic."""
     prefix = (station.home_assistant or HomeAssistant()).prefix
     expiry = round(max(6 * PUBLISH_EVERY, 3 * station.site.interval))
-    sensors = {name: _sensor(station.quantity(name)) | {"expire_after": expiry} for name in names}
+    sensors = {
+        name: _sensor(station.quantity(name)) | {"expire_after": expiry} for name in names if name not in UNCERTAINTIES
+    }
     # Not total_increasing: a controller's own use at night lowers a total, and would be taken for a reset.
     total = {"unit_of_measurement": "kWh", "device_class": "energy", "state_class": "total"}
     for name, power in _ENERGIES.items():

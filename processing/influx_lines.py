@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from processing.alerts.alert import full_text, headline
+from processing.alerts.store import Stored
 from processing.rollup import RECORDS, TOTAL, WEIGHT, Rollups
 from station import times
 from station.frame import Frame
@@ -56,6 +58,23 @@ def rollup_lines(measurement: str, station: Station, rollups: Rollups) -> list[s
         month = f"{times.to_datetime(start).astimezone(zone):%Y-%m}" if measurement == QUARTERS else ""
         lines.append(line(_series(measurement, station, month=month), start, fields))
     return _present(lines)
+
+
+def alert_lines(station: Station, alerts: Iterable[Stored]) -> list[str]:
+    return _present(
+        line(
+            _series(ALERTS, station, rule=alert.rule, subject=alert.subject),
+            alert.start,
+            {"until": alert.end or alert.until, "value": alert.value, "lost_kwh": alert.lost_kwh or 0},
+            {
+                "state": row.state,
+                "severity": alert.severity,
+                "text": f"{headline(station, alert)}. {full_text(station, alert)}",
+            },
+        )
+        for row in alerts
+        for alert in [row.alert]
+    )
 
 
 def health_lines(station: Station, health: Mapping[str, Any], now: int) -> list[str]:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from processing.follower import Follower
+from processing.alerts import store
+from processing.follower import Follower, position_key
 from processing.health import InfluxHealth, health
-from processing.influx_lines import MINUTES, QUARTERS, health_lines, reading_lines, rollup_lines
+from processing.influx_lines import MINUTES, QUARTERS, alert_lines, health_lines, reading_lines, rollup_lines
 from processing.rollup import Rollups
 from station import times
 from station.frame import Frame
@@ -31,6 +32,7 @@ class InfluxWriter:
         self._stations = stations
         # Another database has a position of its own, and so gets the whole history.
         self.name = f"influxdb {self._influx.address} {self._influx.database}"
+        self._alerts_position = f"alerts to {self.name}"
         self._follower = Follower(stations, data_dir, doorbell, "influxdb")
         self._health: InfluxHealth | None = None
         self._failures = 0
@@ -38,7 +40,10 @@ class InfluxWriter:
 
     async def run(self) -> None:
         try:
-            async with background(keep_running("writing health to InfluxDB", self._write_health)):
+            async with (
+                background(keep_running("writing health to InfluxDB", self._write_health)),
+                background(keep_running("writing alerts to InfluxDB", self._write_alerts)),
+            ):
                 await keep_running("the InfluxDB writer", self._write)
         finally:
             await self._influx.close()
@@ -50,7 +55,8 @@ class InfluxWriter:
             try:
                 await self._follower.follow(self, _PAUSE)
             except DatabaseCreated:
-                await self._follower.start_over(self)
+                await self._follower.start_over(self.name)
+                await self._follower.start_over(self._alerts_position)
             except InfluxError as error:
                 log.warning("cannot write to InfluxDB at %s, and will catch up later: %s", self._influx.address, error)
                 await self._report(str(error))
@@ -68,6 +74,25 @@ class InfluxWriter:
             with contextlib.suppress(InfluxError):
                 await self._influx.write(lines, create=False)
             await asyncio.sleep(_HEALTH_EVERY)
+
+    async def send_alerts(self) -> None:
+        """Those that have changed since the last time."""
+        archive, run, key = self._follower.archive, self._follower.worker.run, position_key(self._alerts_position)
+
+        def changed(station: Station) -> list[store.Stored]:
+            sent = archive.state(station.id, key, int) or 0
+            return store.select(archive, station.id, "revision > ? ORDER BY revision LIMIT 1000", sent)
+
+        for station in self._stations:
+            while rows := await run(changed, station):
+                await self._influx.write(alert_lines(station, rows), create=False)
+                await run(archive.set_state, station.id, key, rows[-1].revision)
+
+    async def _write_alerts(self) -> None:
+        while True:
+            with contextlib.suppress(InfluxError):
+                await self.send_alerts()
+            await asyncio.sleep(2)
 
     async def _report(self, error: str | None) -> None:
         state = InfluxHealth(self.name, error, self._influx.refused, self._influx.last_refusal)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from processing.held_back import book_shortfall
 from processing.physics import air, pv
 from processing.sheet import Sheet
 from station.flags import ESTIMATED, UNPHYSICAL
@@ -59,7 +60,7 @@ def _output(sheet: Sheet, array: PvArray) -> None:
     sheet.flag(UNPHYSICAL, from_nowhere, "pv_heat_loss", "pv_energy_efficiency", "pv_performance_ratio")
     if not sheet.has(CELL):
         return
-    sheet.put("pv_shortfall", sheet["pv_expected_power"] - power, "pv_expected_power", POWER)
+    book_shortfall(sheet, "pv", POWER, bright)
     if array.open_circuit_voltage and array.short_circuit_current:
         cell_kelvin = sheet[CELL] + air.ZERO_CELSIUS
         ideal = pv.ideal_power(array, light, cell_kelvin)

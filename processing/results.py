@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 import msgspec
 
-from processing.derive import as_measured, derive, memory, result_names
+from processing.derive import Deriver, as_measured, result_names
+from processing.quality import Past, judge, memory
 from station import times
 from station.frame import Frame, concatenate, empty_frame
 from station.settings import Plant, Station
 from station.storage.archive import Archive
 
 _PIECE = 6 * times.HOUR
+_PASTS_KEPT = 8
+_MOST_ARRIVALS_CHECKED = 5000
 
 
 def adopt_settings(archive: Archive, station: Station) -> None:
@@ -36,6 +39,9 @@ class Results:
     def __init__(self, archive: Archive, station: Station) -> None:
         self.archive = archive
         self.station = station
+        self._pasts: dict[int, Past] = {}  # by the time that each leads up to; the last used is last
+        self._pasts_plant: Plant | None = None
+        self._pasts_arrival = 0
 
     def _plants(self) -> list[tuple[int, Plant]]:
         return _stored_plants(self.archive, self.station.id) or [(0, self.station.plant)]
@@ -50,21 +56,50 @@ class Results:
     def memory(self) -> int:
         return max(memory(plant) for _, plant in self._plants())
 
-    def between(self, start: int, end: int, *, held: bool = True) -> Frame:
+    def _forget_outdated_pasts(self, plant: Plant) -> None:
+        last_arrival = self.archive.progress(self.station.id).last_arrival
+        new = last_arrival - self._pasts_arrival
+        if plant != self._pasts_plant or not 0 <= new <= _MOST_ARRIVALS_CHECKED:
+            self._pasts = {}
+        elif new and len(arrived := self.archive.arrivals(self.station.id, self._pasts_arrival, new)):
+            self._pasts = {moment: past for moment, past in self._pasts.items() if moment <= arrived[0]}
+        self._pasts_plant, self._pasts_arrival = plant, last_arrival
+
+    def _remember(self, moment: int, past: Past) -> None:
+        self._pasts.pop(moment, None)
+        self._pasts[moment] = past
+        if len(self._pasts) > _PASTS_KEPT:
+            del self._pasts[next(iter(self._pasts))]
+
+    def _past(self, moment: int, plant: Plant) -> Past:
+        """What the quality checks know at `moment`. Remembering it spares each live record hours of reading."""
+        self._forget_outdated_pasts(plant)
+        oldest = moment - memory(plant)
+        since = max((known for known in self._pasts if oldest <= known <= moment), default=oldest)
+        past = self._pasts.get(since, {})
+        if since < moment and len(earlier := self.archive.read(self.station.id, since, moment)):
+            past = judge(earlier, plant, past)[1]
+        self._remember(moment, past)
+        return past
+
+    def between(self, start: int, end: int, *, held: bool = True, uncertainty: bool = True) -> Frame:
         """Raw and derived values. Without `held`, a slow device's channels appear only when they were read."""
         parts = []
         with self.archive.reading():
             for since, until, plant in self._periods(start, end):
-                raw = self.archive.read(self.station.id, since - memory(plant), until)
-                results = derive(raw, plant)
-                parts.append((results if held else as_measured(results, raw)).between(since, until))
+                raw = self.archive.read(self.station.id, since, until)
+                if len(raw):
+                    derive = Deriver(plant, self._past(int(raw.time[0]), plant), uncertainty=uncertainty)
+                    results = derive(raw)
+                    self._remember(int(raw.time[-1]) + 1, derive.past)
+                    parts.append(results if held else as_measured(results, raw))
         return concatenate(parts)
 
-    def in_pieces(self, start: int, end: int) -> Iterator[Frame]:
-        """A period of any length, as measured, in frames that fit in memory."""
+    def in_pieces(self, start: int, end: int, *, held: bool = False, uncertainty: bool = True) -> Iterator[Frame]:
+        """A period of any length, in frames that fit in memory."""
         for first, last in self.archive.days(self.station.id, start, end):
             for since in range(first, last, _PIECE):
-                if len(frame := self.between(since, min(since + _PIECE, last), held=False)):
+                if len(frame := self.between(since, min(since + _PIECE, last), held=held, uncertainty=uncertainty)):
                     yield frame
 
     def latest(self) -> Frame:

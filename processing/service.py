@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from processing import home_assistant, rollup_store
+from processing.alerts.service import Alerting
 from processing.follower import Follower
 from processing.health import PROCESSING
 from processing.results import Results, adopt_settings
@@ -43,17 +44,19 @@ class Processing:
         self.follower = Follower(stations, data_dir, doorbell, PROCESSING)
         self._stations = stations
         self._connection = Connection(broker, PROCESSING) if broker else None
+        self._alerting = self._connection and Alerting(stations, data_dir, self._connection, doorbell)
         for station in stations:
             adopt_settings(self.follower.archive, station)
             rollup_store.adopt_time_zone(self.follower.archive, station)
 
     async def run(self) -> None:
-        assert self._connection
+        assert self._connection and self._alerting
         try:
             async with contextlib.AsyncExitStack() as stack:
                 for name, work in self._chores(self._connection).items():
                     await stack.enter_async_context(background(keep_running(name, work)))
                 await wait_for_event(self._connection.connected, 1)
+                await stack.enter_async_context(background(self._alerting.run()))
                 await keep_running(PROCESSING, partial(self.follower.follow, self))
         finally:
             self.follower.close()

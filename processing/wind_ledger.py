@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from processing.held_back import book_shortfall
 from processing.physics import air, wind
 from processing.sheet import Sheet
 from station.flags import ESTIMATED, REVERSED, UNPHYSICAL
@@ -95,13 +96,18 @@ def _output(sheet: Sheet, turbine: Turbine) -> None:
     sheet.put("wind_energy_efficiency", power / front, POWER, "wind_exergy_front", where=running)
     sheet.flag(UNPHYSICAL, power > sheet["wind_betz_power"], "wind_energy_efficiency")
     if sheet.has("wind_expected_power"):
-        sheet.put("wind_shortfall", sheet["wind_expected_power"] - power, POWER, "wind_expected_power")
+        book_shortfall(sheet, "wind", POWER, running & (sheet["wind_expected_power"] > 0))
+        if turbine.cut_out:
+            forgone = wind.expected_power(turbine, np.full(len(power), turbine.cut_out), sheet[DENSITY]) - power
+            in_storm = np.heaviside(sheet["_wind"] - turbine.cut_out, 0)
+            sheet.put("wind_storm_loss", np.maximum(forgone, 0) * in_storm, POWER, "wind_expected_power")
     if not sheet.has("wind_exergy_extracted"):
         return
     extracted = sheet["wind_exergy_extracted"]
     inputs = (POWER, "wind_exergy_extracted")
     destroyed = extracted - power - sheet["wind_exergy_heat"]
     sheet.put("wind_exergy_destroyed", destroyed, *inputs, "wind_exergy_heat")
+    sheet.put("wind_destruction_share", destroyed / extracted, "wind_exergy_destroyed", where=running)
     generation = destroyed / (sheet["_front_temp"] + air.ZERO_CELSIUS)
     sheet.put("wind_entropy_generation", generation, "wind_exergy_destroyed")
     sheet.put("wind_exergy_efficiency", power / extracted, *inputs, where=running)

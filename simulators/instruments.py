@@ -37,7 +37,8 @@ class Instruments:
 
     def as_read(self, readings: dict[str, float]) -> dict[str, float]:
         """What a poll of every device would give."""
-        return {name: transmitter.quantised(readings[name]) for name, transmitter in self._transmitters.items()}
+        lost = {channel for name in self.silent for channel in self._station.devices[name].channels}
+        return {name: one.quantised(readings[name]) for name, one in self._transmitters.items() if name not in lost}
 
     def _unit(self, bus_name: str, unit_id: int) -> Unit | None:
         devices = self._station.devices

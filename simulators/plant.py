@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pvlib
 
-from simulators.turbine import SimulatedTurbine
+from simulators.faults import Faults
+from simulators.turbine import Hindrance, SimulatedTurbine
 from simulators.weather import Conditions
 from station.frame import Array
 from station.settings import PvArray, Turbine
@@ -13,6 +14,8 @@ from station.settings import PvArray, Turbine
 _CELL_LAG = 300.0  # s
 _BATTERY_WH = 4800.0
 _BASE_LOAD = 180.0
+_HELD_BACK = 0.75  # of the power, while the battery is full
+_FROST_LAG = 120.0
 
 
 class Step(NamedTuple):
@@ -32,7 +35,10 @@ def _density(celsius: float, humidity: float, hectopascal: float) -> float:
 
 
 class SimulatedPlant:
-    def __init__(self, turbine: Turbine, array: PvArray) -> None:
+    def __init__(self, turbine: Turbine, array: PvArray, faults: Faults) -> None:
+        self._faults = faults
+        self._clock = 0.0
+        self._frost = 0.0  # how far the air has cooled towards an icing fault's
         self._turbine = SimulatedTurbine(turbine)
         self._array = array
         self._cell_temp: float | None = None
@@ -58,20 +64,33 @@ class SimulatedPlant:
         diffuse: float,
         horizontal: float,
     ) -> Step:
+        fault = self._faults.get
+        self._clock += seconds
+        self._frost += (("icing" in self._faults) - self._frost) * (1 - math.exp(-seconds / _FROST_LAG))
+        cooling = self._frost * max(0.0, air_temp + 3)
+        air_temp, settled_cell_temp = air_temp - cooling, settled_cell_temp - cooling
+        if is_full := "full-battery" in self._faults:
+            self._charge = 1.0
+        held_back = _HELD_BACK * is_full
+
         density = _density(air_temp, humidity, pressure)
-        flow = self._turbine.step(seconds, wind, density)
+        blades = 1 - (1 - fault("blade-damage", 0)) * (1 - fault("icing", 0))
+        flow = self._turbine.step(seconds, wind, density, Hindrance(blades, fault("hot-bearing", 0), held_back))
         back_temp = air_temp + flow.warming
 
         array = self._array
         cell = settled_cell_temp if self._cell_temp is None else self._cell_temp
         self._cell_temp = cell = settled_cell_temp + (cell - settled_cell_temp) * math.exp(-seconds / _CELL_LAG)
         pv_power = float(pvlib.pvsystem.pvwatts_dc(poa, cell, array.rated_power, array.temperature_coefficient))
+        shade = fault("shading", 0) * (1 + 0.3 * math.sin(self._clock / 70))
+        for share in (fault("soiling", 0), fault("lost-string", 0), shade, held_back):
+            pv_power *= 1 - share
         pv_voltage = 35 * (1 - 0.004 * (cell - 25)) * (1 + 0.04 * math.log(poa / 1000)) if poa > 0.1 else 0.0
 
         absorbed = poa * array.area * array.absorptance
 
         supply = flow.electric_power + pv_power
-        load = self._load(supply)
+        load = supply if is_full else self._load(supply)
         self._charge = min(1.0, max(0.0, self._charge + (supply - load) * seconds / 3600 / _BATTERY_WH))
         bus_voltage = 23.6 + 2.6 * self._charge + 0.0006 * max(-1500.0, min(1500.0, supply - load))
 
@@ -88,7 +107,7 @@ class SimulatedPlant:
             "turbine_voltage": bus_voltage,
             "turbine_current": flow.electric_power / bus_voltage,
             "turbine_power": flow.electric_power,
-            "poa_irradiance": poa,
+            "poa_irradiance": poa * (1 - fault("dirty-pyranometer", 0)),
             "diffuse_irradiance": diffuse,
             "global_irradiance": horizontal,
             "cell_temp": cell,
@@ -101,7 +120,7 @@ class SimulatedPlant:
             "battery_current": (supply - load) / bus_voltage,
             "battery_soc": 100 * self._charge,
             "load_power": load,
-            "charge_limited": 0.0,
+            "charge_limited": float(is_full),
         }
         truth = {
             "free_wind": wind,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simulators.faults import Faults
 from simulators.plant import SimulatedPlant, Step
 from simulators.reference import REFERENCE_ARRAY, REFERENCE_TURBINE
 from simulators.sensors import with_noise
@@ -20,15 +21,21 @@ _STEPS_AHEAD = 600  # of weather, worked out at once because pvlib is slow on si
 class Simulation:
     def __init__(self, station: Station, weather: Weather, seed: int, *, noise: bool = True) -> None:
         self._weather = weather
-        self._plant = SimulatedPlant(station.turbine or REFERENCE_TURBINE, station.pv or REFERENCE_ARRAY)
+        self.faults: Faults = {}
+        self._plant = SimulatedPlant(station.turbine or REFERENCE_TURBINE, station.pv or REFERENCE_ARRAY, self.faults)
+        self._last_front_speed: float | None = None
         self._chance = random.Random(seed) if noise else None
         self._step = min(station.site.interval, 1.0)
 
     def _sensed(self, weather: Conditions, seconds: Array) -> list[Step]:
         steps = self._plant.run(weather, seconds)
-        if self._chance is None:
-            return steps
-        return [Step(with_noise(step.readings, self._chance), step.truth) for step in steps]
+        if self._chance:
+            steps = [Step(with_noise(step.readings, self._chance), step.truth) for step in steps]
+        for readings, _ in steps:
+            if "stuck-anemometer" in self.faults and self._last_front_speed is not None:
+                readings["wind_speed_front"] = self._last_front_speed
+            self._last_front_speed = readings["wind_speed_front"]
+        return steps
 
     def run(self, moments: Array, step: float) -> list[Step]:
         """The steps at these `moments`, in seconds since 1970, which are `step` seconds apart."""

@@ -14,7 +14,20 @@ _GENERATOR_LAG = 600.0
 _GENERATOR_LOSS = 0.12  # of electric power; the rest of the drivetrain's loss warms bearings and cables
 # The controller eases the load in a lull, so the rotor's stored energy adds at most this to the output.
 _MOST_OVERDRAW = 1.06
+_HOT_SPOT = 3.0  # a bearing's heat has a narrow way out, and the sensor sits beside it
+_HOTTEST = 120.0  # K above the air, where radiation takes over
 _IDLE_POWER_COEFFICIENT = 0.04  # even a parked rotor drags on the air
+
+
+class Hindrance(NamedTuple):
+    """Shares of the power."""
+
+    blades: float = 0.0
+    friction: float = 0.0
+    held_back: float = 0.0
+
+
+_UNHINDERED = Hindrance()
 
 
 class Flow(NamedTuple):
@@ -62,17 +75,20 @@ class SimulatedTurbine:
         """By the vortex-cylinder model of the wake; `downstream` is negative in front of the rotor."""
         return wind * (1 - induction * (1 + math.sin(math.atan2(downstream, self._radius))))
 
-    def step(self, seconds: float, wind: float, density: float) -> Flow:
+    def step(self, seconds: float, wind: float, density: float, hindrance: Hindrance = _UNHINDERED) -> Flow:
         wind_power = 0.5 * density * self._area * wind**3
-        steady = self._steady_shaft_power(wind, density, wind_power)
+        steady = self._steady_shaft_power(wind, density, wind_power) * (1 - hindrance.held_back)
         rotor_power = max(steady, _IDLE_POWER_COEFFICIENT * wind_power)
         induction = _induction(rotor_power / wind_power) if wind_power > 0 else 0.0
 
         # The generator's load follows the rotor's speed, which trails the wind.
         shaft = steady if self._shaft_power is None else self._shaft_power
         self._shaft_power = steady + (shaft - steady) * math.exp(-seconds / _ROTOR_LAG)
-        electric = DRIVETRAIN_EFFICIENCY * min(self._shaft_power, _MOST_OVERDRAW * steady)
-        settled = _GENERATOR_LOSS * electric / self._conductance
+        # Rough blades take as much from the air as sound ones, and waste more of it.
+        driven = min(self._shaft_power, _MOST_OVERDRAW * steady) * (1 - hindrance.blades)
+        electric = DRIVETRAIN_EFFICIENCY * driven * (1 - hindrance.friction)
+        hot_spot = _HOTTEST * math.tanh(_HOT_SPOT * hindrance.friction * driven / self._conductance / _HOTTEST)
+        settled = _GENERATOR_LOSS * electric / self._conductance + hot_spot
         rise = settled if self._generator_rise is None else self._generator_rise
         self._generator_rise = settled + (rise - settled) * math.exp(-seconds / _GENERATOR_LAG)
         heat = self._conductance * self._generator_rise

@@ -9,12 +9,18 @@ REVERSED = 2
 UNPHYSICAL = 4
 OUT_OF_RANGE = 8
 DOUBTFUL_CLOCK = 16
+STUCK = 32
+SPIKE = 64
+STALE = 128
 
 BITS = {
     "estimated": ESTIMATED,
     "reversed": REVERSED,
     "unphysical": UNPHYSICAL,
     "out_of_range": OUT_OF_RANGE,
+    "stuck": STUCK,
+    "spike": SPIKE,
+    "stale": STALE,
     "doubtful_clock": DOUBTFUL_CLOCK,
 }
 MEANINGS = {
@@ -22,11 +28,14 @@ MEANINGS = {
     "reversed": "The wind is faster behind the rotor than in front, so it has swung round.",
     "unphysical": "The readings together break a physical limit; suspect a sensor or a setting.",
     "out_of_range": "A reading is outside what its sensor can plausibly give.",
+    "stuck": "A reading has stood still while it should have moved.",
+    "spike": "A reading leapt further than the real thing can.",
+    "stale": "A slow device missed its last poll, so an older reading is in use.",
     "doubtful_clock": "The station's clock had just stepped, or was behind its own earlier records.",
 }
 
 # These mark a broken sensor. Such samples stay out of means and totals.
-BAD = OUT_OF_RANGE
+BAD = OUT_OF_RANGE | STUCK | SPIKE
 
 
 @cache

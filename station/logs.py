@@ -44,5 +44,5 @@ def start_logging() -> None:
 
 def quieten_libraries() -> None:
     """They log what we report ourselves, in words that help less."""
-    for library in ("amqtt", "transitions", "mqtt", "pymodbus", "aiohttp.access"):
+    for library in ("amqtt", "transitions", "mqtt", "pymodbus", "apprise", "aiohttp.access"):
         logging.getLogger(library).setLevel(logging.CRITICAL)

@@ -97,7 +97,13 @@ DERIVED = _by_name(
       weight="wind_exergy_front"),
     Q("wind_betz_power", "Betz limit", "W", "The most that any rotor could take: 16/27 of the free wind."),
     Q("wind_expected_power", "Expected wind power", "W", "What the power curve promises in this wind and air."),
-    Q("wind_shortfall", "Wind shortfall", "W", "Expected less measured wind power."),
+    Q("wind_shortfall", "Wind shortfall", "W", "Expected wind power that is neither made nor held back."),
+    Q("wind_shortfall_share", "Wind shortfall share", "", "The shortfall over the expected power.",
+      weight="wind_expected_power"),
+    Q("wind_destruction_share", "Destroyed share", "", "Exergy destroyed over what the rotor takes.",
+      weight="wind_exergy_extracted"),
+    Q("wind_curtailed", "Wind held back", "W", "Wind power not taken because the battery is full."),
+    Q("wind_storm_loss", "Storm cut-out", "W", "Wind power not taken because the wind is above cut-out."),
     Q("pv_exergy_solar", "Exergy of sunlight", "W", "Work potential of the sunlight on the array."),
     Q("pv_exergy_optical", "Reflected", "W", "Exergy of the light that the modules do not absorb."),
     Q("pv_heat_loss", "Array heat flow", "W", "Absorbed sunlight that leaves as heat."),
@@ -117,7 +123,10 @@ DERIVED = _by_name(
     Q("pv_exergy_chemical_loss", "Chemical loss", "W", "Exergy of the gap to Voc × Isc; not in the ledger."),
     Q("pv_expected_power", "Expected solar power", "W", "What the data sheet promises in this light and heat."),
     Q("pv_temperature_loss", "Temperature loss", "W", "Power lost because the cells are warmer than 25 °C."),
-    Q("pv_shortfall", "Solar shortfall", "W", "Expected less measured solar power."),
+    Q("pv_shortfall", "Solar shortfall", "W", "Expected solar power that is neither made nor held back."),
+    Q("pv_shortfall_share", "Solar shortfall share", "", "The shortfall over the expected power.",
+      weight="pv_expected_power"),
+    Q("pv_curtailed", "Sun held back", "W", "Solar power not taken because the battery is full."),
     Q("pv_performance_ratio", "Performance ratio", "", "Electricity over the rated output for this light.",
       weight="poa_irradiance"),
     Q("hybrid_power", "Total power", "W", "Electric power from wind and sun together."),
@@ -127,7 +136,6 @@ DERIVED = _by_name(
 )
 # fmt: on
 
-QUANTITIES = CHANNELS | DERIVED
 
 # In each ledger the first term is the sum of the others.
 LEDGERS = {
@@ -141,6 +149,27 @@ LEDGERS = {
     ),
     "pv": ("pv_exergy_solar", "pv_power", "pv_exergy_heat", "pv_exergy_destroyed", "pv_exergy_optical"),
 }
+
+UNCERTAIN = (
+    *LEDGERS["wind"],
+    *LEDGERS["pv"],
+    "wind_exergy_extracted",
+    *(name for name in DERIVED if "efficiency" in name),
+)
+
+
+def uncertainty_name(name: str) -> str:
+    return f"{name}_uncertainty"
+
+
+UNCERTAINTIES = _by_name(
+    *(
+        Q(uncertainty_name(q.name), f"{q.label}, ±", q.unit, "From the sensors' stated uncertainties.", weight=q.weight)
+        for q in ((CHANNELS | DERIVED)[name] for name in UNCERTAIN)
+    )
+)
+DERIVED |= UNCERTAINTIES
+QUANTITIES = CHANNELS | DERIVED
 
 MAX_CHANNELS = 1024
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")

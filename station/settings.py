@@ -9,6 +9,8 @@ from msgspec import Meta, Struct, field
 
 from station.quantities import QUANTITIES, Quantity
 from station.times import time_zone
+from station.uncertainty import parse_uncertainty
+from station.units import conversion
 
 HELD_INTERVALS = 3  # for this many of its own intervals, results use a slow channel's last value
 
@@ -198,6 +200,47 @@ class HomeAssistant(Section, frozen=True, kw_only=True):
     prefix: Annotated[str, Meta(pattern=r"^[\w-]+(/[\w-]+)*$")] = "homeassistant"
 
 
+class Condition(Section, frozen=True, kw_only=True):
+    above: Finite | None = None
+    below: Finite | None = None
+
+    def __post_init__(self) -> None:
+        if self.above is None and self.below is None:
+            raise ValueError("a condition needs above or below")
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise ValueError("no value is both above and below these levels")
+
+
+Severity = Literal["info", "warning", "critical"]
+Duration = NotNegative | str
+
+
+class RuleSettings(Section, frozen=True, kw_only=True, omit_defaults=True):
+    """As the user wrote them. What is left out comes from the built-in rule of the same name, if there is one."""
+
+    quantity: str | None = None
+    above: Finite | None = None
+    below: Finite | None = None
+    clear: Finite | None = None
+    window: Duration | None = None
+    duration: Duration | None = field(default=None, name="for")
+    clear_after: Duration | None = None
+    when: dict[str, Condition] | None = None
+    severity: Severity | None = None
+    title: Annotated[str, Meta(max_length=120)] | None = None
+    enabled: bool = True
+
+
+class Notify(Section, frozen=True, kw_only=True):
+    urls: tuple[str, ...]
+    min_severity: Severity = "info"
+
+
+class Tariff(Section, frozen=True, kw_only=True):
+    price: NotNegative
+    currency: Annotated[str, Meta(max_length=12)] = ""
+
+
 class Plant(Section, frozen=True, kw_only=True):
     """Everything that derived values depend on. The archive keeps a copy for each period."""
 
@@ -205,6 +248,7 @@ class Plant(Section, frozen=True, kw_only=True):
     turbine: Turbine | None = None
     pv: PvArray | None = None
     slow_channels: dict[str, float] = {}  # seconds between readings, where that is not every tick
+    uncertainties: dict[str, tuple[float, float]] = {}  # absolute, in our unit, and relative
 
 
 class Station(Section, frozen=True, kw_only=True):
@@ -220,6 +264,9 @@ class Station(Section, frozen=True, kw_only=True):
     web: Web = Web()
     storage: Storage = Storage()
     home_assistant: HomeAssistant | None = None
+    alerts: dict[str, RuleSettings] = {}
+    notify: Notify | None = None
+    tariff: Tariff | None = None
 
     @property
     def id(self) -> str:
@@ -228,6 +275,10 @@ class Station(Section, frozen=True, kw_only=True):
     @property
     def name(self) -> str:
         return self.site.name or self.site.id
+
+    @property
+    def is_replay(self) -> bool:
+        return "~" in self.site.id
 
     @property
     def zone(self) -> tzinfo:
@@ -245,7 +296,19 @@ class Station(Section, frozen=True, kw_only=True):
             if device.interval and device.interval > self.site.interval
             for name in device.channels
         } | {name: channel.interval for name, channel in self.channels.items() if channel.interval}
-        return Plant(elevation=self.site.elevation, turbine=self.turbine, pv=self.pv, slow_channels=slow_channels)
+        uncertainties = {
+            name: (stated.absolute * conversion(spec.unit, self.quantity(name).unit).factor, stated.relative)
+            for source in (self.files.columns, self.registers, self.channels)
+            for name, spec in source.items()
+            if any(stated := parse_uncertainty(spec.uncertainty))
+        }
+        return Plant(
+            elevation=self.site.elevation,
+            turbine=self.turbine,
+            pv=self.pv,
+            slow_channels=slow_channels,
+            uncertainties=uncertainties,
+        )
 
     def quantity(self, name: str) -> Quantity:
         """The declaration of a known quantity, or one made from what this file says of its own channel."""

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from station import settings
 from station.errors import UserError, suggest
 from station.quantities import CHANNELS, DERIVED, MAX_CHANNELS, channel_name_fault
+from station.rules import compile_rules, rule_settings
 from station.settings import Channel, Column, Device, Files, OtherChannel, Register, SerialBus, Station, TcpBus
 from station.tables import as_table, build, check_keys, read_toml
 from station.times import time_zone
@@ -27,6 +28,8 @@ _PLAIN_SECTIONS: dict[str, type[settings.Section]] = {
     "web": settings.Web,
     "storage": settings.Storage,
     "home_assistant": settings.HomeAssistant,
+    "notify": settings.Notify,
+    "tariff": settings.Tariff,
 }
 
 
@@ -36,6 +39,7 @@ def read_station(path: Path, find_profile: ProfileLookup) -> Station:
         station = _build_station(document, path.absolute().parent, find_profile)
         _check_devices(station)
         _check_channels(station)
+        compile_rules(station, station.alerts)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
     return station
@@ -63,6 +67,7 @@ def _build_station(document: dict[str, Any], folder: Path, find_profile: Profile
         buses={name: _bus(table, f"buses.{name}", folder) for name, table in tables("buses").items()},
         devices={name: _device(table, f"devices.{name}", find_profile) for name, table in tables("devices").items()},
         channels={name: build(OtherChannel, table, f"channels.{name}") for name, table in tables("channels").items()},
+        alerts={name: rule_settings(name, table) for name, table in tables("alerts").items()},
         files=_files(tables("files")),
         **plain,
     )

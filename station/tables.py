@@ -72,12 +72,20 @@ def _explain(message: str, kind: type[Section], table: Mapping[str, object], whe
         return f"in [{where}], {message}"
     problem, key, index = at_key.groups()
     if problem.startswith("Invalid enum value"):
-        choices = next(get_args(field.type) for field in msgspec.structs.fields(kind) if field.name == key)
+        choices = next(get_args(field.type) for field in msgspec.structs.fields(kind) if field.encode_name == key)
+        choices = get_args(choices[0]) or choices  # the first of a union with None
         return f"{where}.{key} cannot be {table[key]!r}; use one of {', '.join(choices)}"
     problem = problem.replace(" | null", "")
     for code, words in _TYPE_WORDS.items():
         problem = problem.replace(code, words)
     return f"{where}.{key}{index}: {problem[0].lower()}{problem[1:]}"
+
+
+def expand(text: str, key: str) -> str:
+    for name in _VARIABLE.findall(text):
+        if not os.environ.get(name):
+            raise UserError(f"{key} needs the environment variable {name}, which is not set")
+    return _VARIABLE.sub(lambda variable: os.environ[variable[1]], text)
 
 
 def with_environment(section: S, where: str) -> S:
@@ -86,11 +94,5 @@ def with_environment(section: S, where: str) -> S:
     A service does this only for the tables that it uses, so that it needs no other service's secrets.
     """
 
-    def fill(key: str, text: str) -> str:
-        for name in _VARIABLE.findall(text):
-            if not os.environ.get(name):
-                raise UserError(f"{where}.{key} needs the environment variable {name}, which is not set")
-        return _VARIABLE.sub(lambda variable: os.environ[variable[1]], text)
-
     texts = {key: text for key, text in msgspec.structs.asdict(section).items() if isinstance(text, str)}
-    return msgspec.structs.replace(section, **{key: fill(key, text) for key, text in texts.items()})
+    return msgspec.structs.replace(section, **{key: expand(text, f"{where}.{key}") for key, text in texts.items()})

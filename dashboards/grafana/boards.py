@@ -10,7 +10,7 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as model
 
-from dashboards.catalogue import DESTROYED, PANELS, Topic
+from dashboards.catalogue import DESTROYED, HELD_BACK, PANELS, Topic
 from dashboards.grafana import panels, queries
 from dashboards.grafana.panels import KWH, figure, history, lines, listing, period_energy, period_mean
 from dashboards.grafana.queries import CHOSEN, DATASOURCE, InfluxQuery, kwh, mean, over_time, select
@@ -19,6 +19,7 @@ from station.settings import Station
 
 Json = dict[str, Any]
 Panels = Sequence[Builder[model.Panel]]
+_STANDING = """AND "state" != 'withdrawn'"""
 _SOURCES = ("turbine_power", "pv_power")
 
 
@@ -81,7 +82,7 @@ def _pv() -> Panels:
 
 def _energy() -> Panels:
     made = {name: kwh(name) for name in _SOURCES}
-    lost = {name: kwh(name) for name in ("wind_shortfall", "pv_shortfall", "pv_temperature_loss")}
+    lost = {name: kwh(name) for name in ("wind_shortfall", "pv_shortfall", "pv_temperature_loss", *HELD_BACK)}
     ratios = {name: mean(name) for name in ("wind_exergy_efficiency", "pv_exergy_efficiency", "pv_performance_ratio")}
     coverage = InfluxQuery(queries.by_day({"Hours recorded": 'sum("seconds") / 3600'}))
     return [
@@ -114,7 +115,7 @@ def _health() -> Panels:
         lines("Backlog over time", "Grows while the hub cannot be reached.", "none", backlog).interval("1m"),
         lines("Devices answering", "Share of the time.", "percentunit", by_device('mean("up")')).interval("1m"),
         lines("Failed polls", "Since acquisition last started.", "none", by_device('max("failures")')).interval("1m"),
-        listing("Alerts", "The newest alerts of the time range.", select(alerts, ALERTS, newest)),
+        listing("Alerts", "The newest alerts of the time range.", select(alerts, ALERTS, f"{_STANDING} {newest}")),
         listing("Flags", "The flags of the newest records.", select({"flags": '"flags"'}, READINGS, newest)),
     ]
 
@@ -161,7 +162,9 @@ def _variables(station: Station | None) -> list[Builder[model.VariableModel]]:
 
 def _alert_marks() -> dashboard.AnnotationQuery:
     columns = {"fromAnnotations": True, "textColumn": "text", "tagsColumn": "severity", "timeEndColumn": "until"}
-    query = InfluxQuery(f'SELECT "text", "severity", "until" FROM "{ALERTS}" WHERE {CHOSEN}', table=True, more=columns)
+    query = InfluxQuery(
+        f'SELECT "text", "severity", "until" FROM "{ALERTS}" WHERE {CHOSEN} {_STANDING}', table=True, more=columns
+    )
     return dashboard.AnnotationQuery().name("Alerts").datasource(DATASOURCE).icon_color(DESTROYED).target(query)
 
 

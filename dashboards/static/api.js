@@ -5,10 +5,13 @@ export async function getJson(path, options = {}) {
   // A page opened as user:password@host may fetch only addresses that hold no credentials.
   const address = new URL(path, location.origin + location.pathname);
   const reply = await fetch(address, { signal: AbortSignal.timeout(30000), ...options });
-  const content = await reply.json();
+  const content = await reply.json().catch(() => ({ error: `Exergon answered ${reply.status} ${reply.statusText}.` }));
   if (!reply.ok) throw new Error(content.error);
   return content;
 }
+
+export const send = (method, path, body) =>
+  getJson(path, { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), signal: null });
 
 /** Follow server-sent events for good. A link that dies without closing is noticed by its silence. */
 export function follow(path, handlers, onLink) {

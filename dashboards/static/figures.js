@@ -16,7 +16,7 @@ function layout(more) {
     plot_bgcolor: "transparent",
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: style("--soft") },
     hoverlabel: { bgcolor: style("--card"), bordercolor: style("--line"), font: { color: style("--ink") }, namelength: -1 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     showlegend: true,
     uirevision: "kept",
     ...more,
@@ -29,11 +29,28 @@ function broken(history, values, filler) {
   return values.flatMap((value, row) => (gaps.has(row) ? [value, filler(value)] : [value]));
 }
 
+/** The uncertainty round a line, as one closed shape for each unbroken stretch. */
+function band(x, y, margins, colour) {
+  const outline = { x: [], y: [] };
+  for (let first = 0, row = 0; row <= y.length; row++) {
+    if (isNumber(y[row]) && isNumber(margins[row])) continue;
+    const rows = Array.from({ length: row - first }, (_, offset) => first + offset);
+    const edges = [...rows.map((at) => [at, 1]), ...rows.reverse().map((at) => [at, -1])];
+    if (edges.length) {
+      outline.x.push(...edges.map(([at]) => x[at]), null);
+      outline.y.push(...edges.map(([at, side]) => y[at] + side * margins[at]), null);
+    }
+    first = row + 1;
+  }
+  return { ...outline, mode: "none", fill: "toself", fillcolor: `${colour}2e`, hoverinfo: "skip", showlegend: false };
+}
+
 export function timeFigure(station, panel, history) {
   const offsets = history.utc_offset;
   const x = broken(history, history.time.map((time, row) => wallTime(time, offsets[row])), (time) => time);
   const unit = plain(unitOf(station.quantities[panel.quantities[0]]));
   const isDirection = unit === "°";
+  const bands = [];
   const data = panel.quantities.map((name) => {
     const quantity = station.quantities[name];
     const y = broken(history, history.means[name].map((value) => shown(quantity, value)), () => null);
@@ -41,8 +58,11 @@ export function timeFigure(station, panel, history) {
     const sizes = y.map((value, row) => (isDirection || (!isNumber(y[row - 1]) && !isNumber(y[row + 1])) ? 4 : 0));
     const hasDots = sizes.some((size, row) => size && isNumber(y[row]));
     const estimated = history.flags[name].includes("estimated");
+    const margins = history.means[`${name}_uncertainty`]?.map((value) => shown(quantity, value));
+    if (margins) bands.push({ ...band(x, y, broken(history, margins, () => null), quantity.colour), legendgroup: name });
     return {
       x, y,
+      legendgroup: name,
       name: plain(quantity.label) + (estimated ? " (estimated)" : ""),
       mode: isDirection ? "markers" : hasDots ? "lines+markers" : "lines",
       line: { color: quantity.colour, width: 1.6, dash: panel.dashed.includes(name) ? "dot" : "solid" },
@@ -54,9 +74,13 @@ export function timeFigure(station, panel, history) {
   const compass = { range: [0, 360], tickvals: [0, 90, 180, 270, 360], ticktext: ["N", "E", "S", "W", "N"] };
   const fromZero = ["W", "W/m²", "m/s", "%"].includes(unit);
   return {
-    data,
+    data: [...data, ...bands],
     layout: layout({
       hovermode: "x unified",
+      shapes: history.alerts.map(({ start, end }) => ({
+        type: "rect", x0: wallTime(start, offsets.at(-1)), x1: wallTime(end, offsets.at(-1)), yref: "paper", y0: 0.975, y1: 1,
+        fillcolor: "#d1435b99", line: { width: 0 }, layer: "below",
+      })),
       xaxis: axis({ type: "date", showgrid: false, nticks: 6, tickangle: 0, range: [wallTime(history.start, offsets[0]), wallTime(history.end, offsets.at(-1))] }),
       yaxis: axis(isDirection ? compass : { ticksuffix: ` ${unit}`, rangemode: fromZero ? "tozero" : "normal", exponentformat: "none", separatethousands: true }),
     }),

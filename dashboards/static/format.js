@@ -1,7 +1,7 @@
 import { el } from "./dom.js";
 
 const DECIMALS = { "°C": 1, "%": 1, "m/s": 1, hPa: 1, Pa: 1, "W/m²": 0, "°": 0, "kg/m³": 3, V: 1, A: 1 };
-const BROKEN = new Set(["out_of_range"]);
+const BROKEN = new Set(["out_of_range", "stuck", "spike"]);
 export const MISSING = "–";
 
 export const isNumber = (value) => typeof value === "number";
@@ -28,16 +28,20 @@ export function flagChips(station, flags = []) {
   return flags.map((flag) => el("span", { class: `flag ${flag}`, title: station.flags[flag] }, flagText(flag)));
 }
 
-export function amount(value, unit, broken = false) {
+export const giveOrTake = (uncertainty, unit) => (isNumber(uncertainty) ? ` ± ${digits(uncertainty, unit)}` : "");
+
+export function amount(value, unit, broken = false, uncertainty = null) {
   const number = el("span", { class: broken ? "broken" : null }, digits(value, unit));
-  return [number, isNumber(value) && unit && el("span", { class: "unit" }, ` ${unit}`)];
+  const margin = isNumber(uncertainty) && !broken && el("span", { class: "give-or-take" }, giveOrTake(uncertainty, unit));
+  return [number, isNumber(value) && [margin, unit && el("span", { class: "unit" }, ` ${unit}`)]];
 }
 
 /** A quantity's value in a record, with its unit and its flags. */
 export function reading(station, record, name) {
   const quantity = station.quantities[name];
   const flags = record.flags[name];
-  const value = quantity ? amount(shown(quantity, record.values[name]), unitOf(quantity), isBroken(flags)) : MISSING;
+  const [number, uncertainty] = [name, `${name}_uncertainty`].map((key) => quantity && shown(quantity, record.values[key]));
+  const value = quantity ? amount(number, unitOf(quantity), isBroken(flags), uncertainty) : MISSING;
   return el("span", { "data-quantity": name, title: quantity?.meaning }, flagChips(station, flags), value);
 }
 

@@ -39,7 +39,7 @@ function layOut() {
   charts = chartsOf(topic).map((chart) => ({
     ...chart,
     plot: el("div", { class: chart.tall ? "chart tall" : "chart" }),
-    empty: el("p", { class: "empty", hidden: "" }, "No readings in this period."),
+    empty: el("p", { class: "empty", hidden: "" }, "No usable readings in this period."),
   }));
   fill(byId("charts"), charts.map(({ id, title, description, plot, empty }) =>
     el("article", { class: "card", id: `chart-${id}` }, el("h3", {}, title), soft(description), plot, empty)));
@@ -52,7 +52,7 @@ function note() {
   const totals = made.map(([name, source]) => `${amountText(energy[name], "kWh")} from ${source}`).join(" and ");
   const covered = Math.round(100 * Math.min(...made.map(([name]) => coverage[name])));
   const step = history.step >= DAY ? "Daily means" : history.step > 1 ? `Means of ${duration(history.step)}` : "Every second";
-  return `${step}, in the station's time.${totals && ` ${totals}, with readings for ${covered || "under 1"} % of the period.`}`;
+  return `${step}, in the station's time; bands are uncertainty, and red bars alerts.${totals && ` ${totals}, with readings for ${covered || "under 1"} % of the period.`}`;
 }
 
 export async function drawCharts() {
@@ -71,7 +71,8 @@ export async function drawCharts() {
 async function refresh() {
   clearTimeout(timer);
   const request = ++newest;
-  const quantities = [...new Set(charts.flatMap((chart) => chart.quantities))];
+  const withMargin = (name) => (station.quantities[name].uncertain ? [name, `${name}_uncertainty`] : [name]);
+  const quantities = [...new Set(charts.flatMap((chart) => chart.quantities.flatMap(withMargin)))];
   let failure;
   if (!document.hidden && quantities.length) {
     try {

@@ -1,3 +1,4 @@
+import { showAlerts } from "./alerts.js";
 import { follow, getJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
@@ -5,6 +6,7 @@ import { showHealth } from "./health.js";
 import { drawCharts, setUpHistory } from "./history.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
 import { showNow } from "./now.js";
+import { showFaults, showRules } from "./rules.js";
 import { setUpTheme } from "./theme.js";
 
 let station, describedAs, linked, heardAt;
@@ -45,6 +47,7 @@ async function describe(id) {
   byId("simulated").hidden = !station.simulated;
   setUpLedgers(station, draw);
   setUpHistory(station);
+  showRules(station).catch(() => { describedAs = null; });
   draw();
 }
 
@@ -68,7 +71,7 @@ async function start() {
   const handlers = {
     latest(latest) {
       [record, heardAt] = [latest, performance.now()];
-      if (!station || Object.keys(latest.values).some((name) => !(name in station.quantities))) describe(id);
+      if (!station || Object.keys(latest.values).some((name) => !(name in station.quantities || name.endsWith("_uncertainty")))) describe(id);
       draw();
     },
     today(summary) {
@@ -76,10 +79,11 @@ async function start() {
       draw();
     },
     health: showHealth,
+    alerts: (alerts) => showAlerts(id, alerts),
   };
   follow(`api/stations/${id}/events`, handlers, (up) => {
     linked = up;
-    if (up) describe(id);
+    if (up) Promise.allSettled([describe(id), showFaults()]);
     showStatus();
   });
 }

@@ -79,11 +79,11 @@ function rotorCard(station, record) {
           cell(pressure(values.air_pressure)), cell(pressure(values.air_pressure - drop / 100)),
           cell([flagChips(station, flags.rotor_pressure_drop), change(-drop, "Pa", [])])),
         pair("Exergy", "wind_exergy_front", "wind_exergy_back"))),
-    rows(station, record, ["wind_betz_power"], true));
+    rows(station, record, ["wind_betz_power", "wind_shortfall", "wind_curtailed"], true));
 }
 
 function cellsCard(station, record) {
-  const names = ["cell_temp", "pv_energy_efficiency", "pv_temperature_loss", "pv_shortfall", "pv_performance_ratio"];
+  const names = ["cell_temp", "pv_energy_efficiency", "pv_temperature_loss", "pv_shortfall", "pv_curtailed", "pv_performance_ratio"];
   if (!present(station, names).length) return null;
   return el("article", { class: "card live", id: "cells" },
     el("h3", {}, "PV cells"), soft("Warm cells turn less of the light into electricity."), rows(station, record, names, true));

@@ -1,6 +1,6 @@
 // One ledger as a Sankey diagram. Its nodes are kept between updates, so that the flows glide.
 import { el, fill, soft, svg, swatch } from "./dom.js";
-import { amountText, flagChips, isBroken, isNumber, percent } from "./format.js";
+import { amountText, digits, flagChips, giveOrTake, isBroken, isNumber, percent } from "./format.js";
 
 const HEIGHT = 290;
 const FLOW_HEIGHT = 150;
@@ -88,7 +88,8 @@ export class Sankey {
       set(branch.node, { x: right, y: middle - Math.max(thickness, 2) / 2, height: Math.max(thickness, 2) });
       set(branch.label, { x: right + NODE + 8, y: middle - 3 });
       set(branch.amount, { x: right + NODE + 8, y: middle + 13 });
-      branch.amount.textContent = `${amountText(values[branch.name], unit)} · ${percent(values[branch.name] / input)}`;
+      const margin = giveOrTake(values[`${branch.name}_uncertainty`], unit);
+      branch.amount.textContent = `${digits(values[branch.name], unit)}${margin} ${unit} · ${percent(values[branch.name] / input)}`;
       from += thickness;
       slotTop += slots[index] + gap;
     });

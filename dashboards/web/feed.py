@@ -7,7 +7,7 @@ from time import monotonic
 
 import msgspec
 
-from dashboards.web import views
+from dashboards.web import alerts, views
 from processing.results import Results
 from station.storage.doorbell import Doorbell
 from station.tasks import Worker, keep_running, wait_for_event
@@ -78,5 +78,6 @@ class Feed:
                 if slow_news:
                     self._slow_news_due = monotonic() + _SLOW_NEWS_EVERY
                     self._send("health", await self._worker.run(views.health, results))
+                    self._send("alerts", await self._worker.run(alerts.overview, results))
                     self._send("today", await self._worker.run(views.today, results))
                 await wait_for_event(rung, self._slow_news_due - monotonic())

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
 from dashboards.catalogue import PANELS, TOPICS, Panel, colour
+from dashboards.web.reading import Json
 from processing import distributions, rollup_store
+from processing.alerts import store
 from processing.health import freshness
 from processing.health import health as station_health
 from processing.history import history
@@ -18,10 +19,10 @@ from processing.summary import summarise
 from station import times
 from station.flags import MEANINGS, flag_names
 from station.frame import Array
-from station.quantities import LEDGERS, QUANTITIES
+from station.quantities import LEDGERS, QUANTITIES, UNCERTAINTIES, uncertainty_name
 from station.settings import Station
 
-Json = dict[str, Any]
+_MOST_MARKED = 100
 
 
 def utc_offset(station: Station, moment: int) -> int:
@@ -40,7 +41,7 @@ def _panels(station: Station, names: list[str]) -> list[Panel]:
 
 def description(results: Results) -> Json:
     station, names = results.station, results.names()
-    quantities = {name: station.quantity(name) for name in names}
+    quantities = {name: station.quantity(name) for name in names if name not in UNCERTAINTIES}
     return {
         "id": station.id,
         "name": station.name,
@@ -55,6 +56,7 @@ def description(results: Results) -> Json:
                 "meaning": quantity.meaning,
                 "fraction": quantity.is_fraction,
                 "colour": colour(name),
+                "uncertain": uncertainty_name(name) in names,
             }
             for name, quantity in quantities.items()
         },
@@ -114,6 +116,10 @@ def period(results: Results, start: int, end: int, names: list[str]) -> Json:
         "gaps": _gaps(series, step),
         "means": {name: _plain(series.mean(name)) for name in names},
         "flags": {name: flag_names(int(whole.layer(name, FLAGS)[0])) for name in names},
+        "alerts": [
+            {"title": row.alert.title, "start": times.iso(row.alert.start), "end": times.iso(row.alert.end or end)}
+            for row in store.during(results.archive, station.id, start, end, _MOST_MARKED)
+        ],
         "summary": summarise(station, whole, (end - start) / times.SECOND),
         "rose": {
             "speed_classes": distributions.SPEED_CLASSES,

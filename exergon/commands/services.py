@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same weather.")]
 WeatherFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Play measured weather from a logger file.")]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option("--fault", metavar="NAME", help="Such as soiling, icing or stuck-anemometer; repeatable."),
+]
 WeatherColumns = Annotated[
     list[str] | None,
     typer.Option("--weather-column", metavar="CHANNEL=COLUMN", help="Name a weather column that is not recognised."),
@@ -53,6 +57,7 @@ def demo(
     port: Port = None,
     data_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the demo's data here.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
+    faults: Faults = None,
     tables: Annotated[
         Path | None,
         typer.Option("--with", metavar="TOML", help="Tables to add to its station file, such as [influxdb]."),
@@ -65,13 +70,13 @@ def demo(
     day_first: DayFirst = None,
 ) -> None:
     """Run a simulated station with all the services."""
-    from exergon.demo import start_demo
+    from exergon.demo import DemoOptions, start_demo
     from exergon.runtime import run_until_stopped
     from exergon.simulating import WeatherChoice
 
     choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
-    folder = data_dir.absolute() if data_dir else None
-    run_until_stopped(lambda stack: start_demo(stack, folder, port, choice, tables, not no_browser))
+    options = DemoOptions(data_dir and data_dir.absolute(), port, choice, tables, faults or (), not no_browser)
+    run_until_stopped(lambda stack: start_demo(stack, options))
 
 
 def run(stations: StationFiles, data_dir: DataDir = None, port: Port = None) -> None:
@@ -104,6 +109,7 @@ def simulate(
     data_dir: DataDir = None,
     seed: Seed = 1,
     no_noise: Annotated[bool, typer.Option("--no-noise", help="Leave out sensor noise.")] = False,
+    faults: Faults = None,
     weather: WeatherFile = None,
     weather_columns: WeatherColumns = None,
     time: TimeColumn = None,
@@ -112,7 +118,7 @@ def simulate(
 ) -> None:
     """Play a station's instruments on its buses."""
     from exergon.runtime import announce, run_until_stopped
-    from exergon.simulating import WeatherChoice, make_weather, serve_instruments, wired_for_simulation
+    from exergon.simulating import FaultSwitches, WeatherChoice, make_weather, serve_instruments, wired_for_simulation
     from simulators.instruments import Instruments
     from simulators.simulation import Simulation
 
@@ -120,8 +126,12 @@ def simulate(
     choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
     simulation = Simulation(wired, make_weather(wired, choice), seed, noise=not no_noise)
 
+    instruments = Instruments(wired)
+    for fault in faults or ():
+        FaultSwitches(wired, simulation, instruments).switch(fault, True)
+
     async def start(stack: AsyncExitStack) -> None:
-        await serve_instruments(stack, Instruments(wired), simulation)
+        await serve_instruments(stack, instruments, simulation)
         for name, device in wired.devices.items():
             announce(f"Simulating {name}: unit {device.unit_id} on {wired.buses[device.bus].address}")
 

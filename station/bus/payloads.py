@@ -16,7 +16,7 @@ from station.records import Record
 VERSION = 1
 MAX_PAYLOAD_BYTES = 256 << 10
 
-Kind = Literal["readings", "backlog", "receipts", "derived", "status", "state"]
+Kind = Literal["readings", "backlog", "receipts", "derived", "status", "state", "alerts"]
 Stream = Annotated[str, Meta(min_length=1, max_length=64)]
 Seq = Annotated[int, Meta(ge=0, le=2**53)]
 Word = Annotated[str, Meta(max_length=64)]

@@ -85,7 +85,7 @@ class Archive:
 
     def state(self, station: str, key: str, kind: type[T]) -> T | None:
         row = self.db.execute("SELECT value FROM state WHERE station = ? AND key = ?", (station, key)).fetchone()
-        return msgspec.json.decode(row[0], type=kind) if row else None
+        return msgspec.json.decode(row[0], type=kind) if row and row[0] != "null" else None
 
     def set_state(self, station: str, key: str, value: object) -> None:
         text = msgspec.json.encode(value).decode()
@@ -137,6 +137,21 @@ class Archive:
                 for day in self.closed(station, "last_arrival > ? AND first_arrival <= ?", after, after + count):
                     frame = day.frame
                     found.append(frame.time[(frame.arrival > after) & (frame.arrival <= after + count)])
+        return np.sort(np.concatenate(found))
+
+    def stored_earlier(self, station: str, start: int, end: int, arrival: int) -> Integers:
+        """The times, in order, of the period's records that had come by `arrival`."""
+        query = (
+            "SELECT time FROM records INDEXED BY records_by_time"
+            " WHERE station = ? AND time >= ? AND time < ? AND arrival <= ?"
+        )
+        with self.reading():
+            found = [np.array([time for (time,) in self.db.execute(query, (station, start, end, arrival))], np.int64)]
+            for day in self.closed(
+                station, "day > ? AND day < ? AND first_arrival <= ?", start - times.DAY, end, arrival
+            ):
+                frame = day.frame
+                found.append(frame.time[(frame.time >= start) & (frame.time < end) & (frame.arrival <= arrival)])
         return np.sort(np.concatenate(found))
 
     def open_days(self, station: str) -> list[int]:

@@ -42,6 +42,25 @@ CREATE TABLE IF NOT EXISTS plants (
     PRIMARY KEY (station, since)
 ) WITHOUT ROWID;
 
+CREATE TABLE IF NOT EXISTS alerts (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, station TEXT NOT NULL, start INTEGER NOT NULL, end INTEGER,
+    body TEXT NOT NULL, revision INTEGER NOT NULL,
+    withdrawn INTEGER NOT NULL DEFAULT 0, acknowledged INTEGER,
+    published INTEGER NOT NULL DEFAULT 0, told INTEGER NOT NULL DEFAULT 0
+);
+CREATE INDEX IF NOT EXISTS alerts_by_revision ON alerts (station, revision);
+CREATE INDEX IF NOT EXISTS alerts_by_end ON alerts (station, end);
+CREATE INDEX IF NOT EXISTS alerts_to_tell ON alerts (station) WHERE told < 2 OR published < 2;
+
+CREATE TABLE IF NOT EXISTS alert_checkpoints (
+    station TEXT, time INTEGER, state BLOB NOT NULL,
+    PRIMARY KEY (station, time)
+);
+
+CREATE TABLE IF NOT EXISTS outbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, station TEXT NOT NULL, target TEXT NOT NULL, message TEXT NOT NULL
+);
+
 CREATE TABLE IF NOT EXISTS state (
     station TEXT, key TEXT, value TEXT NOT NULL,
     PRIMARY KEY (station, key)

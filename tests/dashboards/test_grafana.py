@@ -12,6 +12,7 @@ import yaml
 from dashboards.grafana import provisioning
 from dashboards.grafana.boards import dashboards, influx_zone
 from exergon.stations import load_station
+from processing.alerts.service import catch_up
 from processing.influx_writer import InfluxWriter
 from processing.results import Results
 from station import times
@@ -91,11 +92,13 @@ def filled(tmp_path_factory):
     """InfluxDB, written by our own writer from two days with a gap, a broken sensor and a replay."""
     folder = tmp_path_factory.mktemp("grafana")
     raw = simulate(STATION, 3, hours=48, step=20, start=START, breezy=True)[0]
+    raw.values["global_irradiance"] = 0.8 * raw.values["poa_irradiance"]
     raw.values["poa_irradiance"][5000:5040] = raw.values["poa_irradiance"][-1] = 6553
     archive, replay = Archive(folder), station_from()
     replay = type(replay)(site=type(replay.site)(id="roof~again"))
     store(archive, raw.take((raw.arrival < 1001) | (raw.arrival > 1300)))
     store(archive, frame_of({"pv_power": [9e4] * 20}), station=replay.id)
+    catch_up(archive, STATION)
     status = Status(online=True, time=times.to_datetime(times.now()), devices={"logger": DeviceStatus(state="ok")})
     archive.set_state("roof", "status", status)
 
@@ -103,7 +106,9 @@ def filled(tmp_path_factory):
         async with background(InfluxWriter([STATION, replay], folder, InfluxDb(url=influxd.url), Doorbell()).run()):
             total = 'SELECT sum("records") FROM "rollup_15m"'
             await eventually(lambda: [row["sum"] for row in influxd.rows(total)] == [len(raw) - 300 + 20])
-            await eventually(lambda: influxd.rows("SELECT * FROM device_health"))
+            await eventually(
+                lambda: influxd.rows("SELECT * FROM device_health") and influxd.rows("SELECT * FROM alerts")
+            )
 
     with Influxd(folder) as influxd, contextlib.closing(archive):
         asyncio.run(write(influxd))
@@ -121,10 +126,9 @@ def run(influxd, query, interval="6h", **chosen):
 def test_every_query_returns_every_one_of_its_columns(filled):
     queries = [target["query"] for panel in PANELS.values() for target in panel["targets"]]
     queries += [variable["query"] for variable in BOARDS["pv"]["templating"]["list"] if variable["type"] == "query"]
+    queries += [marks["target"]["query"] for board in BOARDS.values() for marks in board["annotations"]["list"]]
     queries.append(provisioning.silent_station_rule(STATION)["data"][0]["model"]["query"])
     for query in queries:
-        if 'FROM "alerts"' in query:
-            continue
         for resolution in ("1m", "15m"):
             rows = run(filled[0], query, resolution=resolution)
             assert rows and all(any(row[column] is not None for row in rows) for column in rows[0]), query

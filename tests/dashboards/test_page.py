@@ -28,9 +28,9 @@ def test_a_value_set_in_a_register_reaches_influxdb_and_the_page(tmp_path, exerg
     assert (row["pv_power"], row["pv_energy_efficiency"], row["pv_exergy_solar"]) == pytest.approx(
         (528, 0.11, 4558.089)
     )
-    expect(page.locator("#now [data-quantity=pv_power]")).to_have_text("528 W")
-    expect(page.locator("#cells [data-quantity=pv_energy_efficiency]")).to_have_text("11.0 %")
-    expect(page.locator("#ledger-pv [data-term=pv_exergy_optical] .amount")).to_have_text("456 W · 10.0 %")
+    expect(page.locator("#now [data-quantity=pv_power]")).to_have_text("528 ± 5.9 W")
+    expect(page.locator("#cells [data-quantity=pv_energy_efficiency]")).to_have_text("11.0 ± 0.3 %")
+    expect(page.locator("#ledger-pv [data-term=pv_exergy_optical] .amount")).to_have_text("456 ± 9.1 W · 10.0 %")
     expect(page.locator("#simulated")).to_be_visible()
 
     simulator.stop()

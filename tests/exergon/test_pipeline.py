@@ -95,7 +95,7 @@ def test_live_and_file_results_agree(tmp_path, exergon, mosquitto):
     assert hub.stop() == 0
     table = exported(station, tmp_path)
     table[["time", *READINGS, "wind_direction"]].to_csv(tmp_path / "raw.csv", index=False)
-    run_exergon("analyze", tmp_path / "raw.csv", "--station", plant, "--out", tmp_path / "file.csv")
+    run_exergon("analyze", tmp_path / "raw.csv", "--station", station, "--out", tmp_path / "file.csv")
     from_file = pd.read_csv(tmp_path / "file.csv").drop(columns="flags").set_index("time")
     for live in (json.loads(message.payload) for message in messages):
         row = from_file.loc[live["time"]].dropna().to_dict()

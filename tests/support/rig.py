@@ -16,6 +16,16 @@ class CountingDevice(socketserver.ThreadingTCPServer):
     """Register 0 counts the polls, and register 1 is a steady 800."""
 
     daemon_threads = True
+    WIRING = """
+        [buses.lan]
+        protocol = "modbus-tcp"
+        host = "127.0.0.1"
+        port = {port}
+        [devices.counter]
+        bus = "lan"
+        channels.pv_power.register = 0
+        channels.poa_irradiance.register = 1
+    """
 
     def __init__(self):
         counter = itertools.count(1)
@@ -34,19 +44,8 @@ class CountingDevice(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def station(self, interval=0.2):
-        return f"""{SITE}interval = {interval}
-            [pv]
-            area = 100
-            rated_power = 20000
-            [buses.lan]
-            protocol = "modbus-tcp"
-            host = "127.0.0.1"
-            port = {self.server_address[1]}
-            [devices.counter]
-            bus = "lan"
-            channels.pv_power.register = 0
-            channels.poa_irradiance.register = 1
-        """
+        array = "[pv]\narea = 100\nrated_power = 20000"
+        return f"{SITE}interval = {interval}\n{array}{self.WIRING.format(port=self.server_address[1])}"
 
 
 def service_tables(mosquitto=None, influxd=None):

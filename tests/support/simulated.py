@@ -2,16 +2,31 @@
 
 import numpy as np
 
+from simulators.reference import WIRING_FILE
 from simulators.simulation import Simulation
 from simulators.weather import SeededWeather
-from tests.support.stations import JUNE, frame_of
+from tests.support.stations import JUNE, REFERENCE, frame_of, station_from
+
+WIRED = station_from(REFERENCE + WIRING_FILE.read_text())
 
 
-def simulate(station, seed, hours, step=1.0, start=JUNE, breezy=False, **options):
-    """The sensors' readings as a frame, and the simulator's own truth."""
-    simulation = Simulation(station, SeededWeather(station.site, seed, breezy=breezy), seed, **options)
-    steps = simulation.run(start / 1000 + np.arange(0, 3600 * hours, step), step)
-    sensed = [name for name in steps[0].readings if not name.endswith(("turbine_power", "pv_power"))]
-    readings = {name: [one.readings[name] for one in steps] for name in sensed}
-    truth = {name: np.array([one.truth[name] for one in steps]) for name in steps[0].truth}
-    return frame_of(readings, step, start), truth
+class Run:
+    """With `noise`, readings are also rounded as the reference station's registers round them."""
+
+    def __init__(self, station, seed, start=JUNE, step=1.0, breezy=False, noise=True):
+        self.simulation = Simulation(station, SeededWeather(station.site, seed, breezy=breezy), seed, noise=noise)
+        self.now, self._step, self._noise = start, step, noise
+
+    def next(self, hours):
+        """The sensors' readings as a frame, and the simulator's own truth."""
+        start, self.now = self.now, self.now + round(hours * 3_600_000)
+        steps = self.simulation.run(start / 1000 + np.arange(0, 3600 * hours, self._step), self._step)
+        readings = {name: np.array([one.readings[name] for one in steps]) for name in WIRED.registers}
+        for name, register in WIRED.registers.items() if self._noise else ():
+            readings[name] = np.round(np.round(readings[name] / register.scale) * register.scale, 6)
+        truth = {name: np.array([one.truth[name] for one in steps]) for name in steps[0].truth}
+        return frame_of(readings, self._step, start), truth
+
+
+def simulate(station, seed, hours, **options):
+    return Run(station, seed, **options).next(hours)

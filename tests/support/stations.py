@@ -80,3 +80,20 @@ def readings_csv(separator=",", time=lambda moment: times.iso(moment), number=st
     for row, values in enumerate(zip(*READINGS.values(), strict=True)):
         rows.append([time(JUNE + 60_000 * row), *map(number, values)])
     return "".join(separator.join(row) + "\n" for row in rows)
+
+
+# NREL's SERF West. Its rating is fitted to its healthy days, and its area is assumed.
+SERF = """
+[station]
+id = "serf"
+elevation = 1800
+timezone = "Etc/GMT+7"
+[pv]
+area = 45.0
+rated_power = 5800
+[files.columns]
+poa_irradiance = "poa_irradiance__771"
+pv_power = "dc_power__772"
+cell_temp = "module_temp_1__781"
+air_temp = "ambient_temp__780"
+"""

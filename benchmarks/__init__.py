@@ -1,0 +1,1 @@
+"""Measurements, as against tests. Run one with `python -m benchmarks.NAME`."""

@@ -1,0 +1,145 @@
+"""The routes for alerts, their rules, and the demo's faults."""
+
+from typing import Protocol
+
+from aiohttp import web
+
+from dashboards.web.reading import Json, Reader, json_body, json_reply, requested_period
+from processing.alerts import rulebook, store
+from processing.alerts.alert import as_json, cost_text, evidence_text, local_time
+from processing.alerts.engine import DRIFTS, applies
+from processing.results import Results
+from station import times
+from station.errors import UserError
+from station.rules import WATCHED_UNITS, built_in, completed, seconds
+
+_SHOWN = 30
+_LONGEST_TRIAL = 31 * times.DAY
+
+
+class Switches(Protocol):
+    def listed(self) -> list[dict[str, object]]: ...
+
+    def switch(self, name: str, on: bool) -> None: ...
+
+
+def _shown(results: Results, row: store.Stored) -> Json:
+    station, alert = results.station, row.alert
+    return row.as_json(station) | {
+        "local_start": local_time(station, alert.start),
+        "local_end": alert.end and local_time(station, alert.end),
+        "evidence_text": evidence_text(station, alert),
+        "cost_text": cost_text(station, alert),
+    }
+
+
+def overview(results: Results) -> Json:
+    archive, station = results.archive, results.station
+    with archive.reading():
+        past = store.select(archive, station.id, "end IS NOT NULL AND NOT withdrawn ORDER BY end DESC LIMIT ?", _SHOWN)
+        query = "SELECT count(*) FROM outbox WHERE station = ? AND target != 'mqtt'"
+        return {
+            "active": [_shown(results, row) for row in store.active(archive, station.id)],
+            "past": [_shown(results, row) for row in past],
+            "silenced": {
+                rule: local_time(station, until) for rule, until in rulebook.silenced(archive, station.id).items()
+            },
+            "unsent": archive.db.execute(query, (station.id,)).fetchone()[0],
+        }
+
+
+def _rules(results: Results) -> Json:
+    station, names = results.station, results.names()
+    book = rulebook.load(results.archive, station)
+    running = {rule.name: rule for rule in book.rules}
+
+    def idle_because(name: str) -> str | None:
+        if name not in running or name in WATCHED_UNITS or applies(running[name], names, book.baseline):
+            return book.faults.get(name)
+        return (
+            "It needs a healthy period."
+            if name in DRIFTS and running[name].quantity in names
+            else "The station lacks its readings."
+        )
+
+    return {
+        "rules": [
+            {
+                "name": name,
+                "settings": rulebook.as_table(settings if name in book.faults else completed(name, settings)),
+                "built_in": name in built_in(),
+                "in_file": name in station.alerts,
+                "edited": name in book.edited,
+                "unit": WATCHED_UNITS.get(name),
+                "idle": idle_because(name),
+            }
+            for name, settings in book.settings.items()
+        ],
+        "baseline": book.baseline
+        and [local_time(station, book.baseline.start), local_time(station, book.baseline.end)],
+    }
+
+
+def _put_rule(results: Results, asked: Json) -> None:
+    rulebook.put_rule(results, asked.pop("path")["name"], asked)
+
+
+def _remove_rule(results: Results, asked: Json) -> None:
+    rulebook.remove_rule(results.archive, results.station, asked["path"]["name"])
+
+
+def _try_rule(results: Results, asked: Json) -> Json:
+    archive, station = results.archive, results.station
+    _, rule = rulebook.checked(archive, station, asked["path"]["name"], asked.get("rule"))
+    period = requested_period(asked, station, _LONGEST_TRIAL)
+    found = rulebook.try_rules(results, [rule], rulebook.load(archive, station).baseline, *period)
+    listed = [as_json(station, alert) for alert in found[-200:]]
+    return {"start": times.iso(period[0]), "end": times.iso(period[1]), "count": len(found), "alerts": listed}
+
+
+def _silence(results: Results, asked: Json) -> None:
+    if not isinstance(duration := asked.get("for"), str):
+        raise UserError('give how long, as in {"for": "1h"}; "0s" ends a silence')
+    rulebook.silence(results.archive, results.station, asked["path"]["name"], seconds(duration, "for"))
+
+
+def _acknowledge(results: Results, asked: Json) -> None:
+    if not store.acknowledge(results.archive, results.station.id, int(asked["path"]["number"])):
+        raise UserError("there is no such alert")
+
+
+def _mark_healthy(results: Results, asked: Json) -> None:
+    rulebook.set_baseline(results, requested_period(asked, results.station, _LONGEST_TRIAL))
+
+
+def _forget_healthy(results: Results, asked: Json) -> None:
+    rulebook.set_baseline(results, None)
+
+
+def alert_routes(quick: Reader, slow: Reader) -> list[web.RouteDef]:
+    station = "/api/stations/{id}"
+    return [
+        web.get(f"{station}/alerts", quick.view(overview)),
+        web.post(station + r"/alerts/{number:\d{1,15}}/acknowledge", quick.action(_acknowledge)),
+        web.get(f"{station}/rules", quick.view(_rules)),
+        web.put(station + "/rules/{name}", quick.action(_put_rule)),
+        web.delete(station + "/rules/{name}", quick.action(_remove_rule)),
+        web.post(station + "/rules/{name}/try", slow.action(_try_rule)),
+        web.post(station + "/rules/{name}/silence", quick.action(_silence)),
+        web.put(f"{station}/baseline", slow.action(_mark_healthy)),
+        web.delete(f"{station}/baseline", quick.action(_forget_healthy)),
+    ]
+
+
+def fault_routes(switches: Switches | None) -> list[web.RouteDef]:
+    async def listed(request: web.Request) -> web.Response:
+        return json_reply(switches.listed() if switches else [])
+
+    async def switch(request: web.Request) -> web.Response:
+        on = (await json_body(request)).get("on")
+        if switches is None or not isinstance(on, bool):
+            raise UserError('only the demo has faults, which are switched with {"on": true}')
+        switches.switch(request.match_info["name"], on)
+        return await listed(request)
+
+    return [web.get("/api/faults", listed), web.put("/api/faults/{name}", switch)]

@@ -1,0 +1,78 @@
+"""`exergon alerts`."""
+
+import contextlib
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from exergon.commands.options import AsJson, DataDir, End, Start, StationFile, data_folder
+from station.errors import UserError
+
+if TYPE_CHECKING:
+    from station.settings import Station
+
+
+def _send_test(station: "Station") -> None:
+    from processing.alerts.notices import Notice
+    from processing.alerts.targets import targets_of
+    from station.logs import quieten_libraries
+
+    quieten_libraries()
+    if not (targets := targets_of(station)):
+        raise UserError('there is nobody to notify: add [notify] with urls = ["..."] to the station file')
+    outcomes = [
+        target.send(Notice(f"{station.name}: a test", "Alerts will come this way.", "info")) for target in targets
+    ]
+    for target, sent in zip(targets, outcomes, strict=True):
+        print(f"sent    {target.label}" if sent else f"FAILED  {target.label}: check its address and credentials")
+    raise typer.Exit(not all(outcomes))
+
+
+def alerts(
+    station: StationFile,
+    data_dir: DataDir = None,
+    start: Start = None,
+    end: End = None,
+    trial: Annotated[bool, typer.Option("--try", help="Run the present rules on the period; stores nothing.")] = False,
+    test: Annotated[bool, typer.Option("--test", help="Send a test notification.")] = False,
+    baseline: Annotated[bool, typer.Option("--mark-healthy", help="Judge losses against this period.")] = False,
+    no_baseline: Annotated[bool, typer.Option("--forget-healthy", help="Judge them by the data sheet.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List past alerts, try the rules on a period, or test notifications."""
+    from exergon.printing import print_alerts
+    from exergon.stations import load_station
+    from processing.alerts import alert, rulebook, store
+    from processing.results import Results
+    from station import times
+    from station.storage.archive import Archive
+
+    if trial + test + baseline + no_baseline > 1:
+        raise UserError("give only one of --try, --test, --mark-healthy and --forget-healthy")
+    if baseline and not (start and end):
+        raise UserError("--mark-healthy needs the period's --start and --end")
+    settings = load_station(station)
+    if test:
+        _send_test(settings)
+    period = times.parse_period(start, end, settings.zone)
+    with contextlib.closing(Archive.existing(data_folder(data_dir), settings.id)) as archive:
+        results = Results(archive, settings)
+        if baseline or no_baseline:
+            learnt = rulebook.set_baseline(results, period if baseline else None)
+            sources = [share.partition("_")[0] for share in learnt.curves] if learnt else []
+            print(
+                json.dumps({"baseline": sources}) if as_json else f"Baseline for: {' and '.join(sources) or 'nothing'}"
+            )
+            return
+        if trial:
+            book = rulebook.load(archive, settings)
+            found = [
+                alert.as_json(settings, one) for one in rulebook.try_rules(results, book.rules, book.baseline, *period)
+            ]
+        else:
+            found = [row.as_json(settings) for row in reversed(store.during(archive, settings.id, *period))]
+    if as_json:
+        print(json.dumps({"alerts": found}))
+    else:
+        print_alerts(found)

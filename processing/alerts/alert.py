@@ -1,0 +1,101 @@
+"""One alert, and its words."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from station import times
+from station.rules import WATCHED_UNITS
+from station.settings import Severity, Station
+
+
+class Alert(Struct, kw_only=True):
+    rule: str
+    subject: str = ""  # the channel or device, where one rule watches several
+    title: str
+    severity: Severity
+    quantity: str | None = None
+    level: float
+    start: int  # when the trouble began, as far as the readings show
+    raised: int  # when it had lasted long enough to say so
+    until: int  # the last reading that it has seen
+    end: int | None = None
+    value: float  # what raised it
+    worst: float
+    lost_kwh: float | None = None
+    evidence: dict[str, float] = {}  # means of related quantities, up to its raising
+    against: str = ""
+    cause: str = ""
+
+    @property
+    def key(self) -> str:
+        return f"{self.rule}:{self.subject}"
+
+
+def amount(station: Station, name: str, value: float) -> str:
+    quantity = station.quantity(name)
+    if quantity.is_fraction:
+        return f"{100 * value:.0f} %" if abs(value) >= 0.1 else f"{100 * value:.1f} %"
+    unit = WATCHED_UNITS.get(name, quantity.unit)
+    return f"{value:,.0f} {unit}".strip() if abs(value) >= 100 else f"{value:.3g} {unit}".strip()
+
+
+def headline(station: Station, alert: Alert) -> str:
+    subject = station.quantity(alert.subject).label if alert.rule == "bad_sensor" else alert.subject
+    return f"{alert.title}: {subject}" if subject else alert.title
+
+
+def evidence_text(station: Station, alert: Alert) -> str:
+    if alert.rule == "bad_sensor":
+        return (
+            f"It read {amount(station, alert.subject, alert.evidence[alert.subject])}; such samples stay out of totals."
+        )
+    name = alert.quantity or alert.rule
+    labels = {"delivery_backlog": "The backlog", "low_disk": "Free space"}
+    label = station.quantity(name).label if alert.quantity else labels.get(name, "The data's age")
+    against = f" against {alert.against}" if alert.against else ""
+    text = (
+        f"{label} was {amount(station, name, alert.value)}{against}; the limit is {amount(station, name, alert.level)}."
+    )
+    related = [f"{station.quantity(q).label} {amount(station, q, mean)}" for q, mean in alert.evidence.items()]
+    return f"{text} {', '.join(related)}." if related else text
+
+
+def cost_text(station: Station, alert: Alert) -> str:
+    if alert.lost_kwh is None:
+        return ""
+    tariff = station.tariff
+    money = f"{alert.lost_kwh * tariff.price:,.2f} {tariff.currency}".strip() if tariff else ""
+    return f"{alert.lost_kwh:,.2f} kWh{money and f' ({money})'} lost{'' if alert.end else ' so far'}."
+
+
+def local_time(station: Station, moment: int) -> str:
+    return f"{times.to_datetime(moment).astimezone(station.zone):%Y-%m-%d %H:%M}"
+
+
+def full_text(station: Station, alert: Alert) -> str:
+    start = local_time(station, alert.start)
+    when = f"From {start} to {local_time(station, alert.end)}." if alert.end else f"Since {start}."
+    return " ".join(filter(None, [when, evidence_text(station, alert), cost_text(station, alert), alert.cause]))
+
+
+def as_json(station: Station, alert: Alert) -> dict[str, Any]:
+    lost, tariff = alert.lost_kwh, station.tariff
+    return {
+        "rule": alert.rule,
+        "subject": alert.subject or None,
+        "title": headline(station, alert),
+        "severity": alert.severity,
+        "start": times.iso(alert.start),
+        "raised": times.iso(alert.raised),
+        "end": None if alert.end is None else times.iso(alert.end),
+        "quantity": alert.quantity,
+        "value": alert.value,
+        "worst": alert.worst,
+        "level": alert.level,
+        "evidence": alert.evidence,
+        "lost_kwh": alert.lost_kwh,
+        "lost_money": lost * tariff.price if tariff and lost is not None else None,
+        "cause": alert.cause or None,
+        "text": full_text(station, alert),
+    }

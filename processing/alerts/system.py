@@ -1,0 +1,97 @@
+"""Rules on the running system. They use the hub's clock, since their trouble is that no records come."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from time import monotonic
+
+from processing.alerts import store
+from processing.alerts.alert import Alert
+from processing.alerts.diagnosis import likely_cause
+from processing.health import freshness, health
+from station import times
+from station.rules import Rule
+from station.settings import Station
+from station.storage.archive import Archive
+
+_SILENT_INTERVALS = 5
+
+# A rule's name and subject, its value now, and anything known of the cause.
+Measure = tuple[str, str, float, str]
+
+
+class SystemWatch:
+    def __init__(self, archive: Archive, station: Station) -> None:
+        self._archive, self._station = archive, station
+        self._started = monotonic()
+        self._since: dict[str, float] = {}  # when each began to differ from its stored state
+
+    def _measures(self, raised: set[str]) -> Iterator[Measure]:
+        station, state = self._station, health(self._archive, self._station)
+
+        def silence(key: str, age: float | None) -> float:
+            """The hub's own downtime is not held against anyone."""
+            watched = monotonic() - self._started
+            return watched + 1e6 * (key in raised) if age is None else age if key in raised else min(age, watched)
+
+        latest = freshness(self._archive, station)
+        interval = float(latest.raw.interval[0]) if len(latest.raw) else station.site.interval
+        if state["records"] or station.devices:
+            overdue = latest.age is None or latest.age > _SILENT_INTERVALS * interval
+            yield "silent_station", "", silence("silent_station:", latest.age) * overdue, ""
+        for device in state["devices"]:
+            if device["state"] in ("ok", "down"):
+                quiet = silence(f"silent_device:{device['name']}", device["age"]) * (device["state"] == "down")
+                yield "silent_device", device["name"], quiet, f"The last error was: {device['error']}."
+        in_journal = state["daq"]["backlog"] if state["daq"] and state["daq"]["online"] else 0
+        yield "delivery_backlog", "", max(in_journal, state["influxdb"]["behind"] if state["influxdb"] else 0), ""
+        yield "low_disk", "", shutil.disk_usage(self._archive.data_dir).free / 2**20, ""
+
+    def look(self, rules: Sequence[Rule]) -> None:
+        by_name, now = {rule.name: rule for rule in rules}, times.now()
+        rows = store.active(self._archive, self._station.id)
+        raised = {row.alert.key: row.alert for row in rows if not store.is_on_record_time(row.alert)}
+        news = []
+        for name, subject, value, cause in self._measures(set(raised)):
+            key = f"{name}:{subject}"
+            if (rule := by_name.get(name)) is None:
+                continue
+            sign, alert = 1 if rule.rising else -1, raised.get(key)
+            if (sign * (value - rule.clear) > 0) if alert else (sign * (value - rule.level) <= 0):
+                self._since.pop(key, None)
+                continue
+            since = self._since.setdefault(key, monotonic())
+            lasted = monotonic() - since
+            if lasted >= (rule.clear_after if alert else rule.duration):
+                del self._since[key]
+                began = now - round(times.SECOND * lasted)
+                news.append(_ended(alert, began) if alert else _begun(rule, subject, value, began, now, cause))
+        devices = self._station.devices
+        gone = [
+            a for a in raised.values() if a.rule not in by_name or (a.subject and devices and a.subject not in devices)
+        ]
+        if news or gone:
+            with self._archive.writing():
+                store.save(self._archive, self._station.id, [*news, *(_ended(alert, now) for alert in gone)])
+
+
+def _ended(alert: Alert, moment: int) -> Alert:
+    alert.end = alert.until = max(moment, alert.raised)
+    return alert
+
+
+def _begun(rule: Rule, subject: str, value: float, began: int, now: int, cause: str) -> Alert:
+    start = now - round(times.SECOND * value) if rule.name.startswith("silent") else began
+    alert = Alert(
+        rule=rule.name,
+        subject=subject,
+        title=rule.title,
+        severity=rule.severity,
+        level=rule.level,
+        start=start,
+        raised=now,
+        until=now,
+        value=value,
+        worst=value,
+    )
+    alert.cause = cause or likely_cause(alert, None)
+    return alert

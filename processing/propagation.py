@@ -1,0 +1,79 @@
+"""Sensors' uncertainties carried to the results: to first order, with the sensors independent."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from station.frame import Array, Frame
+from station.quantities import UNCERTAIN, uncertainty_name
+from station.settings import Plant
+
+_NUDGE = 1e-3  # of a sensor's uncertainty: small enough to be linear, large enough to stand above rounding
+_ROWS_AT_ONCE = 16_000  # with all their nudged copies, so that the work stays in the processor's cache
+_WIND = {
+    *("wind_speed_front", "wind_speed_back", "air_temp_front", "air_temp_back", "air_temp", "air_pressure"),
+    *("humidity_front", "humidity_back", "rotor_pressure_drop", "generator_temp"),
+    *("turbine_voltage", "turbine_current", "turbine_power"),
+}
+_SUN = {"poa_irradiance", "cell_temp", "air_temp", "air_temp_front", "wind_speed_front"}
+_SUN |= {"pv_voltage", "pv_current", "pv_power"}
+
+
+def uncertainties(judged: Frame, results: Frame, plant: Plant, physics: Callable[[Frame], Frame]) -> dict[str, Array]:
+    """Each slope is found by nudging one sensor and running `physics` again, so no equation is written twice."""
+    sensors = [name for name in plant.uncertainties if name in judged.values and name in _WIND | _SUN]
+    outputs = [name for name in UNCERTAIN if name in results.values and _is_reached(name, sensors)]
+    if not outputs:
+        return {}
+    variances = {name: np.zeros(len(judged)) for name in outputs}
+    size = _ROWS_AT_ONCE // len(sensors)
+    for first in range(0, len(judged), size):
+        rows = slice(first, first + size)
+        piece = judged.take(rows)
+        nudges = _nudges(piece, sensors, plant)
+        nudged = physics(_nudged_copies(piece, nudges))
+        for name in outputs:
+            change = nudged.values[name].reshape(len(nudges), -1) - results.values[name][rows]
+            change[np.isnan(change)] = 0  # the nudge crossed a threshold, such as cut-in
+            slopes, bends = change[: len(sensors)], change[len(sensors) :].sum(axis=0)
+            variances[name][rows] = np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + bends**2 / 2
+    return {
+        uncertainty_name(name): np.where(np.isnan(results.values[name]), np.nan, np.sqrt(variances[name]))
+        for name in outputs
+    }
+
+
+def _is_reached(output: str, sensors: list[str]) -> bool:
+    """A result that no stated uncertainty reaches gets none, since ± 0 would be a false promise."""
+    source = output.partition("_")[0]
+    if output in ("pv_power", "turbine_power"):
+        return any(sensor.startswith(source) for sensor in sensors)
+    return not {"wind": _WIND, "pv": _SUN - {"wind_speed_front"}}.get(source, _WIND | _SUN).isdisjoint(sensors)
+
+
+def _nudges(judged: Frame, sensors: list[str], plant: Plant) -> list[tuple[str, Array]]:
+    """One for each sensor, and then two for the one bend that matters.
+
+    The air's exergy goes with the square of its warming, so near no warming it has no slope, yet an error in
+    either thermometer moves it.
+    """
+    stated = {
+        name: np.dot(plant.uncertainties[name], [np.ones(len(judged)), np.abs(judged.values[name])]) for name in sensors
+    }
+    # The back speed is nudged down, so that two equal speeds do not become a reversed wind.
+    nudges = [(name, (-_NUDGE if name == "wind_speed_back" else _NUDGE) * error) for name, error in stated.items()]
+    front = "air_temp_front" if "air_temp_front" in judged.values else "air_temp"
+    if "air_temp_back" in judged.values and stated.keys() & {front, "air_temp_back"}:
+        warming = np.hypot(np.nan_to_num(stated.get(front, 0)), np.nan_to_num(stated.get("air_temp_back", 0)))
+        nudges += [("air_temp_back", warming), ("air_temp_back", -warming)]
+    return nudges
+
+
+def _nudged_copies(judged: Frame, nudges: list[tuple[str, Array]]) -> Frame:
+    size, copies = len(judged), len(nudges)
+    values = {name: np.tile(column, copies) for name, column in judged.values.items() if name in _WIND | _SUN}
+    for index, (name, nudge) in enumerate(nudges):
+        values[name][index * size : (index + 1) * size] += nudge
+    flags = {name: np.tile(bits, copies) for name, bits in judged.flags.items() if name in values}
+    none = np.zeros(size * copies, np.int64)
+    return Frame(none, np.empty(0), none, values, flags)
