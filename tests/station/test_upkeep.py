@@ -56,7 +56,7 @@ def test_a_backup_of_a_running_station_restores_to_the_same_records(tmp_path, cl
     again = run_exergon("restore", backup, "--data-dir", restored)
     assert again.returncode == 2 and "already holds data" in again.stderr
     content = bytearray(backup.read_bytes())
-    content[len(content) // 2] ^= 0xFF
+    content[content.index(b"PAR1") + 10] ^= 0xFF
     backup.write_bytes(content)
     damaged = run_exergon("restore", backup, "--data-dir", tmp_path / "third")
     assert damaged.returncode == 2 and "damaged" in damaged.stderr and not list((tmp_path / "third").iterdir())
