@@ -69,6 +69,15 @@ class Delivery:
         self._new.append(Entry(record.stream, record.seq, payloads.encode_reading(record)))
         self._has_new.set()
 
+    async def add_all(self, records: list[Record]) -> None:
+        """Returns once they are on the disk."""
+        for record in records:
+            self.add(record)
+        await self._commit()
+        while self._unwritten:
+            await asyncio.sleep(1)
+            await self._commit()
+
     async def run(self) -> None:
         try:
             async with background(keep_running("daq's connection", self._connection.run)):

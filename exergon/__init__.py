@@ -1,5 +1,26 @@
-"""Exergon: a live exergy monitor for a small wind and solar station."""
+"""Exergon: a live exergy monitor for a small wind and solar station. The Python API is `__all__`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from exergon.api import derive, read_file, read_period
+    from exergon.stations import load_station
+    from station.errors import UserError
 
 __version__ = "0.1.0"
 
-__all__ = ["__version__"]
+__all__ = ["UserError", "__version__", "derive", "load_station", "read_file", "read_period"]
+
+_HOMES = {"UserError": "station.errors", "load_station": "exergon.stations"}
+
+
+def __getattr__(name: str) -> object:
+    """Imported on first use, since the command and `daq` must not pay for pandas."""
+    if name not in __all__:
+        raise AttributeError(f"module 'exergon' has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, "exergon.api")), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

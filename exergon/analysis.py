@@ -8,8 +8,8 @@ from typing import Any
 from daq.files.records import FileRecords
 from daq.files.table import Omissions, TimeOptions
 from processing.alerts.alert import Alert, as_json
+from processing.alerts.baseline import Baseline
 from processing.alerts.engine import Engine
-from processing.csv_output import CsvOutput
 from processing.derive import Deriver, as_measured, result_names
 from processing.rollup import joined, roll_up
 from processing.summary import summarise
@@ -30,6 +30,8 @@ def describe_files(records: FileRecords) -> list[dict[str, Any]]:
     return [
         {
             "file": str(table.path),
+            "format": table.source.encoding
+            + (f" text split at {table.source.separator!r}" * bool(table.source.separator)),
             "time": [table.layout.names[column] for column in table.layout.time.columns],
             "timezone": table.zone_used,
             "columns": {
@@ -43,22 +45,30 @@ def describe_files(records: FileRecords) -> list[dict[str, Any]]:
     ]
 
 
-def analyze_files(paths: Sequence[Path], station: Station, options: TimeOptions, out: Path | None) -> dict[str, Any]:
+def analyze_files(
+    paths: Sequence[Path], station: Station, options: TimeOptions, out: Path | None, baseline: Baseline | None = None
+) -> dict[str, Any]:
 
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(FileRecords.of_station(paths, station, options))
-        names = result_names(records.channels, [station.plant])
-        output = CsvOutput(stack.enter_context(whole_file(out, paths)), names) if out else None
+        write = None
+        if out:
+            from processing.table_output import format_of, open_table  # pyarrow is large
+
+            quantities = list(map(station.quantity, result_names(records.channels, [station.plant], with_raw=True)))
+            format, file = format_of(out.name), stack.enter_context(whole_file(out, paths))
+            write = stack.enter_context(open_table(format, file, quantities, ["flags"]))
+        warnings = records.warnings()
         parts, first_interval = [], None
-        derive, engine = Deriver(station.plant), Engine(station, compile_rules(station, station.alerts))
+        derive, engine = Deriver(station.plant), Engine(station, compile_rules(station, station.alerts), baseline)
         alerts: dict[tuple[int, str], Alert] = {}
         for raw in records.frames():
             results = derive(raw)
             alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
             first_interval = first_interval or float(results.interval[0])
             parts.append(roll_up(results, times.END_OF_TIME))
-            if output:
-                output.write(as_measured(results, raw))
+            if write:
+                write(as_measured(results, raw, station.plant), {"flags": results.flag_texts()})
     start, end = int(records.time[0]), int(records.time[-1])
     return {
         "rows": len(records.time),
@@ -67,4 +77,5 @@ def analyze_files(paths: Sequence[Path], station: Station, options: TimeOptions,
         **summarise(station, joined(parts), (end - start) / times.SECOND + (first_interval or 0)),
         "alerts": [as_json(station, alerts[key]) for key in sorted(alerts)],
         "files": describe_files(records),
+        "warnings": warnings,
     }

@@ -38,13 +38,12 @@ async def _try_device(station: Station, name: str, link: Link) -> bool:
     return True
 
 
-async def _try_broker(settings: Mqtt) -> bool:
-    broker = Broker(settings)
+async def broker_problem(settings: Mqtt) -> str | None:
     try:
-        async with broker.connect("check"):
-            return _report(f"broker at {broker.address}")
+        async with Broker(settings).connect("check"):
+            return None
     except (aiomqtt.MqttError, OSError) as error:
-        return _report(f"broker at {broker.address}", explain(error))
+        return explain(error)
 
 
 async def _try_influx(settings: InfluxDb) -> bool:
@@ -68,7 +67,7 @@ async def check_connections(station: Station) -> bool:
                 if device.bus == bus_name:
                     outcomes.append(await _try_device(station, name, link))
     if station.mqtt:
-        outcomes.append(await _try_broker(station.mqtt))
+        outcomes.append(_report(f"broker at {Broker(station.mqtt).address}", await broker_problem(station.mqtt)))
     if station.influxdb:
         outcomes.append(await _try_influx(station.influxdb))
     return all(outcomes)

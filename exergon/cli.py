@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from exergon import __version__
-from exergon.commands import alerts, commissioning, data, grafana, services, upkeep
+from exergon.commands import alerts, commissioning, data, grafana, services, sessions, upkeep
 from station.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -22,12 +22,16 @@ for command in (
     services.simulate,
     commissioning.check,
     data.analyze,
+    data.import_,
     data.export,
+    data.reprocess,
+    sessions.sessions,
+    sessions.replay,
     alerts.alerts,
     upkeep.backup,
     upkeep.restore,
 ):
-    app.command()(command)
+    app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(grafana.app, name="grafana")
 
 

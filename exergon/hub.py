@@ -92,8 +92,11 @@ class Hub:
             await wait_for_event(recorder.connection.connected, 1)
         if self._listener:
             from dashboards.web.server import WebService
+            from exergon.replaying import PageReplays
 
-            web = WebService(self._stations, self._data_dir, self._web, doorbell, switches)
+            player = PageReplays(self._data_dir, doorbell, broker)
+            self._stack.push_async_callback(player.aclose)
+            web = WebService(self._stations, self._data_dir, self._web, doorbell, switches, player)
             await start(web.serve(self._listener))
 
     async def _start_processing(self, broker: Broker, doorbell: "Doorbell") -> None:
@@ -109,8 +112,8 @@ class Hub:
     async def _start_daq(self, broker: Broker) -> None:
         from daq.service import Daq
 
-        polled = [station for station in self._stations if station.devices]
+        polled = [station for station in self._stations if station.devices or station.files.follow]
         if not polled and len(self._services) == 1:
-            raise UserError("there is nothing to poll: the station file has no [devices]")
+            raise UserError("there is nothing to poll: the station file has no [devices], and no files.follow")
         for station in polled:
             await self._stack.enter_async_context(background(Daq(station, self._data_dir, broker).run()))

@@ -1,5 +1,6 @@
 """Results for people, in a terminal."""
 
+import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,9 +9,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from processing.alerts.alert import local_time
+from processing.replays import Replay, comparison
 from station.flags import MEANINGS
 from station.quantities import UNCERTAINTIES, uncertainty_name
 from station.settings import Station
+from station.times import parse_time
 
 _LEDGER_TITLES = {"wind": "Wind exergy", "pv": "Solar exergy"}
 _ENERGIES = (
@@ -39,7 +43,9 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Se
         console.print(table)
 
 
-def print_files(files: list[dict[str, Any]]) -> None:
+def print_files(files: list[dict[str, Any]], warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}")
     for file in files:
         zone = f"; its times are taken as {file['timezone']}" if file["timezone"] else ""
         print(f"{file['file']}: {len(file['columns'])} channels{zone}")
@@ -62,7 +68,7 @@ def _plus_minus(figures: dict[str, float], name: str, scale: float, decimals: in
 
 
 def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
-    print_files(analysis["files"])
+    print_files(analysis["files"], analysis["warnings"])
     print(f"{analysis['rows']:,} records from {analysis['start']} to {analysis['end']}")
 
     def label(name: str) -> str:
@@ -107,3 +113,54 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
     if used:
         print("\nFlags on some or all samples:")
         print("\n".join(f"  {flag}: {meaning}" for flag, meaning in MEANINGS.items() if flag in used))
+
+
+def print_import(outcome: dict[str, Any]) -> None:
+    print_files(outcome["files"], outcome["warnings"])
+    if "rows" in outcome:
+        print(f"{outcome['rows']:,} records from {outcome['start']} to {outcome['end']}")
+    if "proposal" in outcome:
+        for file in outcome["files"]:
+            print(f"{file['file']} is {file['format']}, with its time in: {', '.join(file['time'])}")
+            for channel, found in file["columns"].items():
+                print(f"  {channel} from {found['column']}{' in ' + found['unit'] if found['unit'] else ''}")
+        print(f"\nNothing was stored. Check these guesses, and put them in the station file:\n\n{outcome['proposal']}")
+        return
+    print(
+        f"{outcome['added']:,} added, {outcome['completed']:,} given more channels, {outcome['known']:,} there already"
+    )
+    if outcome["differing"]:
+        print(f"{outcome['differing']:,} differ from the archive's, which were kept")
+
+
+def print_sessions(station: Station, sessions: list[dict[str, Any]]) -> None:
+    def local(moment: str | None) -> str:
+        return local_time(station, parse_time(moment, station.zone)) if moment else "running"
+
+    def kwh(session: dict[str, Any], name: str) -> str:
+        return f"{session['energy_kwh'][name]:,.3f}" if name in session["energy_kwh"] else ""
+
+    rows = [
+        (
+            s["name"],
+            local(s["start"]),
+            local(s["end"]),
+            f"{100 * s['coverage']:.0f} %",
+            kwh(s, "turbine_power"),
+            kwh(s, "pv_power"),
+            str(len(s["alerts"])),
+            s["notes"],
+        )
+        for s in sessions
+    ]
+    print(f"{len(rows) or 'No'} session{'s' * (len(rows) != 1)}.")
+    print_table(
+        ("Session", "From", "To", "Coverage", "Wind kWh", "Solar kWh", "Alerts", "Notes"), rows, right=(3, 4, 5, 6)
+    )
+
+
+def print_comparison(replay: Replay) -> None:
+    print(f"Replayed {replay.title} as {replay.id}, which the page and Grafana now offer.")
+    print_table(("", "Original", "Replay"), comparison(replay), right=(1, 2))
+    print_alerts(replay.figures["alerts"] if replay.figures else [])
+    sys.stdout.flush()

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from daq.files.layout import plain_name
+from daq.files.guessing import guess_columns
 from daq.files.records import FileRecords, locate, time_options
 from daq.files.table import Table, TimeOptions, naming
 from exergon.runtime import announce
@@ -26,19 +26,6 @@ from station.storage.database import make_folder
 from station.tables import read_text
 from station.tasks import background, keep_running
 
-# What weather columns are usually called, after `plain_name`.
-_USUAL_NAMES = {
-    "wind_speed_front": r"(avg)?(windspeed|ws|wspd)",
-    "wind_direction": r"(avg)?(winddir|wdir|wd)",
-    "air_temp": r"airt|ambientt|temp",
-    "humidity_front": r"rh|rel(ative)?humidity|humidity",
-    "air_pressure": r"(air|baro(metric)?|station)?pressure",
-    "poa_irradiance": r"poa|planeofarray",
-    "global_irradiance": r"global(?!normal)|ghi",
-    "diffuse_irradiance": r"diffuse|dhi",
-}
-_NOT_A_MEAN = re.compile(r"std|max|min$|peak|gust")
-
 
 @dataclass(frozen=True)
 class WeatherChoice:
@@ -49,11 +36,9 @@ class WeatherChoice:
 
 
 def _weather_columns(table: Table, given: Sequence[str]) -> dict[str, Column]:
-    means = [name for name in table.layout.names if not _NOT_A_MEAN.search(plain_name(name))]
-    columns = {}
-    for channel, pattern in _USUAL_NAMES.items():
-        guess = next((name for name in means if re.match(pattern, plain_name(name))), "")
-        columns[channel] = guess if table.layout.find(channel) is None else channel
+    columns = {
+        channel: name for channel, name in guess_columns(table.layout).items() if channel in MeasuredWeather.CHANNELS
+    }
     for pair in given:
         channel, _, column = pair.partition("=")
         if channel not in MeasuredWeather.CHANNELS or not column:

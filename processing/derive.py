@@ -3,7 +3,7 @@
 Live data, files, replays and exports all come through `derive`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +17,7 @@ from processing.sheet import Sheet
 from processing.wind_ledger import derive_wind
 from station.flags import BAD, OUT_OF_RANGE
 from station.frame import Frame, empty_frame
-from station.quantities import DERIVED, UNCERTAIN, in_declared_order, uncertainty_name
+from station.quantities import UNCERTAIN, in_declared_order, uncertainty_name
 from station.settings import Plant
 
 CALM = 0.5  # m/s; below it a vane's direction means nothing
@@ -65,15 +65,20 @@ def physics(judged: Frame, plant: Plant) -> Frame:
     return sheet.result()
 
 
-def as_measured(results: Frame, raw: Frame) -> Frame:
-    """`results` without the held values of slow devices, for exports: a poll that was not made is missing."""
-    measured = {name: column for name, column in raw.values.items() if name not in DERIVED.keys() | POWER_PRODUCTS}
-    return replace(results, values=results.values | measured)
+def as_measured(results: Frame, raw: Frame, plant: Plant) -> Frame:
+    """For exports: a poll that was not made is missing, and a calibrated channel has `NAME_raw` beside it."""
+    values = dict(results.values)
+    for name in plant.slow_channels.keys() & values.keys() - POWER_PRODUCTS.keys():
+        values[name] = np.where(np.isnan(raw.values.get(name, np.nan)), np.nan, values[name])
+    values |= {f"{name}_raw": raw.values[name] for name in plant.calibrations.keys() & raw.values.keys()}
+    return replace(results, values=values)
 
 
-def result_names(channels: Sequence[str], plants: Iterable[Plant]) -> list[str]:
+def result_names(channels: Sequence[str], plants: Sequence[Plant], *, with_raw: bool = False) -> list[str]:
     """Every quantity that these channels give."""
-    return in_declared_order({name for plant in plants for name in derive(empty_frame(channels), plant).values})
+    names = {name for plant in plants for name in derive(empty_frame(channels), plant).values}
+    calibrated = {f"{name}_raw" for plant in plants for name in plant.calibrations if with_raw and name in channels}
+    return in_declared_order(names | calibrated)
 
 
 def _electric_power(sheet: Sheet, plant: Plant) -> None:

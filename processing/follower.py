@@ -21,6 +21,7 @@ from station.storage.archive import Archive, StorageError
 from station.storage.database import is_damage
 from station.storage.doorbell import Doorbell
 from station.storage.repair import ask_for_repair, last_repair
+from station.storage.revisions import last_revisions, revisions_after
 from station.tasks import Worker, wait_for_event
 
 BATCH = 2000
@@ -40,18 +41,54 @@ class Sink(Protocol):
 
     async def summarise(self, station: Station, minutes: Rollups, quarters: Rollups) -> None: ...
 
+    async def forget(self, station: Station, start: int, end: int) -> None:
+        """The period is about to come again, and may lack values that it had before."""
+
 
 @dataclass
 class _Place:
     results: Results
     stored: int
     taken: int
+    revision: int  # the last that is done
+    revised_until: int  # of the next one
     unsummed: list[tuple[int, int]] = field(default_factory=list)
     settled_at: float = 0.0
 
 
 def position_key(sink_name: str) -> str:
     return f"position {sink_name}"
+
+
+def _revision_key(sink_name: str) -> str:
+    return f"revision {sink_name}"
+
+
+def _positions(archive: Archive, station_id: str, sink_name: str) -> tuple[int, int, int]:
+    revision = archive.state(station_id, _revision_key(sink_name), tuple[int, int]) or (0, 0)
+    return archive.state(station_id, position_key(sink_name), int) or 0, *revision
+
+
+def is_up_to_date(archive: Archive, station_id: str, sink_name: str, before: int = times.END_OF_TIME) -> bool:
+    """Whether a follower has dealt with every record that is older than `before`."""
+    position, revision, _ = _positions(archive, station_id, sink_name)
+    waiting = archive.progress(station_id).last_arrival - position
+    if waiting > BATCH or revisions_after(archive, station_id, revision):
+        return False
+    return waiting <= 0 or (
+        before < times.END_OF_TIME and not (archive.arrivals(station_id, position, waiting) < before).any()
+    )
+
+
+def share_done(archive: Archive, station_id: str, sink_name: str) -> float:
+    """Of a follower's work, for a progress bar. The last few live records do not count."""
+    position, revision, revised_until = _positions(archive, station_id, sink_name)
+    last_arrival = archive.progress(station_id).last_arrival
+    if last_arrival - position > BATCH:
+        return position / last_arrival
+    if pending := revisions_after(archive, station_id, revision):
+        return min(0.99, max(0, revised_until - pending[-1].start) / (pending[-1].end - pending[-1].start))
+    return 1.0
 
 
 def spans(moments: Integers) -> Iterator[tuple[int, int]]:
@@ -86,7 +123,15 @@ def _union(periods: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 class Follower:
-    def __init__(self, stations: Sequence[Station], data_dir: Path, doorbell: Doorbell, name: str) -> None:
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        data_dir: Path,
+        doorbell: Doorbell,
+        name: str,
+        settle_every: float = SETTLE_EVERY,
+    ) -> None:
+        self._settle_every = settle_every
         self.archive = Archive(data_dir)
         self.worker = Worker(name)
         self._stations = stations
@@ -98,8 +143,8 @@ class Follower:
     def _places(self, sink: Sink) -> list[_Place]:
         places = []
         for station in self._stations:
-            position = self.archive.state(station.id, position_key(sink.name), int) or 0
-            places.append(_Place(Results(self.archive, station), position, position))
+            position, *revision = _positions(self.archive, station.id, sink.name)
+            places.append(_Place(Results(self.archive, station), position, position, revision[0], revision[1]))
         return places
 
     async def start_over(self, name: str) -> None:
@@ -137,16 +182,37 @@ class Follower:
     async def _step(self, sink: Sink, places: list[_Place], settle: bool = False) -> bool:
         """One batch for each station that has news. Says whether any is still behind."""
         last_arrivals = await self.worker.run(self.archive.last_arrivals)
-        behind = False
+        revisions, behind = await self.worker.run(last_revisions, self.archive), False
         for place in places:
+            if revisions.get(place.results.station.id, 0) > place.revision:
+                await self._revise(sink, place)
+                behind = True
             waiting = last_arrivals.get(place.results.station.id, 0) - place.taken
             if waiting > 0:
                 await self._take(sink, place, min(waiting, BATCH))
                 behind |= waiting > BATCH
-            due = settle or place.taken - place.stored >= BATCH or monotonic() - place.settled_at >= SETTLE_EVERY
+            due = settle or place.taken - place.stored >= BATCH or monotonic() - place.settled_at >= self._settle_every
             if due and place.taken > place.stored:
                 await self._settle(sink, place)
         return behind
+
+    async def _revise(self, sink: Sink, place: _Place) -> None:
+        """One day of the oldest revision, so that live records get their turn in between."""
+        results, station, run = place.results, place.results.station, self.worker.run
+        number, start, end, first_arrival = (await run(revisions_after, self.archive, station.id, place.revision))[0]
+        is_needed = place.taken >= (first_arrival or 1)
+        reach = end + await run(results.memory)
+        days = await run(self.archive.days, station.id, max(start, place.revised_until), reach) if is_needed else []
+        for first, last in days[:1]:
+            if first_arrival is None:
+                await sink.forget(station, first, last)
+            for since in range(first, last, _LONGEST_READ):
+                until = min(since + _LONGEST_READ, last)
+                frame = await run(partial(results.between, since, until, held=False))
+                await sink.take(station, frame, place.taken, place.taken)
+                await sink.summarise(station, *await run(_summed, results, since, until))
+        place.revision, place.revised_until = (place.revision, days[0][1]) if len(days) > 1 else (number, 0)
+        await run(self.archive.set_state, station.id, _revision_key(sink.name), (place.revision, place.revised_until))
 
     async def _take(self, sink: Sink, place: _Place, count: int) -> None:
         results, after = place.results, place.taken

@@ -36,7 +36,7 @@ class Freshness(NamedTuple):
         return self.age is None or self.age > self.stale_after
 
 
-def _stale_after(interval: float) -> float:
+def stale_after(interval: float) -> float:
     return max(_STALE_INTERVALS * interval, _LEAST_STALE_SECONDS)
 
 
@@ -48,7 +48,7 @@ def freshness(archive: Archive, station: Station) -> Freshness:
         return Freshness(raw)
     # A station whose clock is ahead would otherwise look fresh long after it fell silent.
     age = max(0, times.now() - min(moment, received or moment)) / times.SECOND
-    return Freshness(raw, age, _stale_after(float(raw.interval[0])))
+    return Freshness(raw, age, stale_after(float(raw.interval[0])))
 
 
 def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness, reporting: bool) -> dict[str, Any]:
@@ -58,7 +58,7 @@ def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness
     if device and latest.age is not None and device.channels.keys() & latest.raw.values_at(0).keys():
         ages.append(latest.age)
     age = min(ages, default=None)
-    fresh = age is not None and age <= _stale_after((device and device.interval) or station.site.interval)
+    fresh = age is not None and age <= stale_after((device and device.interval) or station.site.interval)
     return {
         "name": name,
         "address": f"{device.bus}, unit {device.unit_id}" if device else None,

@@ -28,7 +28,7 @@ def _present(lines: Iterable[str | None]) -> list[str]:
     return [text for text in lines if text]
 
 
-def reading_lines(station: Station, results: Frame, rows: Sequence[int]) -> list[str]:
+def reading_lines(station: Station, results: Frame, rows: Sequence[int], settings: Sequence[str]) -> list[str]:
     # Records that share a time after a clock step get a tag, or the later would overwrite the earlier.
     repeats = (np.arange(len(results)) - np.searchsorted(results.time, results.time)).tolist()
     keys = {repeat: _series(READINGS, station, repeat=str(repeat or "")) for repeat in set(repeats)}
@@ -39,7 +39,7 @@ def reading_lines(station: Station, results: Frame, rows: Sequence[int]) -> list
             keys[repeats[row]],
             int(results.time[row]),
             dict(zip(names, matrix[row].tolist(), strict=True)),
-            {"flags": flags[row]},
+            {"flags": flags[row], "settings": settings[row]},
         )
         for row in rows
     )

@@ -11,7 +11,8 @@ import numpy as np
 from processing.alerts import store
 from processing.follower import Follower, position_key
 from processing.health import InfluxHealth, health
-from processing.influx_lines import MINUTES, QUARTERS, alert_lines, health_lines, reading_lines, rollup_lines
+from processing.influx_lines import MINUTES, QUARTERS, READINGS, alert_lines, health_lines, reading_lines, rollup_lines
+from processing.results import Results
 from processing.rollup import Rollups
 from station import times
 from station.frame import Frame
@@ -23,6 +24,7 @@ from station.tasks import background, backoff, keep_running, wait_for_event
 log = logging.getLogger(__name__)
 
 _PAUSE = 0.5
+_LINES_AT_ONCE = 2000
 _HEALTH_EVERY = 20.0
 
 
@@ -46,8 +48,23 @@ class InfluxWriter:
             ):
                 await keep_running("the InfluxDB writer", self._write)
         finally:
-            await self._influx.close()
-            self._follower.close()
+            await self.close()
+
+    async def close(self) -> None:
+        await self._influx.close()
+        self._follower.close()
+
+    async def _start_over(self) -> None:
+        for name in (self.name, self._alerts_position):
+            await self._follower.start_over(name)
+
+    async def catch_up(self) -> None:
+        try:
+            await self._follower.catch_up(self)
+        except DatabaseCreated:
+            await self._start_over()
+            await self._follower.catch_up(self)
+        await self._send_alerts()
 
     async def _write(self) -> None:
         await self._report(None)
@@ -55,8 +72,7 @@ class InfluxWriter:
             try:
                 await self._follower.follow(self, _PAUSE)
             except DatabaseCreated:
-                await self._follower.start_over(self.name)
-                await self._follower.start_over(self._alerts_position)
+                await self._start_over()
             except InfluxError as error:
                 log.warning("cannot write to InfluxDB at %s, and will catch up later: %s", self._influx.address, error)
                 await self._report(str(error))
@@ -68,14 +84,14 @@ class InfluxWriter:
         await wait_for_event(self._written, _HEALTH_EVERY)
         while True:
             lines = []
-            for station in self._stations:
+            for station in (station for station in self._stations if not station.is_replay):
                 state = await self._follower.worker.run(health, self._follower.archive, station)
                 lines += health_lines(station, state, times.now())
             with contextlib.suppress(InfluxError):
                 await self._influx.write(lines, create=False)
             await asyncio.sleep(_HEALTH_EVERY)
 
-    async def send_alerts(self) -> None:
+    async def _send_alerts(self) -> None:
         """Those that have changed since the last time."""
         archive, run, key = self._follower.archive, self._follower.worker.run, position_key(self._alerts_position)
 
@@ -91,7 +107,7 @@ class InfluxWriter:
     async def _write_alerts(self) -> None:
         while True:
             with contextlib.suppress(InfluxError):
-                await self.send_alerts()
+                await self._send_alerts()
             await asyncio.sleep(2)
 
     async def _report(self, error: str | None) -> None:
@@ -109,7 +125,15 @@ class InfluxWriter:
 
     async def take(self, station: Station, results: Frame, after: int, through: int) -> None:
         rows = np.flatnonzero(results.arrival <= through).tolist()
-        await self._send(await self._follower.worker.run(reading_lines, station, results, rows))
+        settings = await self._follower.worker.run(Results(self._follower.archive, station).settings_ids, results.time)
+        for first in range(0, len(rows), _LINES_AT_ONCE):
+            some = rows[first : first + _LINES_AT_ONCE]
+            await self._send(await self._follower.worker.run(reading_lines, station, results, some, settings))
+
+    async def forget(self, station: Station, start: int, end: int) -> None:
+        """A point that is written again keeps any field that the new one lacks, so the old ones must go first."""
+        for measurement in (READINGS, MINUTES, QUARTERS):
+            await self._influx.delete(station.id, measurement, start, end)
 
     async def summarise(self, station: Station, minutes: Rollups, quarters: Rollups) -> None:
         await self._send(rollup_lines(MINUTES, station, minutes) + rollup_lines(QUARTERS, station, quarters))

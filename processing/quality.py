@@ -102,6 +102,9 @@ def judge(raw: Frame, plant: Plant, past: Past) -> tuple[Frame, Past]:
     """`raw`, which is in time order, with its flags, and with slow channels held between their readings."""
     # A publisher's own idea of a derived quantity stays in the archive, but is never shown as ours.
     values = {name: column for name, column in raw.values.items() if name not in DERIVED}
+    values |= {
+        name: gain * values[name] + offset for name, (gain, offset) in plant.calibrations.items() if name in values
+    }
     values |= {name: np.full(len(raw), np.nan) for name in past.keys() & plant.slow_channels.keys() - values.keys()}
     flags = {name: bits for name, bits in raw.flags.items() if name not in DERIVED}
     held, trails = {}, dict(past)

@@ -2,37 +2,22 @@
 
 from collections.abc import Iterator
 
-import msgspec
+import numpy as np
 
 from processing.derive import Deriver, as_measured, result_names
+from processing.plants import Plants, settings_id, stored_plants
 from processing.quality import Past, judge, memory
 from station import times
-from station.frame import Frame, concatenate, empty_frame
+from station.frame import Frame, Integers, concatenate, empty_frame
 from station.settings import Plant, Station
 from station.storage.archive import Archive
+from station.storage.revisions import revisions_after
 
 _PIECE = 6 * times.HOUR
+_ROWS_AT_ONCE = 20_000
+_LOOK_BACK = (5 * times.SECOND, 20 * times.MINUTE, times.DAY)
 _PASTS_KEPT = 8
 _MOST_ARRIVALS_CHECKED = 5000
-
-
-def adopt_settings(archive: Archive, station: Station) -> None:
-    """Use the station file's plant from the latest record on. Earlier results stay as they were."""
-    with archive.writing():
-        periods = _stored_plants(archive, station.id)
-        if periods and periods[-1][1] == station.plant:
-            return
-        since = 0
-        if periods and (latest := archive.progress(station.id).latest_time) is not None:
-            since = min(latest, times.now()) + 1
-        archive.db.execute("DELETE FROM plants WHERE station = ? AND since >= ?", (station.id, since))
-        settings = msgspec.json.encode(station.plant).decode()
-        archive.db.execute("INSERT INTO plants VALUES (?, ?, ?)", (station.id, since, settings))
-
-
-def _stored_plants(archive: Archive, station_id: str) -> list[tuple[int, Plant]]:
-    rows = archive.db.execute("SELECT since, settings FROM plants WHERE station = ? ORDER BY since", (station_id,))
-    return [(since, msgspec.json.decode(settings, type=Plant)) for since, settings in rows]
 
 
 class Results:
@@ -41,25 +26,33 @@ class Results:
         self.station = station
         self._pasts: dict[int, Past] = {}  # by the time that each leads up to; the last used is last
         self._pasts_plant: Plant | None = None
-        self._pasts_arrival = 0
+        self._pasts_arrival = self._pasts_revision = 0
 
-    def _plants(self) -> list[tuple[int, Plant]]:
-        return _stored_plants(self.archive, self.station.id) or [(0, self.station.plant)]
+    def plants(self) -> Plants:
+        return stored_plants(self.archive, self.station.id) or [(0, self.station.plant)]
+
+    def settings_ids(self, moments: Integers) -> list[str]:
+        """Which settings made the results of each moment."""
+        since, plants = zip(*self.plants(), strict=True)
+        ids = list(map(settings_id, plants))
+        return [ids[max(0, index - 1)] for index in np.searchsorted(since, moments, "right").tolist()]
 
     def _periods(self, start: int, end: int) -> Iterator[tuple[int, int, Plant]]:
-        plants = self._plants()
+        plants = self.plants()
         ends = [since for since, _ in plants[1:]] + [times.END_OF_TIME]
         for (since, plant), until in zip(plants, ends, strict=True):
             if since < end and until > start:
                 yield max(since, start), min(until, end), plant
 
     def memory(self) -> int:
-        return max(memory(plant) for _, plant in self._plants())
+        return max(memory(plant) for _, plant in self.plants())
 
     def _forget_outdated_pasts(self, plant: Plant) -> None:
         last_arrival = self.archive.progress(self.station.id).last_arrival
         new = last_arrival - self._pasts_arrival
-        if plant != self._pasts_plant or not 0 <= new <= _MOST_ARRIVALS_CHECKED:
+        revised = revisions_after(self.archive, self.station.id, self._pasts_revision)
+        self._pasts_revision = revised[-1].number if revised else self._pasts_revision
+        if revised or plant != self._pasts_plant or not 0 <= new <= _MOST_ARRIVALS_CHECKED:
             self._pasts = {}
         elif new and len(arrived := self.archive.arrivals(self.station.id, self._pasts_arrival, new)):
             self._pasts = {moment: past for moment, past in self._pasts.items() if moment <= arrived[0]}
@@ -92,23 +85,29 @@ class Results:
                     derive = Deriver(plant, self._past(int(raw.time[0]), plant), uncertainty=uncertainty)
                     results = derive(raw)
                     self._remember(int(raw.time[-1]) + 1, derive.past)
-                    parts.append(results if held else as_measured(results, raw))
+                    parts.append(results if held else as_measured(results, raw, plant))
         return concatenate(parts)
 
     def in_pieces(self, start: int, end: int, *, held: bool = False, uncertainty: bool = True) -> Iterator[Frame]:
         """A period of any length, in frames that fit in memory."""
         for first, last in self.archive.days(self.station.id, start, end):
-            for since in range(first, last, _PIECE):
-                if len(frame := self.between(since, min(since + _PIECE, last), held=held, uncertainty=uncertainty)):
+            records = len(self.archive.read(self.station.id, first, last)) if last - first > _PIECE else 0
+            size = _PIECE if records > _ROWS_AT_ONCE else times.DAY
+            for since in range(first, last, size):
+                if len(frame := self.between(since, min(since + size, last), held=held, uncertainty=uncertainty)):
                     yield frame
 
-    def latest(self) -> Frame:
-        """The one record that stands for now, or none."""
+    def latest(self, moment: int | None = None) -> Frame:
+        """The one record that stands for now, or the last one up to `moment`; or none."""
         with self.archive.reading():
-            moment = self.archive.progress(self.station.id).latest_time
+            if moment is None:
+                moment = self.archive.progress(self.station.id).latest_time
+            else:
+                earlier = (self.archive.read(self.station.id, moment - span, moment + 1).time for span in _LOOK_BACK)
+                moment = next((int(found[-1]) for found in earlier if len(found)), None)
             return empty_frame() if moment is None else self.between(moment, moment + 1).take(slice(-1, None))
 
-    def names(self) -> list[str]:
+    def names(self, *, with_raw: bool = False) -> list[str]:
         """Every quantity that this station has had, or is set up to have."""
         channels = [*self.archive.columns(self.station.id), *self.station.registers]
-        return result_names(channels, [plant for _, plant in self._plants()])
+        return result_names(channels, [plant for _, plant in self.plants()], with_raw=with_raw)

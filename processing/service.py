@@ -11,9 +11,10 @@ import numpy as np
 
 from processing import home_assistant, rollup_store
 from processing.alerts.service import Alerting
-from processing.follower import Follower
+from processing.follower import SETTLE_EVERY, Follower
 from processing.health import PROCESSING
-from processing.results import Results, adopt_settings
+from processing.plants import adopt_settings
+from processing.results import Results
 from processing.retention import expire
 from processing.rollup import Rollups
 from station import times
@@ -40,8 +41,15 @@ def record_message(results: Frame, row: int) -> dict[str, Any]:
 class Processing:
     name = PROCESSING
 
-    def __init__(self, stations: Sequence[Station], data_dir: Path, broker: Broker | None, doorbell: Doorbell) -> None:
-        self.follower = Follower(stations, data_dir, doorbell, PROCESSING)
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        data_dir: Path,
+        broker: Broker | None,
+        doorbell: Doorbell,
+        settle_every: float = SETTLE_EVERY,
+    ) -> None:
+        self.follower = Follower(stations, data_dir, doorbell, PROCESSING, settle_every)
         self._stations = stations
         self._connection = Connection(broker, PROCESSING) if broker else None
         self._alerting = self._connection and Alerting(stations, data_dir, self._connection, doorbell)
@@ -81,6 +89,9 @@ class Processing:
             for row in np.flatnonzero((results.arrival > after) & (results.arrival <= through))[-_MOST_PUBLISHED:]:
                 message = payloads.encode(record_message(results, int(row)))
                 await self._connection.publish(payloads.topic(station.id, "derived"), message, qos=0)
+
+    async def forget(self, station: Station, start: int, end: int) -> None:
+        """Nothing to do: a rollup is replaced whole."""
 
     async def summarise(self, station: Station, minutes: Rollups, quarters: Rollups) -> None:
         await self.follower.worker.run(rollup_store.update, self.follower.archive, station, minutes, quarters)

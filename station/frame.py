@@ -45,7 +45,13 @@ class Frame:
     def in_time_order(self) -> "Frame":
         if (self.time[1:] > self.time[:-1]).all():
             return self
-        return self.take(np.lexsort((self.arrival, self.time)))
+        return self.take(self.order())
+
+    def order(self) -> Integers:
+        """By time, then by arrival. A crash while a day closed can leave a record in two stores; it is taken once."""
+        rows = np.lexsort((self.arrival, self.time))
+        once: Integers = rows[np.diff(self.arrival[rows], prepend=-1) != 0]
+        return once
 
     def values_at(self, row: int) -> dict[str, float]:
         numbers = ((name, float(column[row])) for name, column in self.values.items())

@@ -173,7 +173,7 @@ QUANTITIES = CHANNELS | DERIVED
 
 MAX_CHANNELS = 1024
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
-_RESERVED = {"time", "flags", "station", "session", "repeat"}
+_RESERVED = {"time", "flags", "station", "site", "session", "repeat", "settings", "coverage"}
 
 
 def channel_name_fault(name: str) -> str | None:

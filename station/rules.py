@@ -39,6 +39,11 @@ class Rule(Struct, frozen=True):
     severity: Severity
 
 
+def is_on_readings(rule_name: str) -> bool:
+    """As against a rule on the running system, which no file or replay can raise."""
+    return rule_name == "bad_sensor" or rule_name not in WATCHED_UNITS
+
+
 def rule_settings(name: str, value: object) -> RuleSettings:
     where = f"alerts.{name}"
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,63}", name):

@@ -109,12 +109,20 @@ class SerialBus(Bus, frozen=True, kw_only=True):
 PROTOCOLS: dict[str, type[TcpBus | SerialBus]] = {"modbus-tcp": TcpBus, "modbus-rtu": SerialBus}
 
 
+class Calibration(Section, frozen=True, kw_only=True):
+    """true = gain × reading + offset, in the quantity's own unit"""
+
+    gain: Annotated[float, Meta(ge=1e-6, le=1e6)] = 1
+    offset: Finite = 0
+
+
 class Channel(Section, frozen=True, kw_only=True):
     """What is true of a channel wherever its values come from."""
 
     unit: Annotated[str, Meta(max_length=32)] | None = None
     meaning: Annotated[str, Meta(max_length=200)] | None = None
     uncertainty: NotNegative | str | None = None
+    calibration: Calibration | None = None
 
 
 class OtherChannel(Channel, frozen=True, kw_only=True):
@@ -166,6 +174,7 @@ class Files(Section, frozen=True, kw_only=True):
     time: str | None = None
     timezone: str | None = None
     day_first: bool | None = None
+    follow: str | None = None
     columns: dict[str, Column] = {}
 
 
@@ -249,6 +258,7 @@ class Plant(Section, frozen=True, kw_only=True):
     pv: PvArray | None = None
     slow_channels: dict[str, float] = {}  # seconds between readings, where that is not every tick
     uncertainties: dict[str, tuple[float, float]] = {}  # absolute, in our unit, and relative
+    calibrations: dict[str, tuple[float, float]] = {}  # gain and offset
 
 
 class Station(Section, frozen=True, kw_only=True):
@@ -296,10 +306,10 @@ class Station(Section, frozen=True, kw_only=True):
             if device.interval and device.interval > self.site.interval
             for name in device.channels
         } | {name: channel.interval for name, channel in self.channels.items() if channel.interval}
+        specs = [item for source in (self.files.columns, self.registers, self.channels) for item in source.items()]
         uncertainties = {
             name: (stated.absolute * conversion(spec.unit, self.quantity(name).unit).factor, stated.relative)
-            for source in (self.files.columns, self.registers, self.channels)
-            for name, spec in source.items()
+            for name, spec in specs
             if any(stated := parse_uncertainty(spec.uncertainty))
         }
         return Plant(
@@ -308,12 +318,16 @@ class Station(Section, frozen=True, kw_only=True):
             pv=self.pv,
             slow_channels=slow_channels,
             uncertainties=uncertainties,
+            calibrations={name: (fix.gain, fix.offset) for name, spec in specs if (fix := spec.calibration)},
         )
 
     def quantity(self, name: str) -> Quantity:
         """The declaration of a known quantity, or one made from what this file says of its own channel."""
         if name in QUANTITIES:
             return QUANTITIES[name]
+        if name.endswith("_raw") and name[:-4] in self.plant.calibrations:
+            calibrated = self.quantity(name[:-4])
+            return Quantity(name, f"{calibrated.label}, raw", calibrated.unit, "As measured, before calibration.")
         sources = (self.channels, self.registers, self.files.columns)
         specs = [source[name] for source in sources if name in source]
         unit = next((spec.unit for spec in specs if spec.unit), "")

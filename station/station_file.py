@@ -45,14 +45,18 @@ def read_station(path: Path, find_profile: ProfileLookup) -> Station:
     return station
 
 
-def _build_station(document: dict[str, Any], folder: Path, find_profile: ProfileLookup) -> Station:
-    check_keys(document, Station.__struct_encode_fields__, "")
-    site = build(settings.Site, document.get("station", {}), "station")
+def check_site(site: settings.Site) -> None:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", site.id):
         raise UserError(
             f"station.id {site.id!r} goes into topics and file names: use up to 64 letters, digits, - and _"
         )
     time_zone(site.timezone)
+
+
+def _build_station(document: dict[str, Any], folder: Path, find_profile: ProfileLookup) -> Station:
+    check_keys(document, Station.__struct_encode_fields__, "")
+    site = build(settings.Site, document.get("station", {}), "station")
+    check_site(site)
 
     def tables(key: str) -> dict[str, Any]:
         return as_table(document.get(key, {}), key)
@@ -68,7 +72,7 @@ def _build_station(document: dict[str, Any], folder: Path, find_profile: Profile
         devices={name: _device(table, f"devices.{name}", find_profile) for name, table in tables("devices").items()},
         channels={name: build(OtherChannel, table, f"channels.{name}") for name, table in tables("channels").items()},
         alerts={name: rule_settings(name, table) for name, table in tables("alerts").items()},
-        files=_files(tables("files")),
+        files=_files(tables("files"), folder),
         **plain,
     )
 
@@ -108,7 +112,7 @@ def _register(spec: object, where: str, points: Mapping[str, Mapping[str, Any]] 
     return build(Register, {**points[point], **table}, where)
 
 
-def _files(table: dict[str, Any]) -> Files:
+def _files(table: dict[str, Any], folder: Path) -> Files:
     files = build(Files, table | {"columns": {}}, "files")
     if files.timezone:
         time_zone(files.timezone)
@@ -116,7 +120,7 @@ def _files(table: dict[str, Any]) -> Files:
         name: build(Column, {"column": spec} if isinstance(spec, str) else spec, f"files.columns.{name}")
         for name, spec in as_table(table.get("columns", {}), "files.columns").items()
     }
-    return replace(files, columns=columns)
+    return replace(files, columns=columns, follow=files.follow and str(folder / files.follow))
 
 
 def _check_devices(station: Station) -> None:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, get_args
 import msgspec
 
 from station.errors import UserError, suggest
-from station.settings import Section
+from station.settings import Calibration, Section
 from station.text_files import guess_encoding, read_start
 
 MAX_FILE_BYTES = 1 << 20
@@ -58,6 +58,8 @@ def build(kind: type[S], value: object, where: str) -> S:
     """The settings of `kind` in the table at `where`."""
     table = as_table(value, where)
     check_keys(table, kind.__struct_encode_fields__, where)
+    if "calibration" in table:
+        build(Calibration, table["calibration"], f"{where}.calibration")
     try:
         return msgspec.convert(table, kind)
     except msgspec.ValidationError as error:

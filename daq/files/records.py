@@ -3,12 +3,14 @@
 import bisect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from types import TracebackType
 
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.files.noon import NoonCheck
 from daq.files.table import Table, TimeOptions, naming
 from daq.files.timeline import NO_TIME
 from station import times
@@ -19,6 +21,7 @@ from station.settings import Column, Station
 from station.units import Conversion, conversion, is_unit
 
 _ROWS_AT_ONCE = 20_000
+_FRAMES_CHECKED = 10
 _NEIGHBOURS = 4  # steps on each side that tell what is usual
 
 
@@ -51,7 +54,9 @@ def locate(table: Table, specs: Mapping[str, Column], units: Mapping[str, str]) 
     """Those of `specs` that the table has. A unit in the header counts unless the spec gives its own."""
     sources = {}
     for channel, spec in specs.items():
-        if (column := table.layout.find(spec.column)) is None:
+        # Our own exports keep a calibrated channel's readings, as measured, in a column of their own.
+        raw = table.layout.find(f"{channel}_raw") if spec.column == channel else None
+        if (column := table.layout.find(spec.column) if raw is None else raw) is None:
             continue
         stated = table.layout.units[column]
         if spec.unit is None and spec.scale == 1 and stated and is_unit(stated) and is_unit(units[channel]):
@@ -76,7 +81,10 @@ def intervals(time: Integers, usual: float) -> Array:
 class FileRecords:
     """One or more files, merged on time."""
 
-    def __init__(self, tables: Sequence[tuple[Table, dict[str, Source]]], usual_interval: float) -> None:
+    def __init__(
+        self, tables: Sequence[tuple[Table, dict[str, Source]]], usual_interval: float, longitude: float | None = None
+    ) -> None:
+        self._longitude = longitude
         self.tables = tables
         self._usual_interval = usual_interval
         self.channels = list(dict.fromkeys(name for _, sources in tables for name in sources))
@@ -106,13 +114,21 @@ class FileRecords:
                 if not tables[-1][1]:
                     raise UserError(
                         "none of its columns is named like a channel; say which is which under [files.columns] in"
-                        f" the station file. It has: {', '.join(filter(None, table.layout.names[:30]))}"
+                        f" the station file. `exergon import --dry-run` proposes that table."
+                        f" The file has: {', '.join(filter(None, table.layout.names[:30]))}"
                     )
         for channel, spec in named.items():
             if not any(channel in sources for _, sources in tables):
                 with naming(paths[0]):
                     tables[0][0].layout.require(spec.column)
-        return cls(tables, station.site.interval)
+        return cls(tables, station.site.interval, station.site.longitude)
+
+    def warnings(self) -> list[str]:
+        check = NoonCheck(self._longitude)
+        if self._longitude is not None and {"poa_irradiance", "global_irradiance"} & set(self.channels):
+            for frame in islice(self.frames(), _FRAMES_CHECKED):
+                check.add(frame)
+        return [warning] if (warning := check.warning()) else []
 
     def __enter__(self) -> "FileRecords":
         return self

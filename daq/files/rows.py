@@ -17,11 +17,9 @@ SAMPLE_LINES = 2000
 _SAMPLE_BYTES = 1 << 20
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
 }
 
 NumberedRow = tuple[int, list[str]]

@@ -12,7 +12,8 @@ import numpy as np
 
 from daq.files.layout import find_layout
 from daq.files.numbers import SENTINELS, Mark, Undecided, decimal_mark, parse_numbers
-from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows
+from daq.files.other_formats import open_rows
+from daq.files.rows import SAMPLE_LINES, NumberedRow
 from daq.files.timeline import NO_TIME, Timeline
 from station.errors import UserError
 from station.frame import Array, Integers
@@ -59,11 +60,12 @@ class Table:
         self.path = path
         self._options = options
         with naming(path):
-            self.source = TextRows(path)
+            self.source = open_rows(path)
             self._sample = list(islice(self.source, SAMPLE_LINES))
             self.layout = find_layout(self._sample, expected, options.columns)
         self.skipped_rows, self.empty_cells = Omissions(), Omissions()
         self.zone_used: str | None = None
+        self.day_first: bool | None = None  # where the dates had to be read one way or the other
         self.time: Integers = np.empty(0, np.int64)  # of each row that was kept, or NO_TIME
         self.lines = np.empty(0, np.int32)
         self._columns: list[int] = []
@@ -159,6 +161,7 @@ class Table:
         options = self._options
         zone = options.timezone or self.layout.zone or options.usual_timezone
         self.time = timeline.resolve(time_zone(zone), options.day_first)
+        self.day_first = timeline.day_first
         self.lines = np.asarray(timeline.lines)
         self.zone_used = zone if timeline.used_zone else None
         self.skipped_rows.add("no such date", self.lines[self.time == NO_TIME].tolist())

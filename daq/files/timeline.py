@@ -25,6 +25,7 @@ class Timeline:
         self._offsets = array("h")
         self.lines = array("i")
         self.used_zone = False
+        self.day_first: bool | None = None
 
     def add(self, line: int, moment: Moment) -> None:
         day, (milliseconds, offset) = moment
@@ -36,6 +37,8 @@ class Timeline:
     def resolve(self, zone: tzinfo, day_first: bool | None) -> Integers:
         """Each row's time, or NO_TIME where its date does not exist."""
         order = self._decide_order(day_first)
+        if any(not day.certain and day.first != day.second for day in self._dates):
+            self.day_first = order
         days = [day.day_number(order) for day in self._dates]
         day_starts = np.array([NO_TIME if day is None else day for day in days], np.int64) * times.DAY
         moments: Integers = day_starts[np.asarray(self._date_numbers)]

@@ -68,7 +68,7 @@ export async function drawCharts() {
   }
 }
 
-async function refresh() {
+export async function refresh() {
   clearTimeout(timer);
   const request = ++newest;
   const withMargin = (name) => (station.quantities[name].uncertain ? [name, `${name}_uncertainty`] : [name]);
@@ -87,7 +87,7 @@ async function refresh() {
     await drawCharts();
   }
   // Readings come on whole seconds, so drawing starts just after one and is done before the next.
-  const wait = 1000 * (failure ? 3 : Math.min(60, Math.max(3, Math.round(seconds / 400))));
+  const wait = 1000 * (failure || station.replay ? 2 : Math.min(60, Math.max(3, Math.round(seconds / 400))));
   if (request === newest) timer = setTimeout(refresh, wait - (Date.now() % 1000) + 250);
 }
 

@@ -3,23 +3,26 @@ import { follow, getJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
 import { showHealth } from "./health.js";
-import { drawCharts, setUpHistory } from "./history.js";
+import { drawCharts, refresh as refreshHistory, setUpHistory } from "./history.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
 import { showNow } from "./now.js";
 import { showFaults, showRules } from "./rules.js";
+import { Player } from "./player.js";
+import { showSessions } from "./sessions.js";
 import { setUpTheme } from "./theme.js";
 
-let station, describedAs, linked, heardAt;
+let station, player, describedAs, linked, heardAt;
 let record = { time: null, values: {}, flags: {} };
 let today = { energy_kwh: {}, coverage: {}, means: {}, ledgers: {} };
 
 function showStatus() {
   // Age is counted on from the server's figure, so a browser with a wrong clock is not misled.
-  const age = record.time && record.age + (performance.now() - heardAt) / 1000;
+  const age = record.time && record.age + (player ? 0 : (performance.now() - heardAt) / 1000);
   const stale = !record.time || age > record.stale_after;
   const taken = record.time && wallTime(record.time, record.utc_offset);
   const [text, tone, notice] =
     linked === false ? ["Reconnecting", "bad", `Exergon cannot be reached. ${taken ? `The figures below are ${duration(age)} old.` : ""}`]
+      : player ? [taken ? taken.slice(0, 19) : "Not begun", stale ? "warn" : "", taken && stale && "The recording has a gap here."]
       : !record.time ? ["Waiting", "", linked && "No reading has arrived yet. Station health, below, may say why."]
         : stale ? [`${duration(age)} old`, "warn", `No new reading since ${taken.slice(0, 19)}. The greyed figures are not live.`]
           : [["Live", el("span", { class: "clock" }, ` · ${taken.slice(11, 19)}`)], "good",
@@ -47,7 +50,7 @@ async function describe(id) {
   byId("simulated").hidden = !station.simulated;
   setUpLedgers(station, draw);
   setUpHistory(station);
-  showRules(station).catch(() => { describedAs = null; });
+  if (!station.replay) Promise.all([showRules(station), showSessions(station)]).catch(() => { describedAs = null; });
   draw();
 }
 
@@ -66,8 +69,12 @@ async function start() {
     return;
   }
   const wanted = new URLSearchParams(location.search).get("station");
-  const { id } = stations.find((other) => other.id === wanted) ?? stations[0];
-  offerStations(stations, id);
+  const isReplay = /^[\w-]+~[\w-]+$/.test(wanted) && (await getJson(`api/stations/${wanted}/replay`).catch(() => null));
+  const { id } = isReplay || stations.find((other) => other.id === wanted?.split("~")[0]) || stations[0];
+  if (isReplay) player = new Player(id, refreshHistory);
+  else offerStations(stations, id);
+  document.documentElement.classList.toggle("replay", Boolean(isReplay));
+  byId("replayed").hidden = !isReplay;
   const handlers = {
     latest(latest) {
       [record, heardAt] = [latest, performance.now()];
@@ -79,6 +86,7 @@ async function start() {
       draw();
     },
     health: showHealth,
+    replay: (state) => player.show(state),
     alerts: (alerts) => showAlerts(id, alerts),
   };
   follow(`api/stations/${id}/events`, handlers, (up) => {

@@ -8,6 +8,7 @@ from dashboards.web.reading import Json, Reader, json_body, json_reply, requeste
 from processing.alerts import rulebook, store
 from processing.alerts.alert import as_json, cost_text, evidence_text, local_time
 from processing.alerts.engine import DRIFTS, applies
+from processing.replays import present
 from processing.results import Results
 from station import times
 from station.errors import UserError
@@ -37,9 +38,13 @@ def overview(results: Results) -> Json:
     archive, station = results.archive, results.station
     with archive.reading():
         past = store.select(archive, station.id, "end IS NOT NULL AND NOT withdrawn ORDER BY end DESC LIMIT ?", _SHOWN)
+        active = store.active(archive, station.id)
+        if station.is_replay:
+            now = present(archive, station)
+            active = [row for row in store.during(archive, station.id, now, now + 1) if row.alert.raised <= now + 1000]
         query = "SELECT count(*) FROM outbox WHERE station = ? AND target != 'mqtt'"
         return {
-            "active": [_shown(results, row) for row in store.active(archive, station.id)],
+            "active": [_shown(results, row) for row in active],
             "past": [_shown(results, row) for row in past],
             "silenced": {
                 rule: local_time(station, until) for rule, until in rulebook.silenced(archive, station.id).items()

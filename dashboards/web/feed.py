@@ -7,11 +7,14 @@ from time import monotonic
 
 import msgspec
 
-from dashboards.web import alerts, views
+from dashboards.web import alerts, sessions, views
+from processing.replays import present
 from processing.results import Results
+from station.errors import UserError
 from station.storage.doorbell import Doorbell
 from station.tasks import Worker, keep_running, wait_for_event
 
+_PLAYHEAD_EVERY = 0.2
 _SLOW_NEWS_EVERY = 2.0  # which also tells a browser that the connection is alive
 
 
@@ -65,7 +68,33 @@ class Feed:
         for viewer in self.viewers:
             viewer.tell(kind, event)
 
+    async def _run_replay(self) -> None:
+        """A playhead moves with no new record, so it is looked at several times a second."""
+        shown = None
+        while True:
+            progress = await self._worker.run(sessions.progress, self._results)
+            now = (progress, await self._worker.run(present, self._results.archive, self._results.station))
+            slow_news = monotonic() >= self._slow_news_due
+            if slow_news or now != shown:
+                self._send("replay", progress)
+                self._send("latest", await self._worker.run(views.latest, self._results))
+            if slow_news or (now != shown and not progress["playing"]):
+                await self._send_slow_news()
+            shown = now
+            await asyncio.sleep(_PLAYHEAD_EVERY)
+
+    async def _send_slow_news(self) -> None:
+        self._slow_news_due = monotonic() + _SLOW_NEWS_EVERY
+        for kind, view in {"health": views.health, "alerts": alerts.overview, "today": views.today}.items():
+            self._send(kind, await self._worker.run(view, self._results))
+
     async def _run(self) -> None:
+        if self._results.station.is_replay:
+            with contextlib.suppress(UserError):
+                await self._run_replay()
+            for viewer in self.viewers:  # it has been deleted
+                viewer.close()
+            return
         results, known = self._results, None
         with self._doorbell.listen() as rung:
             while True:
@@ -76,8 +105,5 @@ class Feed:
                     known = progress[1:]
                     self._send("latest", await self._worker.run(views.latest, results))
                 if slow_news:
-                    self._slow_news_due = monotonic() + _SLOW_NEWS_EVERY
-                    self._send("health", await self._worker.run(views.health, results))
-                    self._send("alerts", await self._worker.run(alerts.overview, results))
-                    self._send("today", await self._worker.run(views.today, results))
+                    await self._send_slow_news()
                 await wait_for_event(rung, self._slow_news_due - monotonic())

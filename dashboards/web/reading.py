@@ -1,5 +1,6 @@
 """What the routes share: a thread with the archive, and the reading of requests."""
 
+import contextlib
 import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from processing.replays import find_replay
 from processing.results import Results
 from station import times
 from station.errors import UserError, suggest
@@ -40,9 +42,11 @@ async def json_body(request: web.Request) -> Json:
         raise UserError(f"the request is not a JSON object: {str(error)[:100]}") from None
 
 
-def requested_period(asked: Mapping[str, Any], station: Station, longest: int = MAX_PERIOD) -> tuple[int, int]:
+def requested_period(
+    asked: Mapping[str, Any], station: Station, longest: int = MAX_PERIOD, now: int | None = None
+) -> tuple[int, int]:
     """`start` and `end`, or the last `seconds`."""
-    end = times.parse_time(str(asked["end"]), station.zone) if asked.get("end") else times.now()
+    end = times.parse_time(str(asked["end"]), station.zone) if asked.get("end") else now or times.now()
     seconds = str(asked.get("seconds", 600))
     if not (seconds.isdecimal() and len(seconds) < 12):
         raise UserError("seconds must be a whole number")
@@ -68,13 +72,13 @@ class Reader:
     def close(self) -> None:
         self.worker.close(self.archive.close)
 
-    def results(self, id: str) -> Results:
-        if id not in self._stations:
-            self._results.pop(id, None)
-            raise _error(web.HTTPNotFound, f"there is no station {id[:80]!r}. {suggest(id[:80], self._stations)}")
-        if id not in self._results or self._results[id].station is not self._stations[id]:
-            self._results[id] = Results(self.archive, self._stations[id])
-        return self._results[id]
+    async def results(self, id: str) -> Results:
+        if id in self._stations:
+            return self._results.setdefault(id, Results(self.archive, self._stations[id]))
+        if id.partition("~")[0] in self._stations:
+            with contextlib.suppress(UserError):
+                return Results(self.archive, (await self.run(find_replay, self.archive, id)).settings)
+        raise _error(web.HTTPNotFound, f"there is no station {id[:80]!r}. {suggest(id[:80], self._stations)}")
 
     async def run(self, work: Callable[..., Any], *arguments: object) -> Any:
         if self._waiting >= _MOST_WAITING:
@@ -87,7 +91,7 @@ class Reader:
 
     def view(self, view: Callable[[Results], object]) -> Handler:
         async def send(request: web.Request) -> web.Response:
-            return json_reply(await self.run(view, self.results(request.match_info["id"])))
+            return json_reply(await self.run(view, await self.results(request.match_info["id"])))
 
         return send
 
@@ -95,7 +99,7 @@ class Reader:
         """`act` is given the request's query or JSON body, with the parts of its path under `path`."""
 
         async def send(request: web.Request) -> web.Response:
-            results = self.results(request.match_info["id"])
+            results = await self.results(request.match_info["id"])
             asked = await json_body(request) if request.method in ("POST", "PUT") else dict(request.query)
             return json_reply(await self.run(act, results, asked | {"path": dict(request.match_info)}) or {})
 

@@ -15,9 +15,12 @@ from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
 from dashboards.web.metrics import metrics
 from dashboards.web.reading import Json, Reader, json_reply, requested_period
+from dashboards.web.sessions import Player, session_routes
+from processing.exporting import chosen_names
 from processing.health import freshness
+from processing.replays import present
 from processing.results import Results
-from station.errors import UserError, reason, suggest
+from station.errors import UserError, reason
 from station.settings import Station, Web
 from station.storage.doorbell import Doorbell
 
@@ -53,11 +56,9 @@ def _file(path: Path) -> Handler:
 
 
 def _history(results: Results, asked: Json) -> Json:
-    known = results.names()
-    names = list(dict.fromkeys(filter(None, asked.get("quantities", "").split(",")))) or known
-    if unknown := next((name[:80] for name in names if name not in known), None):
-        raise UserError(f"this station has no quantity {unknown!r}. {suggest(unknown, known)}")
-    return views.period(results, *requested_period(asked, results.station), names)
+    names = chosen_names(results.names(), list(filter(None, asked.get("quantities", "").split(","))))
+    period = requested_period(asked, results.station, now=present(results.archive, results.station) + 1)
+    return views.period(results, *period, names)
 
 
 class WebService:
@@ -68,6 +69,7 @@ class WebService:
         settings: Web,
         doorbell: Doorbell,
         switches: Switches | None = None,
+        player: Player | None = None,
     ) -> None:
         self._stations, self._doorbell = stations, doorbell
         by_id = {station.id: station for station in stations}
@@ -91,6 +93,7 @@ class WebService:
                 web.get("/api/stations/{id}/history", self._slow.action(_history)),
                 web.get("/api/stations/{id}/events", self._events, allow_head=False),
                 *alert_routes(self._quick, self._slow),
+                *session_routes(self._quick, self._slow, player),
                 *fault_routes(switches),
             ]
         )
@@ -118,12 +121,12 @@ class WebService:
         return web.json_response({"ok": not stale, "stale_stations": stale}, status=503 if stale else 200)
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        body = await self._slow.run(metrics, [self._slow.results(station.id) for station in self._stations])
+        body = await self._slow.run(metrics, [await self._slow.results(station.id) for station in self._stations])
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
         id = request.match_info["id"]
-        results = self._live.results(id)
+        results = await self._live.results(id)
         self._feeds = {other: feed for other, feed in self._feeds.items() if feed.viewers}
         if sum(len(feed.viewers) for feed in self._feeds.values()) >= MAX_VIEWERS:
             return refusal(503, f"{MAX_VIEWERS} pages are open already")

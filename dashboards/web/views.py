@@ -9,9 +9,11 @@ from dashboards.catalogue import PANELS, TOPICS, Panel, colour
 from dashboards.web.reading import Json
 from processing import distributions, rollup_store
 from processing.alerts import store
-from processing.health import freshness
+from processing.health import freshness, stale_after
 from processing.health import health as station_health
 from processing.history import history
+from processing.periods import quarters_of
+from processing.replays import present
 from processing.results import Results
 from processing.rollup import FLAGS, RECORDS, Rollups
 from processing.service import record_message
@@ -23,6 +25,7 @@ from station.quantities import LEDGERS, QUANTITIES, UNCERTAINTIES, uncertainty_n
 from station.settings import Station
 
 _MOST_MARKED = 100
+_NO_RECORD: Json = {"time": None, "values": {}, "flags": {}, "age": None, "stale": True}
 
 
 def utc_offset(station: Station, moment: int) -> int:
@@ -45,6 +48,7 @@ def description(results: Results) -> Json:
     return {
         "id": station.id,
         "name": station.name,
+        "replay": station.is_replay,
         "simulated": station.site.simulated,
         "timezone": station.site.timezone,
         "turbine": station.turbine,
@@ -67,11 +71,23 @@ def description(results: Results) -> Json:
     }
 
 
+def _replayed(results: Results) -> Json:
+    """The record at a replay's playhead, which is as old as the gap before the playhead."""
+    moment = present(results.archive, results.station)
+    if not len(frame := results.latest(moment)):
+        return _NO_RECORD
+    age, limit = (moment - int(frame.time[0])) / times.SECOND, stale_after(float(frame.interval[0]))
+    freshness = {"age": age, "stale": age > limit, "stale_after": limit}
+    return record_message(frame, 0) | freshness | {"utc_offset": utc_offset(results.station, moment)}
+
+
 def latest(results: Results) -> Json:
+    if results.station.is_replay:
+        return _replayed(results)
     with results.archive.reading():
         frame, fresh = results.latest(), freshness(results.archive, results.station)
     if not len(frame):
-        return {"time": None, "values": {}, "flags": {}, "age": None, "stale": True}
+        return _NO_RECORD
     return record_message(frame, 0) | {
         "age": fresh.age,
         "stale": fresh.stale,
@@ -85,9 +101,12 @@ def health(results: Results) -> Json:
 
 
 def today(results: Results) -> Json:
-    station, now = results.station, times.now()
+    station, now = results.station, present(results.archive, results.station)
     start, end = times.local_day(now, station.zone)
-    day = rollup_store.load(results.archive, station.id, rollup_store.LOCAL_DAY, start, end)
+    if station.is_replay:  # its day's rollup may reach past the playhead
+        day = quarters_of(results, start, now + 1)
+    else:
+        day = rollup_store.load(results.archive, station.id, rollup_store.LOCAL_DAY, start, end)
     return {"start": times.iso(start), **summarise(station, day, (now - start) / times.SECOND)}
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exergon.commands.options import AsJson, DataDir, End, Start, StationFile, data_folder
+from exergon.commands.options import AsJson, DataDir, End, Start, StationFile
+from exergon.folders import data_folder
 from station.errors import UserError
 
 if TYPE_CHECKING:

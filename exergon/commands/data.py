@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -12,20 +13,24 @@ from exergon.commands.options import (
     DataDir,
     DayFirst,
     End,
+    SessionName,
     Start,
     StationFile,
     StationOption,
     TimeColumn,
     Timezone,
-    data_folder,
+    chosen_period,
     table_options,
 )
+from exergon.folders import data_folder
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Logger files; several merge on time.")]
 
 
 def analyze(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Logger files; several merge on time.")],
+    files: Files,
     station: StationOption,
-    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write every record's results here.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every record's results here.")] = None,
     as_json: AsJson = False,
     time: TimeColumn = None,
     timezone: Timezone = None,
@@ -44,27 +49,101 @@ def analyze(
         print_analysis(settings, analysis)
 
 
+def import_(
+    station: StationFile,
+    files: Files,
+    data_dir: DataDir = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it reads, and propose [files.columns].")] = False,
+    as_json: AsJson = False,
+    time: TimeColumn = None,
+    timezone: Timezone = None,
+    day_first: DayFirst = None,
+) -> None:
+    """Add logger files to the archive; doing it twice changes nothing."""
+    from exergon import file_import
+    from exergon.printing import print_import
+    from exergon.stations import load_station
+
+    settings, options = load_station(station), table_options(time, timezone, day_first)
+    if dry_run:
+        outcome = file_import.dry_run(files, settings, options)
+    else:
+        outcome = file_import.import_files(files, settings, options, data_folder(data_dir))
+    if as_json:
+        print(json.dumps(outcome))
+    else:
+        print_import(outcome)
+
+
 def export(
     station: StationFile,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file to write.")],
     data_dir: DataDir = None,
     start: Start = None,
     end: End = None,
+    session: SessionName = None,
+    replay: Annotated[
+        str | None, typer.Option(metavar="NAME", help="This replay's results, not the live ones.")
+    ] = None,
+    quantities: Annotated[str, typer.Option(metavar="NAME[,NAME]", help="Only these.")] = "",
+    step: Annotated[str | None, typer.Option(metavar="10m", help="Means over this step, not single records.")] = None,
+    units: Annotated[bool, typer.Option("--units", help="Give a CSV file a second row, of units.")] = False,
 ) -> None:
-    """Write the archive's raw and derived records as CSV."""
+    """Write the archive's raw and derived records to a file."""
     from exergon.stations import load_station
-    from processing.csv_output import CsvOutput
+    from processing import exporting, replays
     from processing.results import Results
-    from station import times
+    from processing.table_output import format_of
     from station.output_files import whole_file
     from station.storage.archive import Archive
 
-    settings = load_station(station)
-    period = times.parse_period(start, end, settings.zone)
-    with contextlib.closing(Archive.existing(data_folder(data_dir), settings.id)) as archive:
-        results = Results(archive, settings)
+    settings, format = load_station(station), format_of(out.name)
+    id = replays.replay_id(settings.id, replay) if replay else settings.id
+    with contextlib.closing(Archive.existing(data_folder(data_dir), id)) as archive:
+        period = chosen_period(archive, settings, start, end, session)
+        names = [name.strip() for name in quantities.split(",") if name.strip()]
+        selection = exporting.Selection(*period, names, exporting.parse_step(step))
+        results = Results(archive, replays.find_replay(archive, id).settings if replay else settings)
         with whole_file(out) as file:
-            output = CsvOutput(file, results.names())
-            for frame in results.in_pieces(*period):
-                output.write(frame)
-    print(f"Wrote {output.rows:,} records to {out}")
+            rows = exporting.export(results, selection, format, file, units=units)
+    print(f"Wrote {rows:,} records to {out}", file=sys.stderr if not out.is_file() else sys.stdout)
+
+
+def reprocess(
+    station: StationFile,
+    data_dir: DataDir = None,
+    start: Start = None,
+    end: End = None,
+    session: SessionName = None,
+    show: Annotated[bool, typer.Option("--list", help="Only show which settings each period has.")] = False,
+) -> None:
+    """Compute a period again with the station file as it is now."""
+    import asyncio
+
+    import msgspec
+
+    from exergon.reprocessing import Unfinished, bring_up_to_date
+    from exergon.stations import load_station
+    from processing import plants
+    from station import times
+    from station.logs import start_logging
+    from station.storage.archive import Archive
+
+    settings, folder = load_station(station), data_folder(data_dir)
+    with contextlib.closing(Archive.existing(folder, settings.id)) as archive:
+        if show:
+            for since, plant in plants.stored_plants(archive, settings.id):
+                print(plants.settings_id(plant), "from", times.iso(since), msgspec.json.encode(plant).decode())
+            return
+        plants.correct_settings(archive, settings, *chosen_period(archive, settings, start, end, session))
+    start_logging()
+    rest = "The rest is done by `exergon run` or `exergon process`, or by this command again."
+    try:
+        asyncio.run(bring_up_to_date(settings, folder))
+    except KeyboardInterrupt:
+        print(f"Stopped. {rest}")
+        raise typer.Exit(130) from None
+    except Unfinished as error:
+        print(f"The archive has the new settings, but InfluxDB failed: {error}. {rest}")
+        raise typer.Exit(1) from None
+    print(f"The period now has the settings {plants.settings_id(settings.plant)}. Its raw readings are as they were.")

@@ -1,13 +1,16 @@
 """Arguments and options that several commands share."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from station.errors import UserError
+
 if TYPE_CHECKING:
     from daq.files.table import TimeOptions
+    from station.settings import Station
+    from station.storage.archive import Archive
 
 StationFile = Annotated[Path, typer.Argument(metavar="STATION", help="The station file.")]
 StationFiles = Annotated[
@@ -26,6 +29,7 @@ Port = Annotated[int | None, typer.Option(min=0, max=65535, metavar="N", help="T
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="From this date or time, in the station's zone.")]
 End = Annotated[str | None, typer.Option(metavar="TIME", help="Up to, and not including, this date or time.")]
+SessionName = Annotated[str | None, typer.Option("--session", metavar="NAME", help="The period of this session.")]
 
 TimeColumn = Annotated[
     str | None,
@@ -41,10 +45,15 @@ DayFirst = Annotated[
 ]
 
 
-def data_folder(given: Path | None) -> Path:
-    if given:
-        return given.absolute()
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "exergon"
+def chosen_period(
+    archive: "Archive", station: "Station", start: str | None, end: str | None, session: str | None
+) -> tuple[int, int]:
+    from station.storage.sessions import find_session
+    from station.times import parse_period
+
+    if session and (start or end):
+        raise UserError("give a --session, or a --start and --end, but not both")
+    return find_session(archive, station.id, session).period if session else parse_period(start, end, station.zone)
 
 
 def table_options(time: str | None, timezone: str | None, day_first: bool | None) -> "TimeOptions":

@@ -15,9 +15,9 @@ from exergon.commands.options import (
     StationFiles,
     TimeColumn,
     Timezone,
-    data_folder,
     table_options,
 )
+from exergon.folders import data_folder
 
 if TYPE_CHECKING:
     from exergon.hub import Service

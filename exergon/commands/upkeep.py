@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from exergon.commands.options import DataDir, data_folder
+from exergon.commands.options import DataDir
+from exergon.folders import data_folder
 
 
 def backup(

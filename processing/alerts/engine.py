@@ -14,7 +14,7 @@ from processing.rollup import good_values
 from station.flags import BAD
 from station.frame import Array, Frame, Mask
 from station.quantities import DERIVED, QUANTITIES
-from station.rules import Rule
+from station.rules import Rule, is_on_readings
 from station.settings import Station
 from station.times import SECOND
 
@@ -50,7 +50,7 @@ class Engine:
         state: EngineState | None = None,
     ) -> None:
         self._station, self._baseline = station, baseline
-        self._rules = {rule.name: rule for rule in rules if rule.quantity or rule.name == "bad_sensor"}
+        self._rules = {rule.name: rule for rule in rules if is_on_readings(rule.name)}
         self._settings = {
             name: msgspec.msgpack.encode(
                 [msgspec.structs.replace(rule, title="", severity="info"), self._against(rule)]

@@ -93,14 +93,14 @@ def _tell(archive: Archive, station: Station, targets: list[str], rows: list[Sto
         elif alert.rule in silenced:
             if is_over:  # one that outlasts the silence is told then
                 _mark(archive, row, "told", DONE)
-        elif is_over and (now - alert.until > _JUST_NOW or times_told >= _MOST_IN_AN_HOUR):
+        elif is_over and ((now - alert.until > _JUST_NOW and not station.is_replay) or times_told >= _MOST_IN_AN_HOUR):
             over.append(row)
         elif times_told < _MOST_IN_AN_HOUR:
             _post(archive, station, targets, _notice(station, row))
             _mark(archive, row, "told", _progress(row))
             recent.append((alert.key, now))
     if over and not any(key == "digest" for key, _ in recent):
-        if fresh := [row for row in over if now - row.alert.until < _WORTH_TELLING]:
+        if fresh := [row for row in over if now - row.alert.until < _WORTH_TELLING or station.is_replay]:
             _post(archive, station, targets, _digest(station, fresh))
             recent.append(("digest", now))
         for row in over:

@@ -11,7 +11,7 @@ from processing.alerts.engine import Engine, find_alerts
 from processing.results import Results
 from station import times
 from station.errors import UserError, suggest
-from station.rules import MAX_RULES, WATCHED_UNITS, Rule, compile_rule, rule_settings, with_built_in
+from station.rules import MAX_RULES, Rule, compile_rule, is_on_readings, rule_settings, with_built_in
 from station.settings import RuleSettings, Station
 from station.storage.archive import Archive
 
@@ -36,10 +36,9 @@ def _edited(archive: Archive, station_id: str) -> dict[str, RuleSettings]:
     return archive.state(station_id, _EDITED, dict[str, RuleSettings]) or {}
 
 
-def load(archive: Archive, station: Station, source_id: str | None = None) -> Rulebook:
+def load(archive: Archive, station: Station) -> Rulebook:
     """A saved rule that no longer fits the station is left out, and the others run."""
-    source_id = source_id or station.id
-    edited, recorded = _edited(archive, source_id), archive.columns(source_id)
+    edited, recorded = _edited(archive, station.id), archive.columns(station.id)
     settings, rules, faults = with_built_in(station.alerts | edited), [], {}
     for name, given in settings.items():
         try:
@@ -47,7 +46,7 @@ def load(archive: Archive, station: Station, source_id: str | None = None) -> Ru
             rules += [rule] * given.enabled
         except UserError as error:
             faults[name] = str(error)
-    return Rulebook(settings, set(edited), rules, faults, archive.state(source_id, _BASELINE, Baseline))
+    return Rulebook(settings, set(edited), rules, faults, archive.state(station.id, _BASELINE, Baseline))
 
 
 def checked(archive: Archive, station: Station, name: str, table: object) -> tuple[RuleSettings, Rule]:
@@ -96,13 +95,17 @@ def silence(archive: Archive, station: Station, name: str, seconds: float) -> No
 
 def set_baseline(results: Results, period: tuple[int, int] | None) -> Baseline | None:
     baseline = period and learn_baseline(results.in_pieces(*period, held=True, uncertainty=False), *period)
-    results.archive.set_state(results.station.id, _BASELINE, baseline)
+    keep_baseline(results.archive, results.station.id, baseline)
     return baseline
+
+
+def keep_baseline(archive: Archive, station_id: str, baseline: Baseline | None) -> None:
+    archive.set_state(station_id, _BASELINE, baseline)
 
 
 def try_rules(results: Results, rules: list[Rule], baseline: Baseline | None, start: int, end: int) -> list[Alert]:
     """What these rules would have raised. Nothing is stored, and nobody is told."""
-    if len(rules) == 1 and rules[0].name in WATCHED_UNITS.keys() - {"bad_sensor"}:
+    if len(rules) == 1 and not is_on_readings(rules[0].name):
         raise UserError(f"{rules[0].name} watches the running system, not readings, so it cannot be tried on them")
     engine = Engine(results.station, rules, baseline)
     return find_alerts(engine, results.in_pieces(start, end, held=True, uncertainty=engine.needs_uncertainty))

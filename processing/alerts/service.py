@@ -31,9 +31,7 @@ _LONGEST_RETRY = 300.0
 
 def catch_up(archive: Archive, station: Station) -> None:
     """Bring a station's stored alerts up to date, where no service is doing so."""
-    tracker = Tracker(Results(archive, station))
-    while tracker.step(finish=True):
-        pass
+    Tracker(Results(archive, station)).catch_up()
 
 
 class Alerting:
@@ -57,11 +55,13 @@ class Alerting:
             self._worker.close(self._archive.close)
 
     def _step(self, station: Station, tracker: Tracker, system: SystemWatch | None) -> tuple[bool, bool]:
-        behind = tracker.step()
+        behind = tracker.step(finish=station.is_replay)  # a replay's records come in order, so nothing need wait
         if system:
             system.look(tracker.book.rules)
         targets = [target.key for target in self._targets[station.id]]
-        return behind, not behind and tracker.settled and post_notices(self._archive, station, targets)
+        return behind, not behind and (tracker.settled or station.is_replay) and post_notices(
+            self._archive, station, targets
+        )
 
     async def _watch(self) -> None:
         trackers = [await self._worker.run(Tracker, Results(self._archive, station)) for station in self._stations]

@@ -7,7 +7,7 @@ import msgspec
 
 from processing.alerts.alert import Alert, as_json
 from station import times
-from station.rules import WATCHED_UNITS
+from station.rules import is_on_readings
 from station.settings import Station
 from station.storage.archive import Archive
 
@@ -81,10 +81,6 @@ def save(archive: Archive, station_id: str, alerts: Iterable[Alert]) -> None:
             _write(archive, station_id, alert, row.id if row else None)
 
 
-def is_on_record_time(alert: Alert) -> bool:
-    return alert.rule == "bad_sensor" or alert.rule not in WATCHED_UNITS
-
-
 def replace_period(
     archive: Archive, station_id: str, start: int, end: int, alerts: Sequence[Alert], rules: set[str]
 ) -> None:
@@ -93,7 +89,7 @@ def replace_period(
     old = [
         row
         for row in select(archive, station_id, "NOT withdrawn AND (end IS NULL OR end >= ?) AND start < ?", start, end)
-        if row.alert.rule in rules and is_on_record_time(row.alert)
+        if row.alert.rule in rules and is_on_readings(row.alert.rule)
     ]
     for alert in alerts:
         same = [

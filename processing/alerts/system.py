@@ -9,7 +9,7 @@ from processing.alerts.alert import Alert
 from processing.alerts.diagnosis import likely_cause
 from processing.health import freshness, health
 from station import times
-from station.rules import Rule
+from station.rules import Rule, is_on_readings
 from station.settings import Station
 from station.storage.archive import Archive
 
@@ -49,7 +49,7 @@ class SystemWatch:
     def look(self, rules: Sequence[Rule]) -> None:
         by_name, now = {rule.name: rule for rule in rules}, times.now()
         rows = store.active(self._archive, self._station.id)
-        raised = {row.alert.key: row.alert for row in rows if not store.is_on_record_time(row.alert)}
+        raised = {row.alert.key: row.alert for row in rows if not is_on_readings(row.alert.rule)}
         news = []
         for name, subject, value, cause in self._measures(set(raised)):
             key = f"{name}:{subject}"

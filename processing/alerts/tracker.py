@@ -11,6 +11,8 @@ from processing.alerts.alert import Alert
 from processing.alerts.engine import Engine, EngineState, find_alerts
 from processing.results import Results
 from station import times
+from station.storage.archive import Archive
+from station.storage.revisions import revisions_after
 
 _HEAD = "alerts head"
 _BATCH = 20_000
@@ -25,17 +27,11 @@ _CLOCK_TOLERANCE = 5 * times.MINUTE
 
 class _Head(Struct):
     arrival: int = 0
+    revision: int = 0
     cursor: int = 0  # every record before this time has been judged
     newest: int = 0  # one past the greatest time that has arrived
     late: tuple[int, int] | None = None  # records that came after the cursor had passed them
     state: EngineState = {}
-
-
-def judge_again(results: Results, start: int, end: int) -> None:
-    """Ask for a period's alerts to be found anew, from another process or thread."""
-    with results.archive.writing():
-        asked = results.archive.state(results.station.id, "alerts again", tuple[int, int]) or (start, end)
-        results.archive.set_state(results.station.id, "alerts again", (min(start, asked[0]), max(end, asked[1])))
 
 
 class Tracker:
@@ -73,11 +69,11 @@ class Tracker:
         self._take_rules()
         head, was_raised = self._head, self._raised()
         waiting = self._archive.progress(self._id).last_arrival - head.arrival
+        self._take_revisions()
         if waiting > 0:
             self._take_arrivals(min(waiting, _BATCH))
         behind = waiting > _BATCH
         if not behind:
-            self._take_request()
             # A record dated far ahead waits for its time, or every record after it would be late.
             until = min(head.newest, times.now() + _CLOCK_TOLERANCE)
             if until > head.cursor:
@@ -111,12 +107,27 @@ class Tracker:
                 self._mark_late(int(late[0]), int(late[-1]) + 1)
                 self._late_at = monotonic()
 
-    def _take_request(self) -> None:
-        if self._archive.state(self._id, "alerts again", tuple[int, int]):
-            with self._archive.writing():
-                self._mark_late(*self._archive.state(self._id, "alerts again", tuple[int, int]) or (0, 0))
-                self._archive.set_state(self._id, "alerts again", None)
-                self._save()
+    def _take_revisions(self) -> None:
+        head = self._head
+        for revision in revisions_after(self._archive, self._id, head.revision):
+            head.revision, self._unsaved = revision.number, True
+            head.newest = max(head.newest, min(revision.end, (self._archive.progress(self._id).latest_time or 0) + 1))
+            if revision.start < head.cursor:
+                self._mark_late(revision.start, min(revision.end, head.cursor))
+
+    def catch_up(self) -> None:
+        while self.step(finish=True):
+            pass
+
+    @staticmethod
+    def has_revision(archive: Archive, station_id: str) -> bool:
+        """Whether a changed period is still to be judged again."""
+        head = archive.state(station_id, _HEAD, _Head) or _Head()
+        return bool(head.late or revisions_after(archive, station_id, head.revision))
+
+    @staticmethod
+    def is_up_to_date(archive: Archive, station_id: str) -> bool:
+        return (archive.state(station_id, _HEAD, _Head) or _Head()).arrival >= archive.progress(station_id).last_arrival
 
     def _judge(self, engine: Engine, start: int, end: int) -> list[Alert]:
         """Leaves a checkpoint for each hour, from which late records can be judged in their place."""

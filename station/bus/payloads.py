@@ -40,7 +40,7 @@ class _Reading(Struct):
     time: datetime | float
     values: Annotated[dict[str, float | bool | None], Meta(max_length=MAX_CHANNELS)]
     version: int = VERSION
-    interval: Annotated[float, Meta(gt=0, le=86400)] | None = None
+    interval: Annotated[float, Meta(ge=0, le=366 * 86400)] | None = None
     stream: Stream | None = None
     seq: Seq | None = None
     flags: dict[Word, list[Word]] = {}

@@ -1,11 +1,30 @@
 """Moving finished days from SQLite to Parquet."""
 
+import contextlib
+import fcntl
+import os
+from collections.abc import Iterator
+
 from station import times
+from station.bus.payloads import ranges_of
 from station.storage.archive import Archive
+from station.storage.database import make_folder
 from station.storage.day_files import Stored, day_path, write_day
 
 # Live results look back a little, and should not need yesterday's file to do it.
 CLOSE_AFTER = 2 * times.HOUR
+
+
+@contextlib.contextmanager
+def day_lock(archive: Archive, station: str) -> Iterator[None]:
+    """Held by whoever rewrites a station's day files."""
+    make_folder(archive.folder(station))
+    folder = os.open(archive.folder(station), os.O_RDONLY)
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(folder)
 
 
 def close_day(archive: Archive, station: str, day: int) -> None:
@@ -21,14 +40,12 @@ def close_day(archive: Archive, station: str, day: int) -> None:
 
 def note_closed(archive: Archive, station: str, day: int, stored: Stored) -> None:
     """The day's file holds `stored`, so SQLite lets go of those records."""
-    first, last = int(stored.frame.arrival.min()), int(stored.frame.arrival.max())
+    arrivals = stored.frame.arrival.tolist()
     with archive.writing():
-        archive.db.execute("INSERT OR REPLACE INTO closed_days VALUES (?, ?, ?, ?)", (station, day, first, last))
-        archive.db.execute(
-            "DELETE FROM records INDEXED BY records_by_time"
-            " WHERE station = ? AND time >= ? AND time < ? AND arrival <= ?",
-            (station, day, day + times.DAY, last),
-        )
+        row = (station, day, min(arrivals), max(arrivals))
+        archive.db.execute("INSERT OR REPLACE INTO closed_days VALUES (?, ?, ?, ?)", row)
+        runs = [(station, *run) for run in ranges_of(arrivals)]
+        archive.db.executemany("DELETE FROM records WHERE station = ? AND arrival BETWEEN ? AND ?", runs)
 
 
 class DayCloser:
@@ -45,6 +62,7 @@ class DayCloser:
                 return
             (size,) = self._archive.db.execute(query, (station, day, day + times.DAY)).fetchone()
             if self._sizes.pop((station, day), None) == size:
-                close_day(self._archive, station, day)
+                with day_lock(self._archive, station):
+                    close_day(self._archive, station, day)
             else:
                 self._sizes[station, day] = size

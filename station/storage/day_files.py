@@ -36,7 +36,7 @@ class Stored:
     def joined(self, other: "Stored") -> "Stored":
         frame = concatenate([self.frame, other.frame])
         both = Stored(frame, np.concatenate([self.stream, other.stream]), np.concatenate([self.seq, other.seq]))
-        return both.take(np.lexsort((frame.arrival, frame.time)))
+        return both.take(frame.order())
 
 
 def day_path(folder: Path, day: int) -> Path:
@@ -109,7 +109,11 @@ def write_day(path: Path, stored: Stored) -> None:
         file.flush()
         os.fsync(file.fileno())
     unfinished.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
+    sync_folder(path.parent)
+
+
+def sync_folder(path: Path) -> None:
+    folder = os.open(path, os.O_RDONLY)
     try:
         os.fsync(folder)
     finally:

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 import aiohttp
 
+from station import times
 from station.addresses import split_url, without_credentials
 from station.errors import reason
 from station.settings import InfluxDb
@@ -142,6 +143,25 @@ class Influx:
         if status not in (200, 201) or any("error" in result for result in answer.get("results", [])):
             raise InfluxError(f"it has no database {self.database!r}, and would not create it; create it by hand")
         log.info("created the database %r in InfluxDB at %s", self.database, self.address)
+
+    async def delete(
+        self, station: str, measurement: str | None = None, start: int = 0, end: int = times.END_OF_TIME
+    ) -> None:
+        """A server that has no way to delete, such as InfluxDB 3, is left as it is."""
+        if self._org:
+            predicate = f'station="{station}"' + (f' AND _measurement="{measurement}"' if measurement else "")
+            body = {"start": times.iso(start), "stop": times.iso(end - 1), "predicate": predicate}
+            target = {"org": self._org, "bucket": self.database}
+            status, answer = await self._request("POST", "/api/v2/delete", params=target, json=body)
+        else:
+            source = f'FROM "{measurement}" ' if measurement else ""
+            query = f"DELETE {source}WHERE station = '{station}' AND time >= {start}ms AND time < {end}ms"
+            status, answer = await self._request("POST", "/query", data={"db": self.database, "q": query})
+        if status >= 500 and status != 501:
+            raise InfluxError(f"it answered {status}")
+        errors = [result["error"] for result in answer.get("results", []) if "error" in result]
+        if (status >= 300 or errors) and "not found" not in f"{errors}{answer.get('message')}":
+            log.warning("InfluxDB at %s would not delete old points, so some may remain", self.address)
 
     async def ping(self) -> None:
         status, _ = await self._request("GET", "/ping")

@@ -50,11 +50,21 @@ class _Inbox:
 
 
 class Recorder:
-    def __init__(self, stations: Sequence[Station], data_dir: Path, broker: Broker, doorbell: Doorbell) -> None:
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        data_dir: Path,
+        broker: Broker,
+        doorbell: Doorbell,
+        *,
+        keeps_house: bool = True,
+    ) -> None:
+        """A replay's recorder leaves repairs and the closing of days to the station's own."""
+        self._keeps_house = keeps_house
         self._stations = {station.id: station for station in stations}
         self._joining = {s.id: s.plant.slow_channels.keys() if s.devices else set() for s in stations}
         self._doorbell = doorbell
-        self._archive = open_for_recording(data_dir, list(self._stations))
+        self._archive = open_for_recording(data_dir, list(self._stations)) if keeps_house else Archive(data_dir)
         self._worker = Worker("recorder")
         self._inboxes: defaultdict[str, _Inbox] = defaultdict(_Inbox)
         self._waiting = asyncio.Event()
@@ -148,7 +158,8 @@ class Recorder:
 
     def _commit(self, inboxes: dict[str, _Inbox]) -> dict[str, list[Record]]:
         archive = self._archive
-        repair_if_asked(archive)
+        if self._keeps_house:
+            repair_if_asked(archive)
         refused: dict[str, list[Record]] = defaultdict(list)
         with archive.writing():
             for station, inbox in inboxes.items():
@@ -171,7 +182,7 @@ class Recorder:
         closer = DayCloser(archive)
         try:
             while True:
-                for station in self._stations:
+                for station in self._stations if self._keeps_house else ():
                     await worker.run(closer.look, station, times.now())
                 await asyncio.sleep(_LOOK_FOR_FINISHED_DAYS)
         except StorageError as error:

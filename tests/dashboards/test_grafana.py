@@ -17,7 +17,7 @@ from processing.influx_writer import InfluxWriter
 from processing.results import Results
 from station import times
 from station.bus.payloads import DeviceStatus, Status
-from station.settings import InfluxDb
+from station.settings import InfluxDb, Site, Station
 from station.storage.archive import Archive
 from station.storage.doorbell import Doorbell
 from station.tasks import background
@@ -94,8 +94,8 @@ def filled(tmp_path_factory):
     raw = simulate(STATION, 3, hours=48, step=20, start=START, breezy=True)[0]
     raw.values["global_irradiance"] = 0.8 * raw.values["poa_irradiance"]
     raw.values["poa_irradiance"][5000:5040] = raw.values["poa_irradiance"][-1] = 6553
-    archive, replay = Archive(folder), station_from()
-    replay = type(replay)(site=type(replay.site)(id="roof~again"))
+    archive, replay = Archive(folder), Station(site=Site(id="roof~again"))
+
     store(archive, raw.take((raw.arrival < 1001) | (raw.arrival > 1300)))
     store(archive, frame_of({"pv_power": [9e4] * 20}), station=replay.id)
     catch_up(archive, STATION)

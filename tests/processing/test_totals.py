@@ -6,7 +6,8 @@ import pytest
 from processing import distributions
 from processing.derive import derive
 from processing.history import history
-from processing.results import Results, adopt_settings
+from processing.plants import adopt_settings
+from processing.results import Results
 from processing.rollup import roll_up
 from processing.summary import summarise
 from station import times

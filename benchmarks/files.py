@@ -1,0 +1,48 @@
+"""Importing a year of one-minute records, and ten years, beside pandas merely reading the same file."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import measure, measure_exergon, report
+from tests.support.check_values import READINGS
+from tests.support.simulated import WIRED, simulate
+from tests.support.stations import REFERENCE, write_station
+
+YEAR = 525_600
+
+
+def write_log(path, rows):
+    week = simulate(WIRED, 1, hours=7 * 24, step=60, start=1_420_070_400_000)[0]
+    cells = [",".join(f"{value:g}" for value in row) for row in zip(*(week.values[n] for n in READINGS), strict=True)]
+    with path.open("w") as file:
+        file.write(",".join(["time", *READINGS]) + "\n")
+        for first in range(0, rows, len(cells)):
+            minutes = np.datetime64("2015-01-01T03:00:00") + 60 * np.arange(first, min(first + len(cells), rows))
+            file.writelines(f"{moment},{row}\n" for moment, row in zip(minutes.astype(str), cells, strict=False))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        folder = Path(folder)
+        station, log, costs = write_station(folder, REFERENCE), folder / "log.csv", {}
+        for years in (1, 10):
+            write_log(log, years * YEAR)
+            costs[years] = cost = measure_exergon("import", station, log, "--data-dir", folder / str(years))
+            peer = measure(sys.executable, "-c", f"import pandas; pandas.read_csv('{log}', parse_dates=['time'])")
+            figure = (
+                f"{cost.seconds:.1f} s, {cost.mib:.0f} MiB; {cost.seconds / peer.seconds:.1f} × pandas's `read_csv`"
+            )
+            met = cost.seconds < 10 if years == 1 else cost.mib < 500 and cost.seconds < 12 * costs[1].seconds
+            report(
+                f"Import {years * YEAR:,} rows of 17 channels",
+                figure,
+                "10 s" if years == 1 else "10 × that, 500 MiB",
+                met,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""Sending recorded frames over MQTT as a station would, keeping pace with a playhead."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
+
+from station.bus import payloads
+from station.bus.client import Broker, Connection
+from station.bus.payloads import Receipt, topic
+from station.flags import flag_names
+from station.frame import Frame
+from station.records import Record
+from station.tasks import Worker, background, wait_for_event
+
+_BATCH = 400
+_LOOK_EVERY = 0.05
+_RECEIPT_TIMEOUT = 3.0
+
+
+def _encoded(frame: Frame, first_seq: int) -> list[bytes]:
+    """As many of the frame's first records as fit in one message."""
+    readings, room = [], payloads.MAX_PAYLOAD_BYTES
+    for row, (moment, interval) in enumerate(zip(frame.time.tolist(), frame.interval.tolist(), strict=True)):
+        flags = {name: list(flag_names(bits)) for name, bits in frame.flags_at(row).items()}
+        reading = payloads.encode_reading(
+            Record(moment, frame.values_at(row), interval, "replay", first_seq + row, flags)
+        )
+        if (room := room - len(reading) - 2) < 0:
+            break
+        readings.append(reading)
+    return readings
+
+
+async def send_frames(
+    frames: Iterator[Frame],
+    worker: Worker,
+    broker: Broker,
+    station_id: str,
+    seq: int,
+    playhead: Callable[[], Awaitable[int]],
+) -> None:
+    """Returns when every record has its receipt. `frames` is read on `worker`, and numbered from `seq`."""
+    receipted = asyncio.Event()
+    awaited = (0, 0)
+
+    def take_receipt(_: str, payload: bytes) -> None:
+        if any(first <= awaited[0] and awaited[1] <= last for first, last in payloads.decode(payload, Receipt).ranges):
+            receipted.set()
+
+    connection = Connection(broker, "replay", {topic(station_id, "receipts"): take_receipt})
+    async with background(connection.run()):
+        while (frame := await worker.run(next, frames, None)) is not None:
+            while len(frame):
+                if not len(due := frame.between(0, await playhead() + 1).take(slice(_BATCH))):
+                    await asyncio.sleep(_LOOK_EVERY)
+                    continue
+                readings = await worker.run(_encoded, due, seq)
+                awaited = (seq, seq + len(readings) - 1)
+                receipted.clear()
+                while not receipted.is_set():
+                    await connection.connected.wait()
+                    if len(readings) == 1:
+                        await connection.publish(topic(station_id, "readings"), readings[0])
+                    else:
+                        await connection.publish(topic(station_id, "backlog"), payloads.encode_backlog(readings))
+                    await wait_for_event(receipted, _RECEIPT_TIMEOUT)
+                frame, seq = frame.take(slice(len(readings), None)), seq + len(readings)

@@ -1,0 +1,207 @@
+"""The routes for sessions, replays and downloads."""
+
+import asyncio
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from dashboards.web.reading import Json, Reader, json_body, json_reply, requested_period
+from processing import exporting, replays
+from processing.alerts import store
+from processing.alerts.alert import headline, local_time
+from processing.periods import session_summary
+from processing.replays import Replay
+from processing.results import Results
+from processing.session_files import write_session
+from processing.table_output import FORMATS
+from station import times
+from station.errors import UserError
+from station.settings import Station
+from station.storage import sessions
+from station.storage.archive import Archive
+from station.storage.sessions import Session
+
+MAX_UPLOAD_BYTES = 64 << 20
+_LONGEST_DOWNLOAD = 366 * times.DAY
+_LONGEST_IN_FULL = 31 * times.DAY
+_SESSIONS_SHOWN = 30
+
+# Writes a file, and gives the name to save it under.
+Download = Callable[[Results, Json, BinaryIO], str]
+
+
+class Player(Protocol):
+    problems: dict[str, str]
+
+    def create(self, archive: Archive, station: Station, source: Session | tuple[Path, str], asked: Json) -> Replay: ...
+
+    async def keep_playing(self, host: Station, id: str) -> None: ...
+
+    async def delete(self, host: Station, id: str) -> None: ...
+
+
+def _text(asked: Json, key: str) -> str:
+    if not isinstance(text := asked.get(key, ""), str):
+        raise UserError(f"{key} must be text")
+    return text
+
+
+def _listed(results: Results) -> Json:
+    archive, station = results.archive, results.station
+    return {
+        "sessions": [
+            session_summary(results, session)
+            | {
+                "local_start": local_time(station, session.start),
+                "local_end": session.end and local_time(station, session.end),
+            }
+            for session in sessions.all_sessions(archive, station.id)[:_SESSIONS_SHOWN]
+        ],
+        "replays": [replays.outline(replay) for replay in replays.all_replays(archive, station.id).values()],
+    }
+
+
+def _add(results: Results, asked: Json) -> None:
+    period = requested_period(asked, results.station) if asked.get("start") else None
+    sessions.add_session(results.archive, results.station.id, _text(asked, "name"), _text(asked, "notes"), period)
+
+
+def _stop(results: Results, asked: Json) -> None:
+    sessions.stop_session(results.archive, results.station.id, _text(asked, "name") or None)
+
+
+def _delete(results: Results, asked: Json) -> None:
+    sessions.delete_session(results.archive, results.station.id, _text(asked, "name"))
+
+
+def chosen_session(results: Results, asked: Json, longest: int = _LONGEST_IN_FULL) -> Session:
+    if not asked.get("session"):
+        return Session("the period", *requested_period(asked, results.station, longest), "")
+    session = sessions.find_session(results.archive, results.station.id, _text(asked, "session"))
+    if session.period[1] - session.start > longest:
+        raise UserError(f"the page can do this for {longest // times.DAY} days at most; use the command line")
+    return session
+
+
+def _table(results: Results, asked: Json, file: BinaryIO) -> str:
+    if (format := asked.get("format", "csv")) == "exergon":
+        write_session(results, chosen_session(results, asked), file)
+    elif format in FORMATS:
+        step = exporting.parse_step(asked.get("step"))
+        period = chosen_session(
+            results, asked, _LONGEST_DOWNLOAD if step and step >= times.MINUTE else _LONGEST_IN_FULL
+        ).period
+        selection = exporting.Selection(*period, list(filter(None, asked.get("quantities", "").split(","))), step)
+        exporting.export(results, selection, format, file, units="units" in asked)
+    else:
+        raise UserError(f"the format must be one of {', '.join(FORMATS)} and exergon")
+    return f"{results.station.id}.{format}"
+
+
+def download(reader: Reader, write: Download) -> Handler:
+    async def send(request: web.Request) -> web.StreamResponse:
+        # In the data folder, since /tmp is often memory on a Pi.
+        with tempfile.TemporaryFile(dir=reader.archive.data_dir) as file:
+            name = await reader.run(write, await reader.results(request.match_info["id"]), dict(request.query), file)
+            response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{name}"'})
+            response.content_length = file.seek(0, 2)
+            await response.prepare(request)
+            file.seek(0)
+            while chunk := await asyncio.to_thread(file.read, 1 << 18):
+                await response.write(chunk)
+        return response
+
+    return send
+
+
+def progress(results: Results) -> Json:
+    """Of a replay."""
+    archive, station = results.archive, results.station
+    replay = replays.find_replay(archive, station.id)
+    head = replays.playhead(archive, replay)
+    position = head.now(replay.end) if head.speed is not None or not head.playing else replays.present(archive, station)
+    at_end = position >= replay.end or bool(replay.figures and head.playing and head.speed is None)
+    alerts = [row.alert for row in store.during(archive, station.id, replay.start, replay.end, 200)]
+    marks = [
+        {"title": headline(station, a), "start": times.iso(a.start), "end": a.end and times.iso(a.end)} for a in alerts
+    ]
+    return replays.outline(replay) | {
+        "position": times.iso(replay.end if at_end else position),
+        "speed": head.speed or "max",
+        "playing": head.playing and not at_end,
+        "alerts": marks if replay.figures else [*marks, *replay.original["alerts"][:200]],
+        "comparison": replays.comparison(replay),
+    }
+
+
+def _move(results: Results, asked: Json) -> Replay:
+    replay = replays.find_replay(results.archive, results.station.id)
+    changes: dict[str, Any] = {"playing": bool(asked["playing"])} if "playing" in asked else {}
+    if "speed" in asked:
+        changes["speed"] = replays.parse_speed(asked["speed"])
+    if "position" in asked:
+        changes["position"] = times.parse_time(_text(asked, "position"), results.station.zone)
+    replays.move_playhead(results.archive, replay, **changes)
+    return replay
+
+
+def session_routes(quick: Reader, slow: Reader, player: Player | None) -> list[web.RouteDef]:
+    station = "/api/stations/{id}"
+    return [
+        web.get(f"{station}/sessions", slow.view(_listed)),
+        web.post(f"{station}/sessions", quick.action(_add)),
+        web.post(f"{station}/sessions/stop", quick.action(_stop)),
+        web.delete(f"{station}/sessions", quick.action(_delete)),
+        web.get(f"{station}/export", download(slow, _table)),
+        *(_replay_routes(station, quick, slow, player) if player else ()),
+    ]
+
+
+def _replay_routes(station: str, quick: Reader, slow: Reader, player: Player) -> list[web.RouteDef]:
+    async def host(request: web.Request) -> Results:
+        return await slow.results(request.match_info["id"].partition("~")[0])
+
+    async def create(request: web.Request) -> web.Response:
+        results, asked = await host(request), await json_body(request)
+        replay = await slow.run(
+            lambda: player.create(slow.archive, results.station, chosen_session(results, asked), asked)
+        )
+        return json_reply(replays.outline(replay))
+
+    async def upload(request: web.Request) -> web.Response:
+        results, size = await host(request), request.content_length
+        if size is None or size > MAX_UPLOAD_BYTES:
+            raise UserError(f"the page takes files of up to {MAX_UPLOAD_BYTES >> 20} MiB; use `exergon replay`")
+        with tempfile.TemporaryDirectory(dir=slow.archive.data_dir, prefix=".upload-") as folder:
+            with Path(folder, "upload").open("wb") as file:
+                async for chunk in request.content.iter_chunked(1 << 16):
+                    if file.tell() + file.write(chunk) > MAX_UPLOAD_BYTES:
+                        raise UserError("the file is larger than it said")
+            source = Path(folder, "upload"), request.query.get("name", "upload")[:80]
+            replay = await slow.run(player.create, slow.archive, results.station, source, dict(request.query))
+        return json_reply(replays.outline(replay))
+
+    async def move(request: web.Request) -> web.Response:
+        results = await quick.results(request.match_info["id"])
+        replay = await quick.run(_move, results, await json_body(request))
+        if problem := player.problems.pop(replay.id, None):
+            raise UserError(problem)
+        if not replay.figures:
+            await player.keep_playing((await host(request)).station, replay.id)
+        return json_reply(await quick.run(progress, results))
+
+    async def delete(request: web.Request) -> web.Response:
+        await player.delete((await host(request)).station, request.match_info["id"])
+        return json_reply({})
+
+    return [
+        web.post(f"{station}/replays", create),
+        web.put(f"{station}/replays", upload),
+        web.get(f"{station}/replay", quick.view(progress)),
+        web.put(f"{station}/replay", move),
+        web.delete(f"{station}/replay", delete),
+    ]
