@@ -30,7 +30,9 @@ def main():
         station, log, costs = write_station(folder, REFERENCE), folder / "log.csv", {}
         for years in (1, 10):
             write_log(log, years * YEAR)
-            costs[years] = cost = measure_exergon("import", station, log, "--data-dir", folder / str(years))
+            costs[years] = cost = measure_exergon(
+                "import", station, log, "--timezone", "+03:00", "--data-dir", folder / str(years)
+            )
             peer = measure(sys.executable, "-c", f"import pandas; pandas.read_csv('{log}', parse_dates=['time'])")
             figure = (
                 f"{cost.seconds:.1f} s, {cost.mib:.0f} MiB; {cost.seconds / peer.seconds:.1f} × pandas's `read_csv`"

@@ -85,7 +85,7 @@ def parse_numbers(cells: Sequence[str], mark: Mark | None) -> tuple[Array, list[
         plain = joined.replace(",", ".").split("\n") if mark == "," else cells
         with contextlib.suppress(ValueError):
             if len(plain) == len(cells):
-                numbers = np.array([cell or "nan" for cell in plain] if "" in plain else plain, np.float64)
+                numbers = np.fromiter(map(float, [cell or "nan" for cell in plain] if "" in plain else plain), float)
                 return np.where(np.isinf(numbers), np.nan, numbers), []
     known = {cell: _parse_cell(cell, mark) for cell in set(cells)}
     unreadable = [row for row, cell in enumerate(cells) if known[cell] is None]

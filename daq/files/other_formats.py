@@ -29,7 +29,6 @@ _WEATHER_COLUMNS = {
 
 class OtherRows:
     separator = ""
-    ends_with_line_break = True
 
     def __init__(self, path: Path, encoding: str, read: Callable[[Path], Iterator[list[str]]]) -> None:
         self._path, self.encoding, self._read = path, encoding, read

@@ -93,8 +93,10 @@ class FileRecords:
             table.read([source.column for source in sources.values()])
             order = np.argsort(table.time, kind="stable").astype(np.int32)
             self._orders.append(order[np.count_nonzero(table.time == NO_TIME) :])
-        self.time = np.unique(np.concatenate([table.time for table, _ in tables]))
-        self.time = self.time[self.time.searchsorted(0) :]
+        every = np.concatenate([table.time for table, _ in tables])
+        every.sort()
+        self.time = every[np.concatenate([[True], every[1:] != every[:-1]]) & (every != NO_TIME)]
+        del every
         for (table, _), order in zip(tables, self._orders, strict=True):
             self._count_repeats(table, order)
 

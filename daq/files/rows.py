@@ -25,7 +25,7 @@ _OTHER_FORMATS = {
 NumberedRow = tuple[int, list[str]]
 
 
-def _split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[NumberedRow]:
+def split_lines(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[NumberedRow]:
     """Line by line, so that a stray quote spoils one row and not all that follow it."""
     for number, line in lines:
         if '"' in line:
@@ -48,17 +48,17 @@ class TextRows:
         self._path = path
         self.encoding = guess_encoding(start)
         self.ends_with_line_break = True
-        sample = [line for line in islice(self._lines(), SAMPLE_LINES) if line[1].strip()]
+        sample = [line for line in islice(self.lines(), SAMPLE_LINES) if line[1].strip()]
         self.separator = max(_SEPARATORS, key=lambda separator: self._fit(sample[-40:], separator))
 
     @staticmethod
     def _fit(lines: list[tuple[int, str]], separator: str) -> float:
         """How much of the text falls into whole numbers and times when it is split at `separator`."""
-        rows = [row for _, row in _split(lines, separator) if len(row) > 1]
+        rows = [row for _, row in split_lines(lines, separator) if len(row) > 1]
         fit = sum(len(cell) + 1 for row in rows for cell in row if is_value(cell) or is_no_value(cell))
         return fit * (0.5 if separator == " " else 1)
 
-    def _lines(self) -> Iterator[tuple[int, str]]:
+    def lines(self) -> Iterator[tuple[int, str]]:
         with io.TextIOWrapper(self._path.open("rb"), self.encoding, errors="replace") as file:
             number, held = 0, ""
             while line := file.readline(MAX_LINE_CHARACTERS):
@@ -76,4 +76,4 @@ class TextRows:
                 yield number, line
 
     def __iter__(self) -> Iterator[NumberedRow]:
-        return _split(self._lines(), self.separator)
+        return split_lines(self.lines(), self.separator)

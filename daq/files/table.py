@@ -1,25 +1,28 @@
 """Reading the times and some columns of a logger file, in one pass and in bounded memory."""
 
 import contextlib
+import math
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from daq.files.clean_blocks import read_clean
 from daq.files.layout import find_layout
 from daq.files.numbers import SENTINELS, Mark, Undecided, decimal_mark, parse_numbers
 from daq.files.other_formats import open_rows
-from daq.files.rows import SAMPLE_LINES, NumberedRow
+from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows, split_lines
 from daq.files.timeline import NO_TIME, Timeline
 from station.errors import UserError
 from station.frame import Array, Integers
 from station.times import time_zone
 
-_CELLS_AT_ONCE = 200_000
+_CELLS_AT_ONCE = 10_000  # few enough to stay in the processor's cache, and out of the garbage collector's way
+_LINES_AT_ONCE = 2500
 _LINES_LISTED = 1000
 
 
@@ -69,6 +72,8 @@ class Table:
         self.time: Integers = np.empty(0, np.int64)  # of each row that was kept, or NO_TIME
         self.lines = np.empty(0, np.int32)
         self._columns: list[int] = []
+        self._examples: dict[str, str] = {}  # of a cell that is not a number, by column
+        self._lines_above = sum(line < self.layout.first_line for line, _ in self._sample)
         self._spill = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the table)
 
     def close(self) -> None:
@@ -94,9 +99,10 @@ class Table:
     def _has_commas(rows: list[list[str]]) -> bool:
         return any("," in cell for row in rows for cell in row)
 
-    def _data_rows(self, timeline: Timeline) -> Iterator[NumberedRow]:
+    def _data_rows(self, rows: Iterable[NumberedRow], timeline: Timeline, last_line: float) -> Iterator[NumberedRow]:
+        """`last_line` is one that has no line end, and so may have been cut off."""
         layout, width = self.layout, self.layout.width
-        for line, row in self.source:
+        for line, row in rows:
             if line < layout.first_line:
                 continue
             moment, cause = layout.time.of(row), None
@@ -107,12 +113,12 @@ class Table:
                 self._refuse_other_header(line, row)
             elif len(row) > width and any(cell.strip() for cell in row[width:]):
                 cause = "more cells than the header has names"
-            elif len(row) < width and not (layout.ragged and self.source.ends_with_line_break):
+            elif len(row) < width and (line == last_line or not layout.ragged):
                 cause = "cut short"
             if moment is None or cause:
                 self.skipped_rows.add(cause or "", [line])
                 continue
-            timeline.add(line, moment)
+            timeline.extend([line], [moment])
             yield line, row if len(row) >= width else row + [""] * (width - len(row))
 
     def _refuse_other_header(self, line: int, row: list[str]) -> None:
@@ -121,26 +127,51 @@ class Table:
         if any(name in names and names[column : column + 1] != [name] for name, column in wanted.items()):
             raise UserError(f"line {line} begins a second table with other columns; split the file there")
 
+    def _carefully(self, rows: Iterator[NumberedRow], marks: list[Mark | None]) -> Iterator[tuple[list[int], Array]]:
+        while chunk := list(islice(rows, max(100, _CELLS_AT_ONCE // self.layout.width))):
+            matrix = np.empty((len(chunk), len(self._columns)))
+            for index, (column, mark) in enumerate(zip(self._columns, marks, strict=True)):
+                matrix[:, index] = self._numbers(chunk, column, mark)
+            yield [line for line, _ in chunk], matrix
+
+    def _blocks(self, timeline: Timeline) -> Iterator[tuple[list[int], Array]]:
+        """Line numbers, and the numbers in those lines."""
+        source, marks = self.source, self._marks()
+        if not isinstance(source, TextRows):
+            yield from self._carefully(self._data_rows(source, timeline, math.inf), marks)
+            return
+        lines = islice(source.lines(), self._lines_above, None)
+        one_mark = {mark or "." for mark in marks}
+        while block := list(islice(lines, _LINES_AT_ONCE)):
+            numbers, texts = [number for number, _ in block], [text for _, text in block]
+            worth_trying = len(block) == _LINES_AT_ONCE and source.separator != " " and len(one_mark) == 1
+            if worth_trying and (clean := read_clean(texts, source.separator, self.layout, self._columns, *one_mark)):
+                timeline.extend(numbers, clean[0])
+                yield numbers, clean[1]
+            else:
+                last_line = math.inf if source.ends_with_line_break else numbers[-1]
+                yield from self._carefully(
+                    self._data_rows(split_lines(block, source.separator), timeline, last_line), marks
+                )
+
     def read(self, columns: Sequence[int]) -> None:
-        self._columns = list(columns)
-        timeline, marks = Timeline(), self._marks()
-        readable = [0] * len(columns)
-        examples: dict[int, str] = {}
+        self._columns, timeline = list(columns), Timeline()
+        names = [self.layout.names[column] for column in columns]
+        readable = np.zeros(len(columns), np.int64)
         with naming(self.path):
-            rows = self._data_rows(timeline)
-            while chunk := list(islice(rows, max(100, _CELLS_AT_ONCE // self.layout.width))):
-                matrix = np.empty((len(chunk), len(columns)))
-                for index, (column, mark) in enumerate(zip(columns, marks, strict=True)):
-                    matrix[:, index] = self._numbers(chunk, column, mark, examples)
-                    readable[index] += int(np.count_nonzero(~np.isnan(matrix[:, index])))
+            for lines, matrix in self._blocks(timeline):
+                for index in np.flatnonzero((matrix <= SENTINELS[-1]).any(axis=0)):
+                    coded = np.flatnonzero(np.isin(matrix[:, index], SENTINELS))
+                    self.empty_cells.add(f"{names[index]}: a logger's code for no value", [lines[row] for row in coded])
+                    matrix[coded, index] = np.nan
+                readable += np.count_nonzero(~np.isnan(matrix), axis=0)
                 self._spill.write(matrix.tobytes())
-            for column, count in zip(columns, readable, strict=True):
-                name = self.layout.names[column]
+            for name, count in zip(names, readable, strict=True):
                 if self.empty_cells.counts[f"{name}: not a number"] > count:
-                    raise UserError(f"column {name!r} does not hold numbers: {examples[column]}")
+                    raise UserError(f"column {name!r} does not hold numbers: {self._examples[name]}")
             self._resolve(timeline)
 
-    def _numbers(self, chunk: list[NumberedRow], column: int, mark: Mark | None, examples: dict[int, str]) -> Array:
+    def _numbers(self, chunk: list[NumberedRow], column: int, mark: Mark | None) -> Array:
         name, cells = self.layout.names[column], [row[column] for _, row in chunk]
         try:
             numbers, unreadable = parse_numbers(cells, mark)
@@ -150,11 +181,9 @@ class Table:
                 " separator; save the file without thousands separators"
             ) from None
         if unreadable:
-            examples.setdefault(column, f"line {chunk[unreadable[0]][0]} has {cells[unreadable[0]][:40]!r}")
+            self._examples.setdefault(name, f"line {chunk[unreadable[0]][0]} has {cells[unreadable[0]][:40]!r}")
             self.empty_cells.add(f"{name}: not a number", [chunk[row][0] for row in unreadable])
-        coded = np.flatnonzero(np.isin(numbers, SENTINELS))
-        self.empty_cells.add(f"{name}: a logger's code for no value", [chunk[row][0] for row in coded])
-        numbers[coded] = np.nan
+
         return numbers
 
     def _resolve(self, timeline: Timeline) -> None:

@@ -53,7 +53,11 @@ class TimeColumns:
     parse: Callable[..., Moment | None]  # of those columns' cells
 
     def of(self, row: Row) -> Moment | None:
-        return self.parse(*(row[column] for column in self.columns)) if len(row) > max(self.columns) else None
+        try:
+            cells = [row[column] for column in self.columns]
+        except IndexError:
+            return None
+        return self.parse(*cells)
 
 
 def _date_and_clock(date_text: str, clock_text: str) -> Moment | None:

@@ -27,12 +27,12 @@ class Timeline:
         self.used_zone = False
         self.day_first: bool | None = None
 
-    def add(self, line: int, moment: Moment) -> None:
-        day, (milliseconds, offset) = moment
-        self._date_numbers.append(self._dates.setdefault(day, len(self._dates)))
-        self._clocks.append(milliseconds)
-        self._offsets.append(_LOCAL if offset is None else offset)
-        self.lines.append(line)
+    def extend(self, lines: list[int], moments: list[Moment]) -> None:
+        dates = self._dates
+        self._date_numbers.fromlist([dates.setdefault(day, len(dates)) for day, _ in moments])
+        self._clocks.fromlist([clock[0] for _, clock in moments])
+        self._offsets.fromlist([_LOCAL if clock[1] is None else clock[1] for _, clock in moments])
+        self.lines.fromlist(lines)
 
     def resolve(self, zone: tzinfo, day_first: bool | None) -> Integers:
         """Each row's time, or NO_TIME where its date does not exist."""

@@ -150,6 +150,15 @@ def test_what_is_left_out_is_counted_with_its_line_and_reason(read):
     }
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_a_long_file_reads_the_same_in_its_clean_stretches_and_its_odd_ones(read, mark):
+    rows = [f"{times.iso(JUNE + 1000 * n)};{n / 8}\n".replace(".", mark) for n in range(9000)]
+    rows[100], rows[3000], rows[5200] = rows[100].split(";")[0] + ";-9999\n", "restart\n", rows[5200].replace(";", ';"')
+    frame = read("t;pv_power\n" + "".join(rows))
+    assert np.nan_to_num(frame.values["pv_power"]).tolist() == [n / 8 * (n != 100) for n in range(9000) if n != 3000]
+    assert [*read.table.empty_cells.lines.values(), *read.table.skipped_rows.lines.values()] == [[102], [3002]]
+
+
 def test_a_record_after_a_gap_stands_for_one_step_only(read):
     rows = "".join(f"{times.iso(JUNE + 60_000 * n)},1\n" for n in [*range(10), *range(500, 510)])
     assert read("t,air_temp\n" + rows).interval.tolist() == [60] * 20
