@@ -9,6 +9,11 @@ from functools import partial
 
 from daq.clock import Tick, Ticker
 from daq.modbus.poller import BusPoller
+from daq.signals import Broken
+from daq.streams import StreamedBus
+from daq.text.listener import TextBus
+from daq.topics import TopicBus
+from station.bus.client import Broker
 from station.bus.payloads import DeviceStatus
 from station.records import Record
 from station.settings import HELD_INTERVALS, Station
@@ -20,11 +25,19 @@ def new_stream() -> str:
     return f"{int(time.time()):08x}{secrets.token_hex(6)}"
 
 
+def reader_of(station: Station, bus_name: str, broker: Broker | None) -> BusPoller | StreamedBus:
+    bus = station.buses[bus_name]
+    if bus.protocol == "mqtt":
+        assert broker
+        return TopicBus(station, bus_name, broker)
+    return BusPoller(station, bus_name) if bus.is_modbus else TextBus(station, bus_name)
+
+
 class Acquisition:
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, broker: Broker | None = None) -> None:
         self._interval = station.site.interval
         buses = dict.fromkeys(device.bus for device in station.devices.values())
-        self._pollers = [BusPoller(station, name) for name in buses]
+        self._pollers = [reader_of(station, name, broker) for name in buses]
         self._stream = new_stream()
         self._seq = 0
         self._slow_channels = station.plant.slow_channels
@@ -49,6 +62,8 @@ class Acquisition:
             if values or tick.start <= self._held_until:
                 self._seq += 1
                 flags = {"time": ["doubtful_clock"]} if tick.doubtful else {}
+                for name in [name for name, value in values.items() if type(value) is Broken]:
+                    values[name], flags[name] = float(values[name]), ["out_of_range"]
                 deliver(Record(tick.time, values, self._interval, self._stream, self._seq, flags))
 
     async def _gather(self, tick: Tick) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Byte pipes to instruments: a TCP connection or a serial line."""
 
 import asyncio
+import contextlib
 import errno
 import os
 import termios
@@ -10,7 +11,7 @@ from typing import Protocol
 import serial
 
 from station.errors import reason
-from station.settings import SerialBus, TcpBus
+from station.wiring import SerialBus, TcpBus
 
 
 class PortError(Exception):
@@ -21,6 +22,8 @@ class Port(Protocol):
     def write(self, data: bytes) -> None: ...
 
     def close(self) -> None: ...
+
+    async def send_break(self) -> None: ...
 
 
 OnData = Callable[[bytes], None]
@@ -50,10 +53,15 @@ class _TcpPort(asyncio.Protocol):
         self._on_loss = None
         self._transport.abort()
 
+    async def send_break(self) -> None:
+        """A bridge has to make its own."""
+
 
 class _SerialPort:
     def __init__(self, bus: SerialBus, on_data: OnData, on_loss: OnLoss) -> None:
         bits, parity, stop_bits = bus.framing
+        if os.path.realpath(bus.device).startswith("/dev/pts/"):  # a pseudo-terminal refuses any other
+            bits, parity = "8", "N"
         self._line = serial.Serial(bus.device, bus.baud, int(bits), parity, int(stop_bits), 0, exclusive=True)
         self._on_data, self._on_loss = on_data, on_loss
         asyncio.get_running_loop().add_reader(self._line.fileno(), self._read)
@@ -71,14 +79,24 @@ class _SerialPort:
             self._on_loss("the serial adapter is gone")
 
     def write(self, data: bytes) -> None:
+        if not self._line.is_open:
+            return
         try:
             os.write(self._line.fileno(), data)
         except OSError as error:
             self._on_loss(reason(error))
 
     def close(self) -> None:
-        asyncio.get_running_loop().remove_reader(self._line.fileno())
-        self._line.close()
+        if self._line.is_open:
+            asyncio.get_running_loop().remove_reader(self._line.fileno())
+            self._line.close()
+
+    async def send_break(self) -> None:
+        """SDI-12 wakes on 12 ms of break, and then wants a character's time of quiet."""
+        for state, seconds in ((True, 0.015), (False, 0.01)):
+            with contextlib.suppress(OSError, TypeError):  # the port has been lost, which reading reports
+                self._line.break_condition = state
+            await asyncio.sleep(seconds)
 
 
 def _serial_fault(error: Exception, bus: SerialBus) -> str:

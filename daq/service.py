@@ -20,7 +20,7 @@ class Daq:
         # The journal's age is the last time that the clock is known to have shown.
         last_run = max((file.stat().st_mtime for file in path.parent.glob(f"{path.name}*")), default=0.0)
         self._interval, self._last_run = station.site.interval, last_run
-        self._acquisition = Acquisition(station)
+        self._acquisition = Acquisition(station, broker)
         self._delivery = Delivery(station, path, broker, self._statuses)
         self._follower = None
         if station.files.follow:

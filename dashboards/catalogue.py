@@ -83,6 +83,8 @@ PANELS = (
     _panel("pressure", "weather", "Air pressure", "At the station.", "air_pressure"),
     _panel("pressure-drop", "weather", "Pressure drop", "Across the rotor.", "rotor_pressure_drop"),
     _panel("density", "weather", "Air density", "Dense air carries more power.", "air_density"),
+    _panel("gusts", "weather", "Gusts", "From an anemometer that is faster than the records.",
+           "wind_gust wind_speed_deviation"),
     _panel("direction", "weather", "Wind direction", "Averaged as a vector; none in a calm.", "wind_direction"),
     _panel("charge", "battery", "Battery charge", "State of charge.", "battery_soc"),
     _panel("battery-voltage", "battery", "Battery voltage", "At its terminals.", "battery_voltage"),

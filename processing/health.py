@@ -58,10 +58,10 @@ def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness
     if device and latest.age is not None and device.channels.keys() & latest.raw.values_at(0).keys():
         ages.append(latest.age)
     age = min(ages, default=None)
-    fresh = age is not None and age <= stale_after((device and device.interval) or station.site.interval)
+    fresh = age is not None and age <= stale_after(station.interval_of(device) if device else station.site.interval)
     return {
         "name": name,
-        "address": f"{device.bus}, unit {device.unit_id}" if device else None,
+        "address": device and device.bus + f", unit {device.unit_id}" * bool(device.registers),
         "state": status.state if reporting or fresh or status.state == "waiting" else "silent",
         "age": age,
         "error": status.error,

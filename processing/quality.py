@@ -111,7 +111,7 @@ def judge(raw: Frame, plant: Plant, past: Past) -> tuple[Frame, Past]:
     for name in values.keys() & (CHANNELS.keys() | plant.slow_channels.keys()):
         trail = past.get(name, _NO_TRAIL)
         bits, trails[name] = _judge_channel(name, raw, values[name], plant, trail)
-        if name in plant.slow_channels:
+        if name in plant.slow_channels and len(raw):
             held[name], bits = _hold(raw.time, values[name], bits, trail, plant.slow_channels[name])
         if bits.any():
             flags[name] = bits

@@ -12,7 +12,8 @@ from station import times
 from station.errors import UserError, suggest
 from station.quantities import QUANTITIES
 from station.rules import is_on_readings
-from station.settings import OtherChannel, Station
+from station.section import OtherChannel
+from station.settings import Station
 from station.storage.archive import Archive
 
 MAX_SPEED = 1e6
@@ -60,7 +61,7 @@ class Playhead(Struct):
 
 def portable(station: Station) -> dict[str, Any]:
     """A station's settings without its wiring and services, and so without any secret."""
-    own = {name: station.quantity(name) for name in [*station.registers, *station.channels, *station.files.columns]}
+    own = {name: station.quantity(name) for name in [*station.signals, *station.channels, *station.files.columns]}
     channels = {name: OtherChannel(unit=quantity.unit, meaning=quantity.meaning) for name, quantity in own.items()}
     files = replace(station.files, follow=None)
     kept = Station(site=station.site, turbine=station.turbine, pv=station.pv, channels=channels, files=files)

@@ -109,5 +109,5 @@ class Results:
 
     def names(self, *, with_raw: bool = False) -> list[str]:
         """Every quantity that this station has had, or is set up to have."""
-        channels = [*self.archive.columns(self.station.id), *self.station.registers]
+        channels = [*self.archive.columns(self.station.id), *self.station.signals]
         return result_names(channels, [plant for _, plant in self.plants()], with_raw=with_raw)

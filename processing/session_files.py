@@ -22,7 +22,7 @@ from station.errors import UserError, reason
 from station.frame import Frame
 from station.quantities import MAX_CHANNELS, channel_name_fault
 from station.rules import compile_rules
-from station.settings import OtherChannel
+from station.section import OtherChannel
 from station.station_file import check_site
 from station.storage.day_files import DamagedDay, Stored, read_day, write_day
 from station.storage.sessions import Session

@@ -3,13 +3,14 @@
 import asyncio
 import contextlib
 import os
+import termios
 import tty
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
 from station.addresses import is_loopback
 from station.errors import UserError, reason
-from station.settings import SerialBus, TcpBus
+from station.wiring import SerialBus, TcpBus
 
 Send = Callable[[bytes], None]
 # Given a way to send, a new talker returns its way to hear.
@@ -24,7 +25,7 @@ class _Client(asyncio.Protocol):
         assert isinstance(transport, asyncio.Transport)
         self._transport = transport
         self._clients.add(transport)
-        self._hear = self._talker(transport.write)
+        self._hear = self._talker(lambda data: None if transport.is_closing() else transport.write(data))
 
     def data_received(self, data: bytes) -> None:
         self._hear(data)
@@ -51,14 +52,13 @@ async def tcp_line(bus: TcpBus, talker: Talker) -> AsyncIterator[None]:
 
 
 @contextlib.asynccontextmanager
-async def serial_line(bus: SerialBus, talker: Talker) -> AsyncIterator[None]:
+async def serial_line(bus: SerialBus, talker: Talker, *, minds_baud: bool = False) -> AsyncIterator[None]:
     """A pseudo-terminal, with a link to it at the bus's device path."""
     link = Path(bus.device)
     is_ours = link.is_symlink() and str(link.readlink()).startswith("/dev/pts/")
     if link.parts[1] == "dev" or (os.path.lexists(link) and not is_ours):
         raise UserError(f"the simulator will not take the place of {link}; give the bus a new path, such as rs485")
-    if bus.framing[1] != "N":
-        raise UserError(f"a pseudo-terminal has no parity, so it cannot be {bus.framing}; use 8N1 or 8N2")
+
     with contextlib.ExitStack() as stack:
         ours, theirs = os.openpty()
         stack.callback(os.close, ours)
@@ -72,13 +72,20 @@ async def serial_line(bus: SerialBus, talker: Talker) -> AsyncIterator[None]:
             raise UserError(f"cannot make the link {link}: {reason(error)}") from None
         stack.callback(link.unlink, missing_ok=True)
 
+        def is_in_step() -> bool:
+            return not minds_baud or termios.tcgetattr(theirs)[4] == getattr(termios, f"B{bus.baud}", None)
+
+        def receive() -> None:
+            if (data := os.read(ours, 4096)) and is_in_step():
+                hear(data)
+
         def send(data: bytes) -> None:
             with contextlib.suppress(OSError):  # nobody is reading, and a wire holds nothing for later
                 if is_open:
-                    os.write(ours, data)
+                    os.write(ours, data if is_in_step() else bytes(byte * 37 % 256 for byte in data))
 
         hear, loop, is_open = talker(send), asyncio.get_running_loop(), True
-        loop.add_reader(ours, lambda: hear(os.read(ours, 4096)))
+        loop.add_reader(ours, receive)
         try:
             yield
         finally:

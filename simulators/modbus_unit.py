@@ -2,30 +2,47 @@
 
 import struct
 
-from simulators.sensors import Transmitter
+from simulators.sensors import SCALE_FACTORS, RegisterTransmitter
 
-_TABLES = {3: "holding", 4: "input"}
+_TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
+# The marker, the common model, a three-phase inverter's model, and the end of the chain.
+_SUNSPEC_CHAIN = {40000: 0x5375, 40001: 0x6E53, 40002: 1, 40003: 66, 40070: 103, 40071: 50, 40122: 0xFFFF, 40123: 0}
+_SUNSPEC_INVERTER = 40070
+
+Place = tuple[str, int]
 
 
 class Unit:
     """A register that is written keeps that value, which is how to set a reading by hand."""
 
-    def __init__(self) -> None:
-        self._transmitters: dict[str, Transmitter] = {}
-        self._registers: dict[tuple[str, int], int] = {}
-        self._written: set[tuple[str, int]] = set()
+    def __init__(self, is_sunspec: bool = False) -> None:
+        self._transmitters: dict[str, RegisterTransmitter] = {}
+        self._base = _SUNSPEC_INVERTER * is_sunspec
+        self._fixed = {("holding", address): word for address, word in _SUNSPEC_CHAIN.items() if is_sunspec}
+        self._registers: dict[Place, int] = {}
+        self._written: dict[Place, int] = {}
 
-    def add(self, channel: str, transmitter: Transmitter) -> None:
+    def add(self, channel: str, transmitter: RegisterTransmitter) -> None:
         self._transmitters[channel] = transmitter
+        register = transmitter.register
+        if register.valid:
+            self._fixed[register.table, self._base + register.valid.register] = register.valid.equals
+        for factor in register.scale_by:
+            for address, word in enumerate(SCALE_FACTORS[factor.kind][0], self._base + factor.register):
+                self._fixed[register.table, address] = word
 
     def show(self, readings: dict[str, float]) -> None:
         """A channel that the simulator knows nothing of reads 0."""
+        shown: dict[Place, int] = {}
         for channel, transmitter in self._transmitters.items():
             register = transmitter.register
-            for address, word in enumerate(transmitter.words(readings.get(channel, 0.0)), register.register):
-                if (register.table, address) not in self._written:
-                    self._registers[register.table, address] = word
+            for address, word in enumerate(
+                transmitter.words(readings.get(channel, 0.0)), self._base + register.register
+            ):
+                place = (register.table, address)
+                shown[place] = word | (shown.get(place, 0) if register.bits else 0)
+        self._registers = shown | self._fixed | self._written
 
     def answer(self, request: bytes) -> bytes:
         function = request[0]
@@ -33,7 +50,7 @@ class Unit:
         def refusal(code: int) -> bytes:
             return bytes([function | 0x80, code])
 
-        if function not in (3, 4, 6, 16):
+        if function not in (*_TABLES, 6, 16):
             return refusal(_ILLEGAL_FUNCTION)
         if len(request) < 5:
             return refusal(_ILLEGAL_VALUE)
@@ -47,8 +64,12 @@ class Unit:
         if not known or start < min(known) or start + count - 1 > max(known):
             return refusal(_ILLEGAL_ADDRESS)
         places = [(table, address) for address in range(start, start + count)]
+        words = [self._registers.get(place, 0) for place in places]
+        if function in (1, 2):
+            bits = sum(bit << index for index, bit in enumerate(words)).to_bytes((count + 7) // 8, "little")
+            return bytes([function, len(bits)]) + bits
         if function in _TABLES:
-            return struct.pack(f">BB{count}H", function, 2 * count, *(self._registers.get(p, 0) for p in places))
-        self._registers.update(zip(places, struct.unpack(f">{count}H", data), strict=True))
-        self._written.update(places)
+            return struct.pack(f">BB{count}H", function, 2 * count, *words)
+        self._written.update(zip(places, struct.unpack(f">{count}H", data), strict=True))
+        self._registers |= self._written
         return request[:5]

@@ -1,11 +1,13 @@
 """Sensor noise, and values as an instrument's registers hold them."""
 
+import math
 import random
+from time import monotonic
 
 import numpy as np
 
-from station.settings import Register
 from station.units import conversion
+from station.wiring import Register, Signal
 
 # One standard deviation: an absolute part in the channel's unit, and a share of the reading.
 _NOISE = {
@@ -47,31 +49,59 @@ def with_noise(readings: dict[str, float], chance: random.Random) -> dict[str, f
 
 
 class Transmitter:
-    """One channel's way from a value in our unit into registers."""
+    """One channel's way from a value in our unit to the number that an instrument gives."""
 
+    def __init__(self, signal: Signal, unit: str) -> None:
+        self._signal, self._to_ours = signal, conversion(signal.unit, unit)
+        self._count, self._counted_at = 0.0, monotonic()
+
+    def number(self, value: float) -> float:
+        signal = self._signal
+        own = (value - self._to_ours.shift) / self._to_ours.factor
+        if signal.loop:
+            own = float(np.interp(own, sorted(signal.loop), (4, 20) if signal.loop[0] < signal.loop[1] else (20, 4)))
+        elif signal.sensitivity:
+            own *= signal.sensitivity
+        elif signal.frequency:
+            own = max(0.0, (own - signal.frequency.offset) / signal.frequency.slope)
+        number = (own - signal.offset) / signal.scale
+        if signal.counter is None:
+            return number
+        now = monotonic()
+        self._count, self._counted_at = self._count + max(number, 0) * (now - self._counted_at), now
+        return self._count % (signal.counter.modulus or math.inf) // 1
+
+
+# What each kind of scale factor holds in the simulator, and what that multiplies by.
+SCALE_FACTORS = {"times-ten-to": ([0xFFFF], 0.1), "over-ten-to": ([1], 0.1), "fixed-point": ([180, 0x4000], 180.25)}
+
+
+class RegisterTransmitter(Transmitter):
     def __init__(self, register: Register, unit: str) -> None:
+        super().__init__(register, unit)
         self.register = register
         self._type = np.dtype(register.type).newbyteorder(">")
-        to_ours = conversion(register.unit, unit)
-        self._step = register.scale * to_ours.factor
-        self._zero = register.offset * to_ours.factor + to_ours.shift
-        self._limits = None
-        if self._type.kind != "f":
-            limits = np.iinfo(self._type)
-            self._limits = (int(limits.min), int(limits.max))
+        self._factor = math.prod(SCALE_FACTORS[factor.kind][1] for factor in register.scale_by)
+        self._limits = (
+            None if self._type.kind == "f" else (int(np.iinfo(self._type).min), int(np.iinfo(self._type).max))
+        )
+        if register.bits or register.is_bit:
+            self._limits = (0, 2 ** (register.bits[1] - register.bits[0] + 1) - 1 if register.bits else 1)
 
     def _raw(self, value: float) -> float:
         """An instrument saturates; it does not wrap."""
-        raw = (value - self._zero) / self._step
+        raw = self.number(value) / self._factor
         return min(max(round(raw), self._limits[0]), self._limits[1]) if self._limits else raw
 
     def quantised(self, value: float) -> float:
-        """What a reader of the registers would get."""
-        return round(self._raw(value) * self._step + self._zero, 9 if self._limits else 4)
+        """What a reader would get, from a register with a plain scale."""
+        own = self._raw(value) * self.register.scale + self.register.offset
+        return round(own * self._to_ours.factor + self._to_ours.shift, 9 if self._limits else 4)
 
     def words(self, value: float) -> list[int]:
         with np.errstate(over="ignore"):
-            words = np.array([self._raw(value)], self._type).view(">u2")
+            raw = self._raw(value) * 2 ** (self.register.bits or (0,))[0]
+            words = np.array([raw], self._type).view(">u2")
         order = self.register.order
         if order.index("A") > order.index("C"):
             words = words[::-1]

@@ -37,6 +37,8 @@ Q = Quantity
 CHANNELS = _by_name(
     Q("wind_speed_front", "Wind in front", "m/s", "Wind speed just in front of the rotor.", 0, 75),
     Q("wind_speed_back", "Wind behind", "m/s", "Wind speed just behind the rotor.", 0, 75),
+    Q("wind_gust", "Gust", "m/s", "The highest wind speed in front within a record.", 0, 115),
+    Q("wind_speed_deviation", "Wind deviation", "m/s", "Standard deviation of that speed within a record.", 0, 30),
     Q("wind_direction", "Wind direction", "°", "Where the wind comes from, clockwise from north.", 0, 360,
       components=("wind_direction_east", "wind_direction_north")),
     Q("air_temp_front", "Air in front", "°C", "Air temperature in front of the rotor.", -70, 65),
@@ -136,6 +138,8 @@ DERIVED = _by_name(
 )
 # fmt: on
 
+
+GUST_AND_DEVIATION = ("wind_gust", "wind_speed_deviation")
 
 # In each ledger the first term is the sum of the others.
 LEDGERS = {

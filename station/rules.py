@@ -97,7 +97,7 @@ def _check_level(station: Station, quantity: str, level: float | None, key: str)
 
 def compile_rule(station: Station, name: str, given: RuleSettings, recorded: Collection[str] = ()) -> Rule:
     where, settings = f"alerts.{name}", completed(name, given)
-    known = {*QUANTITIES, *station.channels, *station.registers, *station.files.columns, *recorded}
+    known = {*QUANTITIES, *station.channels, *station.signals, *station.files.columns, *recorded}
     if settings.quantity is None and name not in WATCHED_UNITS:
         raise UserError(f"[{where}] needs a quantity, unless it is a built-in rule. {suggest(name, built_in())}")
     if name in WATCHED_UNITS and (settings.when or settings.window):

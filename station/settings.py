@@ -5,28 +5,16 @@ from datetime import tzinfo
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, field
 
 from station.quantities import QUANTITIES, Quantity
+from station.section import Channel, Finite, Interval, NotNegative, OtherChannel, PerKelvin, Port, Positive, Section
 from station.times import time_zone
 from station.uncertainty import parse_uncertainty
 from station.units import conversion
+from station.wiring import Device, MqttBus, Signal, WiredBus
 
 HELD_INTERVALS = 3  # for this many of its own intervals, results use a slow channel's last value
-
-Positive = Annotated[float, Meta(gt=0, le=1e9)]
-NotNegative = Annotated[float, Meta(ge=0, le=1e9)]
-Finite = Annotated[float, Meta(ge=-1e30, le=1e30)]
-Interval = Annotated[float, Meta(ge=0.05, le=86400)]
-Wait = Annotated[float, Meta(gt=0, le=60)]
-Port = Annotated[int, Meta(ge=1, le=65535)]
-PerKelvin = Annotated[float, Meta(ge=-0.02, le=0.02)]
-
-RegisterType = Literal["int16", "uint16", "float16", "int32", "uint32", "float32", "int64", "uint64", "float64"]
-
-
-class Section(Struct, frozen=True, kw_only=True):
-    """A table of the station file."""
 
 
 class Site(Section, frozen=True, kw_only=True):
@@ -80,87 +68,6 @@ class PvArray(Section, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.rated_power >= 1000 * self.area * self.absorptance:
             raise ValueError("rated_power (W) is more than full sun can give on this area (m²)")
-
-
-class Bus(Section, frozen=True, kw_only=True):
-    timeout: Wait = 0.5
-
-
-class TcpBus(Bus, frozen=True, kw_only=True):
-    host: Annotated[str, Meta(min_length=1)]
-    port: Port = 502
-
-    @property
-    def address(self) -> str:
-        return f"{self.host}:{self.port}"
-
-
-class SerialBus(Bus, frozen=True, kw_only=True):
-    device: Annotated[str, Meta(min_length=1)]
-    baud: Annotated[int, Meta(ge=300, le=4_000_000)] = 9600
-    framing: Literal["8N1", "8N2", "8E1", "8E2", "8O1", "8O2"] = "8N1"
-    quiet_time: Wait | None = None
-
-    @property
-    def address(self) -> str:
-        return self.device
-
-
-PROTOCOLS: dict[str, type[TcpBus | SerialBus]] = {"modbus-tcp": TcpBus, "modbus-rtu": SerialBus}
-
-
-class Calibration(Section, frozen=True, kw_only=True):
-    """true = gain × reading + offset, in the quantity's own unit"""
-
-    gain: Annotated[float, Meta(ge=1e-6, le=1e6)] = 1
-    offset: Finite = 0
-
-
-class Channel(Section, frozen=True, kw_only=True):
-    """What is true of a channel wherever its values come from."""
-
-    unit: Annotated[str, Meta(max_length=32)] | None = None
-    meaning: Annotated[str, Meta(max_length=200)] | None = None
-    uncertainty: NotNegative | str | None = None
-    calibration: Calibration | None = None
-
-
-class OtherChannel(Channel, frozen=True, kw_only=True):
-    """One that comes by MQTT or from a file."""
-
-    interval: Interval | None = None
-
-
-class Register(Channel, frozen=True, kw_only=True):
-    register: Annotated[int, Meta(ge=0, le=65535)]
-    table: Literal["holding", "input"] = "holding"
-    type: RegisterType = "uint16"
-    order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
-    scale: Finite = 1
-    offset: Finite = 0
-    missing: tuple[int | float, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.scale == 0:
-            raise ValueError("scale cannot be 0")
-        if self.register + self.words > 65536:
-            raise ValueError(f"a {self.type} at {self.register} runs past the last register")
-        bits = 16 * self.words
-        for raw in self.missing:
-            if "int" in self.type and (raw % 1 or not -(2 ** (bits - 1)) <= raw < 2**bits):
-                raise ValueError(f"missing lists raw values, before scaling, and no {self.type} is {raw}")
-
-    @property
-    def words(self) -> int:
-        return int(self.type[-2:]) // 16
-
-
-class Device(Section, frozen=True, kw_only=True):
-    bus: str
-    unit_id: Annotated[int, Meta(ge=0, le=255)] = 1
-    profile: str | None = None
-    interval: Interval | None = None
-    channels: dict[str, Register] = {}
 
 
 class Column(Channel, frozen=True, kw_only=True):
@@ -265,7 +172,7 @@ class Station(Section, frozen=True, kw_only=True):
     site: Site = field(name="station")
     turbine: Turbine | None = None
     pv: PvArray | None = None
-    buses: dict[str, TcpBus | SerialBus] = {}
+    buses: dict[str, WiredBus | MqttBus] = {}
     devices: dict[str, Device] = {}
     channels: dict[str, OtherChannel] = {}
     files: Files = Files()
@@ -295,18 +202,25 @@ class Station(Section, frozen=True, kw_only=True):
         return time_zone(self.site.timezone)
 
     @property
-    def registers(self) -> dict[str, Register]:
+    def signals(self) -> dict[str, Signal]:
+        """The channels that devices give."""
         return {name: spec for device in self.devices.values() for name, spec in device.channels.items()}
+
+    def interval_of(self, device: Device) -> float:
+        """Seconds between a device's readings. One that speaks unasked is taken to do so every second."""
+        return device.interval or max(self.site.interval, 1.0 if device.fields else 0.0)
 
     @property
     def plant(self) -> Plant:
+        # A device on its own clock drifts against our ticks and misses one now and then, so its values are held too.
         slow_channels = {
-            name: device.interval
+            name: self.interval_of(device)
             for device in self.devices.values()
-            if device.interval and device.interval > self.site.interval
-            for name in device.channels
+            if device.fields or self.interval_of(device) > self.site.interval
+            for name, spec in device.channels.items()
+            if not (spec.counter and spec.counter.gives == "increase")
         } | {name: channel.interval for name, channel in self.channels.items() if channel.interval}
-        specs = [item for source in (self.files.columns, self.registers, self.channels) for item in source.items()]
+        specs = [item for source in (self.files.columns, self.signals, self.channels) for item in source.items()]
         uncertainties = {
             name: (stated.absolute * conversion(spec.unit, self.quantity(name).unit).factor, stated.relative)
             for name, spec in specs
@@ -328,7 +242,7 @@ class Station(Section, frozen=True, kw_only=True):
         if name.endswith("_raw") and name[:-4] in self.plant.calibrations:
             calibrated = self.quantity(name[:-4])
             return Quantity(name, f"{calibrated.label}, raw", calibrated.unit, "As measured, before calibration.")
-        sources = (self.channels, self.registers, self.files.columns)
+        sources = (self.channels, self.signals, self.files.columns)
         specs = [source[name] for source in sources if name in source]
         unit = next((spec.unit for spec in specs if spec.unit), "")
         meaning = next((spec.meaning for spec in specs if spec.meaning), "One of this station's own channels.")

@@ -5,12 +5,12 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 
 from station.errors import UserError, suggest
-from station.settings import Calibration, Section
+from station.section import Section
 from station.text_files import guess_encoding, read_start
 
 MAX_FILE_BYTES = 1 << 20
@@ -58,8 +58,12 @@ def build(kind: type[S], value: object, where: str) -> S:
     """The settings of `kind` in the table at `where`."""
     table = as_table(value, where)
     check_keys(table, kind.__struct_encode_fields__, where)
-    if "calibration" in table:
-        build(Calibration, table["calibration"], f"{where}.calibration")
+    for field in msgspec.structs.fields(kind):
+        # A table within the table is built first, so that a key which it does not know is named too.
+        inner = [one for one in get_args(field.type) if isinstance(one, type) and issubclass(one, Section)]
+        given = table.get(field.encode_name) if inner and get_origin(field.type) is not dict else None
+        for part in given if isinstance(given, list) else [given] * (given is not None):
+            build(inner[0], part, f"{where}.{field.encode_name}")
     try:
         return msgspec.convert(table, kind)
     except msgspec.ValidationError as error:

@@ -3,6 +3,7 @@
 import time
 from datetime import UTC, datetime, timedelta, tzinfo
 from datetime import timezone as fixed_offset
+from pathlib import Path
 from re import fullmatch
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -66,3 +67,8 @@ def parse_period(start: str | None, end: str | None, zone: tzinfo) -> tuple[int,
     if period[0] >= period[1]:
         raise UserError("the period must end after it starts")
     return period
+
+
+def machine_time_zone() -> str:
+    name = str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
+    return name if name in available_timezones() else "UTC"

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from station import settings
+from station import settings, wiring
 from station.flags import MEANINGS
 from station.quantities import CHANNELS, DERIVED
 from tests.support.generated import assert_current
@@ -36,7 +36,8 @@ def test_the_quantities_page_is_current():
 
 def test_every_key_of_the_station_file_is_documented():
     text = "".join(page.read_text() for page in PAGES)
-    kinds = [kind for kind in vars(settings).values() if isinstance(kind, type) and issubclass(kind, settings.Section)]
+    declared = [*vars(settings).values(), *vars(wiring).values()]
+    kinds = [kind for kind in declared if isinstance(kind, type) and issubclass(kind, settings.Section)]
     keys = {key for kind in kinds if kind is not settings.Plant for key in kind.__struct_encode_fields__}
     assert not [key for key in keys if not re.search(rf"`{key}`|\b{key} =|\[{key}[].]", text)]
 

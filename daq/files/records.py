@@ -103,7 +103,7 @@ class FileRecords:
     @classmethod
     def of_station(cls, paths: Sequence[Path], station: Station, options: TimeOptions) -> "FileRecords":
         named = station.files.columns
-        own = [*station.channels, *station.registers]
+        own = [*station.channels, *station.signals]
         specs = named or {name: Column(column=name) for name in [*CHANNELS, *own]}
         units = {name: station.quantity(name).unit for name in specs}
         tables = []

@@ -5,8 +5,8 @@ import math
 import struct
 from collections.abc import Callable
 
-from station.settings import Register
-from station.units import conversion
+from daq.signals import make_converter
+from station.wiring import Register, ScaleFactor
 
 FORMATS = {
     "int16": "h",
@@ -21,6 +21,7 @@ FORMATS = {
 }
 
 Decoder = Callable[[bytes], float | None]
+_LARGEST_POWER = 10  # SunSpec's own limit; beyond it lies its code for a factor that is not implemented
 _FLOAT32 = struct.Struct(">f")
 
 
@@ -58,25 +59,38 @@ def _shortest_float32(number: float) -> float:
     return float(f"{number:.9g}")
 
 
-def make_decoder(register: Register, unit: str) -> Decoder:
-    """A function of the value's bytes, which gives None for a sentinel or a non-number."""
-    unpack = struct.Struct(">" + FORMATS[register.type]).unpack
-    sentinels = _sentinel_bytes(register)
-    factor, shift = conversion(register.unit, unit)
-    scale, offset = register.scale * factor, register.offset * factor + shift
-    order, is_float32 = register.order, register.type == "float32"
+def _scale(factor: ScaleFactor, data: bytes, at: int) -> float | None:
+    if factor.kind == "fixed-point":
+        return int.from_bytes(data[at : at + 4]) / 65536 or None
+    power = int.from_bytes(data[at : at + 2], signed=True)
+    return 10.0 ** (power if factor.kind == "times-ten-to" else -power) if abs(power) <= _LARGEST_POWER else None
 
-    def decode(wire: bytes) -> float | None:
-        raw = wire if order == "ABCD" else big_endian(wire, order)
+
+def make_decoder(register: Register, unit: str, start: int = 0) -> Decoder:
+    """A function of a reply whose first register is `start`. It gives None for anything that is no reading."""
+    convert, place = make_converter(register, unit), register.register - start
+    if register.is_bit:
+        return lambda data: convert(data[place // 8] >> place % 8 & 1)
+    unpack, sentinels = struct.Struct(">" + FORMATS[register.type]).unpack, _sentinel_bytes(register)
+    first, end = 2 * place, 2 * (place + register.words)
+    order, bits, valid, factors = register.order, register.bits, register.valid, register.scale_by
+    is_float32 = register.type == "float32"
+
+    def decode(data: bytes) -> float | None:
+        raw = data[first:end] if order == "ABCD" else big_endian(data[first:end], order)
         (number,) = unpack(raw)
         if raw in sentinels or not math.isfinite(number):
             return None
+        if valid and int.from_bytes(data[2 * (valid.register - start) :][:2]) & valid.mask != valid.equals:
+            return None
         if is_float32:
             number = _shortest_float32(number)
-        if scale == 1 and offset == 0:
-            return float(number)
-        # Fifteen digits keep all that a float holds, and drop the dust that makes 123 × 0.1 not 12.3.
-        value = float(f"{number * scale + offset:.15g}")
-        return value if math.isfinite(value) else None
+        elif bits:
+            number = number >> bits[0] & (1 << bits[1] - bits[0] + 1) - 1
+        for factor in factors:
+            if (scale := _scale(factor, data, 2 * (factor.register - start))) is None:
+                return None
+            number = float(f"{number * scale:.15g}")
+        return convert(number)
 
     return decode

@@ -1,12 +1,14 @@
 """Modbus frames, with no I/O. This is the only module of daq that uses pymodbus."""
 
+import re
 import struct
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-_READ_FUNCTIONS = (3, 4)
+_READ_FUNCTIONS = (1, 2, 3, 4)
 _ERROR_BIT = 0x80
 _MAX_FRAME = 260
 _EXCEPTIONS = {
@@ -46,7 +48,6 @@ def _reply(unit_id: int, pdu: bytes, transaction: int = 0) -> Reply | None:
 
 class Framing(Protocol):
     numbered: bool  # whether a reply says which request it answers
-    junk: int  # bytes that were part of no sound frame
 
     def encode(self, unit_id: int, pdu: bytes, transaction: int) -> bytes: ...
 
@@ -59,7 +60,6 @@ class TcpFraming:
     def __init__(self) -> None:
         self._framer = FramerSocket(DecodePDU(is_server=False))
         self._buffer = b""
-        self.junk = 0
 
     def encode(self, unit_id: int, pdu: bytes, transaction: int) -> bytes:
         return self._framer.encode(pdu, unit_id, transaction)
@@ -77,7 +77,6 @@ class TcpFraming:
                 start = end
             else:
                 start += 1
-                self.junk += 1
         self._buffer = buffer[start:]
         return replies
 
@@ -88,7 +87,6 @@ class RtuFraming:
     def __init__(self) -> None:
         self._framer = FramerRTU(DecodePDU(is_server=False))
         self._buffer = b""
-        self.junk = 0
 
     def encode(self, unit_id: int, pdu: bytes, transaction: int) -> bytes:
         return self._framer.encode(pdu, unit_id, 0)
@@ -106,11 +104,36 @@ class RtuFraming:
                 and (reply := _reply(buffer[start], buffer[start + 1 : end - 2]))
             ):
                 replies.append(reply)
-                self.junk += start - used
                 start = used = end
             else:
                 start += 1
         kept = max(used, len(buffer) - _MAX_FRAME)
-        self.junk += kept - used
         self._buffer = buffer[kept:]
         return replies
+
+
+class AsciiFraming:
+    numbered = False
+
+    def __init__(self) -> None:
+        self._framer = FramerAscii(DecodePDU(is_server=False))
+        self._buffer = b""
+
+    def encode(self, unit_id: int, pdu: bytes, transaction: int) -> bytes:
+        return self._framer.encode(pdu, unit_id, 0)
+
+    def feed(self, data: bytes) -> list[Reply]:
+        whole, _, rest = (self._buffer + data).rpartition(b"\n")
+        self._buffer = rest[-2 * _MAX_FRAME :]
+        frames = [
+            bytes.fromhex(text.decode())
+            for text in re.findall(rb":((?:[0-9A-Fa-f]{2}){4,260})\r$", whole, re.MULTILINE)
+        ]
+        return [reply for frame in frames if sum(frame) % 256 == 0 and (reply := _reply(frame[0], frame[1:-1]))]
+
+
+FRAMINGS: dict[str, Callable[[], Framing]] = {
+    "modbus-tcp": TcpFraming,
+    "modbus-rtu": RtuFraming,
+    "modbus-ascii": AsciiFraming,
+}

@@ -5,10 +5,10 @@ import contextlib
 from dataclasses import dataclass
 from time import monotonic
 
-from daq.modbus.framing import Framing, Reply, RtuFraming, TcpFraming, exception_text, read_pdu
+from daq.modbus.framing import FRAMINGS, Reply, exception_text, read_pdu
 from daq.modbus.plan import Request
 from daq.ports import Port, PortError, open_port
-from station.settings import SerialBus, TcpBus
+from station.wiring import SerialBus, TcpBus
 
 _SILENCES_BEFORE_RECONNECTING = 3
 _GATEWAY_EXCEPTIONS = (10, 11)
@@ -28,18 +28,24 @@ class _Asked:
     transaction: int
     sent: float
     answer: asyncio.Future[Reply]
+    given_up: float = 0.0
 
     def is_answered_by(self, reply: Reply, numbered: bool) -> bool:
         return (
             (not numbered or reply.transaction == self.transaction)
             and (reply.unit_id, reply.function) == (self.request.unit_id, self.request.function)
-            and (reply.exception is not None or len(reply.data) == 2 * self.request.count)
+            and (reply.exception is not None or len(reply.data) == self.request.reply_bytes)
         )
 
 
 class Link:
-    def __init__(self, bus: TcpBus | SerialBus) -> None:
+    def __init__(self, bus: TcpBus | SerialBus, usual_quiet_time: float = 0.0) -> None:
         self.bus = bus
+        self._new_framing = FRAMINGS[bus.protocol]
+        self.quiet_time = 0.0 if bus.protocol == "modbus-tcp" else bus.quiet_time or usual_quiet_time
+        self._quiet_until = 0.0
+        self._echo = b""  # our own request, for as long as it may be coming back
+        self._held = b""
         self._port: Port | None = None
         self._framing = self._new_framing()
         self._asked: _Asked | None = None
@@ -49,9 +55,6 @@ class Link:
         self._last_heard = 0.0
         self.reply_times: dict[int, float] = {}  # by unit, late replies included
         self.strays = 0  # sound frames that answered no open request
-
-    def _new_framing(self) -> Framing:
-        return TcpFraming() if isinstance(self.bus, TcpBus) else RtuFraming()
 
     def close(self) -> None:
         if self._port:
@@ -63,7 +66,20 @@ class Link:
         if self._asked and not self._asked.answer.done():
             self._asked.answer.set_exception(PortError(f"lost {self.bus.address}: {cause}"))
 
+    def _without_echo(self, data: bytes) -> bytes:
+        """Some RS-485 adapters give back what was sent, and a request can look like a sound reply."""
+        if not self._echo:
+            return data
+        data, self._held = self._held + data, b""
+        if len(data) < len(self._echo) and self._echo.startswith(data):
+            self._held = data
+            return b""
+        data, self._echo = data.removeprefix(self._echo), b""
+        return data
+
     def _heard(self, data: bytes) -> None:
+        if not (data := self._without_echo(data)):
+            return
         self._last_heard = monotonic()
         for reply in self._framing.feed(data):
             self._silences = 0
@@ -79,16 +95,18 @@ class Link:
     def ready_at(self, unit_id: int) -> float:
         """An RTU reply does not say what it answers, so a unit that may yet answer late is not asked again."""
         asked = self._unanswered.get(unit_id)
-        if asked is None or not isinstance(self.bus, SerialBus):
-            return 0.0
-        return asked.sent + self.timeout(asked.request) + (self.bus.quiet_time or self.bus.timeout)
+        if asked is None or self._framing.numbered:
+            return self._quiet_until
+        overdue = max(asked.given_up, asked.sent + self.timeout(asked.request))
+        return max(self._quiet_until, overdue + max(self.quiet_time, self.bus.timeout))
 
     def _character_time(self) -> float:
         return 11 / self.bus.baud if isinstance(self.bus, SerialBus) else 0.0
 
     def wire_time(self, request: Request) -> float:
         """What the request, its reply and the silences between take on a serial line."""
-        return (8 + 5 + 2 * request.count + 7) * self._character_time()
+        frames = 8 + 5 + request.reply_bytes
+        return (2 * frames + 2 if self.bus.protocol == "modbus-ascii" else frames + 7) * self._character_time()
 
     def timeout(self, request: Request) -> float:
         return self.bus.timeout + self.wire_time(request)
@@ -107,7 +125,7 @@ class Link:
         return reply.data
 
     async def _ask(self, request: Request, seconds: float) -> Reply:
-        if isinstance(self.bus, SerialBus):
+        if not self._framing.numbered:
             frame_gap = max(3.5 * self._character_time(), 0.00175)
             await asyncio.sleep(max(self._last_heard + frame_gap, self.ready_at(request.unit_id)) - monotonic())
         if self._port is None or not self._framing.numbered:
@@ -117,12 +135,17 @@ class Link:
         asked = _Asked(request, self._transaction, monotonic(), asyncio.get_running_loop().create_future())
         self._asked = self._unanswered[request.unit_id] = asked
         pdu = read_pdu(request.function, request.start, request.count)
-        self._port.write(self._framing.encode(request.unit_id, pdu, self._transaction))
+        frame = self._framing.encode(request.unit_id, pdu, self._transaction)
+        self._echo, self._held = b"" if self._framing.numbered else frame, b""
+        self._port.write(frame)
         try:
             async with asyncio.timeout(seconds):
                 return await asked.answer
         except TimeoutError:
             garbled = self._last_heard > asked.sent
+            self._framing = self._new_framing()  # half a frame must not swallow the next
+            asked.given_up = monotonic()
+            self._quiet_until = asked.given_up + self.quiet_time
             self._silences += 1
             if self._silences >= _SILENCES_BEFORE_RECONNECTING and isinstance(self.bus, TcpBus):
                 self._silences = 0

@@ -1,19 +1,12 @@
 """A device's settings, compiled once into the requests that read it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from daq.modbus.decoding import Decoder, make_decoder
-from station.settings import Device, Station
+from station.settings import Station
+from station.wiring import Device
 
-MAX_REGISTERS = 125
-_FUNCTIONS = {"holding": 3, "input": 4}
-
-
-class Field(NamedTuple):
-    channel: str
-    place: slice
-    decode: Decoder
+FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 
 
 @dataclass
@@ -22,35 +15,41 @@ class Request:
     table: str
     start: int
     count: int
-    fields: list[Field]
+    decoders: dict[str, Decoder] = field(default_factory=dict)
 
     @property
     def function(self) -> int:
-        return _FUNCTIONS[self.table]
+        return FUNCTIONS[self.table]
+
+    @property
+    def reply_bytes(self) -> int:
+        return 2 * self.count if self.table in ("holding", "input") else (self.count + 7) // 8
 
     def __str__(self) -> str:
         last = self.start + self.count - 1
         return f"{self.table} register{f's {self.start}-{last}' if self.count > 1 else f' {last}'}"
 
     def decode(self, data: bytes) -> dict[str, float]:
-        return {name: value for name, place, decode in self.fields if (value := decode(data[place])) is not None}
+        return {name: value for name, decode in self.decoders.items() if (value := decode(data)) is not None}
 
 
-def plan_requests(station: Station, device: Device) -> list[Request]:
-    """Neighbouring registers share a request. A gap is never read, since many devices refuse that."""
+def plan_requests(station: Station, device: Device, base: int = 0) -> list[Request]:
+    """Neighbouring registers share a request, and a value is never parted from its status or scale factor.
+
+    `base` is where the device's registers count from.
+    """
     requests: list[Request] = []
-    for name, register in sorted(device.channels.items(), key=lambda item: (item[1].table, item[1].register)):
-        start, end = register.register, register.register + register.words
+    for name, register in sorted(device.registers.items(), key=lambda item: (item[1].table, item[1].span)):
+        start, end = (base + place for place in register.span)
         last = requests[-1] if requests else None
         if (
             last is None
             or last.table != register.table
-            or start > last.start + last.count
-            or end - last.start > MAX_REGISTERS
+            or start > last.start + last.count + device.max_gap
+            or end - last.start > device.max_block
         ):
-            last = Request(device.unit_id, register.table, start, 0, [])
+            last = Request(device.unit_id, register.table, start, 0)
             requests.append(last)
         last.count = max(last.count, end - last.start)
-        place = slice(2 * (start - last.start), 2 * (end - last.start))
-        last.fields.append(Field(name, place, make_decoder(register, station.quantity(name).unit)))
+        last.decoders[name] = make_decoder(register, station.quantity(name).unit, last.start - base)
     return requests

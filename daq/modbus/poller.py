@@ -8,22 +8,27 @@ from daq.clock import Tick
 from daq.health import DOWN_AFTER, Health
 from daq.modbus.link import Link, NoReply, Refused
 from daq.modbus.plan import Request, plan_requests
+from daq.modbus.sunspec import find_inverter
 from daq.ports import PortError
 from station.settings import Station
+from station.wiring import Device, MqttBus
 
 _TICK_MARGIN = 0.1  # share of a tick that is left free at its end
 _PROBE_GRACE = 0.05  # share of a tick for which a record waits on devices that are down
 _LONGEST_PASSED_OVER = 10.0
+_LONGEST_USUAL_QUIET = 0.1
 
 
 @dataclass
 class _Device:
+    settings: Device
     unit_id: int
     requests: list[Request]
     period: int | None  # milliseconds, where it has an interval of its own
     health: Health
     polled: int | None = None  # the tick of its last good poll
     asked_at: float = 0.0
+    is_located: bool = False  # whether its registers have been discovered, where they must be
 
     def is_due(self, tick: Tick) -> bool:
         if self.period and self.polled is not None and tick.time // self.period == self.polled // self.period:
@@ -33,10 +38,14 @@ class _Device:
 
 class BusPoller:
     def __init__(self, station: Station, bus_name: str) -> None:
-        self.link = Link(station.buses[bus_name])
+        bus = station.buses[bus_name]
+        assert not isinstance(bus, MqttBus)
+        self.link = Link(bus, min(_LONGEST_USUAL_QUIET, station.site.interval / 10))
+        self._station = station
         self._bus_name = bus_name
         self._devices = [
             _Device(
+                device,
                 device.unit_id,
                 plan_requests(station, device),
                 round(1000 * (device.interval or 0)),
@@ -105,7 +114,9 @@ class BusPoller:
                 return
 
     def _usual_time(self, device: _Device, request: Request) -> float:
-        return max(self.link.reply_times.get(device.unit_id, 0.02), self.link.wire_time(request))
+        return (
+            max(self.link.reply_times.get(device.unit_id, 0.02), self.link.wire_time(request)) + device.settings.pause
+        )
 
     def _patience(self, device: _Device, later: list[_Device], tick: Tick) -> float | None:
         """How long to wait for each of a device's replies: None is the whole timeout, and 0 passes it over."""
@@ -114,7 +125,9 @@ class BusPoller:
         waiting = [other for other in later if not other.health.down]
         needed = sum(1.5 * self._usual_time(other, request) for other in waiting for request in other.requests)
         begin = max(monotonic(), self.link.ready_at(device.unit_id))
-        spare = tick.end - _TICK_MARGIN * (tick.end - tick.start) - begin - needed
+        spare = (
+            tick.end - _TICK_MARGIN * (tick.end - tick.start) - begin - needed - self.link.quiet_time * bool(waiting)
+        )
         usual = max(self._usual_time(device, request) for request in device.requests)
         if device.health.failures_in_a_row and spare < usual:
             # On a line with no time to spare, it must still get a chance now and then.
@@ -127,8 +140,17 @@ class BusPoller:
         values: dict[str, float] = {}
         problems: list[NoReply | Refused] = []
         problem, device.asked_at = None, monotonic()
+        if device.settings.discover and (device.health.down or not device.is_located):
+            try:
+                base = await find_inverter(self.link, device.unit_id, patience)
+            except (NoReply, Refused) as error:
+                device.health.failed(f"bus {self._bus_name}, unit {device.unit_id}: {error}", tick.start)
+                return
+            device.requests, device.is_located = plan_requests(self._station, device.settings, base), True
         for request in device.requests:
             try:
+                if device.settings.pause:
+                    await asyncio.sleep(device.settings.pause)
                 values |= request.decode(await self.link.read(request, patience))
             except (NoReply, Refused) as error:
                 problems.append(error)

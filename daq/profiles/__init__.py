@@ -1,16 +1,18 @@
-"""Device profiles: register maps as data files."""
+"""Device profiles: register maps as data files. A user's own go in a folder `profiles` beside the station file."""
 
 from pathlib import Path
-from typing import Any
 
 from station.errors import UserError, suggest
-from station.tables import read_toml
+from station.tables import build, read_toml
+from station.wiring import Profile
 
 
-def find_profile(name: str) -> dict[str, dict[str, Any]]:
-    """A profile's points, by name."""
-    paths = {path.stem: path for path in Path(__file__).parent.glob("*.toml")}
-    if name not in paths:
-        raise UserError(f"there is no profile {name!r}. {suggest(name, paths)}")
-    points: dict[str, dict[str, Any]] = read_toml(paths[name])["points"]
-    return points
+def profile_paths(folder: Path) -> dict[str, Path]:
+    places = (Path(__file__).parent, folder / "profiles")
+    return dict(sorted({path.stem: path for place in places for path in place.glob("*.toml")}.items()))
+
+
+def find_profile(name: str, folder: Path) -> Profile:
+    if name not in (paths := profile_paths(folder)):
+        raise UserError(f"there is no profile {name!r}. {suggest(name, paths)} `exergon profiles` lists them.")
+    return build(Profile, read_toml(paths[name]), f"profile {name}")

@@ -109,6 +109,12 @@ def simulate(
     data_dir: DataDir = None,
     seed: Seed = 1,
     no_noise: Annotated[bool, typer.Option("--no-noise", help="Leave out sensor noise.")] = False,
+    line_faults: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--line-fault", metavar="NAME", help="delay, noise, truncation, echo, silence or baud; repeatable."
+        ),
+    ] = None,
     faults: Faults = None,
     weather: WeatherFile = None,
     weather_columns: WeatherColumns = None,
@@ -120,19 +126,24 @@ def simulate(
     from exergon.runtime import announce, run_until_stopped
     from exergon.simulating import FaultSwitches, WeatherChoice, make_weather, serve_instruments, wired_for_simulation
     from simulators.instruments import Instruments
+    from simulators.line_faults import LineFaults
     from simulators.simulation import Simulation
 
     wired = wired_for_simulation(station, data_folder(data_dir))
     choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
     simulation = Simulation(wired, make_weather(wired, choice), seed, noise=not no_noise)
 
-    instruments = Instruments(wired)
+    instruments = Instruments(wired, LineFaults(line_faults or (), seed))
     for fault in faults or ():
         FaultSwitches(wired, simulation, instruments).switch(fault, True)
 
     async def start(stack: AsyncExitStack) -> None:
         await serve_instruments(stack, instruments, simulation)
         for name, device in wired.devices.items():
-            announce(f"Simulating {name}: unit {device.unit_id} on {wired.buses[device.bus].address}")
+            announce(
+                f"Simulating {name} on {bus.address}"
+                if (bus := wired.buses[device.bus]).protocol != "mqtt"
+                else f"Not simulating {name}"
+            )
 
     run_until_stopped(start)

@@ -93,7 +93,9 @@ class Connection:
         role: str,
         handlers: Mapping[str, Handler] | None = None,
         will: tuple[str, bytes] | None = None,
+        retained: bool = True,
     ) -> None:
+        self._takes_retained = retained
         self._broker = broker
         self._role = role
         self._handlers = handlers or {}
@@ -144,7 +146,7 @@ class Connection:
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
             # The embedded broker also hands out retained messages that nobody asked for.
-            if handler := self._handlers.get(message.topic.value):
+            if (handler := self._handlers.get(message.topic.value)) and (self._takes_retained or not message.retain):
                 handler(message.topic.value, bytes(message.payload))
 
     async def publish(self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False) -> bool:

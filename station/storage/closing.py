@@ -9,7 +9,7 @@ from station import times
 from station.bus.payloads import ranges_of
 from station.storage.archive import Archive
 from station.storage.database import make_folder
-from station.storage.day_files import Stored, day_path, sync_folder, write_day
+from station.storage.day_files import Stored, day_path, sync, write_day
 
 # Live results look back a little, and should not need yesterday's file to do it.
 CLOSE_AFTER = 2 * times.HOUR
@@ -35,7 +35,7 @@ def close_day(archive: Archive, station: str, day: int) -> None:
         for earlier in archive.closed(station, "day = ?", day):
             stored = earlier.joined(stored)
     write_day(day_path(archive.folder(station), day), stored)
-    sync_folder(archive.folder(station))
+    sync(archive.folder(station))
     note_closed(archive, station, day, stored)
 
 

@@ -44,8 +44,8 @@ def day_path(folder: Path, day: int) -> Path:
     return folder / f"{times.to_datetime(day):%Y-%m-%d}.parquet"
 
 
-def write_day(path: Path, stored: Stored) -> None:
-    """Replace the file at `path` in one step. Its content is then on the disk; `sync_folder` puts its name there."""
+def write_day(path: Path, stored: Stored, *, durable: bool = True) -> None:
+    """Replace the file at `path` in one step. With `durable` its content is then on the disk; `sync` its folder too."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -76,17 +76,18 @@ def write_day(path: Path, stored: Stored) -> None:
             column_encoding=encodings,
             write_page_checksum=True,
         )
-        file.flush()
-        os.fsync(file.fileno())
+    if durable:
+        sync(unfinished)
     unfinished.replace(path)
 
 
-def sync_folder(path: Path) -> None:
-    folder = os.open(path, os.O_RDONLY)
+def sync(path: Path) -> None:
+    """Put a file, or a folder's names, on the disk."""
+    handle = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        os.fsync(handle)
     finally:
-        os.close(folder)
+        os.close(handle)
 
 
 def read_day(path: Path) -> Stored:

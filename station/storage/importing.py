@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from station.frame import Frame, Integers, Mask, concatenate, empty_frame
 from station.quantities import MAX_CHANNELS
 from station.storage.archive import Archive
 from station.storage.closing import close_day, day_lock
-from station.storage.day_files import Stored, day_path, sync_folder, write_day
+from station.storage.day_files import Stored, day_path, sync, write_day
 from station.storage.revisions import revise
 
 
@@ -101,7 +102,7 @@ class _Import:
             merged = merged.joined(added) if merged else added
             self.outcome.added += len(new)
         assert merged
-        write_day(day_path(self._staging, day), merged)
+        write_day(day_path(self._staging, day), merged, durable=False)
         self._days[day] = (int(merged.frame.arrival.min()), int(merged.frame.arrival.max()))
         self._period = (min(self._period[0], int(frame.time[0])), int(frame.time[-1]) + 1)
 
@@ -110,9 +111,11 @@ class _Import:
         archive, station = self._archive, self._station
         if not self._days:
             return
+        with ThreadPoolExecutor(32) as together:  # a disk takes many flushes at once in the time of one
+            list(together.map(sync, self._staging.iterdir()))
         for day in self._days:
             day_path(self._staging, day).replace(day_path(archive.folder(station), day))
-        sync_folder(archive.folder(station))
+        sync(archive.folder(station))
         with archive.writing():
             rows = [(station, day, *arrivals) for day, arrivals in self._days.items()]
             archive.db.executemany("INSERT OR REPLACE INTO closed_days VALUES (?, ?, ?, ?)", rows)

@@ -167,3 +167,6 @@ class Influx:
         status, _ = await self._request("GET", "/ping")
         if status not in (200, 204):
             raise InfluxError(f"it answered {status}; is influxdb.url the address of an InfluxDB?")
+        await self._request(
+            "GET", "/query", params={"q": "SHOW DATABASES"}
+        )  # which, unlike a ping, needs the credentials

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from daq.modbus.decoding import FORMATS, make_decoder
 from daq.modbus.framing import Reply, RtuFraming, TcpFraming, read_pdu
 from daq.modbus.plan import plan_requests
-from simulators.sensors import Transmitter
-from station.settings import Register
+from simulators.sensors import RegisterTransmitter
+from station.wiring import Register
 from tests.support.stations import SITE, station_from
 
 # From Eastron's SDM120 protocol document: 230.2 V.
@@ -40,7 +40,7 @@ def decode(wire, ours="", **settings):
 )
 def test_types_and_byte_orders_both_read_and_simulated(wire, type, order, expected):
     assert decode(wire, type=type, order=order) == expected
-    words = Transmitter(Register(register=0, type=type, order=order), "").words(expected)
+    words = RegisterTransmitter(Register(register=0, type=type, order=order), "").words(expected)
     assert words == [int(word, 16) for word in wire.split()]
 
 

@@ -92,6 +92,9 @@ def filled(tmp_path_factory):
     """InfluxDB, written by our own writer from two days with a gap, a broken sensor and a replay."""
     folder = tmp_path_factory.mktemp("grafana")
     raw = simulate(STATION, 3, hours=48, step=20, start=START, breezy=True)[0]
+    raw.values["wind_gust"], raw.values["wind_speed_deviation"] = (
+        k * raw.values["wind_speed_front"] for k in (1.2, 0.1)
+    )
     raw.values["global_irradiance"] = 0.8 * raw.values["poa_irradiance"]
     raw.values["poa_irradiance"][5000:5040] = raw.values["poa_irradiance"][-1] = 6553
     archive, replay = Archive(folder), Station(site=Site(id="roof~again"))

@@ -114,7 +114,7 @@ def test_late_records_change_the_flags_of_those_after_them(tmp_path, troubled):
 
 def test_healthy_weather_raises_no_sensor_flag():
     results = derive(simulate(WIRED, 8, hours=72, step=10, start=JUNE - 150 * times.DAY)[0], WIRED.plant)
-    assert not results.flags.keys() & WIRED.registers.keys()
+    assert not results.flags.keys() & WIRED.signals.keys()
 
 
 def test_uncertainty_of_a_product_is_the_root_of_summed_squares():

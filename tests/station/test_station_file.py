@@ -32,6 +32,11 @@ CHANNELS = DEVICE + "[devices.logger.channels]\n"
         (BUS.replace("modbus-tcp", "modbus"), "use one of modbus-tcp"),
         (BUS + "baud = 9600", "unknown key 'baud' in [buses.lan]"),
         (DEVICE, "reads nothing"),
+        (CHANNELS + "air_temp = { register = 0, valid.regster = 1 }", "Did you mean 'register'"),
+        (CHANNELS + "air_temp = { register = 0, scale_by = [{ register = 200 }] }", "0 to 200 in one request"),
+        (CHANNELS.replace("modbus-tcp", "wxt") + 'air_temp = "TA"', "Did you mean 'Ta'"),
+        (CHANNELS.replace("modbus-tcp", "wxt") + 'air_temp = "Sm"', "not a unit of temperature"),
+        (DEVICE + 'profile = "gill-windsonic"', "speaks windsonic"),
         (CHANNELS.replace('bus = "lan"', 'bus = "lam"') + "air_temp.register = 0", "Did you mean 'lan'"),
         (CHANNELS + "air_tmp.register = 0", "Did you mean 'air_temp'"),
         (CHANNELS + "air_density.register = 0", "computed, not measured"),
@@ -62,7 +67,7 @@ def test_a_profiles_point_can_be_adjusted():
     station = station_from(
         DEVICE + 'profile = "comet-txxxx"\nchannels.air_temp = { point = "temperature", unit = "degF" }'
     )
-    register = station.registers["air_temp"]
+    register = station.signals["air_temp"]
     assert (register.register, register.scale, register.unit) == (0x30, 0.1, "degF")
 
 

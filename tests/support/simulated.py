@@ -21,8 +21,8 @@ class Run:
         """The sensors' readings as a frame, and the simulator's own truth."""
         start, self.now = self.now, self.now + round(hours * 3_600_000)
         steps = self.simulation.run(start / 1000 + np.arange(0, 3600 * hours, self._step), self._step)
-        readings = {name: np.array([one.readings[name] for one in steps]) for name in WIRED.registers}
-        for name, register in WIRED.registers.items() if self._noise else ():
+        readings = {name: np.array([one.readings[name] for one in steps]) for name in WIRED.signals}
+        for name, register in WIRED.signals.items() if self._noise else ():
             readings[name] = np.round(np.round(readings[name] / register.scale) * register.scale, 6)
         truth = {name: np.array([one.truth[name] for one in steps]) for name in steps[0].truth}
         return frame_of(readings, self._step, start), truth

@@ -1,0 +1,1 @@
+"""Finding instruments, looking into them, and explaining what is wrong."""

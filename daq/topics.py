@@ -1,0 +1,43 @@
+"""Channels taken from other programs' MQTT topics."""
+
+import contextlib
+import math
+from typing import Any
+
+import msgspec
+
+from daq.streams import StreamedBus
+from station.bus.client import Broker, Connection
+from station.bus.payloads import MAX_PAYLOAD_BYTES
+from station.settings import Station
+
+
+def number_at(payload: bytes, path: str) -> float | None:
+    """A bare number, or with `path`, such as `ENERGY.Power`, one in a JSON object."""
+    with contextlib.suppress(ValueError, LookupError, TypeError, OverflowError, RecursionError):
+        found: Any = msgspec.json.decode(payload) if path else payload
+        for key in path.split(".") if path else ():
+            found = found[int(key)] if isinstance(found, list) else found[key]
+        return float(found) if math.isfinite(float(found)) else None
+    return None
+
+
+class TopicBus(StreamedBus):
+    def __init__(self, station: Station, bus_name: str, broker: Broker) -> None:
+        super().__init__(station, bus_name)
+        topics = {
+            spec.topic: self._heard for stream in self.streams for spec in stream.device.fields.values() if spec.topic
+        }
+        # A retained message has no time, and may be years old.
+        self._connection = Connection(broker, "topics", topics, retained=False)
+
+    def _heard(self, topic: str, payload: bytes) -> None:
+        for stream in self.streams if len(payload) <= MAX_PAYLOAD_BYTES else ():
+            paths = [str(spec.field) for spec in stream.device.fields.values() if spec.topic == topic]
+            if values := {path: number for path in paths if (number := number_at(payload, path)) is not None}:
+                stream.add(values, topic)
+            elif paths:
+                self.trouble = f"a message on {topic} has no number at {paths[0] or 'all'}"
+
+    async def run(self) -> None:
+        await self._connection.run()
