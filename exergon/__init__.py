@@ -5,14 +5,26 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from exergon.api import derive, read_file, read_period
+    from exergon.reports import Report, performance_report, wind_report
     from exergon.stations import load_station
     from station.errors import UserError
 
 __version__ = "0.1.0"
 
-__all__ = ["UserError", "__version__", "derive", "load_station", "read_file", "read_period"]
+__all__ = [
+    "Report",
+    "UserError",
+    "__version__",
+    "derive",
+    "load_station",
+    "performance_report",
+    "read_file",
+    "read_period",
+    "wind_report",
+]
 
 _HOMES = {"UserError": "station.errors", "load_station": "exergon.stations"}
+_HOMES |= dict.fromkeys(("Report", "performance_report", "wind_report"), "exergon.reports")
 
 
 def __getattr__(name: str) -> object:

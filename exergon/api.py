@@ -12,7 +12,7 @@ import pandas as pd
 
 from daq.files.records import FileRecords, intervals
 from daq.files.table import TimeOptions
-from exergon.folders import data_folder
+from exergon.folders import FileName, data_folder
 from processing import derive as derivation
 from processing.exporting import Selection, chosen_names, parse_step, selected_frames
 from processing.results import Results
@@ -22,8 +22,6 @@ from station.frame import Frame, concatenate, empty_frame
 from station.quantities import CHANNELS, in_declared_order
 from station.settings import Station
 from station.storage.archive import Archive
-
-FileName = str | PathLike[str]
 
 
 def _table(frame: Frame, names: Iterable[str], *, flags: bool) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from exergon import __version__
-from exergon.commands import alerts, commissioning, data, grafana, services, sessions, upkeep
+from exergon.commands import alerts, commissioning, data, grafana, reports, services, sessions, upkeep
 from station.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -36,6 +36,7 @@ for command in (
     upkeep.restore,
 ):
     app.command(command.__name__.rstrip("_"))(command)
+app.add_typer(reports.app, name="report")
 app.add_typer(grafana.app, name="grafana")
 
 

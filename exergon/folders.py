@@ -1,7 +1,10 @@
 """Where data is kept."""
 
 import os
+from os import PathLike
 from pathlib import Path
+
+FileName = str | PathLike[str]
 
 
 def data_folder(given: Path | None) -> Path:

@@ -13,7 +13,6 @@ from rich.progress import Progress
 from daq.files.table import TimeOptions
 from exergon import replay_setup
 from exergon.checking import broker_problem
-from exergon.commands.options import chosen_period
 from exergon.hub import Hub
 from exergon.printing import print_comparison, print_table
 from exergon.replaying import delete_replay, run_replay
@@ -27,7 +26,7 @@ from station.errors import UserError
 from station.logs import start_logging
 from station.storage.archive import Archive
 from station.storage.doorbell import Doorbell
-from station.storage.sessions import Session, find_session
+from station.storage.sessions import Session, chosen_period, find_session
 from station.tasks import background
 
 

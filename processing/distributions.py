@@ -29,21 +29,17 @@ class Curve(NamedTuple):
     seconds: Array
 
 
+def free_wind(good: dict[str, Array], results: Frame) -> Array:
+    """The wind that the rotor has not slowed, where that is known, and else the front sensor's."""
+    front = good.get("wind_speed_front", np.full(len(results), np.nan))
+    free = good.get("wind_free_stream_speed", front)
+    return np.where(np.isnan(free) | (results.flags.get("wind_free_stream_speed", 0) & UNPHYSICAL != 0), front, free)
+
+
 def distributions(good: dict[str, Array], results: Frame, period: Integers, periods: int) -> Array:
-    missing = np.full(len(results), np.nan)
-    front, direction, free, density, power = (
-        good.get(name, missing)
-        for name in (
-            "wind_speed_front",
-            "wind_direction",
-            "wind_free_stream_speed",
-            "air_density",
-            "turbine_power",
-        )
-    )
-    no_flags = np.zeros(len(results), np.uint16)
-    unknown = np.isnan(free) | (results.flags.get("wind_free_stream_speed", no_flags) & UNPHYSICAL != 0)
-    speed = np.where(unknown, front, free)
+    missing, no_flags = np.full(len(results), np.nan), np.zeros(len(results), np.uint16)
+    direction, density, power = (good.get(name, missing) for name in ("wind_direction", "air_density", "turbine_power"))
+    speed = free_wind(good, results)
 
     def sums(bin_number: Array, bins: int, amount: Array) -> Array:
         used = (bin_number >= 0) & (bin_number < bins) & ~np.isnan(amount)

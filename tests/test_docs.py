@@ -3,11 +3,12 @@ from pathlib import Path
 
 import pytest
 
+from processing.assessment.candidates import read_candidates
 from station import settings, wiring
 from station.flags import MEANINGS
 from station.quantities import CHANNELS, DERIVED
 from tests.support.generated import assert_current
-from tests.support.stations import SITE, station_from
+from tests.support.stations import SITE, station_from, write_station
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,9 +44,12 @@ def test_every_key_of_the_station_file_is_documented():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_examples_load(page):
+def test_links_lead_somewhere_and_examples_load(page, tmp_path):
     text = page.read_text()
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     for example in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
-        assert station_from(example if "[station]" in example else SITE + example).id
+        if "[turbines." in example:
+            assert read_candidates(write_station(tmp_path, example))[0]
+        else:
+            assert station_from(example if "[station]" in example else SITE + example).id

@@ -59,6 +59,15 @@ function downloadDialog(station, base, sessions, chosen) {
     field("Quantities", quantities, "Choose none to get them all."), report, el("div", { class: "buttons" }, action("Download", save, report, primary)));
 }
 
+function reportDialog(base, sessions, chosen) {
+  const [period, asked] = periodChoice(sessions, chosen);
+  const kind = select([["performance", "Performance"], ["wind", "Wind at this site"]], "performance", { name: "kind" });
+  const report = problemLine();
+  const save = () => download(`${base}/reports/${kind.value}`, asked());
+  openDialog("A report", field("Kind", kind), period, soft("One HTML file, which needs no network. A month can take a minute."),
+    report, el("div", { class: "buttons" }, action("Make the report", save, report, primary)));
+}
+
 function replayDialog(base, sessions, chosen) {
   const [period, asked] = periodChoice(sessions, chosen);
   const [file, settings] = [el("input", { type: "file", name: "file" }), el("input", { type: "file", name: "settings", accept: ".toml" })];
@@ -90,6 +99,7 @@ export async function showSessions(station) {
       el("div", { class: "buttons" },
         !end && action("Stop", () => send("POST", `${base}/sessions/stop`, { name }).then(again), report, primary),
         action("Replay", () => replayDialog(base, sessions, name), report),
+        action("Report", () => reportDialog(base, sessions, name), report),
         action("Download", () => downloadDialog(station, base, sessions, name), report), action("Forget", forget, report))));
   }
   const replayRow = ({ id, name, title, start }) =>
@@ -100,6 +110,7 @@ export async function showSessions(station) {
     rows.length > 0 && el("div", { class: "scrolling" }, el("table", {}, el("tbody", {}, rows))));
   fill(byId("recordings"),
     card("Sessions", "Everything is recorded; a session names a period.", sessions.map(sessionRow),
+      action("Report", () => reportDialog(base, sessions), report),
       action("Download", () => downloadDialog(station, base, sessions), report), action("New session", () => newSession(base, again), report, primary)),
     card("Replays", "Watch a period again, or try other settings on it.", replays.map(replayRow),
       action("New replay", () => replayDialog(base, sessions), report)));

@@ -3,18 +3,19 @@
 import contextlib
 import socket
 from collections.abc import AsyncIterator, Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from dashboards.assets import STATIC, plotly_js
 from dashboards.web import views
 from dashboards.web.alerts import Switches, alert_routes, fault_routes
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
 from dashboards.web.metrics import metrics
 from dashboards.web.reading import Json, Reader, json_reply, requested_period
+from dashboards.web.reports import report_routes
 from dashboards.web.sessions import Player, session_routes
 from processing.exporting import chosen_names
 from processing.health import freshness
@@ -26,7 +27,6 @@ from station.storage.doorbell import Doorbell
 
 MAX_VIEWERS = 100
 _MAX_REQUEST_BYTES = 64 << 10
-_STATIC = Path(__file__).parent.parent / "static"
 
 
 def listen(settings: Web) -> socket.socket:
@@ -39,13 +39,6 @@ def listen(settings: Web) -> socket.socket:
             f"cannot serve the page on {settings.host} port {settings.port}: {reason(error)};"
             " choose another with --port, or under [web] in the station file"
         ) from None
-
-
-def _plotly_js() -> Path:
-    """Found without importing plotly, which is large."""
-    package = find_spec("plotly")
-    assert package and package.origin
-    return Path(package.origin).parent / "package_data" / "plotly.min.js"
 
 
 def _file(path: Path) -> Handler:
@@ -80,9 +73,9 @@ class WebService:
         self.app.on_response_prepare.append(add_safety_headers)
         self.app.add_routes(
             [
-                web.get("/", _file(_STATIC / "index.html")),
-                web.get("/plotly.min.js", _file(_plotly_js())),
-                web.static("/static", _STATIC),
+                web.get("/", _file(STATIC / "index.html")),
+                web.get("/plotly.min.js", _file(plotly_js())),
+                web.static("/static", STATIC),
                 web.get("/healthz", self._healthz),
                 web.get("/metrics", self._metrics),
                 web.get("/api/stations", self._list),
@@ -94,6 +87,7 @@ class WebService:
                 web.get("/api/stations/{id}/events", self._events, allow_head=False),
                 *alert_routes(self._quick, self._slow),
                 *session_routes(self._quick, self._slow, player),
+                *report_routes(self._slow),
                 *fault_routes(switches),
             ]
         )

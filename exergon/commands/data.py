@@ -19,7 +19,6 @@ from exergon.commands.options import (
     StationOption,
     TimeColumn,
     Timezone,
-    chosen_period,
     table_options,
 )
 from exergon.folders import data_folder
@@ -96,6 +95,7 @@ def export(
     from processing.table_output import format_of
     from station.output_files import whole_file
     from station.storage.archive import Archive
+    from station.storage.sessions import chosen_period
 
     settings, format = load_station(station), format_of(out.name)
     id = replays.replay_id(settings.id, replay) if replay else settings.id
@@ -128,6 +128,7 @@ def reprocess(
     from station import times
     from station.logs import start_logging
     from station.storage.archive import Archive
+    from station.storage.sessions import chosen_period
 
     settings, folder = load_station(station), data_folder(data_dir)
     with contextlib.closing(Archive.existing(folder, settings.id)) as archive:

@@ -5,12 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from station.errors import UserError
-
 if TYPE_CHECKING:
     from daq.files.table import TimeOptions
-    from station.settings import Station
-    from station.storage.archive import Archive
 
 StationFile = Annotated[Path, typer.Argument(metavar="STATION", help="The station file.")]
 StationFiles = Annotated[
@@ -43,17 +39,6 @@ DayFirst = Annotated[
     bool | None,
     typer.Option("--day-first/--month-first", help="How to read 01/02/2026, if the file does not show."),
 ]
-
-
-def chosen_period(
-    archive: "Archive", station: "Station", start: str | None, end: str | None, session: str | None
-) -> tuple[int, int]:
-    from station.storage.sessions import find_session
-    from station.times import parse_period
-
-    if session and (start or end):
-        raise UserError("give a --session, or a --start and --end, but not both")
-    return find_session(archive, station.id, session).period if session else parse_period(start, end, station.zone)
 
 
 def table_options(time: str | None, timezone: str | None, day_first: bool | None) -> "TimeOptions":

@@ -31,6 +31,11 @@ def density_cipm2007(kelvin: Array, pascal: Array | float, humidity: Array | flo
     return density
 
 
+def dry_density(kelvin: Array, pascal: Array | float) -> Array:
+    """Of an ideal gas, in kg/m³."""
+    return pascal * _MOLAR_MASS_AIR / (_GAS_CONSTANT * kelvin)
+
+
 def standard_pressure(elevation: float) -> float:
     """Pressure, in Pa, of the standard atmosphere at `elevation` (m)."""
     lapse_rate = 0.0065

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from station import times
 from station.errors import UserError, suggest
+from station.settings import Station
 from station.storage.archive import Archive
 
 _LONGEST_NAME, _LONGEST_NOTES = 80, 4000
@@ -64,3 +65,13 @@ def delete_session(archive: Archive, station: str, name: str) -> None:
     """Its records stay."""
     find_session(archive, station, name)
     archive.db.execute("DELETE FROM sessions WHERE station = ? AND name = ?", (station, name))
+
+
+def chosen_period(
+    archive: Archive, station: Station, start: str | None, end: str | None, session: str | None
+) -> tuple[int, int]:
+    if session and (start or end):
+        raise UserError("give a --session, or a --start and --end, but not both")
+    return (
+        find_session(archive, station.id, session).period if session else times.parse_period(start, end, station.zone)
+    )

@@ -53,6 +53,14 @@ def test_sessions_downloads_and_an_uploaded_file(tmp_path, exergon, page):
     assert len(pd.read_csv(download.value.path(), skiprows=[1])) == 75
     page.get_by_role("button", name="Close").click()
 
+    page.locator("#recordings tr", has_text=SESSION).get_by_role("button", name="Report").click()
+    for kind, words in (("performance", "Exergy balance"), ("wind", "would make")):
+        page.locator("dialog [name=kind]").select_option(kind)
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Make the report").click()
+        assert words in download.value.path().read_text()
+    page.get_by_role("button", name="Close").click()
+
     page.get_by_role("button", name="New replay").click()
     for text, outcome in (
         ("nothing", page.locator("dialog .problem")),

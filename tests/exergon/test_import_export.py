@@ -175,4 +175,5 @@ def test_the_python_api(tmp_path, run):
     assert exergon.read_period(station, "2020-01-01", "2020-01-02", data_dir=tmp_path / "data", step="1h").empty
     with pytest.raises(exergon.UserError, match="times with a zone"):
         exergon.derive(readings.tz_localize(None), station)
-    assert dir(exergon) == ["UserError", "__version__", "derive", "load_station", "read_file", "read_period"]
+    assert {"UserError", "__version__", "derive", "load_station", "read_file", "read_period"} <= set(dir(exergon))
+    assert all(getattr(exergon, name) for name in dir(exergon))

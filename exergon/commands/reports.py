@@ -1,0 +1,146 @@
+"""`exergon report`."""
+
+import contextlib
+import json
+import textwrap
+from datetime import date, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from exergon.commands.options import (
+    AsJson,
+    DataDir,
+    DayFirst,
+    End,
+    SessionName,
+    Start,
+    StationFile,
+    TimeColumn,
+    Timezone,
+)
+from station.errors import UserError
+
+if TYPE_CHECKING:
+    from exergon.reports import Report
+
+app = typer.Typer(no_args_is_help=True, help="Make a report, as one HTML file.", rich_markup_mode=None)
+
+Out = Annotated[Path | None, typer.Option(metavar="HTML", help="Where to write it.  [default: KIND-report.html]")]
+Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Of the file's values, such as knot or mph.")]
+Missing = Annotated[list[float] | None, typer.Option(metavar="NUMBER", help="The file's code for no value.")]
+OwnStation = Annotated[Path | None, typer.Option("--station", metavar="STATION", help="Your station's file.")]
+
+
+def _deliver(report: "Report", kind: str, out: Path | None, as_json: bool) -> None:
+    if out or not as_json:
+        report.save(out := out or Path(f"{kind}-report.html"))
+    print(json.dumps(report.data, allow_nan=False) if as_json else f"{textwrap.fill(report.summary, 100)}\nWrote {out}")
+
+
+def _by_height(option: str, pairs: list[str] | None) -> dict[float, str]:
+    columns: dict[float, str] = {}
+    for pair in pairs or ():
+        height, _, column = pair.partition("=")
+        with contextlib.suppress(ValueError):
+            if column and columns.setdefault(float(height.strip().removesuffix("m")), column) == column:
+                continue
+        raise UserError(f"--{option} takes HEIGHT=COLUMN, such as 40=WS_40m, once for each height; not {pair!r}")
+    return columns
+
+
+def _calendar(day: str | None, month: str | None) -> tuple[str, str]:
+    try:
+        first = date.fromisoformat(day or f"{month}-01")
+        after = first + timedelta(1) if day else (first + timedelta(31)).replace(day=1)
+    except (ValueError, OverflowError):
+        raise UserError("--day is like 2026-06-21, and --month like 2026-06") from None
+    return first.isoformat(), after.isoformat()
+
+
+@app.command()
+def performance(
+    station: StationFile,
+    day: Annotated[str | None, typer.Option(metavar="2026-06-21")] = None,
+    month: Annotated[str | None, typer.Option(metavar="2026-06")] = None,
+    start: Start = None,
+    end: End = None,
+    session: SessionName = None,
+    data_dir: DataDir = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Where the energy went in a day, month or session; by default in the whole archive."""
+    from exergon.reports import performance_report
+    from exergon.stations import load_station
+
+    if sum(map(bool, (day, month, session, start or end))) > 1:
+        raise UserError("give only one of --day, --month, --session, and --start with --end")
+    period = _calendar(day, month) if day or month else (start, end)
+    report = performance_report(load_station(station), *period, session=session, data_dir=data_dir)
+    _deliver(report, "performance", out, as_json)
+
+
+@app.command()
+def wind(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A mast's file, or a station file for its archive.")],
+    speed: Annotated[list[str] | None, typer.Option(metavar="HEIGHT=COLUMN", help="One for each height, in m.")] = None,
+    deviation: Annotated[list[str] | None, typer.Option(metavar="HEIGHT=COLUMN", help="Of the speed.")] = None,
+    direction: Annotated[str | None, typer.Option(metavar="COLUMN")] = None,
+    temperature: Annotated[str | None, typer.Option(metavar="COLUMN")] = None,
+    pressure: Annotated[str | None, typer.Option(metavar="COLUMN")] = None,
+    humidity: Annotated[str | None, typer.Option(metavar="COLUMN")] = None,
+    power: Annotated[str | None, typer.Option(metavar="COLUMN", help="A turbine's, for its measured curve.")] = None,
+    unit: Unit = None,
+    missing: Missing = None,
+    turbines: Annotated[Path | None, typer.Option(metavar="TOML", help="The turbines to compare.")] = None,
+    station: OwnStation = None,
+    elevation: Annotated[float | None, typer.Option(metavar="M")] = None,
+    roughness: Annotated[float | None, typer.Option(metavar="M", help="The roughness length.")] = None,
+    obstacle_height: Annotated[float | None, typer.Option(metavar="M", help="Of the trees or houses around.")] = None,
+    exponent: Annotated[float | None, typer.Option(metavar="A", help="Of the fixed power law.  [default: 1/7]")] = None,
+    sectors: Annotated[int, typer.Option(metavar="N")] = 12,
+    reject_days: Annotated[bool, typer.Option("--reject-days", help="With over 30 m/s, or 4 h of zeros.")] = False,
+    time: TimeColumn = None,
+    timezone: Timezone = None,
+    day_first: DayFirst = None,
+    start: Start = None,
+    end: End = None,
+    session: SessionName = None,
+    data_dir: DataDir = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Assess a site: Weibull fits, shear, yield and cost."""
+    from exergon.reports import wind_report
+    from exergon.stations import load_station
+
+    report = wind_report(
+        load_station(file) if file.suffix.lower() == ".toml" else file,
+        _by_height("speed", speed),
+        deviations=_by_height("deviation", deviation),
+        direction=direction,
+        temperature=temperature,
+        pressure=pressure,
+        humidity=humidity,
+        power=power,
+        unit=unit,
+        missing=missing or (),
+        time=time,
+        timezone=timezone,
+        day_first=day_first,
+        start=start,
+        end=end,
+        session=session,
+        data_dir=data_dir,
+        station=load_station(station) if station else None,
+        turbines=turbines,
+        elevation=elevation,
+        roughness=roughness,
+        obstacle_height=obstacle_height,
+        exponent=exponent,
+        sectors=sectors,
+        reject_days=reject_days,
+    )
+    _deliver(report, "wind", out, as_json)

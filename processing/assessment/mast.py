@@ -1,0 +1,121 @@
+"""A record of wind at one or more heights, and its cleaning."""
+
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from processing.distributions import free_wind
+from processing.results import Results
+from processing.rollup import RECORDS, WEIGHT, good_values, joined, roll_up
+from station import times
+from station.errors import UserError
+from station.frame import Array, Frame, Integers, Mask
+from station.quantities import QUANTITIES
+
+_STEP = 10 * times.MINUTE
+_FASTEST, _STORM = 75.0, 30.0  # m/s
+_CALM_READING = 1.0  # a still cup reads its offset, which is no fault
+_STUCK_RECORDS, _STUCK_TIME, _LONG_CALM = 12, 2 * times.HOUR, 4 * times.HOUR
+_RECORDS_FOR_DEVIATION = 30
+_STAND_INS = {"air_temp": "air_temp_front", "humidity_front": "humidity_back"}
+
+
+@dataclass(frozen=True)
+class Mast:
+    name: str
+    time: Integers
+    zone: tzinfo
+    speeds: dict[float, Array]
+    deviations: dict[float, Array] = field(default_factory=dict)
+    # Any of wind_direction, air_temp, air_pressure, humidity_front and turbine_power.
+    others: dict[str, Array] = field(default_factory=dict)
+    dropped: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def local(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(pd.to_datetime(self.time, unit="ms", utc=True)).tz_convert(self.zone)
+
+    @cached_property
+    def day(self) -> Integers:
+        return np.asarray(self.local.year * 400 + self.local.day_of_year, np.int64)
+
+    @cached_property
+    def step(self) -> int:
+        return int(np.median(np.diff(self.time))) if len(self.time) > 1 else _STEP
+
+
+def _run_lengths(values: Array) -> Integers:
+    run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
+    return np.asarray(np.bincount(run)[run])
+
+
+def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
+    dropped, notes = list(mast.dropped), list(mast.notes)
+
+    def without(values: Array, where: Mask, what: str, reason: str) -> Array:
+        if count := int((where & ~np.isnan(values)).sum()):
+            dropped.append({"what": what, "reason": reason, "count": count})
+        return np.where(where, np.nan, values)
+
+    speeds = {}
+    for height, speed in sorted(mast.speeds.items()):
+        what = f"speed at {height:g} m"
+        if empty := int(np.isnan(speed).sum()):
+            dropped.append({"what": what, "reason": "no value", "count": empty})
+        speed = without(speed, (speed < 0) | (speed > _FASTEST), what, f"below 0 or above {_FASTEST:g} m/s")
+        run = _run_lengths(speed)
+        stuck = (run >= _STUCK_RECORDS) & (run * mast.step >= _STUCK_TIME) & (speed > _CALM_READING)
+        speed = without(speed, stuck, what, "stuck at one value")
+        if reject_days:
+            suspect = (speed > _STORM) | ((speed == 0) & (run * mast.step >= _LONG_CALM))
+            reason = f"a day with over {_STORM:g} m/s, or four hours of zeros"
+            speed = without(speed, np.isin(mast.day, mast.day[suspect]), what, reason)
+        if np.isnan(speed).all():
+            notes.append(f"No speed at {height:g} m is usable, so that height is left out.")
+        else:
+            speeds[height] = speed
+    if not speeds:
+        causes = "; ".join(f"{one['what']}: {one['reason']}" for one in dropped)
+        raise UserError(f"{mast.name} has no usable wind speed ({causes})")
+    others = {}
+    for name, values in mast.others.items():
+        quantity = QUANTITIES[name]
+        outside = ((values < quantity.low) | (values > quantity.high)) & (name != "turbine_power")
+        values = without(values, outside, quantity.label.lower(), "outside its plausible range; check its unit")
+        if not np.isnan(values).all():
+            others[name] = values
+    deviations = {height: np.where(values >= 0, values, np.nan) for height, values in mast.deviations.items()}
+    deviations = {height: values for height, values in deviations.items() if not np.isnan(values).all()}
+    return replace(mast, speeds=speeds, deviations=deviations, others=others, dropped=dropped, notes=notes)
+
+
+def from_archive(results: Results, start: int, end: int) -> Mast:
+    """Ten-minute means, without the samples of broken sensors."""
+    station, parts = results.station, []
+    kept = ("wind_direction_east", "wind_direction_north", "air_pressure", *_STAND_INS, *_STAND_INS.values())
+    for frame in results.in_pieces(start, end, held=True, uncertainty=False):
+        good = good_values(frame)
+        speed = free_wind(good, frame)
+        values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
+        parts.append(roll_up(Frame(frame.time, frame.interval, frame.arrival, values), _STEP))
+    means = joined(parts).every(_STEP)
+    speed = means.mean("speed")
+    if np.isnan(speed).all():
+        raise UserError(f"the archive of {station.id} has no wind_speed_front in that period")
+    spread = np.sqrt(np.maximum(means.mean("square") - speed**2, 0))
+    spread[means.layer(RECORDS, WEIGHT) < _RECORDS_FOR_DEVIATION] = np.nan
+    others = {name: means.mean(name) for name in ("wind_direction", "air_pressure")}
+    others |= {name: means.mean(name if name in means.names else other) for name, other in _STAND_INS.items()}
+    height = station.turbine and station.turbine.hub_height
+    notes = [
+        "Speeds are ten-minute means of the free wind where the two anemometers give it, and else of the front one."
+    ]
+    notes += [] if height else ["The station file has no hub_height, so the anemometer is taken to be at 10 m."]
+    return Mast(
+        station.name, means.start, station.zone, {height or 10: speed}, {height or 10: spread}, others, [], notes
+    )
