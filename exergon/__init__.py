@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from exergon.api import derive, read_file, read_period
+    from exergon.region_reports import forecast_report, region_report
     from exergon.reports import Report, performance_report, wind_report
     from exergon.stations import load_station
     from station.errors import UserError
@@ -16,15 +17,18 @@ __all__ = [
     "UserError",
     "__version__",
     "derive",
+    "forecast_report",
     "load_station",
     "performance_report",
     "read_file",
     "read_period",
+    "region_report",
     "wind_report",
 ]
 
 _HOMES = {"UserError": "station.errors", "load_station": "exergon.stations"}
 _HOMES |= dict.fromkeys(("Report", "performance_report", "wind_report"), "exergon.reports")
+_HOMES |= dict.fromkeys(("forecast_report", "region_report"), "exergon.region_reports")
 
 
 def __getattr__(name: str) -> object:

@@ -32,10 +32,9 @@ def _disc(sheet: Sheet, turbine: Turbine) -> wind.Disc:
     front, back = sheet[FRONT], sheet[BACK]
     sheet.put("wind_speed_ratio", back / front, FRONT, BACK)
     sheet.flag(REVERSED, (back > front) & sheet.is_good(BACK), "_front_speed", "wind_speed_ratio")
-    distances = (turbine.front_sensor_distance, turbine.back_sensor_distance)
-    reaches = [wind.axial_reach(distance, turbine.rotor_diameter) for distance in distances if distance]
-    disc = wind.actuator_disc(front, back, *(reaches if len(reaches) == 2 else (1, 1)))
-    if len(reaches) == 2:
+    reaches = wind.sensor_reaches(turbine)
+    disc = wind.actuator_disc(front, back, *(reaches or (1, 1)))
+    if reaches:
         forward, beyond_model = back <= front, disc.induction >= wind.MAX_INDUCTION
         sheet.put("wind_free_stream_speed", disc.free_speed, FRONT, BACK, where=forward)
         sheet.put("wind_axial_induction", disc.induction, FRONT, BACK, where=forward)

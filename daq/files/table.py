@@ -71,6 +71,8 @@ class Table:
         self.day_first: bool | None = None  # where the dates had to be read one way or the other
         self.time: Integers = np.empty(0, np.int64)  # of each row that was kept, or NO_TIME
         self.lines = np.empty(0, np.int32)
+        self.labels: dict[str, int] = {}
+        self._labelled: int | None = None
         self._columns: list[int] = []
         self._examples: dict[str, str] = {}  # of a cell that is not a number, by column
         self._lines_above = sum(line < self.layout.first_line for line, _ in self._sample)
@@ -145,7 +147,11 @@ class Table:
         while block := list(islice(lines, _LINES_AT_ONCE)):
             numbers, texts = [number for number, _ in block], [text for _, text in block]
             worth_trying = len(block) == _LINES_AT_ONCE and source.separator != " " and len(one_mark) == 1
-            if worth_trying and (clean := read_clean(texts, source.separator, self.layout, self._columns, *one_mark)):
+            if (
+                worth_trying
+                and self._labelled is None
+                and (clean := read_clean(texts, source.separator, self.layout, self._columns, *one_mark))
+            ):
                 timeline.extend(numbers, clean[0])
                 yield numbers, clean[1]
             else:
@@ -154,7 +160,9 @@ class Table:
                     self._data_rows(split_lines(block, source.separator), timeline, last_line), marks
                 )
 
-    def read(self, columns: Sequence[int]) -> None:
+    def read(self, columns: Sequence[int], labelled: int | None = None) -> None:
+        """The `labelled` column holds names, and is read as their numbers in `labels`."""
+        self._labelled = labelled
         self._columns, timeline = list(columns), Timeline()
         names = [self.layout.names[column] for column in columns]
         readable = np.zeros(len(columns), np.int64)
@@ -173,6 +181,8 @@ class Table:
 
     def _numbers(self, chunk: list[NumberedRow], column: int, mark: Mark | None) -> Array:
         name, cells = self.layout.names[column], [row[column] for _, row in chunk]
+        if column == self._labelled:
+            return np.array([self.labels.setdefault(cell.strip(), len(self.labels)) for cell in cells], np.float64)
         try:
             numbers, unreadable = parse_numbers(cells, mark)
         except Undecided as cell:

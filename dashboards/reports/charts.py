@@ -1,5 +1,6 @@
 """Plotly traces and layouts, as plain data."""
 
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
@@ -9,6 +10,14 @@ from dashboards.reports.document import Chart
 
 Trace = dict[str, Any]
 PALETTE = (WIND, SUN, TOTAL, WAKE, HEAT, DESTROYED, PASSED_BY)
+SCALES = {
+    name: [[0, light], [0.5, middle], [1, dark]]
+    for name, light, middle, dark in (
+        ("wind", "#eef5fc", "#5aa2e3", "#0f3a66"),
+        ("output", "#eef9f4", "#43b78f", "#0b4a36"),
+        ("sun", "#fff8e6", "#f0b13c", "#8a4503"),
+    )
+}
 
 
 def text(words: str) -> str:
@@ -40,3 +49,27 @@ def chart(
         "yaxis": {"title": {"text": text(y)}, "rangemode": "tozero", "hoverformat": ".3~f"} | layout.pop("yaxis", {}),
     }
     return Chart(title, note, shown, {"showlegend": len(shown) > 1, **axes, **layout}, wide)
+
+
+def markers(x: Iterable[float], y: Iterable[float], names: Iterable[str], symbol: str) -> Trace:
+    style = {
+        "symbol": symbol,
+        "size": 14 if symbol == "star" else 8,
+        "color": "#fff",
+        "line": {"color": "#16212e", "width": 1.5},
+    }
+    return {
+        "x": list(x),
+        "y": list(y),
+        "text": list(map(text, names)),
+        "mode": "markers",
+        "marker": style,
+        "hoverinfo": "text",
+    }
+
+
+def map_layout(latitudes: Sequence[float]) -> dict[str, Any]:
+    """Plain axes in degrees, at equal distances both ways, so that no map has to be fetched."""
+    axis = {"ticksuffix": "°", "constrain": "domain", "showgrid": False, "zeroline": False}
+    stretch = 1 / max(0.1, math.cos(math.radians(latitudes[len(latitudes) // 2] or 0)))
+    return {"showlegend": False, "xaxis": axis, "yaxis": axis | {"scaleanchor": "x", "scaleratio": stretch}}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader
 
 from dashboards.assets import STATIC, plotly_js
 from processing.assessment.plain import plain
+from station.settings import Station
 
 _HERE = Path(__file__).parent
 DASH = "–"
@@ -31,6 +33,7 @@ class Chart:
     traces: list[dict[str, Any]]
     layout: dict[str, Any]
     wide: bool = False
+    tall: bool = False
 
     @property
     def figure(self) -> Any:
@@ -48,7 +51,7 @@ class Document:
     tiles: list[tuple[str, str, str]]  # a label, a number and its unit
     notes: list[str]
     sections: dict[str, list[Card]] = field(default_factory=dict)
-    slider: list[str] = field(default_factory=list)  # the moments of maps that have several
+    slider: list[dict[str, Any]] = field(default_factory=list)  # the label and axes of each moment of the maps
 
     def add(self, heading: str, *cards: Card | None) -> None:
         """Without the cards that have nothing to show."""
@@ -67,6 +70,10 @@ class Document:
 
 def _joined(paths: Iterable[Path]) -> str:
     return "\n".join(path.read_text(encoding="utf-8") for path in paths)
+
+
+def local_time(station: Station, moment: str) -> str:
+    return f"{datetime.fromisoformat(moment).astimezone(station.zone):%Y-%m-%d %H:%M}"
 
 
 def number(value: float | None, decimals: int | None = None) -> str:

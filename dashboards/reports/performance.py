@@ -4,9 +4,8 @@ import re
 
 from dashboards.catalogue import DESTROYED, REFERENCE, SUN, TOTAL, WAKE, WIND, colour
 from dashboards.reports.charts import Trace, bars, chart, line, scaled
-from dashboards.reports.document import Card, Chart, Document, Table, number, percent, percent_tile
+from dashboards.reports.document import Card, Chart, Document, Table, local_time, number, percent, percent_tile
 from processing.assessment.plain import Figures
-from station import times
 from station.flags import MEANINGS
 from station.quantities import QUANTITIES
 from station.settings import Station
@@ -14,10 +13,6 @@ from station.settings import Station
 _SOURCES = {"wind": "Wind", "pv": "Sun", "both": "Both"}
 _POWERS = {"wind": "turbine_power", "pv": "pv_power"}
 _MOST_ALERTS = 100
-
-
-def _local(station: Station, moment: str) -> str:
-    return times.to_datetime(times.parse_time(moment, station.zone)).astimezone(station.zone).strftime("%Y-%m-%d %H:%M")
 
 
 def _loss_name(quantity: str) -> str:
@@ -107,8 +102,8 @@ def _together(both: Figures | None) -> list[Card | None]:
 def _quality(station: Station, found: Figures) -> list[Card | None]:
     alerts = [
         [
-            _local(station, a["start"]),
-            _local(station, a["end"]) if a["end"] else "goes on",
+            local_time(station, a["start"]),
+            local_time(station, a["end"]) if a["end"] else "goes on",
             a["title"],
             number(a["lost_kwh"]),
         ]
@@ -164,7 +159,7 @@ def performance_document(station: Station, found: Figures) -> Document:
     )
     document = Document(
         f"Performance of {found['name']}",
-        f"{_local(station, found['start'])} to {_local(station, found['end'])}, {station.site.timezone}",
+        f"{local_time(station, found['start'])} to {local_time(station, found['end'])}, {station.site.timezone}",
         summary,
         [
             ("Electricity", number(sum(made.values()) if made else None), "kWh"),
@@ -174,7 +169,7 @@ def performance_document(station: Station, found: Figures) -> Document:
         ],
         _notes(found),
     )
-    moments = [_local(station, moment) for moment in series["time"]]
+    moments = [local_time(station, moment) for moment in series["time"]]
     output = [bars(_SOURCES[source], moments, series[name], colour(name)) for source, name in _POWERS.items()]
     columns = {"input_kwh": "In", "electricity_kwh": "Electricity"}
     document.add(

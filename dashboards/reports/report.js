@@ -10,13 +10,32 @@ const template = { layout: {
 const options = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
 const charts = [...document.querySelectorAll(".chart")];
 const figures = charts.map((chart) => JSON.parse(chart.nextElementSibling.textContent));
-charts.forEach((chart, index) => Plotly.newPlot(chart, figures[index].data, { template, ...figures[index].layout }, options));
+const slider = document.querySelector(".slider input");
+const moments = JSON.parse(slider?.dataset.moments ?? "[]");
 
-document.querySelector(".slider input")?.addEventListener("input", ({ target }) => {
-  target.previousElementSibling.textContent = JSON.parse(target.dataset.moments)[target.value];
-  charts.forEach((chart, index) => figures[index].data.forEach(({ moments }, trace) => {
-    if (moments) Plotly.restyle(chart, { z: [moments[target.value]] }, [trace]);
-  }));
+/** A map keeps each moment's cells as bytes between a low and a high value. */
+function atMoment(trace, index) {
+  const { longitude, latitude, station } = moments[index] ?? {};
+  if (trace.meta === "station") return { ...trace, x: [station?.[0]], y: [station?.[1]] };
+  if (!trace.moments) return trace;
+  const { low, high, cells } = trace.moments[index];
+  const values = Array.from(atob(cells), (cell) => cell.charCodeAt(0))
+    .map((level) => (level === 255 ? null : trace.factor * (low + (level / 254) * (high - low))));
+  const z = latitude.map((_, row) => values.slice(row * longitude.length, (row + 1) * longitude.length));
+  return { ...trace, moments: undefined, x: longitude, y: latitude, z };
+}
+
+function draw(index, onlyMaps) {
+  figures.forEach(({ data, layout }, number) => {
+    if (onlyMaps && !data[0].moments) return;
+    Plotly.react(charts[number], data.map((trace) => atMoment(trace, index)), { template, ...layout }, options);
+  });
+}
+
+draw(0, false);
+slider?.addEventListener("input", () => {
+  slider.previousElementSibling.textContent = moments[slider.value].label;
+  draw(slider.value, true);
 });
 
 const resize = (size) => charts.forEach((chart) => Plotly.relayout(chart, size));

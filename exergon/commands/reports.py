@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sys
 import textwrap
 from datetime import date, timedelta
 from pathlib import Path
@@ -17,6 +18,7 @@ from exergon.commands.options import (
     SessionName,
     Start,
     StationFile,
+    StationOption,
     TimeColumn,
     Timezone,
 )
@@ -144,3 +146,67 @@ def wind(
         reject_days=reject_days,
     )
     _deliver(report, "wind", out, as_json)
+
+
+@app.command()
+def region(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Several stations' observations.")],
+    stations: Annotated[Path, typer.Option(metavar="FILE", help="Their names, latitudes and longitudes.")],
+    site: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: the station's name.")] = None,
+    value: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: the wind or irradiance.")] = None,
+    sunshine: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: hours of sunshine.")] = None,
+    unit: Unit = None,
+    missing: Missing = None,
+    at: Annotated[list[str] | None, typer.Option(metavar="LAT,LON", help="A point to estimate.")] = None,
+    station: OwnStation = None,
+    fill: Annotated[Path | None, typer.Option(metavar="FILE", help="Write your record here, with gaps filled.")] = None,
+    time: TimeColumn = None,
+    timezone: Timezone = None,
+    day_first: DayFirst = None,
+    data_dir: DataDir = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate wind or irradiance between weather stations."""
+    from daq.files.places import degrees
+    from exergon.region_reports import region_report
+    from exergon.stations import load_station
+
+    if any(point.count(",") != 1 for point in at or ()):
+        raise UserError("--at takes a latitude and a longitude, such as 41.1,29.02")
+    report = region_report(
+        file,
+        stations,
+        site=site,
+        value=value,
+        sunshine=sunshine,
+        unit=unit,
+        missing=missing or (),
+        at=[(degrees(north), degrees(east)) for north, east in (point.split(",") for point in at or ())],
+        station=load_station(station) if station else None,
+        fill=fill,
+        data_dir=data_dir,
+        time=time,
+        timezone=timezone,
+        day_first=day_first,
+    )
+    _deliver(report, "region", out, as_json)
+
+
+@app.command()
+def forecast(
+    files: Annotated[list[Path], typer.Argument(metavar="WRFOUT...", help="WRF's output, of one domain.")],
+    station: StationOption,
+    exponent: Annotated[float | None, typer.Option(metavar="A", help="From 10 m to the hub.  [default: 1/7]")] = None,
+    data_dir: DataDir = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """The station's outlook, and maps of its plant, from a weather model."""
+    from exergon.region_reports import forecast_report
+    from exergon.stations import load_station
+
+    report = forecast_report(
+        files, load_station(station), exponent=exponent, data_dir=data_dir, progress=sys.stderr.isatty()
+    )
+    _deliver(report, "forecast", out, as_json)

@@ -11,10 +11,15 @@ _MOLAR_MASS_AIR = 28.96546e-3
 _MOLAR_MASS_WATER = 18.01528e-3
 
 
+def saturation_pressure(kelvin: Array) -> Array:
+    """Of water vapour, in Pa."""
+    return np.asarray(np.exp((1.2378847e-5 * kelvin - 1.9121316e-2) * kelvin + 33.93711047 - 6.3431645e3 / kelvin))
+
+
 def density_cipm2007(kelvin: Array, pascal: Array | float, humidity: Array | float) -> Array:
     """Density, in kg/m³, at a relative `humidity` from 0 to 1, by the CIPM-2007 equation."""
     celsius = kelvin - ZERO_CELSIUS
-    saturation = np.exp((1.2378847e-5 * kelvin - 1.9121316e-2) * kelvin + 33.93711047 - 6.3431645e3 / kelvin)
+    saturation = saturation_pressure(kelvin)
     enhancement = 1.00062 + 3.14e-8 * pascal + 5.6e-7 * celsius**2
     vapour = humidity * enhancement * saturation / pascal
     first_virial = (

@@ -30,6 +30,11 @@ def axial_reach(distance: float, diameter: float) -> float:
     return distance / math.hypot(distance, diameter / 2)
 
 
+def sensor_reaches(turbine: Turbine) -> tuple[float, float] | None:
+    front, back, diameter = turbine.front_sensor_distance, turbine.back_sensor_distance, turbine.rotor_diameter
+    return (axial_reach(front, diameter), axial_reach(back, diameter)) if front and back else None
+
+
 def actuator_disc(front_speed: Array, back_speed: Array, front_reach: float, back_reach: float) -> Disc:
     """The flow through an ideal disc that would give these two sensors' readings."""
     deficit = (front_speed - back_speed) / (front_reach + back_reach)

@@ -4,7 +4,7 @@ import json
 import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -42,14 +42,18 @@ class Archive:
         self.db = open_database(database_path(data_dir), SCHEMA, FORMAT_VERSION, durable=durable)
 
     @classmethod
+    def has_records(cls, data_dir: Path, station: str) -> bool:
+        if not database_path(data_dir).exists():
+            return False
+        with closing(cls(data_dir)) as archive:
+            return bool(archive.progress(station).last_arrival)
+
+    @classmethod
     def existing(cls, data_dir: Path, station: str) -> "Archive":
         """For commands that read: a mistyped folder must not pass for an empty archive."""
-        if database_path(data_dir).exists():
-            archive = cls(data_dir)
-            if archive.progress(station).last_arrival:
-                return archive
-            archive.close()
-        raise UserError(f"{data_dir} holds no records of station {station!r}; is --data-dir right?")
+        if not cls.has_records(data_dir, station):
+            raise UserError(f"{data_dir} holds no records of station {station!r}; is --data-dir right?")
+        return cls(data_dir)
 
     def close(self) -> None:
         self.db.close()

@@ -1,0 +1,53 @@
+"""Irradiation from hours of sunshine: H/H0 = a + b S/S0."""
+
+import numpy as np
+import pandas as pd
+from pvlib import irradiance, solarposition
+
+from processing.assessment.plain import Figures
+from station.frame import Array
+
+_SMALLEST_STEP = 0.02  # in S/S0; two months that are more alike give a and b that are only noise
+
+
+def above_the_air(day_of_year: Array, latitude: float) -> tuple[Array, Array]:
+    """The day's mean irradiance on a level plane, in W/m², and its hours of daylight."""
+    sun, place = solarposition.declination_cooper69(day_of_year), np.radians(latitude)
+    sunset = np.arccos(np.clip(-np.tan(place) * np.tan(sun), -1, 1))
+    height = sunset * np.sin(place) * np.sin(sun) + np.cos(place) * np.cos(sun) * np.sin(sunset)
+    return irradiance.get_extra_radiation(day_of_year, 1367, "asce") * height / np.pi, 24 * sunset / np.pi
+
+
+def monthly(days: pd.DatetimeIndex, latitude: float, light: Array, sunshine: Array) -> pd.DataFrame:
+    """Means of `light` in W/m² and of `sunshine` in hours a day, with what each could be at most."""
+    most_light, most_sunshine = above_the_air(days.day_of_year.to_numpy(np.float64), latitude)
+    table = pd.DataFrame(
+        {"H": light, "H0": most_light, "S": sunshine, "S0": most_sunshine}, days.year * 12 + days.month
+    )
+    both = table.dropna()
+    months = (both if len(both) else table.dropna(subset="S")).groupby(level=0).mean()
+    return months[months["S0"] > 1]
+
+
+def fit(months: pd.DataFrame) -> Figures | None:
+    months = months.dropna()
+    clear, sunny = (months["H"] / months["H0"]).to_numpy(), (months["S"] / months["S0"]).to_numpy()
+    if len(months) < 3 or np.ptp(sunny) < _SMALLEST_STEP:
+        return None
+    b, a = np.polyfit(sunny, clear, 1)
+    usable = (np.diff(months.index) == 1) & (np.abs(np.diff(sunny)) >= _SMALLEST_STEP)
+    slopes = np.diff(clear)[usable] / np.diff(sunny)[usable]
+    intercepts = clear[1:][usable] - slopes * sunny[1:][usable]
+
+    def judged(a: float, b: float) -> Figures:
+        return {"a": a, "b": b, "rmse": np.sqrt(np.mean(((a + b * sunny - clear) * months["H0"]) ** 2))}
+
+    return {
+        "months": len(months),
+        "least_squares": judged(a, b),
+        "successive": judged(intercepts.mean(), slopes.mean()) if len(slopes) else None,
+    }
+
+
+def estimate(months: pd.DataFrame, a: float, b: float) -> Array:
+    return np.asarray(months["H0"] * (a + b * months["S"] / months["S0"]))

@@ -1,0 +1,50 @@
+"""The station's own means, at the moments of someone else's series."""
+
+import numpy as np
+
+from processing.periods import quarters_of
+from processing.results import Results
+from processing.rollup import Rollups, joined, roll_up
+from processing.rollup_store import QUARTER
+from station import times
+from station.frame import Array, Integers
+
+SPEEDS = ["wind_free_stream_speed", "wind_speed_front"]
+
+
+def usual_step(moments: Integers) -> int:
+    return int(np.median(np.diff(moments))) if len(moments) > 1 else times.HOUR
+
+
+def means_around(results: Results, moments: Integers, step: int, names: list[str]) -> dict[str, Array]:
+    """Over a `step` centred on each moment, or NaN."""
+    start, end = max(0, int(moments[0]) - step // 2), int(moments[-1]) + step // 2
+    if step % (2 * QUARTER) == 0:
+        parts = quarters_of(results, start, end)
+    else:
+        parts = joined([roll_up(frame, times.MINUTE) for frame in results.in_pieces(start, end, uncertainty=False)])
+    place = np.searchsorted(moments - step // 2, parts.start, "right") - 1
+    inside = (place >= 0) & (parts.start < moments[place] + step // 2)
+    merged, found = parts.take(inside).merged(place[inside]), {name: np.full(len(moments), np.nan) for name in names}
+    for name in names:
+        found[name][merged.start] = merged.mean(name)
+    return found
+
+
+def free_speed(means: dict[str, Array] | Rollups) -> Array:
+    free, front = (means.mean(name) if isinstance(means, Rollups) else means[name] for name in SPEEDS)
+    return np.where(np.isnan(free), front, free)
+
+
+def agreement(estimate: Array, measured: Array) -> dict[str, float | None] | None:
+    both = ~np.isnan(estimate + measured)
+    if not both.any():
+        return None
+    estimate, measured = estimate[both], measured[both]
+    varies = len(estimate) > 2 and min(estimate.std(), measured.std()) > 1e-9
+    return {
+        "count": int(both.sum()),
+        "bias": float((estimate - measured).mean()),
+        "rmse": float(np.sqrt(((estimate - measured) ** 2).mean())),
+        "correlation": float(np.corrcoef(estimate, measured)[0, 1]) if varies else None,
+    }
