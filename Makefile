@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV := .venv
 INSTALL := $(VENV)/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint format generated
+.PHONY: demo test bench chaos lint format generated
 
 demo: $(VENV)/.run
 	@exec $(VENV)/bin/exergon demo $(ARGS)
 
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest --numprocesses 4 $(ARGS)
+
+BENCHMARKS ?= polling live hubs batch files reports alerts
+
+bench: $(VENV)/.dev
+	@for name in $(BENCHMARKS); do $(VENV)/bin/python -m benchmarks.$$name || exit; done
+
+chaos: $(VENV)/.dev
+	@$(VENV)/bin/python -m benchmarks.chaos $(SEED)
+	@$(VENV)/bin/python -m benchmarks.month
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

@@ -1,8 +1,13 @@
 """What the benchmarks share."""
 
+import contextlib
+import os
+import re
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -30,3 +35,31 @@ def measure_exergon(*arguments):
 
 def report(what, figure, target="", met=None):
     print(f"| {what} | {figure} | {target} | {'' if met is None else 'met' if met else 'MISSED'} |", flush=True)
+
+
+@contextlib.contextmanager
+def workshop():
+    """A temporary folder, and a stack for child processes, whose logs are not printed."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        try:
+            yield Path(folder), stack
+        finally:
+            with contextlib.redirect_stdout(None):
+                stack.close()
+
+
+def cpu_seconds(child):
+    ticks = Path(f"/proc/{child.process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
+def _counter(pid, file, name):
+    return int(re.search(rf"(?m)^{name}:\s*(\d+)", Path(f"/proc/{pid}/{file}").read_text())[1])
+
+
+def resident_mib(pid, *, peak=False):
+    return _counter(pid, "status", "VmHWM" if peak else "VmRSS") / 1024
+
+
+def written_bytes(pid):
+    return _counter(pid, "io", "write_bytes")

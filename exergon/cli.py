@@ -10,7 +10,13 @@ from exergon import __version__
 from exergon.commands import alerts, commissioning, data, grafana, reports, services, sessions, upkeep
 from station.errors import UserError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 for command in (
     services.demo,

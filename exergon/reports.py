@@ -37,6 +37,8 @@ class Report:
         return self._document.html()
 
     def save(self, path: FileName) -> None:
+        if Path(path).suffix.lower() in (".pdf", ".csv", ".json", ".xlsx"):
+            raise UserError(f"a report is HTML, so {path} would mislead; print it from a browser, or use --json")
         with whole_file(Path(path), self._read) as file:
             file.write(self.html().encode())
 

@@ -60,6 +60,8 @@ class _Wiring:
         name = f"bus{len(self._buses) + 1}"
         self._buses[name], settings = profile.bus, dict(profile.bus)
         given = self._ports.pop(0) if self._ports else None
+        if given and given.startswith("/") and settings.get("protocol") == "modbus-tcp":
+            settings = {"protocol": "modbus-rtu", "baud": 9600, "framing": "8N1"}
         is_network = settings.get("protocol") == "modbus-tcp" or bool(given and ":" in given and "/" not in given)
         place: dict[str, Any] = {"device": given or f"/dev/serial/by-id/ADAPTER-{len(self._buses)}"}
         if is_network:

@@ -65,7 +65,7 @@ def read_places(path: Path, site_column: str | None) -> tuple[dict[str, tuple[fl
         if odd := [line for line, row in rows if len(row) <= max(columns) or "".join(row[len(names) :]).strip()]:
             raise UserError(f"line {odd[0]} does not have the header's {len(names)} cells")
         cells = {line: [row[column].strip() for column in columns] for line, row in rows}
-        cells = {line: row for line, row in cells.items() if row[1] and row[2]}
+        cells = {line: row for line, row in cells.items() if all(re.search(r"\d", cell) for cell in row[1:])}
         large = [bool(re.fullmatch(r"\D?\d{3,4}\s*\D?", latitude)) for _, latitude, _ in cells.values()]
         together = 2 * sum(large) > len(large)
         places: dict[str, tuple[float, float]] = {}

@@ -15,4 +15,7 @@ def profile_paths(folder: Path) -> dict[str, Path]:
 def find_profile(name: str, folder: Path) -> Profile:
     if name not in (paths := profile_paths(folder)):
         raise UserError(f"there is no profile {name!r}. {suggest(name, paths)} `exergon profiles` lists them.")
-    return build(Profile, read_toml(paths[name]), f"profile {name}")
+    profile = build(Profile, read_toml(paths[name]), str(paths[name]))
+    if unknown := set(profile.suggested.values()) - set(profile.points):
+        raise UserError(f"{paths[name]} suggests the point {min(unknown)!r}, which it does not have")
+    return profile

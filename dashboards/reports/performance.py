@@ -149,7 +149,8 @@ def performance_document(station: Station, found: Figures) -> Document:
     energy, series = found["energy_kwh"], found["series"]
     made = {source: energy[name] for source, name in _POWERS.items() if name in energy}
     parts = " and ".join(f"{number(kwh)} from the {_SOURCES[source].lower()}" for source, kwh in made.items())
-    summary = [f"The station made {number(sum(made.values()))} kWh: {parts}." if made else "No power was recorded."]
+    parts = f": {parts}" * (len(made) > 1)
+    summary = [f"The station made {number(sum(made.values()))} kWh{parts}." if made else "No power was recorded."]
     for balance in list(found["exergy_balance"].values())[-1:]:
         summary.append(f"Of the exergy that reached it, {percent(balance['efficiency'])} became electricity.")
     for loss in found["losses"][:1]:
@@ -157,6 +158,8 @@ def performance_document(station: Station, found: Figures) -> Document:
     summary.append(
         {0: "There was no alert.", 1: "There was one alert."}.get(n := len(found["alerts"]), f"There were {n} alerts.")
     )
+    if found["recorded_share"] < 0.9:
+        summary.append(f"Only {percent(found['recorded_share'])} of the period was recorded.")
     document = Document(
         f"Performance of {found['name']}",
         f"{local_time(station, found['start'])} to {local_time(station, found['end'])}, {station.site.timezone}",

@@ -234,18 +234,19 @@ def wind_document(found: Figures) -> Document:
         share, direction = max(zip(rose["energy_shares"], rose["directions"], strict=True))
         summary.append(f"The richest sector is around {direction:g}°, with {percent(share, 0)} of the energy.")
     for entry in (entry for entry in found["shear"] if entry["rank"] == 1):
-        summary.append(f"The best shear method here is “{entry['method']}”, with an RMSE of {entry['rmse']:.2f} m/s.")
+        summary.append(
+            f"The top height is best predicted by “{entry['method']}”, with an RMSE of {entry['rmse']:.2f} m/s."
+        )
     if best:
         cost = f"{number(best['cost_per_kwh'], 3)} {found['economy']['currency']}".strip()
+        choice = "First choice: " * (len(found["turbines"]) > 1)
         price = f", at {cost} for each" if best["cost_per_kwh"] else ""
-        summary.append(
-            f"The first choice, {_case_name(best)}, would make {number(best['energy_kwh'])} kWh a year{price}."
-        )
+        summary.append(f"{choice}{_case_name(best)} would make {number(best['energy_kwh'])} kWh a year{price}.")
     step = f"{found['step_seconds'] / 60:g} min" if found["step_seconds"] >= 60 else f"{found['step_seconds']:g} s"
     document = Document(
         f"Wind at {found['name']}",
         f"{found['start'][:10]} to {found['end'][:10]}",
-        summary,
+        summary + found["warnings"],
         [
             ("Mean speed", number(found["mean_speed"], 2), "m/s"),
             ("Power density", number(found["power_density"]), "W/m²"),

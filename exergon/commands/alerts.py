@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -45,6 +46,7 @@ def alerts(
     from exergon.printing import print_alerts
     from exergon.stations import load_station
     from processing.alerts import alert, rulebook, store
+    from processing.alerts.tracker import Tracker
     from processing.results import Results
     from station import times
     from station.storage.archive import Archive
@@ -72,6 +74,11 @@ def alerts(
                 alert.as_json(settings, one) for one in rulebook.try_rules(results, book.rules, book.baseline, *period)
             ]
         else:
+            if not Tracker.has_judged(archive, settings.id):
+                print(
+                    "Some records are not judged yet; `exergon run` does that, and --try shows them now.",
+                    file=sys.stderr,
+                )
             found = [row.as_json(settings) for row in reversed(store.during(archive, settings.id, *period))]
     if as_json:
         print(json.dumps({"alerts": found}))

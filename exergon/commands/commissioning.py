@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from station.wiring import WiredBus
 
 Target = Annotated[str, typer.Argument(metavar="PORT|HOST", help="A serial port's path, or HOST[:PORT].")]
-Baud = Annotated[int | None, typer.Option(metavar="N", help="Of a serial port.")]
+Baud = Annotated[int | None, typer.Option(min=300, metavar="N", help="Of a serial port.")]
 LineFraming = Annotated[str | None, typer.Option("--framing", metavar="8N1", help="Of a serial port.")]
 ModbusKind = Annotated[
     Literal["modbus-tcp", "modbus-rtu", "modbus-ascii"] | None,
@@ -32,6 +32,8 @@ def _bus(target: str, protocol: str | None, baud: int | None, framing: str | Non
     quieten_libraries()
     table: dict[str, object] = {"protocol": protocol or "modbus-rtu", "device": target}
     if "/" not in target and not Path(target).exists():
+        if baud or framing or not (re.search("[.:]", target) or target == "localhost"):
+            raise UserError(f"there is no serial port {target}; for a host, give its port too, as in {target}:502")
         host, port = re.fullmatch(r"\[?(.*?)\]?(?::(\d+))?", target).groups()  # type: ignore[union-attr]
         table = {"protocol": protocol or "modbus-tcp", "host": host, "port": int(port or 502)}
     given = {"baud": baud, "framing": framing and framing.upper(), "timeout": timeout}
@@ -75,7 +77,12 @@ def profiles(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="
         find_profile(name, Path.cwd())
         print(read_text(profile_paths(Path.cwd())[name]), end="")
         return
-    found = {name: find_profile(name, Path.cwd()) for name in profile_paths(Path.cwd())}
+    found = {}
+    for each in profile_paths(Path.cwd()):
+        try:
+            found[each] = find_profile(each, Path.cwd())
+        except UserError as error:
+            print(f"Left out: {error}")
     rows = [(name, one.title, " ".join(map(str, one.bus.values())), one.confidence) for name, one in found.items()]
     print("`exergon profiles NAME` shows a profile's source and points. None has been tried on real hardware.")
     print_table(("Profile", "Instruments", "Factory line", "Map"), rows)
@@ -187,6 +194,8 @@ def check(station: StationFile) -> None:
 
     settings = load_station(station)
     print(f"{station} is a valid station file.")
+    if not settings.devices:
+        print("It has no [devices], so there is none to try.")
     quieten_libraries()
     logging.disable(logging.WARNING)
     if not asyncio.run(check_connections(settings)):

@@ -71,6 +71,8 @@ def sessions(
         print(json.dumps({"sessions": summaries}))
     else:
         print_sessions(settings, summaries)
+        if action == "export":
+            print(f"Wrote {out}")
 
 
 def replay(

@@ -126,6 +126,12 @@ class Tracker:
         return bool(head.late or revisions_after(archive, station_id, head.revision))
 
     @staticmethod
+    def has_judged(archive: Archive, station_id: str) -> bool:
+        """Whether the stored alerts cover the whole archive, but for its last minutes."""
+        head, latest = archive.state(station_id, _HEAD, _Head), archive.progress(station_id).latest_time or 0
+        return bool(head and head.cursor > latest - _CLOCK_TOLERANCE and not Tracker.has_revision(archive, station_id))
+
+    @staticmethod
     def is_up_to_date(archive: Archive, station_id: str) -> bool:
         return (archive.state(station_id, _HEAD, _Head) or _Head()).arrival >= archive.progress(station_id).last_arrival
 

@@ -86,4 +86,4 @@ def own_turbine(station: Station) -> dict[str, Candidate]:
         "control": turbine.control,
         "power_curve": turbine.power_curve,
     }
-    return {"The station's turbine": build(Candidate, table, "turbine")}
+    return {"Your turbine": build(Candidate, table, "turbine")}

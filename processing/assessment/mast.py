@@ -19,6 +19,7 @@ from station.quantities import QUANTITIES
 _STEP = 10 * times.MINUTE
 _FASTEST, _STORM = 75.0, 30.0  # m/s
 _CALM_READING = 1.0  # a still cup reads its offset, which is no fault
+_CLEAR_WIND = 3.0  # at another height, which no calm explains
 _STUCK_RECORDS, _STUCK_TIME, _LONG_CALM = 12, 2 * times.HOUR, 4 * times.HOUR
 _RECORDS_FOR_DEVIATION = 30
 _STAND_INS = {"air_temp": "air_temp_front", "humidity_front": "humidity_back"}
@@ -49,9 +50,10 @@ class Mast:
         return int(np.median(np.diff(self.time))) if len(self.time) > 1 else _STEP
 
 
-def _run_lengths(values: Array) -> Integers:
+def _over_runs(values: Array, amounts: Array) -> Array:
+    """For each record, the sum of `amounts` over its run of equal values."""
     run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
-    return np.asarray(np.bincount(run)[run])
+    return np.asarray(np.bincount(run, amounts)[run])
 
 
 def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
@@ -68,8 +70,10 @@ def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
         if empty := int(np.isnan(speed).sum()):
             dropped.append({"what": what, "reason": "no value", "count": empty})
         speed = without(speed, (speed < 0) | (speed > _FASTEST), what, f"below 0 or above {_FASTEST:g} m/s")
-        run = _run_lengths(speed)
-        stuck = (run >= _STUCK_RECORDS) & (run * mast.step >= _STUCK_TIME) & (speed > _CALM_READING)
+        run = _over_runs(speed, np.ones(len(speed)))
+        elsewhere = np.fmax.reduce([np.zeros(len(speed)), *(v for h, v in mast.speeds.items() if h != height)])
+        should_move = (speed > _CALM_READING) | (_over_runs(speed, elsewhere) / run > _CLEAR_WIND)
+        stuck = (run >= _STUCK_RECORDS) & (run * mast.step >= _STUCK_TIME) & should_move
         speed = without(speed, stuck, what, "stuck at one value")
         if reject_days:
             suspect = (speed > _STORM) | ((speed == 0) & (run * mast.step >= _LONG_CALM))
@@ -86,6 +90,11 @@ def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
     for name, values in mast.others.items():
         quantity = QUANTITIES[name]
         outside = ((values < quantity.low) | (values > quantity.high)) & (name != "turbine_power")
+        if 2 * outside.sum() > np.count_nonzero(~np.isnan(values)):
+            raise UserError(
+                f"{mast.name}: {quantity.label.lower()} is mostly not within {quantity.low:g} to {quantity.high:g}"
+                f" {quantity.unit}; if it has another unit, put that in its column's name, as in T [K] or P [kPa]"
+            )
         values = without(values, outside, quantity.label.lower(), "outside its plausible range; check its unit")
         if not np.isnan(values).all():
             others[name] = values

@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from processing.alerts import store
+from processing.alerts import rulebook, store
+from processing.alerts.alert import as_json
+from processing.alerts.engine import Engine, find_alerts
+from processing.alerts.tracker import Tracker
 from processing.assessment import bins, climate
 from processing.assessment.plain import Figures, plain
 from processing.distributions import free_wind
@@ -177,6 +180,16 @@ def _relations(station: Station, minutes: dict[str, Array]) -> Figures:
     }
 
 
+def _alerts(results: Results, start: int, end: int) -> list[Figures]:
+    """After an import with no service running, none are stored yet, and that must not pass for a healthy plant."""
+    archive, station = results.archive, results.station
+    if Tracker.has_judged(archive, station.id):
+        return [row.as_json(station) for row in reversed(store.during(archive, station.id, start, end))]
+    book, frames = rulebook.load(archive, station), results.in_pieces(max(0, start - times.DAY), end, held=True)
+    found = find_alerts(Engine(station, book.rules, book.baseline), frames)
+    return [as_json(station, alert) for alert in found if (alert.end or end) > start]
+
+
 def assess_performance(results: Results, start: int, end: int) -> Figures:
     """An open end of the period is closed at the first or last record."""
     station, (quarters, minutes, seconds, flagged) = results.station, _one_pass(results, start, end)
@@ -210,7 +223,7 @@ def assess_performance(results: Results, start: int, end: int) -> Figures:
         "relations": _relations(station, minutes),
         "together": _together(station, hours),
         "series": {"time": list(map(times.iso, series.start.tolist()))} | {n: series.mean(n) for n in _POWERS.values()},
-        "alerts": [row.as_json(station) for row in reversed(store.during(results.archive, station.id, start, end))],
+        "alerts": _alerts(results, start, end),
         "flagged": [{"quantity": q, "flag": f, "share": s / span} for (q, f), s in flagged.most_common() if s],
     }
     return dict(plain(found))

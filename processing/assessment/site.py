@@ -93,6 +93,22 @@ def _notes(mast: Mast, study: Study, found: Figures) -> list[str]:
     return [*mast.notes, *(note for note, holds in conditions.items() if holds)]
 
 
+def _warnings(mast: Mast, found: Figures) -> list[str]:
+    """What must not be missed by someone who reads only the summary."""
+    complete = ~np.isnan(np.stack(list(mast.speeds.values()))).any(axis=0)
+    means = [speeds[complete].mean() for speeds in mast.speeds.values()] if complete.any() else [0]
+    days = found["records"] * mast.step / times.DAY
+    conditions = {
+        f"Only {found['coverage']:.0%} of the period has a usable speed at the top.": found["coverage"] < 0.8,
+        f"The yield rests on just {days:.2g} days.": bool(found["turbines"]) and days < 60,
+        "No site is that windy: check the column and its unit.": found["mean_speed"] > 20,
+        "The wind falls with height: check which column is at which height.": means[-1] < 0.98 * means[0],
+    }
+    heavy = [one for one in mast.dropped if one["count"] > 0.1 * len(mast.time)]
+    dropped = [f"Dropped from {one['what']}: {one['count']:,} records, {one['reason']}." for one in heavy]
+    return [*(warning for warning, holds in conditions.items() if holds), *dropped]
+
+
 def assess_site(raw: Mast, study: Study) -> Figures:
     mast = cleaned(raw, reject_days=study.reject_days)
     friction = {height: deviation / _DEVIATION_OVER_FRICTION for height, deviation in mast.deviations.items()}
@@ -135,4 +151,4 @@ def assess_site(raw: Mast, study: Study) -> Figures:
         "economy": {key: getattr(study.economy, key) for key in study.economy.__struct_fields__},
         "measured_curve": None if power is None else checked_curve(mast.day, speed, power),
     }
-    return dict(plain(found | {"notes": _notes(mast, study, found)}))
+    return dict(plain(found | {"notes": _notes(mast, study, found), "warnings": _warnings(mast, found)}))

@@ -10,8 +10,10 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from urllib.parse import unquote
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
 from station.addresses import split_url, without_credentials
+from station.bus.payloads import MAX_PACKET_BYTES
 from station.errors import UserError, reason
 from station.settings import Mqtt
 from station.tables import with_environment
@@ -21,7 +23,7 @@ log = logging.getLogger(__name__)
 
 ANSWER_TIMEOUT = 5.0
 _KEEPALIVE = 15
-_MAX_QUEUED = 2000
+_READ_BYTES = 64 << 10
 
 Handler = Callable[[str, bytes], None]
 
@@ -59,9 +61,9 @@ class Broker:
             will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
             timeout=ANSWER_TIMEOUT,
             keepalive=_KEEPALIVE,
-            max_queued_incoming_messages=_MAX_QUEUED,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        _cut_long_packets(client)
         try:
             async with client:
                 yield client
@@ -70,6 +72,17 @@ class Broker:
             client._client._sock_close()
             if client._disconnected.done() and not client._disconnected.cancelled():
                 client._disconnected.exception()
+
+
+def _cut_long_packets(client: aiomqtt.Client) -> None:
+    """paho would hold a whole message of up to 256 MB. Cut short, it is still refused as too long."""
+    paho, receive = client._client, client._client._sock_recv
+
+    def receive_bounded(bufsize: int) -> bytes:
+        del paho._in_packet["packet"][MAX_PACKET_BYTES:]
+        return receive(min(bufsize, _READ_BYTES))
+
+    paho._sock_recv = receive_bounded  # type: ignore[method-assign]
 
 
 def explain(error: Exception) -> str:
@@ -110,6 +123,8 @@ class Connection:
         while True:
             try:
                 async with self._broker.connect(self._role, self._will) as client:
+                    # With no queue between, a flood is held back by TCP and costs no memory here.
+                    client._client.on_message = lambda _client, _data, message: self._take(message)
                     if self._handlers:
                         await client.subscribe([(name, 1) for name in self._handlers])
                     if failures:
@@ -131,7 +146,7 @@ class Connection:
         self._broken.clear()
         self.connections += 1
         self.connected.set()
-        tasks = [asyncio.create_task(self._receive(client)), asyncio.create_task(self._broken.wait())]
+        tasks = [asyncio.create_task(self._until_lost(client)), asyncio.create_task(self._broken.wait())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -143,11 +158,17 @@ class Connection:
             for task in tasks:
                 task.cancel()
 
-    async def _receive(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            # The embedded broker also hands out retained messages that nobody asked for.
-            if (handler := self._handlers.get(message.topic.value)) and (self._takes_retained or not message.retain):
-                handler(message.topic.value, bytes(message.payload))
+    @staticmethod
+    async def _until_lost(client: aiomqtt.Client) -> None:
+        await anext(client.messages)
+
+    def _take(self, message: MQTTMessage) -> None:
+        # The embedded broker also hands out retained messages that nobody asked for.
+        if (handler := self._handlers.get(message.topic)) and (self._takes_retained or not message.retain):
+            try:
+                handler(message.topic, bytes(message.payload))
+            except Exception:
+                log.exception("a message on %s could not be handled", message.topic)
 
     async def publish(self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False) -> bool:
         """Whether the broker took the message. That proves nothing about its subscribers."""

@@ -15,6 +15,7 @@ from station.records import Record
 
 VERSION = 1
 MAX_PAYLOAD_BYTES = 256 << 10
+MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + (70 << 10)  # with the longest topic that MQTT allows
 
 Kind = Literal["readings", "backlog", "receipts", "derived", "status", "state", "alerts"]
 Stream = Annotated[str, Meta(min_length=1, max_length=64)]
@@ -78,7 +79,7 @@ def encode(message: object) -> bytes:
 
 def decode(payload: bytes, kind: type[T]) -> T:
     if len(payload) > MAX_PAYLOAD_BYTES:
-        raise Malformed(f"it is {len(payload)} bytes long, and the limit is {MAX_PAYLOAD_BYTES}")
+        raise Malformed(f"it is too long: the limit is {MAX_PAYLOAD_BYTES} bytes")
     try:
         message = msgspec.json.decode(payload, type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:

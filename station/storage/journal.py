@@ -69,6 +69,7 @@ class Journal:
             if not is_damage(error):
                 raise
             self._start_afresh(error)
+        self._take_in_damaged()
 
     def _open(self) -> None:
         self._db = open_database(self._path, _SCHEMA, FORMAT_VERSION, durable=True)
@@ -138,12 +139,19 @@ class Journal:
             raise
 
     def _start_afresh(self, error: sqlite3.DatabaseError) -> None:
-        damaged = set_aside(self._path, error)
+        set_aside(self._path, error)
         self._open()
-        with transaction(self._db):
-            self._db.executemany(_INSERT, map(Entry.row, _salvage(damaged)))
-        self._count()
-        self.problem = f"a damaged journal was set aside as {damaged.name}; {self.size} records were saved"
+        self._take_in_damaged()
+
+    def _take_in_damaged(self) -> None:
+        """A file is marked only once its records are safe, so a crash or a full disk here loses none."""
+        for damaged in sorted(self._path.parent.glob(f"{self._path.name}.damaged-*[0-9]")):
+            if not (done := Path(f"{damaged}.saved")).exists():
+                with transaction(self._db):
+                    saved = self._db.executemany(_INSERT, map(Entry.row, _salvage(damaged))).rowcount
+                done.touch()
+                self._count()
+                self.problem = f"a damaged journal was set aside as {damaged.name}; {max(saved, 0)} records were saved"
 
 
 def _salvage(path: Path) -> Iterator[Entry]:

@@ -23,6 +23,7 @@ from station.storage.schema import FORMAT_VERSION, SCHEMA
 log = logging.getLogger(__name__)
 
 EVERY_STATION = ""
+_PAGE_COUNT = slice(28, 32)  # in SQLite's header
 
 
 class Repair(Struct):
@@ -71,8 +72,8 @@ def _copy_readable(source: sqlite3.Connection, target: sqlite3.Connection) -> No
                     target.execute(insert, row)
                 break
             except sqlite3.DatabaseError as error:
-                if error.sqlite_errorcode == sqlite3.SQLITE_FULL:
-                    raise
+                if not (is_damage(error) or isinstance(error, sqlite3.IntegrityError)):
+                    raise  # a full or failing disk must not pass for the end of what can be saved
     target.execute("COMMIT")
 
 
@@ -103,20 +104,52 @@ def _after_damage(archive: Archive, kept: Path) -> None:
             _find_again(archive, station)
 
 
-def open_for_recording(data_dir: Path, stations: list[str]) -> Archive:
-    """The archive, begun again from its closed days if the SQLite file is gone or cannot even be opened."""
+def _renew_first_page(path: Path) -> None:
+    """It only says where the tables begin, which is the same in every archive."""
+    blank = path.with_name(".blank.sqlite")
+    blank.unlink(missing_ok=True)
+    with contextlib.closing(open_database(blank, SCHEMA, FORMAT_VERSION, durable=False)) as empty:
+        (page_size,) = empty.execute("PRAGMA page_size").fetchone()
+    page = bytearray(blank.read_bytes()[:page_size])
+    page[_PAGE_COUNT] = bytes(4)  # so that SQLite goes by the file's length
+    blank.unlink()
+    shutil.copyfile(path, path.with_name(f"{path.name}.damaged-{times.now()}"))
+    with path.open("r+b") as file:
+        file.write(page)
+
+
+def _open_sound(data_dir: Path, *, rebuild: bool = False) -> Archive:
+    archive = Archive(data_dir, durable=True)
     try:
-        archive = Archive(data_dir, durable=True)
-        known = archive.last_arrivals()
-    except sqlite3.DatabaseError as error:
-        if not is_damage(error):
-            raise UserError(f"cannot open {database_path(data_dir)}: {error}") from None
-        kept = set_aside(database_path(data_dir), error)
-        archive = Archive(data_dir, durable=True)
-        _after_damage(archive, kept)
-        known = archive.last_arrivals()
-    if _is_damaged(archive, "quick_check"):
-        _repair_in_place(archive)
+        if rebuild or _is_damaged(archive, "quick_check"):
+            _repair_in_place(archive)
+    except BaseException:
+        archive.close()
+        raise
+    return archive
+
+
+def _open_at_any_cost(data_dir: Path) -> Archive:
+    path = database_path(data_dir)
+    for has_failed in (False, True):
+        try:
+            if has_failed:
+                _renew_first_page(path)
+            return _open_sound(data_dir, rebuild=has_failed)
+        except sqlite3.DatabaseError as error:
+            if not is_damage(error):
+                raise UserError(f"cannot open {path}: {error}") from None
+            cause = error
+    kept = set_aside(path, cause)
+    archive = Archive(data_dir, durable=True)
+    _after_damage(archive, kept)
+    return archive
+
+
+def open_for_recording(data_dir: Path, stations: list[str]) -> Archive:
+    """The archive: repaired if need be, or begun again from its closed days if the SQLite file is gone or ruined."""
+    archive = _open_at_any_cost(data_dir)
+    known = archive.last_arrivals()
     for station in set(stations) - known.keys():
         _find_again(archive, station)
     return archive

@@ -64,6 +64,13 @@ def test_a_station_with_little_gives_a_report(tmp_path, text, readings):
     assert "There was no alert" in readable_text(report)
 
 
+def test_records_that_no_service_has_judged_still_show_their_alerts(tmp_path):
+    light = 800 + np.arange(120) % 7
+    frame = frame_of({"poa_irradiance": light, "pv_power": light / 10, "cell_temp": 30 + light % 2})
+    found = exergon.performance_report(station_from(), data_dir=archive_of(tmp_path, frame)).data
+    assert "pv_shortfall" in [alert["rule"] for alert in found["alerts"]]
+
+
 def test_a_session_by_command_and_in_a_browser(tmp_path, page):
     record_a_morning(tmp_path).close()
     given = (write_station(tmp_path, WIRED_TEXT), "--data-dir", tmp_path)

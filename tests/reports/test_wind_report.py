@@ -68,6 +68,16 @@ def test_poor_records_give_a_note_and_never_nan(tmp_path, speeds, note):
     assert report.data["mean_speed"] == pytest.approx(np.nanmean(speeds[:2000]))
 
 
+def test_doubts_reach_the_summary(tmp_path):
+    path = mast(tmp_path, v=WIND, low=0.9 * WIND, dead=np.where(np.arange(2000) < 1000, 0.9 * WIND, 0), T=290)
+    report = exergon.wind_report(path, {20: "v", 10: "dead"})
+    assert "speed at 10 m: 1,000 records, stuck" in report.summary
+    assert report.data["heights"][0]["mean_speed"] == pytest.approx(0.9 * WIND[:1000].mean())
+    assert "falls with height" in exergon.wind_report(path, {10: "v", 20: "low"}).summary
+    with pytest.raises(exergon.UserError, match="another unit"):
+        exergon.wind_report(path, {10: "v"}, temperature="T")
+
+
 def test_days_can_be_rejected_whole(tmp_path):
     speeds = WIND[:576].copy()
     speeds[10], speeds[200:224] = 31, 0

@@ -104,6 +104,16 @@ def test_a_damaged_database_is_set_aside_and_closed_days_are_found_again(tmp_pat
     assert list(tmp_path.glob("archive.sqlite.damaged-*"))
 
 
+def test_a_ruined_first_page_costs_no_record(tmp_path):
+    archive = Archive(tmp_path)
+    store(archive, frame_of({"x": np.arange(3000)}, step=1))
+    archive.close()
+    with database_path(tmp_path).open("r+b") as file:
+        file.write(b"junk" * 1024)
+    assert everything(open_for_recording(tmp_path, ["roof"])).values["x"].tolist() == list(range(3000))
+    assert any(path.read_bytes().startswith(b"junk") for path in tmp_path.glob("archive.sqlite.damaged-*"))
+
+
 def test_a_damaged_day_is_set_aside_and_never_read_as_numbers(tmp_path):
     archive = Archive(tmp_path)
     store(archive, frame_of({"x": np.random.default_rng(1).random(1500)}))

@@ -1,0 +1,101 @@
+"""One station with every service: memory, the delay to a browser, and a day's backlog."""
+
+import contextlib
+import re
+import time
+from dataclasses import replace
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+from benchmarks.common import report, resident_mib, workshop, written_bytes
+from station import times
+from station.storage.archive import Archive
+from tests.support.chaos import add_backlog
+from tests.support.recorded import WIRED_TEXT
+from tests.support.rig import service_tables
+from tests.support.servers import Exergon, Influxd, Mosquitto, free_port, get_json, program, wait_until
+from tests.support.simulated import WIRED, simulate
+from tests.support.stations import records_of, write_station
+
+# From the start of the tick, which is before its last reply, to the frame after the page has handled the event.
+LISTEN = """
+window.delays = [];
+const listen = EventSource.prototype.addEventListener;
+EventSource.prototype.addEventListener = function (kind, handle) {
+  listen.call(this, kind, (event) => {
+    handle(event);
+    const { time, values } = JSON.parse(event.data);
+    if (kind === "latest" && values.wind_exergy_front !== undefined)
+      requestAnimationFrame(() => delays.push([time, Date.now()]));
+  });
+};
+"""
+TICKS = 100
+
+
+def wired(folder, stack, tables):
+    text = re.sub(r"(?m)^port = \d+", f"port = {free_port()}", WIRED_TEXT)
+    station = write_station(folder, text + tables)
+    stack.enter_context(Exergon(folder, "simulate", station))
+    return station
+
+
+def in_a_browser():
+    with workshop() as (folder, stack):
+        influxd = stack.enter_context(Influxd(folder))
+        station = wired(folder, stack, service_tables(None, influxd))
+        hub = stack.enter_context(Exergon(folder, "run", station, "--data-dir", folder, "--port", 0))
+        page = stack.enter_context(sync_playwright()).chromium.launch(executable_path=program("chromium")).new_page()
+        page.add_init_script(LISTEN)
+        page.goto(hub.url)
+        time.sleep(8)
+        page.evaluate("delays.length = 0")
+        before = written_bytes(hub.process.pid)
+        time.sleep(TICKS)
+        shown = dict(page.evaluate("delays")[::-1])
+        delays = [at - times.parse_time(tick, WIRED.zone) for tick, at in shown.items()]
+        middle, worst = np.percentile(delays, [50, 99])
+        report(
+            f"Tick's start to the browser, {len(delays)} ticks",
+            f"median {middle:.0f} ms, 99 % {worst:.0f} ms",
+            "100 ms",
+            worst <= 100,
+        )
+        mib, written = resident_mib(hub.process.pid, peak=True), (written_bytes(hub.process.pid) - before) / TICKS
+        report(
+            "All services for one station",
+            f"{mib:.0f} MiB; writes {written * 86400 / 1e9:.1f} GB a day",
+            "250 MiB",
+            mib <= 250,
+        )
+
+
+def backlog(days):
+    with workshop() as (folder, stack):
+        broker, influxd = stack.enter_context(Mosquitto(folder)), stack.enter_context(Influxd(folder))
+        station, hour = wired(folder, stack, service_tables(broker, influxd)), simulate(WIRED, 1, 1)[0]
+        start, count = times.now() // 1000 * 1000 - days * times.DAY, days * 86_400
+        for day in range(days):
+            rows = np.arange(86_400)
+            frame = replace(hour.take(rows % 3600), time=start + day * times.DAY + 1000 * rows)
+            add_backlog(folder, records_of(frame, f"0{day:02}"))
+        hub = stack.enter_context(Exergon(folder, "run", station, "--data-dir", folder, "--port", 0))
+        url, began, ages = f"{hub.url}/api/stations/roof", time.monotonic(), []
+        with contextlib.closing(Archive(folder)) as archive:
+            while archive.progress("roof").last_arrival < count:
+                time.sleep(0.5)
+                if time.monotonic() - began > 3:
+                    ages.append(time.time() - times.parse_time(get_json(f"{url}/latest")["time"], WIRED.zone) / 1000)
+        stored = time.monotonic() - began
+        query = f"SELECT count(pv_power) FROM readings WHERE time < {start + days * times.DAY}ms"
+        wait_until(lambda: time.sleep(1) or [row for row in influxd.rows(query) if row["count"] >= count], 900)
+        written = time.monotonic() - began
+        figure = f"archive {stored:.0f} s, InfluxDB {written:.0f} s; live data at most {max(ages, default=0):.1f} s old"
+        report(f"A backlog of {days} × 86,400 records", figure, "60 s a day", written <= 60 * days)
+
+
+if __name__ == "__main__":
+    in_a_browser()
+    for days in (1, 10):
+        backlog(days)

@@ -1,0 +1,48 @@
+"""Each folder here was written by that release. Never change one: add another."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import exergon
+from tests.support.rig import CountingDevice
+from tests.support.servers import Exergon, get_json, run_exergon, wait_until
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/station.toml"))
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_released_archive_journal_and_session_file_open_whole(tmp_path, cleanup, release):
+    folder = shutil.copytree(release, tmp_path / "data")
+    file, station = folder / "station.toml", exergon.load_station(folder / "station.toml")
+    table = exergon.read_period(station, data_dir=folder)
+    assert table["pv_power"].tolist() == list(range(100, 220))
+    assert str(table.index[0]) == "2026-06-01 23:00:00+00:00" and table["pv_energy_efficiency"].iloc[0] == 100 / 4000
+    replayed = run_exergon(
+        "replay", file, folder / "midnight.exergon", "--data-dir", tmp_path / "other", "--speed", "max"
+    )
+    assert replayed.returncode == 0, replayed.stderr
+
+    device = cleanup.enter_context(CountingDevice())
+    file.write_text(file.read_text() + device.WIRING.format(port=device.server_address[1]))
+    url = cleanup.enter_context(Exergon(tmp_path, "run", file, "--data-dir", folder, "--port", 0)).url
+    (session,) = get_json(f"{url}/api/stations/roof/sessions")["sessions"]
+    assert (session["name"], session["notes"], session["records"]) == ("Midnight", "across two days", 120)
+    assert session["energy_kwh"]["pv_power"] == pytest.approx(sum(range(100, 220)) / 60_000)
+    assert "pv_shortfall" in [alert["rule"] for alert in session["alerts"]]
+    wait_until(
+        lambda: (
+            exergon.read_period(station, end="2026-06-03", data_dir=folder)["pv_power"].tolist()
+            == list(range(100, 225))
+        )
+    )
+
+
+def test_what_the_first_release_offered_is_still_offered():
+    names = "UserError Report derive load_station read_file read_period __version__"
+    names += " performance_report wind_report region_report forecast_report"
+    commands = "demo run daq record process web simulate init profiles scan probe check analyze import export reprocess"
+    commands += " sessions replay alerts backup restore report grafana"
+    listed = {line.split()[0] for line in run_exergon("--help").stdout.partition("Commands:\n")[2].splitlines()}
+    assert RELEASES and set(names.split()) <= set(exergon.__all__) and set(commands.split()) <= listed
