@@ -11,7 +11,7 @@ from tests.support.servers import Exergon, Influxd, Mosquitto
 from tests.support.simulated import WIRED, simulate
 from tests.support.stations import REFERENCE, records_of, write_station
 
-SECONDS = 90
+SECONDS = 60
 
 
 def lag(influxd, count):

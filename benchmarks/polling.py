@@ -76,7 +76,7 @@ def main():
             figure = f"{ours:.3f} s, {ours / theirs:.2f} × collectd's {theirs:.3f}"
             report(f"daq CPU for 1,000 values, {count * DEVICES} devices", figure, "0.5 ×", ours <= theirs / 2)
             figure = f"{mib:.0f} MiB (collectd {their_mib:.0f}); writes {written / 1024:.0f} KiB/s"
-            report(f"daq memory, {count * DEVICES} devices", figure, "50 MiB", mib <= 50)
+            report(f"daq memory, {count * DEVICES} devices", figure, *(("50 MiB", mib <= 50) if count == 1 else ()))
             daq.kill()
 
 

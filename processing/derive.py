@@ -5,7 +5,6 @@ Live data, files, replays and exports all come through `derive`.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -37,7 +36,7 @@ class Deriver:
         if not (self._uncertainty and self._plant.uncertainties):
             return results
         with np.errstate(all="ignore"):
-            found = uncertainties(judged, results, self._plant, partial(physics, plant=self._plant))
+            found = uncertainties(judged, results, self._plant, lambda nudged: _worked(nudged, self._plant).bare())
         broken = {
             uncertainty_name(name): results.flags[name] & np.uint16(BAD) for name in UNCERTAIN if name in results.flags
         }
@@ -52,6 +51,10 @@ def derive(raw: Frame, plant: Plant) -> Frame:
 
 def physics(judged: Frame, plant: Plant) -> Frame:
     """Each row on its own."""
+    return _worked(judged, plant).result()
+
+
+def _worked(judged: Frame, plant: Plant) -> Sheet:
     sheet = Sheet(judged)
     with np.errstate(all="ignore"):
         _electric_power(sheet, plant)
@@ -62,7 +65,7 @@ def physics(judged: Frame, plant: Plant) -> Frame:
         if plant.pv:
             derive_pv(sheet, plant.pv)
         _hybrid(sheet)
-    return sheet.result()
+    return sheet
 
 
 def as_measured(results: Frame, raw: Frame, plant: Plant) -> Frame:

@@ -28,6 +28,7 @@ BATCH = 2000
 # Rollups are summed again and the position stored this often, not each tick, to spare an SD card.
 SETTLE_EVERY = 5.0
 EXPIRED = "expired"  # the key of the period whose raw records retention has deleted
+_STATIONS_AT_FULL_RATE = 50  # a larger hub sums less often, which leaves its time to live records
 _LONGEST_READ = 6 * times.HOUR
 
 
@@ -131,7 +132,7 @@ class Follower:
         name: str,
         settle_every: float = SETTLE_EVERY,
     ) -> None:
-        self._settle_every = settle_every
+        self._settle_every = settle_every * max(1, len(stations) / _STATIONS_AT_FULL_RATE)
         self.archive = Archive(data_dir)
         self.worker = Worker(name)
         self._stations = stations

@@ -19,7 +19,9 @@ _SUN = {"poa_irradiance", "cell_temp", "air_temp", "air_temp_front", "wind_speed
 _SUN |= {"pv_voltage", "pv_current", "pv_power"}
 
 
-def uncertainties(judged: Frame, results: Frame, plant: Plant, physics: Callable[[Frame], Frame]) -> dict[str, Array]:
+def uncertainties(
+    judged: Frame, results: Frame, plant: Plant, physics: Callable[[Frame], dict[str, Array]]
+) -> dict[str, Array]:
     """Each slope is found by nudging one sensor and running `physics` again, so no equation is written twice."""
     sensors = [name for name in plant.uncertainties if name in judged.values and name in _WIND | _SUN]
     outputs = [name for name in UNCERTAIN if name in results.values and _is_reached(name, sensors)]
@@ -33,14 +35,20 @@ def uncertainties(judged: Frame, results: Frame, plant: Plant, physics: Callable
         nudges = _nudges(piece, sensors, plant)
         nudged = physics(_nudged_copies(piece, nudges))
         for name in outputs:
-            change = nudged.values[name].reshape(len(nudges), -1) - results.values[name][rows]
-            change[np.isnan(change)] = 0  # the nudge crossed a threshold, such as cut-in
-            slopes, bends = change[: len(sensors)], change[len(sensors) :].sum(axis=0)
-            variances[name][rows] = np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + bends**2 / 2
+            change = nudged[name].reshape(len(nudges), -1) - results.values[name][rows]
+            if not np.isfinite(variance := _variance(change, len(sensors))).all():
+                change[~np.isfinite(change)] = 0  # the nudge crossed a threshold, such as cut-in
+                variance = _variance(change, len(sensors))
+            variances[name][rows] = variance
     return {
         uncertainty_name(name): np.where(np.isnan(results.values[name]), np.nan, np.sqrt(variances[name]))
         for name in outputs
     }
+
+
+def _variance(change: Array, sensors: int) -> Array:
+    slopes, bends = change[:sensors], change[sensors:].sum(axis=0)
+    return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + bends**2 / 2)
 
 
 def _is_reached(output: str, sensors: list[str]) -> bool:

@@ -73,6 +73,10 @@ class Sheet:
         self._values[name], self._flags[name] = value, bits
         return True
 
+    def bare(self) -> dict[str, Array]:
+        """Every value as it stands, with no flags: quicker than `result`."""
+        return self._values
+
     def result(self) -> Frame:
         values = {}
         for name, column in self._values.items():

@@ -97,8 +97,8 @@ def _output(sheet: Sheet, turbine: Turbine) -> None:
     if sheet.has("wind_expected_power"):
         book_shortfall(sheet, "wind", POWER, running & (sheet["wind_expected_power"] > 0))
         if turbine.cut_out:
-            forgone = wind.expected_power(turbine, np.full(len(power), turbine.cut_out), sheet[DENSITY]) - power
-            in_storm = np.heaviside(sheet["_wind"] - turbine.cut_out, 0)
+            forgone = wind.expected_power(turbine, np.array([turbine.cut_out]), sheet[DENSITY]) - power
+            in_storm = (sheet["_wind"] > turbine.cut_out) + 0 * sheet["_wind"]  # missing where the wind is
             sheet.put("wind_storm_loss", np.maximum(forgone, 0) * in_storm, POWER, "wind_expected_power")
     if not sheet.has("wind_exergy_extracted"):
         return

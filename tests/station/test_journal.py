@@ -26,6 +26,18 @@ def test_only_what_a_receipt_lists_leaves_and_the_rest_survives_a_restart(tmp_pa
     assert (contents(journal), journal.size) == (entries(10)[3:9], 6)
 
 
+def test_a_rescue_that_was_cut_off_is_finished_at_the_next_start_and_only_once(tmp_path):
+    journal = Journal(path := tmp_path / "j.sqlite", 1 << 30)
+    journal.commit(entries(100), [])
+    journal.close()
+    path.rename(f"{path}.damaged-1")
+    journal = Journal(path, 1 << 30)
+    assert contents(journal) == entries(100)
+    journal.commit([], [Receipt(stream=entries(1)[0].stream, ranges=[(0, 100)])])
+    journal.close()
+    assert Journal(path, 1 << 30).size == 0
+
+
 def test_at_its_limit_the_oldest_records_go_and_are_counted(tmp_path):
     journal = Journal(tmp_path / "j.sqlite", 100_000)
     for entry in entries(400):
