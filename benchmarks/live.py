@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import sys
 import time
 from dataclasses import replace
 
@@ -14,11 +15,21 @@ from station.storage.archive import Archive
 from tests.support.chaos import add_backlog
 from tests.support.recorded import WIRED_TEXT
 from tests.support.rig import service_tables
-from tests.support.servers import Exergon, Influxd, Mosquitto, free_port, get_json, program, wait_until
+from tests.support.servers import Child, Exergon, Influxd, Mosquitto, free_port, get_json, program, wait_until
 from tests.support.simulated import WIRED, simulate
 from tests.support.stations import records_of, write_station
 
-# From the start of the tick, which is before its last reply, to the frame after the page has handled the event.
+TELLING_SIMULATOR = """
+import time
+from exergon.cli import main
+from simulators.line_faults import LineFaults
+carry = LineFaults.carry
+def telling(faults, frame, send, *more, **options):
+    carry(faults, frame, lambda data: (print("reply", time.time(), flush=True), send(data)), *more, **options)
+LineFaults.carry = telling
+main()
+"""
+# Notes the frame after the page has handled each event.
 LISTEN = """
 window.delays = [];
 const listen = EventSource.prototype.addEventListener;
@@ -37,14 +48,13 @@ TICKS = 100
 def wired(folder, stack, tables):
     text = re.sub(r"(?m)^port = \d+", f"port = {free_port()}", WIRED_TEXT)
     station = write_station(folder, text + tables)
-    stack.enter_context(Exergon(folder, "simulate", station))
-    return station
+    return station, stack.enter_context(Child(folder, [sys.executable, "-c", TELLING_SIMULATOR, "simulate", station]))
 
 
 def in_a_browser():
     with workshop() as (folder, stack):
         influxd = stack.enter_context(Influxd(folder))
-        station = wired(folder, stack, service_tables(None, influxd))
+        station, simulator = wired(folder, stack, service_tables(None, influxd))
         hub = stack.enter_context(Exergon(folder, "run", station, "--data-dir", folder, "--port", 0))
         page = stack.enter_context(sync_playwright()).chromium.launch(executable_path=program("chromium")).new_page()
         page.add_init_script(LISTEN)
@@ -54,10 +64,11 @@ def in_a_browser():
         before = written_bytes(hub.process.pid)
         time.sleep(TICKS)
         shown = dict(page.evaluate("delays")[::-1])
-        delays = [at - times.parse_time(tick, WIRED.zone) for tick, at in shown.items()]
+        last_reply = {int(at): at for at in map(float, re.findall(r"reply (\S+)", simulator.output))}
+        delays = [at - 1000 * last_reply[times.parse_time(tick, WIRED.zone) // 1000] for tick, at in shown.items()]
         middle, worst = np.percentile(delays, [50, 99])
         report(
-            f"Tick's start to the browser, {len(delays)} ticks",
+            f"A tick's last reply to the browser, {len(delays)} ticks",
             f"median {middle:.0f} ms, 99 % {worst:.0f} ms",
             "100 ms",
             worst <= 100,
@@ -74,7 +85,7 @@ def in_a_browser():
 def backlog(days):
     with workshop() as (folder, stack):
         broker, influxd = stack.enter_context(Mosquitto(folder)), stack.enter_context(Influxd(folder))
-        station, hour = wired(folder, stack, service_tables(broker, influxd)), simulate(WIRED, 1, 1)[0]
+        station, hour = wired(folder, stack, service_tables(broker, influxd))[0], simulate(WIRED, 1, 1)[0]
         start, count = times.now() // 1000 * 1000 - days * times.DAY, days * 86_400
         for day in range(days):
             rows = np.arange(86_400)

@@ -1,6 +1,7 @@
 """A month of records through a running hub, to see that its memory and open files stay flat."""
 
 import contextlib
+import logging
 import sys
 import time
 from dataclasses import replace
@@ -18,12 +19,19 @@ from tests.support.simulated import WIRED, simulate
 from tests.support.stations import REFERENCE, records_of, write_station
 
 STEP, BATCH = 10, 240
+# A day passes in seconds here, so finished days are looked for that much sooner.
+HASTY_HUB = (
+    "from station.storage import recorder; recorder._LOOK_FOR_FINISHED_DAYS = 1.5; from exergon.cli import main; main()"
+)
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     with workshop() as (folder, stack):
         broker, influxd = stack.enter_context(Mosquitto(folder)), stack.enter_context(Influxd(folder))
         station = write_station(folder, REFERENCE + service_tables(broker, influxd))
-        hub = stack.enter_context(Exergon(folder, "run", station, "--data-dir", folder, "--port", 0))
+        hub = Exergon(folder, "run", station, "--data-dir", folder, "--port", 0)
+        hub.command[1:3] = ["-c", HASTY_HUB]
+        stack.enter_context(hub)
         url, day, usage = hub.url, simulate(WIRED, 1, 24, step=STEP)[0], []
         archive, start = stack.enter_context(contextlib.closing(Archive(folder))), times.now() - 30 * times.DAY
         for number in range(30):
@@ -36,6 +44,7 @@ if __name__ == "__main__":
             get_json(f"{url}/api/stations/roof/history", seconds=31 * 86400)
             time.sleep(1)
             usage.append((resident_mib(hub.process.pid), len(list(Path(f"/proc/{hub.process.pid}/fd").iterdir()))))
+        assert len(list(folder.glob("archive/roof/*.parquet"))) > 25
     # The first third warms up: it loads the code that closes days.
     (mib, files), (later_mib, later_files) = np.median(usage[10:20], axis=0), np.median(usage[20:], axis=0)
     is_flat = later_mib <= 1.1 * mib and later_files <= files + 2

@@ -36,7 +36,7 @@ class Deriver:
         if not (self._uncertainty and self._plant.uncertainties):
             return results
         with np.errstate(all="ignore"):
-            found = uncertainties(judged, results, self._plant, lambda nudged: _worked(nudged, self._plant).bare())
+            found = uncertainties(judged, results, self._plant, lambda *given: _worked(*given).bare())
         broken = {
             uncertainty_name(name): results.flags[name] & np.uint16(BAD) for name in UNCERTAIN if name in results.flags
         }

@@ -145,3 +145,12 @@ def test_a_sensors_bias_does_not_shrink_with_averaging():
     station = station_from(REFERENCE + '[channels.pv_power]\nuncertainty = "2%"')
     summary = summarise(station, roll_up(derive(frame_of({"pv_power": GUSTS}), station.plant), times.DAY), 1)
     assert summary["energy_kwh"]["pv_power_uncertainty"] == pytest.approx(0.02 * summary["energy_kwh"]["pv_power"])
+
+
+def test_uncertainties_are_the_same_in_bulk_and_in_small_pieces():
+    frame = simulate(WIRED, 3, 24, step=60)[0]
+    whole, deriver = derive(frame, WIRED.plant), Deriver(WIRED.plant)
+    pieces = concatenate([deriver(frame.take(slice(first, first + 480))) for first in range(0, 1440, 480)])
+    assert "hybrid_exergy_efficiency_uncertainty" in whole.values
+    for name, column in whole.values.items():
+        np.testing.assert_allclose(column, pieces.values[name], rtol=1e-6, atol=1e-9, err_msg=name)
