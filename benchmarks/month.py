@@ -41,7 +41,7 @@ if __name__ == "__main__":
                 broker.publish(topic("roof", "backlog"), encode_backlog(payloads[first : first + BATCH]))
                 sent = number * len(day) + first + BATCH
                 wait_until(lambda sent=sent: archive.progress("roof").last_arrival >= sent - 10 * BATCH)
-            get_json(f"{url}/api/stations/roof/history", seconds=31 * 86400)
+            get_json(f"{url}/api/stations/roof/history", seconds=3 * 86400, end=times.iso(int(moved.time[-1])))
             time.sleep(1)
             usage.append((resident_mib(hub.process.pid), len(list(Path(f"/proc/{hub.process.pid}/fd").iterdir()))))
         assert len(list(folder.glob("archive/roof/*.parquet"))) > 25

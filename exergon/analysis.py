@@ -56,7 +56,7 @@ def analyze_files(
             from processing.table_output import format_of, open_table  # pyarrow is large
 
             quantities = list(map(station.quantity, result_names(records.channels, [station.plant], with_raw=True)))
-            format, file = format_of(out.name), stack.enter_context(whole_file(out, paths))
+            file, format = stack.enter_context(whole_file(out, paths)), format_of(out.name)
             write = stack.enter_context(open_table(format, file, quantities, ["flags"]))
         warnings = records.warnings()
         parts, first_interval = [], None

@@ -76,10 +76,12 @@ class Hub:
         return broker
 
     async def _start_archive_services(self, broker: Broker | None, switches: "Switches | None") -> None:
+        from exergon.memory import keep_trim
         from station.storage.doorbell import Doorbell
         from station.storage.recorder import Recorder
 
         doorbell, start = Doorbell(), self._stack.enter_async_context
+        await start(background(keep_trim()))
         recorder = None
         if broker and "record" in self._services:
             recorder = Recorder(self._stations, self._data_dir, broker, doorbell)

@@ -24,7 +24,8 @@ def test_a_value_set_in_a_register_reaches_influxdb_and_the_page(tmp_path, exerg
         logger.write_registers(8, [331, 3300, 1600, 180])  # 33.1 °C, 33 V, 16 A and 18 °C
 
     query = "SELECT * FROM readings WHERE poa_irradiance = 800 AND pv_current = 16"
-    row = wait_until(lambda: influxd.rows(query))[0]
+    # The first record after the leap in temperature can be a spike, for which another thermometer stands in.
+    row = wait_until(lambda: influxd.rows(query)[1:])[0]
     assert (row["pv_power"], row["pv_energy_efficiency"], row["pv_exergy_solar"]) == pytest.approx(
         (528, 0.11, 4558.089)
     )
