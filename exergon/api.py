@@ -1,27 +1,22 @@
 """The functions for notebooks and scripts. docs/python.md shows them in use."""
 
-import contextlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from daq.files.records import FileRecords, intervals
 from daq.files.table import TimeOptions
-from exergon.folders import FileName, data_folder
+from exergon.archived import archived
+from exergon.folders import FileName, paths_of
 from processing import derive as derivation
 from processing.exporting import Selection, chosen_names, parse_step, selected_frames
-from processing.results import Results
-from station import times
 from station.errors import UserError
 from station.frame import Frame, concatenate, empty_frame
 from station.quantities import CHANNELS, in_declared_order
 from station.settings import Station
-from station.storage.archive import Archive
 
 
 def _table(frame: Frame, names: Iterable[str], *, flags: bool) -> pd.DataFrame:
@@ -43,10 +38,7 @@ def read_file(
 
     `attrs["skipped_rows"]` counts the rows that were left out, by reason.
     """
-    paths = [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
-    with FileRecords.of_station(
-        paths, station, TimeOptions(time.split(",") if time else (), timezone, day_first)
-    ) as found:
+    with FileRecords.of_station(paths_of(files), station, TimeOptions.given(time, timezone, day_first)) as found:
         table = _table(found.whole(), found.channels, flags=False)
     table.attrs["skipped_rows"] = dict(sum((one.skipped_rows.counts for one, _ in found.tables), Counter()))
     return table
@@ -62,10 +54,8 @@ def read_period(
     step: str | None = None,
 ) -> pd.DataFrame:
     """Raw and derived values from the archive, as `exergon export` gives them. A time with no zone is the station's."""
-    first, last = (moment.isoformat() if isinstance(moment, datetime) else moment for moment in (start, end))
-    selection = Selection(*times.parse_period(first, last, station.zone), quantities, parse_step(step))
-    with contextlib.closing(Archive.existing(data_folder(Path(data_dir) if data_dir else None), station.id)) as archive:
-        results = Results(archive, station)
+    with archived(station, data_dir, start, end) as (results, first, last):
+        selection = Selection(first, last, quantities, parse_step(step))
         names = chosen_names(results.names(with_raw=not step), quantities)
         frame = concatenate([empty_frame(), *selected_frames(results, selection, names)])
     return _table(frame, [*names, *["coverage"] * bool(step)], flags=True)

@@ -3,15 +3,16 @@
 import contextlib
 from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from daq.files.places import checked_place
-from exergon.folders import FileName, data_folder
-from exergon.reports import Report, archived, time_options
+from daq.files.table import TimeOptions
+from exergon.archived import archived
+from exergon.folders import FileName, data_folder, paths_of
+from exergon.reports import Report
 from processing.assessment.plain import Figures, plain
 from processing.assessment.shear import USUAL_EXPONENT
 from processing.results import Results
@@ -87,7 +88,7 @@ def region_report(
     if sunshine and not value:
         raise UserError("--sunshine goes with --site and --value")
     read, measures = [Path(file), Path(stations)], [name for name in (value, sunshine) if name]
-    whole = read_network(read[0], read[1], time_options(time, timezone, day_first, None), site, measures, unit, missing)
+    whole = read_network(read[0], read[1], TimeOptions.given(time, timezone, day_first), site, measures, unit, missing)
     network, relations = whole.reporting(), sunshine_relations(whole, _to_watts(whole.unit)) if sunshine else []
     found = assess_network(network, points, may_be_few=bool(relations)) | {"angstrom": relations, "fill": None}
     if fill and station:
@@ -124,10 +125,10 @@ def forecast_report(
 
     if not 0 <= (exponent := USUAL_EXPONENT if exponent is None else exponent) <= 1:
         raise UserError("the exponent must be from 0 to 1")
-    paths = [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
+    paths = paths_of(files)
     output, results = WrfOutput(paths), None
     with contextlib.ExitStack() as stack:
-        if Archive.has_records(data_folder(Path(data_dir) if data_dir else None), station.id):
+        if Archive.has_records(data_folder(data_dir), station.id):
             results = stack.enter_context(archived(station, data_dir))[0]
         found = assess_forecast(output, station, results, exponent, shown)
     return Report(found, lambda figures: forecast_document(station, figures), paths)

@@ -1,8 +1,6 @@
 """The reports, as functions. docs/reports.md explains their arguments."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import datetime
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +8,16 @@ from daq.files.table import TimeOptions
 from dashboards.reports.document import Document
 from dashboards.reports.performance import performance_document
 from dashboards.reports.wind import wind_document
-from exergon.folders import FileName, data_folder
+from exergon.archived import Moment, archived
+from exergon.folders import FileName
 from exergon.mast_file import read_mast
 from processing.assessment.candidates import Economy, own_turbine, read_candidates
 from processing.assessment.mast import from_archive
 from processing.assessment.performance import assess_performance
 from processing.assessment.site import Study, assess_site
-from processing.results import Results
 from station.errors import UserError
 from station.output_files import whole_file
 from station.settings import Station
-from station.storage.archive import Archive
-from station.storage.sessions import chosen_period
-
-Moment = str | datetime | None
 
 
 class Report:
@@ -41,23 +35,6 @@ class Report:
             raise UserError(f"a report is HTML, so {path} would mislead; print it from a browser, or use --json")
         with whole_file(Path(path), self._read) as file:
             file.write(self.html().encode())
-
-
-@contextlib.contextmanager
-def archived(
-    station: Station, data_dir: FileName | None, start: Moment = None, end: Moment = None, session: str | None = None
-) -> Iterator[tuple[Results, int, int]]:
-    first, last = (moment.isoformat() if isinstance(moment, datetime) else moment for moment in (start, end))
-    with contextlib.closing(Archive.existing(data_folder(Path(data_dir) if data_dir else None), station.id)) as archive:
-        yield Results(archive, station), *chosen_period(archive, station, first, last, session)
-
-
-def time_options(
-    time: str | None, timezone: str | None, day_first: bool | None, station: Station | None
-) -> TimeOptions:
-    return TimeOptions(
-        time.split(",") if time else (), timezone, day_first, station.site.timezone if station else "UTC"
-    )
 
 
 def performance_report(
@@ -126,7 +103,7 @@ def wind_report(
     elif start or end or session:
         raise UserError("a period or a session is for a station's archive; a mast's file is read whole")
     else:
-        options = time_options(time, timezone, day_first, station)
+        options = TimeOptions.given(time, timezone, day_first, station.site.timezone if station else "UTC")
         mast = read_mast(Path(source), options, speeds or {}, deviations or {}, others, unit, missing)
     elevation = station.site.elevation if elevation is None and station else elevation
     study = Study(candidates, economy, elevation, roughness, obstacle_height, exponent, sectors, reject_days)

@@ -33,6 +33,13 @@ class TimeOptions:
     day_first: bool | None = None
     usual_timezone: str = "UTC"  # for a file that names none
 
+    @classmethod
+    def given(
+        cls, time: str | None, timezone: str | None, day_first: bool | None, usual_timezone: str = "UTC"
+    ) -> "TimeOptions":
+        """As a user gives them, with the time's columns parted by commas."""
+        return cls(time.split(",") if time else (), timezone, day_first, usual_timezone)
+
 
 @dataclass
 class Omissions:

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
 
 from dashboards.assets import STATIC, plotly_js
+from processing.alerts import alert
 from processing.assessment.plain import plain
+from station import times
 from station.settings import Station
 
 _HERE = Path(__file__).parent
@@ -73,7 +74,7 @@ def _joined(paths: Iterable[Path]) -> str:
 
 
 def local_time(station: Station, moment: str) -> str:
-    return f"{datetime.fromisoformat(moment).astimezone(station.zone):%Y-%m-%d %H:%M}"
+    return alert.local_time(station, times.parse_time(moment, station.zone))
 
 
 def number(value: float | None, decimals: int | None = None) -> str:

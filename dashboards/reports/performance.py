@@ -5,13 +5,14 @@ import re
 from dashboards.catalogue import DESTROYED, REFERENCE, SUN, TOTAL, WAKE, WIND, colour
 from dashboards.reports.charts import Trace, bars, chart, line, scaled
 from dashboards.reports.document import Card, Chart, Document, Table, local_time, number, percent, percent_tile
+from processing.assessment.performance import POWERS
 from processing.assessment.plain import Figures
 from station.flags import MEANINGS
 from station.quantities import QUANTITIES
 from station.settings import Station
 
 _SOURCES = {"wind": "Wind", "pv": "Sun", "both": "Both"}
-_POWERS = {"wind": "turbine_power", "pv": "pv_power"}
+
 _MOST_ALERTS = 100
 
 
@@ -136,7 +137,7 @@ def _notes(found: Figures) -> list[str]:
         if ledger := found["ledgers"].get(source):
             flags = "".join(f" In places: {MEANINGS[flag].lower()}" for flag in ledger["flags"])
             notes.append(f"{name}: the exergy balance covers {percent(ledger['coverage'])} of the period.{flags}")
-        elif _POWERS[source] in found["energy_kwh"]:
+        elif POWERS[source] in found["energy_kwh"]:
             notes.append(f"{name}: there is no exergy balance, since a sensor or a setting for it is missing.")
     return [
         *notes,
@@ -147,7 +148,7 @@ def _notes(found: Figures) -> list[str]:
 
 def performance_document(station: Station, found: Figures) -> Document:
     energy, series = found["energy_kwh"], found["series"]
-    made = {source: energy[name] for source, name in _POWERS.items() if name in energy}
+    made = {source: energy[name] for source, name in POWERS.items() if name in energy}
     parts = " and ".join(f"{number(kwh)} from the {_SOURCES[source].lower()}" for source, kwh in made.items())
     parts = f": {parts}" * (len(made) > 1)
     summary = [f"The station made {number(sum(made.values()))} kWh{parts}." if made else "No power was recorded."]
@@ -173,7 +174,7 @@ def performance_document(station: Station, found: Figures) -> Document:
         _notes(found),
     )
     moments = [local_time(station, moment) for moment in series["time"]]
-    output = [bars(_SOURCES[source], moments, series[name], colour(name)) for source, name in _POWERS.items()]
+    output = [bars(_SOURCES[source], moments, series[name], colour(name)) for source, name in POWERS.items()]
     columns = {"input_kwh": "In", "electricity_kwh": "Electricity"}
     document.add(
         "Where the energy went",

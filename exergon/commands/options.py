@@ -47,4 +47,4 @@ def table_options(time: str | None, timezone: str | None, day_first: bool | None
 
     if timezone:
         time_zone(timezone)
-    return TimeOptions(time.split(",") if time else (), timezone, day_first)
+    return TimeOptions.given(time, timezone, day_first)

@@ -25,7 +25,7 @@ from station.frame import Array, Frame, Mask
 from station.quantities import LEDGERS, QUANTITIES
 from station.settings import Station
 
-_POWERS = {"wind": "turbine_power", "pv": "pv_power"}
+POWERS = {"wind": "turbine_power", "pv": "pv_power"}
 _BY_MINUTE = (
     *("_free_wind", "_facing_power", "air_density", "wind_speed_front", "wind_speed_back", "generator_temp"),
     *("cell_temp", "poa_irradiance", "pv_energy_efficiency", "pv_exergy_efficiency"),
@@ -70,7 +70,7 @@ def _conditions(station: Station, good: dict[str, Array], facing: Mask) -> dict[
         "over_by_free_wind": corrected & (power > column("wind_betz_power")),
     }
     for source, rated in rated_powers(station).items():
-        made = column(_POWERS[source])
+        made = column(POWERS[source])
         due = (column(f"{source}_expected_power") > _LULL * rated) & ~np.isnan(made)
         found[f"{source}_due"] = due
         found[f"{source}_up"] = due & ((made > _IDLE * rated) | (column(f"{source}_curtailed") > 0))
@@ -110,15 +110,15 @@ def _first_law_terms(station: Station, good: dict[str, Array]) -> dict[str, Arra
     sources = (("wind", "wind_exergy_front", 1.0), ("pv", "poa_irradiance", station.pv.area if station.pv else 0))
     terms: dict[str, Array] = {}
     for source, supply, area in sources:
-        if area and supply in good and _POWERS[source] in good:
-            given, made = np.maximum(good[supply], 0) * area, good[_POWERS[source]]
+        if area and supply in good and POWERS[source] in good:
+            given, made = np.maximum(good[supply], 0) * area, good[POWERS[source]]
             terms |= {f"_{source}_in": given + 0 * made, f"_{source}_out": made + 0 * given}
     return terms
 
 
 def _energy_balances(whole: Rollups) -> Figures:
     sums = {
-        source: np.concatenate([whole.energy_kwh(f"_{source}_{end}") for end in ("in", "out")]) for source in _POWERS
+        source: np.concatenate([whole.energy_kwh(f"_{source}_{end}") for end in ("in", "out")]) for source in POWERS
     }
     inputs = {source: pair for source, pair in sums.items() if not np.isnan(pair[0])}
     if len(inputs) == 2:
@@ -153,7 +153,7 @@ def _ranked(energy: Figures) -> list[Figures]:
 
 
 def _together(station: Station, hours: Rollups) -> Figures | None:
-    rated, (wind, sun) = rated_powers(station), map(hours.mean, _POWERS.values())
+    rated, (wind, sun) = rated_powers(station), map(hours.mean, POWERS.values())
     both = ~np.isnan(wind + sun)
     if len(rated) < 2 or both.sum() < 3:
         return None
@@ -194,7 +194,8 @@ def assess_performance(results: Results, start: int, end: int) -> Figures:
     """An open end of the period is closed at the first or last record."""
     station, (quarters, minutes, seconds, flagged) = results.station, _one_pass(results, start, end)
     start = start or int(quarters.start[0])
-    last = int(results.latest().time[0] + 1000 * results.latest().interval[0])
+    latest = results.latest()
+    last = int(latest.time[0] + 1000 * latest.interval[0])
     end = min(end, last if end >= times.END_OF_TIME else max(times.now(), last))
     span, whole, hours = (end - start) / times.SECOND, quarters.whole(), quarters.every(times.HOUR)
     summary = summarise(station, whole, span)
@@ -212,8 +213,8 @@ def assess_performance(results: Results, start: int, end: int) -> Figures:
         "losses": _ranked(losses),
         "losses_against_data_sheet": _ranked({name: energy[name] for name in _AGAINST_DATA_SHEET if name in energy}),
         "performance_ratio": means.get("pv_performance_ratio"),
-        "capacity_factor": {s: means[_POWERS[s]] / w for s, w in rated_powers(station).items() if _POWERS[s] in means},
-        "availability": {source: _share(seconds[f"{source}_up"], seconds[f"{source}_due"]) for source in _POWERS},
+        "capacity_factor": {s: means[POWERS[s]] / w for s, w in rated_powers(station).items() if POWERS[s] in means},
+        "availability": {source: _share(seconds[f"{source}_up"], seconds[f"{source}_due"]) for source in POWERS},
         "over_betz_share": {
             "front_less_back": _share(seconds["over_by_difference"], seconds["compared"]),
             "front_sensor": _share(seconds["over_by_front"], seconds["turning"]),
@@ -222,7 +223,7 @@ def assess_performance(results: Results, start: int, end: int) -> Figures:
         },
         "relations": _relations(station, minutes),
         "together": _together(station, hours),
-        "series": {"time": list(map(times.iso, series.start.tolist()))} | {n: series.mean(n) for n in _POWERS.values()},
+        "series": {"time": list(map(times.iso, series.start.tolist()))} | {n: series.mean(n) for n in POWERS.values()},
         "alerts": _alerts(results, start, end),
         "flagged": [{"quantity": q, "flag": f, "share": s / span} for (q, f), s in flagged.most_common() if s],
     }

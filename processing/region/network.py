@@ -1,6 +1,7 @@
 """The figures of a report on a network of stations."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -45,9 +46,13 @@ class Network:
             notes=self.notes + [f"Left out for having no value: {', '.join(silent)}."] * bool(silent),
         )
 
+    @cached_property
+    def semivariance(self) -> Array:
+        return semivariances(self.values)
+
     def estimate(self, method: str, targets: Array, values: Array | None = None) -> Array:
         known = self.values if values is None else values
-        return ESTIMATORS[method](self.places, semivariances(self.values), known, targets)
+        return ESTIMATORS[method](self.places, self.semivariance, known, targets)
 
 
 def _validation(network: Network) -> tuple[Figures, dict[str, Array]]:
@@ -97,7 +102,7 @@ def assess_network(network: Network, points: list[tuple[str, float, float]], *, 
     (validation, by_site), means = _validation(network), np.nanmean(network.values, axis=0)
     best, apart = min(validation, key=lambda name: round(validation[name]["rmse"], 9)), distances(*[network.places] * 2)
     curves, coverage = (
-        dependences(network.places, semivariances(network.values)),
+        dependences(network.places, network.semivariance),
         (~np.isnan(network.values)).mean(axis=0),
     )
     notes = [
