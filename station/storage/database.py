@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import logging
 import sqlite3
 from collections.abc import Iterator
@@ -65,9 +66,15 @@ def is_damage(error: BaseException) -> bool:
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
+def damaged_name(path: Path) -> Path:
+    """One that is free, since a repair can keep two copies within a millisecond."""
+    names = (path.with_name(f"{path.name}.damaged-{moment}") for moment in itertools.count(times.now()))
+    return next(name for name in names if not name.exists())
+
+
 def set_aside(path: Path, cause: object) -> Path:
     """Rename a damaged file, so that work goes on and nothing in it is destroyed."""
-    kept = path.with_name(f"{path.name}.damaged-{times.now()}")
+    kept = damaged_name(path)
     for suffix in ("", "-wal", "-shm"):
         with contextlib.suppress(FileNotFoundError):
             Path(f"{path}{suffix}").rename(f"{kept}{suffix}")

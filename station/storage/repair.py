@@ -15,7 +15,7 @@ from station.bus.payloads import ranges_of
 from station.errors import UserError
 from station.storage.archive import Archive, database_path
 from station.storage.closing import note_closed
-from station.storage.database import is_damage, open_database, set_aside
+from station.storage.database import damaged_name, is_damage, open_database, set_aside
 from station.storage.day_files import DamagedDay, read_day
 from station.storage.intake import mark_seen
 from station.storage.schema import FORMAT_VERSION, SCHEMA
@@ -80,7 +80,7 @@ def _copy_readable(source: sqlite3.Connection, target: sqlite3.Connection) -> No
 def _repair_in_place(archive: Archive) -> None:
     """The sound rows are written over the damaged file, so that the other services' connections stay good."""
     path = database_path(archive.data_dir)
-    kept, sound = path.with_name(f"{path.name}.damaged-{times.now()}"), path.with_name(".repair.sqlite")
+    kept, sound = damaged_name(path), path.with_name(".repair.sqlite")
     # In this process, closing any other handle on the file would drop SQLite's locks on it.
     subprocess.run(["cp", "--", path, kept], check=False)
     if Path(f"{path}-wal").exists():
@@ -113,7 +113,7 @@ def _renew_first_page(path: Path) -> None:
     page = bytearray(blank.read_bytes()[:page_size])
     page[_PAGE_COUNT] = bytes(4)  # so that SQLite goes by the file's length
     blank.unlink()
-    shutil.copyfile(path, path.with_name(f"{path.name}.damaged-{times.now()}"))
+    shutil.copyfile(path, damaged_name(path))
     with path.open("r+b") as file:
         file.write(page)
 

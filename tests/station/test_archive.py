@@ -145,3 +145,9 @@ def test_the_latest_record_is_the_live_one_even_after_the_clock_steps_back(tmp_p
     append(archive, "roof", [before], 1, live=before)
     append(archive, "roof", [after, old], 1, live=after)
     assert archive.progress("roof").latest_time == after.time
+
+
+def test_copies_of_a_damaged_file_made_in_one_millisecond_are_all_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr("station.times.now", lambda: JUNE)
+    test_a_ruined_first_page_costs_no_record(tmp_path)
+    assert len(list(tmp_path.glob("archive.sqlite.damaged-*[0-9]"))) == 2
