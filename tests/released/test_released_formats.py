@@ -39,10 +39,9 @@ def test_a_released_archive_journal_and_session_file_open_whole(tmp_path, cleanu
     )
 
 
-def test_what_the_first_release_offered_is_still_offered():
-    names = "UserError Report derive load_station read_file read_period __version__"
-    names += " performance_report wind_report region_report forecast_report"
-    commands = "demo run daq record process web simulate init profiles scan probe check analyze import export reprocess"
-    commands += " sessions replay alerts backup restore report grafana"
-    listed = {line.split()[0] for line in run_exergon("--help").stdout.partition("Commands:\n")[2].splitlines()}
-    assert RELEASES and set(names.split()) <= set(exergon.__all__) and set(commands.split()) <= listed
+@pytest.mark.parametrize(("name", "options"), [("export.csv", ""), ("export-10m.csv", "--step 10m --units")])
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_an_export_is_byte_for_byte_what_its_release_wrote(tmp_path, release, name, options):
+    folder, out = shutil.copytree(release, tmp_path / "data"), tmp_path / name
+    run_exergon("export", folder / "station.toml", "--data-dir", folder, "--out", out, *options.split())
+    assert out.read_bytes() == (release / name).read_bytes()

@@ -60,8 +60,12 @@ async def eventually(condition, seconds=PATIENCE):
     return result
 
 
+def open_url(url, data=None, method=None, headers=None):
+    return _opener.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=PATIENCE)
+
+
 def fetch(url, data=None, method=None, headers=None):
-    with _opener.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=30) as reply:
+    with open_url(url, data, method, headers) as reply:
         return reply.read()
 
 
