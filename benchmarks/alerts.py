@@ -9,9 +9,9 @@ import numpy as np
 
 from processing.alerts.baseline import learn_baseline
 from processing.alerts.engine import Engine, find_alerts
-from processing.derive import Deriver
-from station import times
-from station.rules import compile_rules
+from processing.derive.pipeline import Deriver
+from station.readings import times
+from station.settings.rules import compile_rules
 from tests.support.simulated import WIRED, Run
 
 SEEDS = range(2001, 2013)

@@ -9,14 +9,15 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import measure, measure_exergon, report, workshop
-from processing import rollup_store
 from processing.alerts.engine import Engine
-from processing.derive import Deriver, derive, physics
-from processing.rollup import roll_up
-from station import times
-from station.rules import compile_rules
-from station.storage.archive import Archive
-from station.storage.closing import close_day
+from processing.derive import derive
+from processing.derive.pipeline import Deriver, physics
+from processing.totals import rollup_store
+from processing.totals.rollup import roll_up
+from station.archive.closing import close_day
+from station.archive.store import Archive
+from station.readings import times
+from station.settings.rules import compile_rules
 from tests.support.recorded import WIRED_TEXT
 from tests.support.servers import Exergon, fetch
 from tests.support.simulated import WIRED, simulate

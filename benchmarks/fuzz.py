@@ -24,11 +24,11 @@ def fuzz(name):
     import atheris
 
     with atheris.instrument_imports(include=["daq", "station"]):
-        from daq.files.time_text import parse_count, parse_moment
+        from daq.files.time.text import parse_count, parse_moment
         from daq.modbus.framing import FRAMINGS
         from daq.text.listener import PARSERS
         from daq.topics import number_at
-        from station.bus import payloads
+        from station.mqtt import payloads
     from simulators.text_unit import _with_crc, _xor
 
     def sealed(data):

@@ -5,7 +5,7 @@ import time
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from benchmarks.common import cpu_seconds, report, resident_mib, workshop
-from station.bus.payloads import encode_reading, topic
+from station.mqtt.payloads import encode_reading, topic
 from tests.support.rig import service_tables
 from tests.support.servers import Exergon, Influxd, Mosquitto
 from tests.support.simulated import WIRED, simulate

@@ -10,8 +10,8 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import report, resident_mib, workshop, written_bytes
-from station import times
-from station.storage.archive import Archive
+from station.archive.store import Archive
+from station.readings import times
 from tests.support.chaos import add_backlog
 from tests.support.recorded import WIRED_TEXT
 from tests.support.rig import service_tables

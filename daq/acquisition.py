@@ -13,11 +13,11 @@ from daq.signals import Broken
 from daq.streams import StreamedBus
 from daq.text.listener import TextBus
 from daq.topics import TopicBus
-from station.bus.client import Broker
-from station.bus.payloads import DeviceStatus
-from station.records import Record
-from station.settings import HELD_INTERVALS, Station
-from station.tasks import background, keep_running
+from station.mqtt.client import Broker
+from station.mqtt.payloads import DeviceStatus
+from station.readings.records import Record
+from station.settings.schema import HELD_INTERVALS, Station
+from station.support.tasks import background, keep_running
 
 
 def new_stream() -> str:

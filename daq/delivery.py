@@ -8,15 +8,15 @@ from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 
-from station import times
-from station.bus import payloads
-from station.bus.client import Broker, Connection
-from station.bus.payloads import DeviceStatus, Malformed, Receipt, Status, topic
-from station.errors import UserError, reason
-from station.records import Record
-from station.settings import Station
-from station.storage.journal import START, Entry, Journal, Key
-from station.tasks import Worker, background, keep_running, wait_for_event
+from daq.journal import START, Entry, Journal, Key
+from station.mqtt import payloads
+from station.mqtt.client import Broker, Connection
+from station.mqtt.payloads import DeviceStatus, Malformed, Receipt, Status, topic
+from station.readings import times
+from station.readings.records import Record
+from station.settings.schema import Station
+from station.support.errors import UserError, reason
+from station.support.tasks import Worker, background, keep_running, wait_for_event
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@
 import logging
 from time import monotonic
 
-from station import times
-from station.bus.payloads import DeviceStatus
-from station.tasks import backoff
+from station.mqtt.payloads import DeviceStatus
+from station.readings import times
+from station.support.tasks import backoff
 
 log = logging.getLogger(__name__)
 

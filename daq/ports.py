@@ -10,8 +10,8 @@ from typing import Protocol
 
 import serial
 
-from station.errors import reason
-from station.wiring import SerialBus, TcpBus
+from station.settings.wiring import SerialBus, TcpBus
+from station.support.errors import reason
 
 
 class PortError(Exception):

@@ -3,13 +3,13 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator
 
-from station.bus import payloads
-from station.bus.client import Broker, Connection
-from station.bus.payloads import Receipt, topic
-from station.flags import flag_names
-from station.frame import Frame
-from station.records import Record
-from station.tasks import Worker, background, wait_for_event
+from station.mqtt import payloads
+from station.mqtt.client import Broker, Connection
+from station.mqtt.payloads import Receipt, topic
+from station.readings.flags import flag_names
+from station.readings.frame import Frame
+from station.readings.records import Record
+from station.support.tasks import Worker, background, wait_for_event
 
 _BATCH = 400
 _LOOK_EVERY = 0.05

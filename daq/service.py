@@ -8,10 +8,10 @@ from pathlib import Path
 from daq.acquisition import Acquisition
 from daq.clock import Ticker
 from daq.delivery import Delivery
-from station.bus.client import Broker
-from station.bus.payloads import DeviceStatus
-from station.settings import Station
-from station.tasks import background, keep_running
+from station.mqtt.client import Broker
+from station.mqtt.payloads import DeviceStatus
+from station.settings.schema import Station
+from station.support.tasks import background, keep_running
 
 
 class Daq:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from time import monotonic
 
-from station.units import conversion
-from station.wiring import Counter, Signal
+from station.readings.units import conversion
+from station.settings.wiring import Counter, Signal
 
 _LOOP_LIMITS = (3.6, 21.0)  # mA, by NAMUR NE 43
 _RESET_AFTER = 3  # readings that agree with each other, and not with the count before

@@ -8,9 +8,9 @@ from time import monotonic
 from daq.clock import Tick
 from daq.health import Health
 from daq.signals import Broken, make_converter
-from station.quantities import GUST_AND_DEVIATION
-from station.settings import HELD_INTERVALS, Station
-from station.wiring import Device
+from station.readings.quantities import GUST_AND_DEVIATION
+from station.settings.schema import HELD_INTERVALS, Station
+from station.settings.wiring import Device
 
 
 class _Samples:

@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 
 from daq.streams import StreamedBus
-from station.bus.client import Broker, Connection
-from station.bus.payloads import MAX_PAYLOAD_BYTES
-from station.settings import Station
+from station.mqtt.client import Broker, Connection
+from station.mqtt.payloads import MAX_PAYLOAD_BYTES
+from station.settings.schema import Station
 
 
 def number_at(payload: bytes, path: str) -> float | None:

@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from processing import home_assistant, rollup_store
 from processing.alerts.service import Alerting
-from processing.follower import SETTLE_EVERY, Follower
-from processing.health import PROCESSING
-from processing.plants import adopt_settings
-from processing.results import Results
-from processing.retention import expire
-from processing.rollup import Rollups
-from station import times
-from station.bus import payloads
-from station.bus.client import Broker, Connection
-from station.flags import flag_names
-from station.frame import Frame
-from station.settings import Station
-from station.storage.doorbell import Doorbell
-from station.tasks import background, keep_running, wait_for_event
+from processing.derive.reader import Results
+from processing.following.follower import SETTLE_EVERY, Follower
+from processing.following.health import PROCESSING
+from processing.outputs import home_assistant
+from processing.totals import rollup_store
+from processing.totals.rollup import Rollups
+from station.archive.doorbell import Doorbell
+from station.archive.retention import expire
+from station.archive.settings_history import adopt_settings
+from station.mqtt import payloads
+from station.mqtt.client import Broker, Connection
+from station.readings import times
+from station.readings.flags import flag_names
+from station.readings.frame import Frame
+from station.settings.schema import Station
+from station.support.tasks import background, keep_running, wait_for_event
 
 _MOST_PUBLISHED = 100  # of one batch: a backlog's history is for the archive, not for live subscribers
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from station.errors import UserError, suggest
+from station.support.errors import UserError, suggest
 
 
 class Fault(NamedTuple):

@@ -15,9 +15,9 @@ from simulators.lines import Send, serial_line, tcp_line
 from simulators.modbus_unit import Unit
 from simulators.sensors import RegisterTransmitter, Transmitter
 from simulators.text_unit import TextUnit
-from station.settings import Station
-from station.tasks import background
-from station.wiring import SerialBus, TcpBus
+from station.settings.schema import Station
+from station.settings.wiring import SerialBus, TcpBus
+from station.support.tasks import background
 
 _FRAME_SILENCE = 0.05
 _FRAMERS = {"modbus-tcp": FramerSocket, "modbus-rtu": FramerRTU, "modbus-ascii": FramerAscii}

@@ -5,7 +5,7 @@ import random
 from collections.abc import Iterable
 
 from simulators.lines import Send
-from station.errors import UserError, suggest
+from station.support.errors import UserError, suggest
 
 NAMES = ("delay", "noise", "truncation", "echo", "silence", "baud")
 

@@ -8,9 +8,9 @@ import tty
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
-from station.addresses import is_loopback
-from station.errors import UserError, reason
-from station.wiring import SerialBus, TcpBus
+from station.settings.wiring import SerialBus, TcpBus
+from station.support.addresses import is_loopback
+from station.support.errors import UserError, reason
 
 Send = Callable[[bytes], None]
 # Given a way to send, a new talker returns its way to hear.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from station.frame import Array, Integers
+from station.readings.frame import Array, Integers
 
 
 def _uniform(lattice: Integers, seed: int) -> Array:

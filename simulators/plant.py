@@ -8,8 +8,8 @@ import pvlib
 from simulators.faults import Faults
 from simulators.turbine import Hindrance, SimulatedTurbine
 from simulators.weather import Conditions
-from station.frame import Array
-from station.settings import PvArray, Turbine
+from station.readings.frame import Array
+from station.settings.schema import PvArray, Turbine
 
 _CELL_LAG = 300.0  # s
 _BATTERY_WH = 4800.0

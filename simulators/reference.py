@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from station.settings import PvArray, Turbine
+from station.settings.schema import PvArray, Turbine
 
 PLANT_FILE = Path(__file__).with_name("reference_plant.toml")
 WIRING_FILE = Path(__file__).with_name("reference_wiring.toml")

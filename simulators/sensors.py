@@ -6,8 +6,8 @@ from time import monotonic
 
 import numpy as np
 
-from station.units import conversion
-from station.wiring import Register, Signal
+from station.readings.units import conversion
+from station.settings.wiring import Register, Signal
 
 # One standard deviation: an absolute part in the channel's unit, and a share of the reading.
 _NOISE = {

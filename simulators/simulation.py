@@ -12,8 +12,8 @@ from simulators.plant import SimulatedPlant, Step
 from simulators.reference import REFERENCE_ARRAY, REFERENCE_TURBINE
 from simulators.sensors import with_noise
 from simulators.weather import Conditions, Weather
-from station.frame import Array
-from station.settings import Station
+from station.readings.frame import Array
+from station.settings.schema import Station
 
 _STEPS_AHEAD = 600  # of weather, worked out at once because pvlib is slow on single values
 

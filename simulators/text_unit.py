@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from simulators.sensors import Transmitter
-from station.text_fields import DEFAULT_ADDRESSES
-from station.wiring import Device
+from station.settings.text_fields import DEFAULT_ADDRESSES
+from station.settings.wiring import Device
 
 _WXT_LETTERS = {"S": "M", "D": "D", "T": "C", "U": "P", "P": "H"}
 _XDR_LETTERS = {"C": "C", "H": "P", "P": "H", "A": "D", "S": "M"}

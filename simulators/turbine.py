@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.settings import Turbine
+from station.settings.schema import Turbine
 
 DRIVETRAIN_EFFICIENCY = 0.85
 _AIR_HEAT_CAPACITY = 1005.0

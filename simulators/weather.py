@@ -7,8 +7,8 @@ import pandas as pd
 import pvlib
 
 from simulators.noise import drift, turbulence
-from station.frame import Array, Frame
-from station.settings import Site
+from station.readings.frame import Array, Frame
+from station.settings.schema import Site
 
 HOUR = 3600.0
 DAY = 24 * HOUR

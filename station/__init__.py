@@ -1,1 +1,1 @@
-"""What the services share: settings, quantities, records, the bus and storage."""
+"""What the services share: the archive, MQTT, settings, and the vocabulary of readings."""

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from station.bus.client import Broker, Connection
-from station.settings import Mqtt
-from station.tasks import background
+from station.mqtt.client import Broker, Connection
+from station.settings.schema import Mqtt
+from station.support.tasks import background
 from tests.support.rig import CountingDevice
 from tests.support.servers import Mosquitto, eventually, free_port, get_json, program, run_exergon, wait_until
 from tests.support.stations import REFERENCE, write_station

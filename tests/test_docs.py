@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from processing.assessment.candidates import read_candidates
-from station import settings, wiring
-from station.flags import MEANINGS
-from station.quantities import CHANNELS, DERIVED
+from station.readings.flags import MEANINGS
+from station.readings.quantities import CHANNELS, DERIVED
+from station.settings import schema, wiring
 from tests.support.generated import assert_current
 from tests.support.stations import SITE, station_from, write_station
 
@@ -22,7 +22,7 @@ def test_the_quantities_page_is_current():
         return f"{q.low:g} to {q.high:g}" if q.high < float("inf") else ""
 
     text = (
-        "# Quantities\n\nGenerated from `station/quantities.py`. [Methods](methods.md) has the equations.\n\n"
+        "# Quantities\n\nGenerated from `station/readings/quantities.py`. [Methods](methods.md) has the equations.\n\n"
         "## Channels\n\nA reading outside its plausible range is kept, and flagged. For the power of a turbine or an "
         "array,\nthat range is -0.5 to 4 times its rating.\n\n"
         "| Name | Unit | Meaning | Plausible |\n|---|---|---|---|\n"
@@ -37,9 +37,9 @@ def test_the_quantities_page_is_current():
 
 def test_every_key_of_the_station_file_is_documented():
     text = "".join(page.read_text() for page in PAGES)
-    declared = [*vars(settings).values(), *vars(wiring).values()]
-    kinds = [kind for kind in declared if isinstance(kind, type) and issubclass(kind, settings.Section)]
-    keys = {key for kind in kinds if kind is not settings.Plant for key in kind.__struct_encode_fields__}
+    declared = [*vars(schema).values(), *vars(wiring).values()]
+    kinds = [kind for kind in declared if isinstance(kind, type) and issubclass(kind, schema.Section)]
+    keys = {key for kind in kinds if kind is not schema.Plant for key in kind.__struct_encode_fields__}
     assert not [key for key in keys if not re.search(rf"`{key}`|\b{key} =|\[{key}[].]", text)]
 
 

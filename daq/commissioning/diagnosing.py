@@ -17,10 +17,10 @@ from daq.modbus.sunspec import find_inverter
 from daq.ports import PortError
 from daq.signals import Broken
 from daq.streams import StreamedBus
-from station.quantities import Quantity
-from station.settings import Station
-from station.tasks import background
-from station.wiring import Device, Register, SerialBus
+from station.readings.quantities import Quantity
+from station.settings.schema import Station
+from station.settings.wiring import Device, Register, SerialBus
+from station.support.tasks import background
 
 _LONGEST_LISTEN = 15.0
 _USUAL_TURNAROUND = 0.02

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from daq.modbus.link import Link, NoReply, Refused
 from daq.modbus.plan import Request
-from station.wiring import Framing, SerialBus, WiredBus
+from station.settings.wiring import Framing, SerialBus, WiredBus
 
 BAUDS = (9600, 19200, 115200, 4800, 2400, 38400, 57600)
 FRAMINGS: tuple[Framing, ...] = ("8N1", "8E1", "8N2", "8O1")

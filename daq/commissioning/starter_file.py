@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from station.wiring import Profile
+from station.settings.wiring import Profile
 
 _PLANT = """
 # Describe whichever of these you have; docs/station-file.md has every key.

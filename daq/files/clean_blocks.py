@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from daq.files.layout import Layout
-from daq.files.time_columns import Moment
-from station.arrow import from_arrow
-from station.frame import Array
+from daq.files.time.columns import Moment
+from station.readings.arrow import from_arrow
+from station.readings.frame import Array
 
 
 def read_clean(

@@ -14,11 +14,11 @@ from msgspec import Struct
 from daq.files.records import FileRecords, time_options
 from daq.files.table import Table, TimeOptions
 from daq.health import Health
-from station.errors import UserError, reason
-from station.output_files import whole_file
-from station.records import Record
-from station.settings import Station
-from station.text_files import guess_encoding, read_start
+from station.readings.records import Record
+from station.settings.schema import Station
+from station.support.errors import UserError, reason
+from station.support.output_files import whole_file
+from station.support.text_files import guess_encoding, read_start
 
 _LOOK_EVERY = 1.0
 _BYTES_AT_ONCE = 1 << 20

@@ -3,9 +3,9 @@
 import re
 
 from daq.files.layout import Layout, plain_name, split_unit
-from station.errors import UserError
-from station.quantities import CHANNELS
-from station.units import conversion, is_unit
+from station.readings.quantities import CHANNELS
+from station.readings.units import conversion, is_unit
+from station.support.errors import UserError
 
 # What columns are usually called, after `plain_name`. The more particular come first.
 _USUAL_NAMES = {

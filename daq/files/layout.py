@@ -9,9 +9,9 @@ from itertools import islice
 
 from daq.files.numbers import is_no_value, is_number
 from daq.files.rows import NumberedRow, is_value
-from daq.files.time_columns import Row, TimeColumns, find_time
-from station.errors import UserError, suggest
-from station.units import is_unit
+from daq.files.time.columns import Row, TimeColumns, find_time
+from station.readings.units import is_unit
+from station.support.errors import UserError, suggest
 
 _NOT_NAMES = {"ts", "rn", "avg", "smp", "max", "min", "std", "tot", "wvc", "unit", "units", "utc", "unitless"}
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*(?:\([^()]*\))?)[)\]]")

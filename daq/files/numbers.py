@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from station.frame import Array
+from station.readings.frame import Array
 
 Mark = Literal[".", ","]
 

@@ -9,8 +9,8 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 from daq.files.rows import MAX_FILE_BYTES, NumberedRow, TextRows
-from station.errors import UserError
-from station.text_files import read_start
+from station.support.errors import UserError
+from station.support.text_files import read_start
 
 _MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
 _MAX_WEATHER_BYTES = 32 << 20

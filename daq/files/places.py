@@ -8,7 +8,7 @@ from daq.files.layout import plain_name, split_unit
 from daq.files.other_formats import open_rows
 from daq.files.rows import TextRows, split_lines
 from daq.files.table import naming
-from station.errors import UserError
+from station.support.errors import UserError
 
 MOST_STATIONS = 200
 _LATITUDE, _LONGITUDE = ("latitude", "lat", "enlem"), ("longitude", "lon", "long", "lng", "boylam")

@@ -10,15 +10,15 @@ from types import TracebackType
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.files.noon import NoonCheck
 from daq.files.table import Table, TimeOptions, naming
-from daq.files.timeline import NO_TIME
-from station import times
-from station.errors import UserError
-from station.frame import Array, Frame, Integers, concatenate
-from station.quantities import CHANNELS
-from station.settings import Column, Station
-from station.units import Conversion, conversion, is_unit
+from daq.files.time.noon import NoonCheck
+from daq.files.time.timeline import NO_TIME
+from station.readings import times
+from station.readings.frame import Array, Frame, Integers, concatenate
+from station.readings.quantities import CHANNELS
+from station.readings.units import Conversion, conversion, is_unit
+from station.settings.schema import Column, Station
+from station.support.errors import UserError
 
 _ROWS_AT_ONCE = 20_000
 _FRAMES_CHECKED = 10

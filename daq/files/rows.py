@@ -7,9 +7,9 @@ from itertools import islice
 from pathlib import Path
 
 from daq.files.numbers import is_no_value, is_number
-from daq.files.time_text import parse_clock, parse_moment
-from station.errors import UserError
-from station.text_files import guess_encoding, read_start
+from daq.files.time.text import parse_clock, parse_moment
+from station.support.errors import UserError
+from station.support.text_files import guess_encoding, read_start
 
 MAX_FILE_BYTES = 4 << 30
 MAX_LINE_CHARACTERS = 128 << 10

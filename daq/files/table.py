@@ -16,10 +16,10 @@ from daq.files.layout import find_layout
 from daq.files.numbers import SENTINELS, Mark, Undecided, decimal_mark, parse_numbers
 from daq.files.other_formats import open_rows
 from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows, split_lines
-from daq.files.timeline import NO_TIME, Timeline
-from station.errors import UserError
-from station.frame import Array, Integers
-from station.times import time_zone
+from daq.files.time.timeline import NO_TIME, Timeline
+from station.readings.frame import Array, Integers
+from station.readings.times import time_zone
+from station.support.errors import UserError
 
 _CELLS_AT_ONCE = 10_000  # few enough to stay in the processor's cache, and out of the garbage collector's way
 _LINES_AT_ONCE = 2500

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Callable
 
 from daq.signals import make_converter
-from station.wiring import Register, ScaleFactor
+from station.settings.wiring import Register, ScaleFactor
 
 FORMATS = {
     "int16": "h",

@@ -8,7 +8,7 @@ from time import monotonic
 from daq.modbus.framing import FRAMINGS, Reply, exception_text, read_pdu
 from daq.modbus.plan import Request
 from daq.ports import Port, PortError, open_port
-from station.wiring import SerialBus, TcpBus
+from station.settings.wiring import SerialBus, TcpBus
 
 _SILENCES_BEFORE_RECONNECTING = 3
 _GATEWAY_EXCEPTIONS = (10, 11)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from daq.modbus.decoding import Decoder, make_decoder
-from station.settings import Station
-from station.wiring import Device
+from station.settings.schema import Station
+from station.settings.wiring import Device
 
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 

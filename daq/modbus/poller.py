@@ -10,8 +10,8 @@ from daq.modbus.link import Link, NoReply, Refused
 from daq.modbus.plan import Request, plan_requests
 from daq.modbus.sunspec import find_inverter
 from daq.ports import PortError
-from station.settings import Station
-from station.wiring import Device, MqttBus
+from station.settings.schema import Station
+from station.settings.wiring import Device, MqttBus
 
 _TICK_MARGIN = 0.1  # share of a tick that is left free at its end
 _PROBE_GRACE = 0.05  # share of a tick for which a record waits on devices that are down

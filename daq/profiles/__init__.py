@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from station.errors import UserError, suggest
-from station.tables import build, read_toml
-from station.wiring import Profile
+from station.settings.toml_tables import build, read_toml
+from station.settings.wiring import Profile
+from station.support.errors import UserError, suggest
 
 
 def profile_paths(folder: Path) -> dict[str, Path]:

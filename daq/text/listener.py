@@ -12,10 +12,10 @@ from daq.text.lines import Message, Parser
 from daq.text.nmea import NmeaParser
 from daq.text.vedirect import VeDirectParser
 from daq.text.windsonic import WindSonicParser
-from station.settings import Station
-from station.tasks import background, backoff, wait_for_event
-from station.text_fields import DEFAULT_ADDRESSES
-from station.wiring import MqttBus, SerialBus, TcpBus
+from station.settings.schema import Station
+from station.settings.text_fields import DEFAULT_ADDRESSES
+from station.settings.wiring import MqttBus, SerialBus, TcpBus
+from station.support.tasks import background, backoff, wait_for_event
 
 _LONGEST_SDI12_REPLY = 0.4  # seconds on the wire, at 1200 baud
 PARSERS: dict[str, Callable[[], Parser]] = {

@@ -17,8 +17,8 @@ from grafana_foundation_sdk.models.dashboard import (
 from dashboards.catalogue import REFERENCE, Panel, colour
 from dashboards.grafana import queries
 from dashboards.grafana.queries import DATASOURCE, InfluxQuery
-from processing.rollup import ledger_column
-from station.quantities import LEDGERS, QUANTITIES
+from processing.totals.rollup import ledger_column
+from station.readings.quantities import LEDGERS, QUANTITIES
 
 _UNITS = {
     "W": "watt",

@@ -9,11 +9,11 @@ import yaml
 
 from dashboards.grafana.boards import Json, dashboards
 from dashboards.grafana.queries import DATASOURCE_UID, InfluxQuery
-from processing.influx_lines import READINGS
-from station.addresses import split_url, without_credentials
-from station.errors import UserError
-from station.output_files import whole_file
-from station.settings import InfluxDb, Station
+from processing.outputs.influx_lines import READINGS
+from station.settings.schema import InfluxDb, Station
+from station.support.addresses import split_url, without_credentials
+from station.support.errors import UserError
+from station.support.output_files import whole_file
 
 FOLDER, FOLDER_UID, RULE_GROUP = "Exergon", "exergon", "Exergon"
 

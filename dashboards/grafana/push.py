@@ -9,9 +9,9 @@ from grafana_client.client import GrafanaException
 from dashboards.grafana.boards import dashboards
 from dashboards.grafana.provisioning import FOLDER, FOLDER_UID, RULE_GROUP, datasource, silent_station_rule
 from dashboards.grafana.queries import DATASOURCE_UID
-from station.addresses import split_url, without_credentials
-from station.errors import UserError
-from station.settings import InfluxDb, Station
+from station.settings.schema import InfluxDb, Station
+from station.support.addresses import split_url, without_credentials
+from station.support.errors import UserError
 
 
 def _existing(get: Callable[[str], Any], uid: str) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 from grafana_foundation_sdk.cog import builder, variants
 from grafana_foundation_sdk.models.common import DataSourceRef
 
-from processing.influx_lines import QUARTERS, READINGS
-from station.flags import BAD, flag_names
-from station.quantities import QUANTITIES
+from processing.outputs.influx_lines import QUARTERS, READINGS
+from station.readings.flags import BAD, flag_names
+from station.readings.quantities import QUANTITIES
 
 DATASOURCE_UID = "exergon-influxdb"
 DATASOURCE = DataSourceRef(type_val="influxdb", uid=DATASOURCE_UID)

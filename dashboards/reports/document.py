@@ -10,8 +10,8 @@ from jinja2 import Environment, FileSystemLoader
 from dashboards.assets import STATIC, plotly_js
 from processing.alerts import alert
 from processing.assessment.plain import plain
-from station import times
-from station.settings import Station
+from station.readings import times
+from station.settings.schema import Station
 
 _HERE = Path(__file__).parent
 DASH = "–"

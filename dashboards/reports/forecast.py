@@ -4,8 +4,8 @@ from dashboards.catalogue import REFERENCE, SUN, WIND
 from dashboards.reports.charts import SCALES, chart, line, map_layout, markers
 from dashboards.reports.document import Card, Chart, Document, Table, local_time, number
 from processing.assessment.plain import Figures
-from station.quantities import QUANTITIES
-from station.settings import Station
+from station.readings.quantities import QUANTITIES
+from station.settings.schema import Station
 
 _MAPS = {
     "wind_speed_hub": ("Wind speed at the hub", "m/s", "wind"),

@@ -7,9 +7,9 @@ from dashboards.reports.charts import Trace, bars, chart, line, scaled
 from dashboards.reports.document import Card, Chart, Document, Table, local_time, number, percent, percent_tile
 from processing.assessment.performance import POWERS
 from processing.assessment.plain import Figures
-from station.flags import MEANINGS
-from station.quantities import QUANTITIES
-from station.settings import Station
+from station.readings.flags import MEANINGS
+from station.readings.quantities import QUANTITIES
+from station.settings.schema import Station
 
 _SOURCES = {"wind": "Wind", "pv": "Sun", "both": "Both"}
 

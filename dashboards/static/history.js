@@ -1,7 +1,7 @@
 // The charts: which are on show, for what period, and when they are fetched again.
 import { getJson } from "./api.js";
 import { byId, choice, el, fill, soft } from "./dom.js";
-import { cellFigure, powerCurveFigure, roseFigure, timeFigure } from "./figures.js";
+import { cellFigure, powerCurveFigure, roseFigure, timeFigure } from "./charts/figures.js";
 import { amountText, duration, isNumber } from "./format.js";
 
 const DAY = 86400;

@@ -1,5 +1,5 @@
 import { byId, choice, fill } from "./dom.js";
-import { Sankey } from "./sankey.js";
+import { Sankey } from "./charts/sankey.js";
 
 let period = "now";
 let diagrams = [];

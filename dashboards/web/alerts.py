@@ -4,15 +4,15 @@ from typing import Protocol
 
 from aiohttp import web
 
-from dashboards.web.reading import Json, Reader, json_body, json_reply, requested_period
+from dashboards.web.requests import Json, Reader, json_body, json_reply, requested_period
 from processing.alerts import rulebook, store
 from processing.alerts.alert import as_json, cost_text, evidence_text, local_time
 from processing.alerts.engine import DRIFTS, applies
-from processing.replays import present
-from processing.results import Results
-from station import times
-from station.errors import UserError
-from station.rules import WATCHED_UNITS, built_in, completed, seconds
+from processing.derive.reader import Results
+from processing.sessions.replays import present
+from station.readings import times
+from station.settings.rules import WATCHED_UNITS, built_in, completed, seconds
+from station.support.errors import UserError
 
 _SHOWN = 30
 _LONGEST_TRIAL = 31 * times.DAY

@@ -8,11 +8,11 @@ from time import monotonic
 import msgspec
 
 from dashboards.web import alerts, sessions, views
-from processing.replays import present
-from processing.results import Results
-from station.errors import UserError
-from station.storage.doorbell import Doorbell
-from station.tasks import Worker, keep_running, wait_for_event
+from processing.derive.reader import Results
+from processing.sessions.replays import present
+from station.archive.doorbell import Doorbell
+from station.support.errors import UserError
+from station.support.tasks import Worker, keep_running, wait_for_event
 
 _PLAYHEAD_EVERY = 0.2
 _SLOW_NEWS_EVERY = 2.0  # which also tells a browser that the connection is alive

@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from station.addresses import is_loopback
-from station.errors import UserError
-from station.settings import Web
+from station.settings.schema import Web
+from station.support.addresses import is_loopback
+from station.support.errors import UserError
 
 MIN_TOKEN_LENGTH = 12
 _SAFETY_HEADERS = {

@@ -8,9 +8,9 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from processing.health import health
-from processing.results import Results
-from processing.rollup import good_values
+from processing.derive.reader import Results
+from processing.following.health import health
+from processing.totals.rollup import good_values
 
 
 class _Snapshot(Collector):

@@ -4,9 +4,9 @@ from typing import BinaryIO
 
 from aiohttp import web
 
-from dashboards.web.reading import Json, Reader
+from dashboards.web.requests import Json, Reader
 from dashboards.web.sessions import chosen_session, download
-from processing.results import Results
+from processing.derive.reader import Results
 
 
 def _performance(results: Results, asked: Json, file: BinaryIO) -> str:

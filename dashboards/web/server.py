@@ -14,16 +14,16 @@ from dashboards.web.alerts import Switches, alert_routes, fault_routes
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
 from dashboards.web.metrics import metrics
-from dashboards.web.reading import Json, Reader, json_reply, requested_period
 from dashboards.web.reports import report_routes
+from dashboards.web.requests import Json, Reader, json_reply, requested_period
 from dashboards.web.sessions import Player, session_routes
-from processing.exporting import chosen_names
-from processing.health import freshness
-from processing.replays import present
-from processing.results import Results
-from station.errors import UserError, reason
-from station.settings import Station, Web
-from station.storage.doorbell import Doorbell
+from processing.derive.reader import Results
+from processing.following.health import freshness
+from processing.outputs.exporting import chosen_names
+from processing.sessions.replays import present
+from station.archive.doorbell import Doorbell
+from station.settings.schema import Station, Web
+from station.support.errors import UserError, reason
 
 MAX_VIEWERS = 100
 _MAX_REQUEST_BYTES = 64 << 10

@@ -9,21 +9,22 @@ from typing import Any, BinaryIO, Protocol
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from dashboards.web.reading import Json, Reader, json_body, json_reply, requested_period
-from processing import exporting, replays
+from dashboards.web.requests import Json, Reader, json_body, json_reply, requested_period
 from processing.alerts import store
 from processing.alerts.alert import headline, local_time
-from processing.periods import session_summary
-from processing.replays import Replay
-from processing.results import Results
-from processing.session_files import write_session
-from processing.table_output import FORMATS
-from station import times
-from station.errors import UserError
-from station.settings import Station
-from station.storage import sessions
-from station.storage.archive import Archive
-from station.storage.sessions import Session
+from processing.derive.reader import Results
+from processing.outputs import exporting
+from processing.outputs.table_output import FORMATS
+from processing.sessions import replays
+from processing.sessions.replays import Replay
+from processing.sessions.session_files import write_session
+from processing.sessions.summaries import session_summary
+from station.archive.store import Archive
+from station.archive.tables import sessions
+from station.archive.tables.sessions import Session
+from station.readings import times
+from station.settings.schema import Station
+from station.support.errors import UserError
 
 MAX_UPLOAD_BYTES = 64 << 20
 _LONGEST_DOWNLOAD = 366 * times.DAY

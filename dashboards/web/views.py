@@ -6,23 +6,23 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from dashboards.catalogue import PANELS, TOPICS, Panel, colour
-from dashboards.web.reading import Json
-from processing import distributions, rollup_store
+from dashboards.web.requests import Json
 from processing.alerts import store
-from processing.health import freshness, stale_after
-from processing.health import health as station_health
-from processing.history import history
-from processing.periods import quarters_of
-from processing.replays import present
-from processing.results import Results
-from processing.rollup import FLAGS, RECORDS, Rollups
+from processing.derive.reader import Results
+from processing.following.health import freshness, stale_after
+from processing.following.health import health as station_health
 from processing.service import record_message
-from processing.summary import summarise
-from station import times
-from station.flags import MEANINGS, flag_names
-from station.frame import Array
-from station.quantities import LEDGERS, QUANTITIES, UNCERTAINTIES, uncertainty_name
-from station.settings import Station
+from processing.sessions.replays import present
+from processing.sessions.summaries import quarters_of
+from processing.totals import distributions, rollup_store
+from processing.totals.chart_series import history
+from processing.totals.energy_figures import summarise
+from processing.totals.rollup import FLAGS, RECORDS, Rollups
+from station.readings import times
+from station.readings.flags import MEANINGS, flag_names
+from station.readings.frame import Array
+from station.readings.quantities import LEDGERS, QUANTITIES, UNCERTAINTIES, uncertainty_name
+from station.settings.schema import Station
 
 _MOST_MARKED = 100
 _NO_RECORD: Json = {"time": None, "values": {}, "flags": {}, "age": None, "stale": True}

@@ -1,1 +1,1 @@
-"""One module for each group of commands. Heavy imports wait until a command runs."""
+"""Parsing and printing: one module for each group of commands. Heavy imports wait until a command runs."""

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from exergon.api.folders import data_folder
 from exergon.commands.options import AsJson, DataDir, End, Start, StationFile
-from exergon.folders import data_folder
-from station.errors import UserError
+from station.support.errors import UserError
 
 if TYPE_CHECKING:
-    from station.settings import Station
+    from station.settings.schema import Station
 
 
 def _send_test(station: "Station") -> None:
     from processing.alerts.notices import Notice
     from processing.alerts.targets import targets_of
-    from station.logs import quieten_libraries
+    from station.support.logs import quieten_libraries
 
     quieten_libraries()
     if not (targets := targets_of(station)):
@@ -43,13 +43,13 @@ def alerts(
     as_json: AsJson = False,
 ) -> None:
     """List past alerts, try the rules on a period, or test notifications."""
-    from exergon.printing import print_alerts
-    from exergon.stations import load_station
+    from exergon.api.stations import load_station
+    from exergon.commands.printing import print_alerts
     from processing.alerts import alert, rulebook, store
     from processing.alerts.tracker import Tracker
-    from processing.results import Results
-    from station import times
-    from station.storage.archive import Archive
+    from processing.derive.reader import Results
+    from station.archive.store import Archive
+    from station.readings import times
 
     if trial + test + baseline + no_baseline > 1:
         raise UserError("give only one of --try, --test, --mark-healthy and --forget-healthy")

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from exergon.commands.options import StationFile
-from station.errors import UserError
+from station.support.errors import UserError
 
 if TYPE_CHECKING:
-    from station.wiring import WiredBus
+    from station.settings.wiring import WiredBus
 
 Target = Annotated[str, typer.Argument(metavar="PORT|HOST", help="A serial port's path, or HOST[:PORT].")]
 Baud = Annotated[int | None, typer.Option(min=300, metavar="N", help="Of a serial port.")]
@@ -25,9 +25,9 @@ Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="For each reply.
 
 
 def _bus(target: str, protocol: str | None, baud: int | None, framing: str | None, timeout: float) -> "WiredBus":
-    from station.logs import quieten_libraries
-    from station.wiring import MqttBus
-    from station.wiring_file import read_bus
+    from station.settings.wiring import MqttBus
+    from station.settings.wiring_file import read_bus
+    from station.support.logs import quieten_libraries
 
     quieten_libraries()
     table: dict[str, object] = {"protocol": protocol or "modbus-rtu", "device": target}
@@ -53,10 +53,10 @@ def init(
     """Write a commented station file for the instruments that you have."""
     from daq.commissioning.starter_file import starter_file
     from daq.profiles import find_profile
-    from station.output_files import whole_file
-    from station.settings import Site
-    from station.station_file import check_site
-    from station.times import machine_time_zone
+    from station.readings.times import machine_time_zone
+    from station.settings.schema import Site
+    from station.settings.station_file import check_site
+    from station.support.output_files import whole_file
 
     if file.exists():
         raise UserError(f"{file} exists already; name another file")
@@ -70,8 +70,8 @@ def init(
 def profiles(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Show this one whole.")] = None) -> None:
     """List the device profiles, with where each map comes from."""
     from daq.profiles import find_profile, profile_paths
-    from exergon.printing import print_table
-    from station.tables import read_text
+    from exergon.commands.printing import print_table
+    from station.settings.toml_tables import read_text
 
     if name:
         find_profile(name, Path.cwd())
@@ -103,7 +103,7 @@ def scan(
 
     from daq.commissioning import scanning
     from daq.ports import PortError
-    from station.wiring import SerialBus
+    from station.settings.wiring import SerialBus
 
     bus, ends = _bus(target, protocol, baud, framing, timeout), re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", units)
     lowest = int(bus.protocol != "modbus-tcp")  # on a serial line, 0 is a broadcast
@@ -159,7 +159,7 @@ def probe(
     from daq.modbus.link import Link, NoReply, Refused
     from daq.modbus.plan import Request
     from daq.ports import PortError
-    from exergon.printing import print_table
+    from exergon.commands.printing import print_table
 
     bus, request = _bus(target, protocol, baud, framing, timeout), Request(unit, table, register, count)
     is_live = sys.stdout.isatty() and not once
@@ -188,9 +188,9 @@ def check(station: StationFile) -> None:
     """Check a station file, and try its devices, broker and database."""
     import asyncio
 
-    from exergon.checking import check_connections
-    from exergon.stations import load_station
-    from station.logs import quieten_libraries
+    from exergon.api.stations import load_station
+    from exergon.commands.checking import check_connections
+    from station.support.logs import quieten_libraries
 
     settings = load_station(station)
     print(f"{station} is a valid station file.")

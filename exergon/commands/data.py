@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from exergon.api.folders import data_folder
 from exergon.commands.options import (
     AsJson,
     DataDir,
@@ -21,7 +22,6 @@ from exergon.commands.options import (
     Timezone,
     table_options,
 )
-from exergon.folders import data_folder
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Logger files; several merge on time.")]
 
@@ -36,9 +36,9 @@ def analyze(
     day_first: DayFirst = None,
 ) -> None:
     """Compute exergy and energy from a logger file; stores nothing."""
-    from exergon.analysis import analyze_files
-    from exergon.printing import print_analysis
-    from exergon.stations import load_station
+    from exergon.api.analysis import analyze_files
+    from exergon.api.stations import load_station
+    from exergon.commands.printing import print_analysis
 
     settings = load_station(station)
     analysis = analyze_files(files, settings, table_options(time, timezone, day_first), out)
@@ -59,9 +59,9 @@ def import_(
     day_first: DayFirst = None,
 ) -> None:
     """Add logger files to the archive; doing it twice changes nothing."""
-    from exergon import file_import
-    from exergon.printing import print_import
-    from exergon.stations import load_station
+    from exergon.api import file_import
+    from exergon.api.stations import load_station
+    from exergon.commands.printing import print_import
 
     settings, options = load_station(station), table_options(time, timezone, day_first)
     if dry_run:
@@ -89,13 +89,14 @@ def export(
     units: Annotated[bool, typer.Option("--units", help="Give a CSV file a second row, of units.")] = False,
 ) -> None:
     """Write the archive's raw and derived records to a file."""
-    from exergon.stations import load_station
-    from processing import exporting, replays
-    from processing.results import Results
-    from processing.table_output import format_of
-    from station.output_files import whole_file
-    from station.storage.archive import Archive
-    from station.storage.sessions import chosen_period
+    from exergon.api.stations import load_station
+    from processing.derive.reader import Results
+    from processing.outputs import exporting
+    from processing.outputs.table_output import format_of
+    from processing.sessions import replays
+    from station.archive.store import Archive
+    from station.archive.tables.sessions import chosen_period
+    from station.support.output_files import whole_file
 
     settings, format = load_station(station), format_of(out.name)
     id = replays.replay_id(settings.id, replay) if replay else settings.id
@@ -122,21 +123,23 @@ def reprocess(
 
     import msgspec
 
-    from exergon.reprocessing import Unfinished, bring_up_to_date
-    from exergon.stations import load_station
-    from processing import plants
-    from station import times
-    from station.logs import start_logging
-    from station.storage.archive import Archive
-    from station.storage.sessions import chosen_period
+    from exergon.api.stations import load_station
+    from exergon.runtime.reprocessing import Unfinished, bring_up_to_date
+    from station.archive import settings_history
+    from station.archive.store import Archive
+    from station.archive.tables.sessions import chosen_period
+    from station.readings import times
+    from station.support.logs import start_logging
 
     settings, folder = load_station(station), data_folder(data_dir)
     with contextlib.closing(Archive.existing(folder, settings.id)) as archive:
         if show:
-            for since, plant in plants.stored_plants(archive, settings.id):
-                print(plants.settings_id(plant), "from", times.iso(since), msgspec.json.encode(plant).decode())
+            for since, plant in settings_history.stored_plants(archive, settings.id):
+                print(
+                    settings_history.settings_id(plant), "from", times.iso(since), msgspec.json.encode(plant).decode()
+                )
             return
-        plants.correct_settings(archive, settings, *chosen_period(archive, settings, start, end, session))
+        settings_history.correct_settings(archive, settings, *chosen_period(archive, settings, start, end, session))
     start_logging()
     rest = "The rest is done by `exergon run` or `exergon process`, or by this command again."
     try:
@@ -147,4 +150,6 @@ def reprocess(
     except Unfinished as error:
         print(f"The archive has the new settings, but InfluxDB failed: {error}. {rest}")
         raise typer.Exit(1) from None
-    print(f"The period now has the settings {plants.settings_id(settings.plant)}. Its raw readings are as they were.")
+    print(
+        f"The period now has the settings {settings_history.settings_id(settings.plant)}. Its raw readings are as they were."
+    )

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from exergon.commands.options import StationFiles
-from station.errors import UserError
+from station.support.errors import UserError
 
 if TYPE_CHECKING:
-    from station.settings import InfluxDb, Station
+    from station.settings.schema import InfluxDb, Station
 
 app = typer.Typer(no_args_is_help=True, help="Dashboards for Grafana.")
 
@@ -21,8 +21,8 @@ InfluxUrl = Annotated[
 def _load(paths: list[Path], influx_url: str | None) -> tuple[list["Station"], "InfluxDb"]:
     from msgspec.structs import replace
 
-    from exergon.stations import load_stations
-    from station.settings import InfluxDb
+    from exergon.api.stations import load_stations
+    from station.settings.schema import InfluxDb
 
     stations = load_stations(paths)
     influxdb = stations[0].influxdb
@@ -59,7 +59,7 @@ def push(
 ) -> None:
     """Install or update the same things in a running Grafana."""
     from dashboards.grafana.push import push
-    from station.tables import with_environment
+    from station.settings.toml_tables import with_environment
 
     if not token:
         raise UserError("set GRAFANA_TOKEN to a token of a Grafana service account that has the Admin role")

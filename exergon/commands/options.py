@@ -43,7 +43,7 @@ DayFirst = Annotated[
 
 def table_options(time: str | None, timezone: str | None, day_first: bool | None) -> "TimeOptions":
     from daq.files.table import TimeOptions
-    from station.times import time_zone
+    from station.readings.times import time_zone
 
     if timezone:
         time_zone(timezone)

@@ -22,10 +22,10 @@ from exergon.commands.options import (
     TimeColumn,
     Timezone,
 )
-from station.errors import UserError
+from station.support.errors import UserError
 
 if TYPE_CHECKING:
-    from exergon.reports import Report
+    from exergon.api.reports import Report
 
 app = typer.Typer(no_args_is_help=True, help="Make a report, as one HTML file.", rich_markup_mode=None)
 
@@ -74,8 +74,8 @@ def performance(
     as_json: AsJson = False,
 ) -> None:
     """Where the energy went in a day, month or session; by default in the whole archive."""
-    from exergon.reports import performance_report
-    from exergon.stations import load_station
+    from exergon.api.reports import performance_report
+    from exergon.api.stations import load_station
 
     if sum(map(bool, (day, month, session, start or end))) > 1:
         raise UserError("give only one of --day, --month, --session, and --start with --end")
@@ -115,8 +115,8 @@ def wind(
     as_json: AsJson = False,
 ) -> None:
     """Assess a site: Weibull fits, shear, yield and cost."""
-    from exergon.reports import wind_report
-    from exergon.stations import load_station
+    from exergon.api.reports import wind_report
+    from exergon.api.stations import load_station
 
     report = wind_report(
         load_station(file) if file.suffix.lower() == ".toml" else file,
@@ -169,8 +169,8 @@ def region(
 ) -> None:
     """Estimate wind or irradiance between weather stations."""
     from daq.files.places import degrees
-    from exergon.region_reports import region_report
-    from exergon.stations import load_station
+    from exergon.api.region_reports import region_report
+    from exergon.api.stations import load_station
 
     if any(point.count(",") != 1 for point in at or ()):
         raise UserError("--at takes a latitude and a longitude, such as 41.1,29.02")
@@ -203,8 +203,8 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """The station's outlook, and maps of its plant, from a weather model."""
-    from exergon.region_reports import forecast_report
-    from exergon.stations import load_station
+    from exergon.api.region_reports import forecast_report
+    from exergon.api.stations import load_station
 
     report = forecast_report(
         files, load_station(station), exponent=exponent, data_dir=data_dir, progress=sys.stderr.isatty()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from exergon.api.folders import data_folder
 from exergon.commands.options import (
     DataDir,
     DayFirst,
@@ -17,10 +18,9 @@ from exergon.commands.options import (
     Timezone,
     table_options,
 )
-from exergon.folders import data_folder
 
 if TYPE_CHECKING:
-    from exergon.hub import Service
+    from exergon.runtime.hub import Service
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same weather.")]
 WeatherFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Play measured weather from a logger file.")]
@@ -35,9 +35,9 @@ WeatherColumns = Annotated[
 
 
 def _serve(paths: list[Path], data_dir: Path | None, services: "Sequence[Service]", port: int | None = None) -> None:
-    from exergon.hub import Hub
-    from exergon.runtime import announce, run_until_stopped
-    from exergon.stations import load_stations
+    from exergon.api.stations import load_stations
+    from exergon.runtime.hub import Hub
+    from exergon.runtime.lifecycle import announce, run_until_stopped
 
     stations, folder = load_stations(paths), data_folder(data_dir)
 
@@ -70,9 +70,9 @@ def demo(
     day_first: DayFirst = None,
 ) -> None:
     """Run a simulated station with all the services."""
-    from exergon.demo import DemoOptions, start_demo
-    from exergon.runtime import run_until_stopped
-    from exergon.simulating import WeatherChoice
+    from exergon.runtime.demo import DemoOptions, start_demo
+    from exergon.runtime.lifecycle import run_until_stopped
+    from exergon.runtime.simulating import WeatherChoice
 
     choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
     options = DemoOptions(data_dir and data_dir.absolute(), port, choice, tables, faults or (), not no_browser)
@@ -123,8 +123,14 @@ def simulate(
     day_first: DayFirst = None,
 ) -> None:
     """Play a station's instruments on its buses."""
-    from exergon.runtime import announce, run_until_stopped
-    from exergon.simulating import FaultSwitches, WeatherChoice, make_weather, serve_instruments, wired_for_simulation
+    from exergon.runtime.lifecycle import announce, run_until_stopped
+    from exergon.runtime.simulating import (
+        FaultSwitches,
+        WeatherChoice,
+        make_weather,
+        serve_instruments,
+        wired_for_simulation,
+    )
     from simulators.instruments import Instruments
     from simulators.line_faults import LineFaults
     from simulators.simulation import Simulation

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from exergon.api.folders import data_folder
 from exergon.commands.options import (
     AsJson,
     DataDir,
@@ -20,8 +21,7 @@ from exergon.commands.options import (
     Timezone,
     table_options,
 )
-from exergon.folders import data_folder
-from station.errors import UserError
+from station.support.errors import UserError
 
 
 def sessions(
@@ -36,15 +36,15 @@ def sessions(
     as_json: AsJson = False,
 ) -> None:
     """List sessions; start, stop or mark one; or export one as a portable file."""
-    from exergon.printing import print_sessions
-    from exergon.stations import load_station
-    from processing.periods import session_summary
-    from processing.results import Results
-    from processing.session_files import write_session
-    from station import times
-    from station.output_files import whole_file
-    from station.storage import sessions as stored
-    from station.storage.archive import Archive
+    from exergon.api.stations import load_station
+    from exergon.commands.printing import print_sessions
+    from processing.derive.reader import Results
+    from processing.sessions.session_files import write_session
+    from processing.sessions.summaries import session_summary
+    from station.archive.store import Archive
+    from station.archive.tables import sessions as stored
+    from station.readings import times
+    from station.support.output_files import whole_file
 
     settings = load_station(station)
     if (name is None and action not in ("list", "stop")) or (action == "export" and out is None):
@@ -97,7 +97,7 @@ def replay(
     day_first: DayFirst = None,
 ) -> None:
     """Send a session, a period or a file through MQTT and processing, apart from live data."""
-    from exergon.replay_command import ReplayCommand
+    from exergon.commands.replay_command import ReplayCommand
 
     command = ReplayCommand(station, file, data_folder(data_dir), as_json)
     if delete:

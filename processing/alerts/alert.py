@@ -4,9 +4,9 @@ from typing import Any
 
 from msgspec import Struct
 
-from station import times
-from station.rules import WATCHED_UNITS
-from station.settings import Severity, Station
+from station.readings import times
+from station.settings.rules import WATCHED_UNITS
+from station.settings.schema import Severity, Station
 
 
 class Alert(Struct, kw_only=True):

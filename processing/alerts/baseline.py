@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from msgspec import Struct
 
-from processing.rollup import good_values
-from station.errors import UserError
-from station.frame import Array, Frame
+from processing.totals.rollup import good_values
+from station.readings.frame import Array, Frame
+from station.support.errors import UserError
 
 # The share that is watched: its expected power, what it is binned by, and the bins' width.
 _SOURCES = {

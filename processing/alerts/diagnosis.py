@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from processing.alerts.alert import Alert
-from station.flags import OUT_OF_RANGE, STUCK
+from station.readings.flags import OUT_OF_RANGE, STUCK
 
 _SUN = ("pv_power", "pv_expected_power", "poa_irradiance", "air_temp")
 _WIND = ("turbine_power", "wind_expected_power", "wind_speed_front", "air_temp_front", "wind_heat_loss")

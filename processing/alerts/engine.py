@@ -9,14 +9,14 @@ from processing.alerts.alert import Alert
 from processing.alerts.baseline import Baseline
 from processing.alerts.diagnosis import EVIDENCE, sensor_cause
 from processing.alerts.watch import Samples, Watch, WatchState
-from processing.derive import POWER_PRODUCTS
-from processing.rollup import good_values
-from station.flags import BAD
-from station.frame import Array, Frame, Mask
-from station.quantities import DERIVED, QUANTITIES
-from station.rules import Rule, is_on_readings
-from station.settings import Station
-from station.times import SECOND
+from processing.derive.pipeline import POWER_PRODUCTS
+from processing.totals.rollup import good_values
+from station.readings.flags import BAD
+from station.readings.frame import Array, Frame, Mask
+from station.readings.quantities import DERIVED, QUANTITIES
+from station.readings.times import SECOND
+from station.settings.rules import Rule, is_on_readings
+from station.settings.schema import Station
 
 EngineState = dict[str, WatchState]
 

@@ -8,10 +8,10 @@ from msgspec import Struct
 from processing.alerts import rulebook, store
 from processing.alerts.alert import full_text, headline, local_time
 from processing.alerts.store import DONE, NOT_YET, RAISING, Stored
-from station import times
-from station.bus import payloads
-from station.settings import Severity, Station
-from station.storage.archive import Archive
+from station.archive.store import Archive
+from station.mqtt import payloads
+from station.readings import times
+from station.settings.schema import Severity, Station
 
 MQTT = "mqtt"
 _JUST_NOW = 2 * times.MINUTE

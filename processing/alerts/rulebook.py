@@ -8,12 +8,12 @@ import msgspec
 from processing.alerts.alert import Alert
 from processing.alerts.baseline import Baseline, learn_baseline
 from processing.alerts.engine import Engine, find_alerts
-from processing.results import Results
-from station import times
-from station.errors import UserError, suggest
-from station.rules import MAX_RULES, Rule, compile_rule, is_on_readings, rule_settings, with_built_in
-from station.settings import RuleSettings, Station
-from station.storage.archive import Archive
+from processing.derive.reader import Results
+from station.archive.store import Archive
+from station.readings import times
+from station.settings.rules import MAX_RULES, Rule, compile_rule, is_on_readings, rule_settings, with_built_in
+from station.settings.schema import RuleSettings, Station
+from station.support.errors import UserError, suggest
 
 _EDITED, _BASELINE, _SILENCED = "rules", "baseline", "silenced"
 

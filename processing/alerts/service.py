@@ -14,13 +14,13 @@ from processing.alerts.notices import MQTT, Notice, post_notices
 from processing.alerts.system import SystemWatch
 from processing.alerts.targets import Target, targets_of
 from processing.alerts.tracker import Tracker
-from processing.results import Results
-from station.bus.client import Connection
-from station.bus.payloads import topic
-from station.settings import Station
-from station.storage.archive import Archive
-from station.storage.doorbell import Doorbell
-from station.tasks import Worker, background, keep_running, wait_for_event
+from processing.derive.reader import Results
+from station.archive.doorbell import Doorbell
+from station.archive.store import Archive
+from station.mqtt.client import Connection
+from station.mqtt.payloads import topic
+from station.settings.schema import Station
+from station.support.tasks import Worker, background, keep_running, wait_for_event
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from processing.alerts.alert import Alert, as_json
-from station import times
-from station.rules import is_on_readings
-from station.settings import Station
-from station.storage.archive import Archive
+from station.archive.store import Archive
+from station.readings import times
+from station.settings.rules import is_on_readings
+from station.settings.schema import Station
 
 # How far an alert has been made known.
 NOT_YET, RAISING, DONE = range(3)

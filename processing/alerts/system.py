@@ -7,11 +7,11 @@ from time import monotonic
 from processing.alerts import store
 from processing.alerts.alert import Alert
 from processing.alerts.diagnosis import likely_cause
-from processing.health import freshness, health
-from station import times
-from station.rules import Rule, is_on_readings
-from station.settings import Station
-from station.storage.archive import Archive
+from processing.following.health import freshness, health
+from station.archive.store import Archive
+from station.readings import times
+from station.settings.rules import Rule, is_on_readings
+from station.settings.schema import Station
 
 _SILENT_INTERVALS = 5
 

@@ -3,9 +3,9 @@
 from hashlib import sha256
 
 from processing.alerts.notices import Notice
-from station.errors import UserError
-from station.settings import Station
-from station.tables import expand
+from station.settings.schema import Station
+from station.settings.toml_tables import expand
+from station.support.errors import UserError
 
 
 class Target:

@@ -9,10 +9,10 @@ from msgspec import Struct
 from processing.alerts import rulebook, store
 from processing.alerts.alert import Alert
 from processing.alerts.engine import Engine, EngineState, find_alerts
-from processing.results import Results
-from station import times
-from station.storage.archive import Archive
-from station.storage.revisions import revisions_after
+from processing.derive.reader import Results
+from station.archive.store import Archive
+from station.archive.tables.revisions import revisions_after
+from station.readings import times
 
 _HEAD = "alerts head"
 _BATCH = 20_000

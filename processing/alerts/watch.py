@@ -7,10 +7,10 @@ from msgspec import Struct
 
 from processing.alerts.alert import Alert
 from processing.alerts.diagnosis import likely_cause
-from processing.rollup import JOULES_PER_KWH
-from station.frame import Array, Integers, Mask
-from station.rules import Rule
-from station.times import HOUR, SECOND
+from processing.totals.rollup import JOULES_PER_KWH
+from station.readings.frame import Array, Integers, Mask
+from station.readings.times import HOUR, SECOND
+from station.settings.rules import Rule
 
 # A slice's columns. A sum and a weight for each piece of evidence follow them.
 _FIRST, _LAST, _SECONDS, _TOTAL, _WEIGHT, _LOST = range(6)

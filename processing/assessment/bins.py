@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from processing.distributions import CURVE_STEP
 from processing.physics.air import STANDARD_DENSITY
-from station.frame import Array, Integers
+from processing.totals.distributions import CURVE_STEP
+from station.readings.frame import Array, Integers
 
 _FEWEST_IN_BIN = 3
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from station.errors import UserError
-from station.section import NotNegative, Positive, Section
-from station.settings import Station
-from station.tables import as_table, build, check_keys, read_toml
+from station.settings.schema import Station
+from station.settings.section import NotNegative, Positive, Section
+from station.settings.toml_tables import as_table, build, check_keys, read_toml
+from station.support.errors import UserError
 
 Rate = Annotated[float, Meta(gt=-0.5, lt=1)]
 _MOST_CASES = 500

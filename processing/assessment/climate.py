@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from processing.assessment.bins import binned
-from processing.assessment.mast import Mast
 from processing.assessment.weibull import all_fits
-from processing.distributions import SPEED_CLASSES
 from processing.physics import air
-from station.frame import Array, Integers, Mask
+from processing.totals.distributions import SPEED_CLASSES
+from station.readings.frame import Array, Integers, Mask
+from station.readings.mast import Mast
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")

@@ -1,53 +1,24 @@
-"""A record of wind at one or more heights, and its cleaning."""
+"""Cleaning a mast's record, and making one from a station's archive."""
 
-from dataclasses import dataclass, field, replace
-from datetime import tzinfo
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from processing.distributions import free_wind
-from processing.results import Results
-from processing.rollup import RECORDS, WEIGHT, good_values, joined, roll_up
-from station import times
-from station.errors import UserError
-from station.frame import Array, Frame, Integers, Mask
-from station.quantities import QUANTITIES
+from processing.derive.reader import Results
+from processing.totals.distributions import free_wind
+from processing.totals.rollup import RECORDS, WEIGHT, good_values, joined, roll_up
+from station.readings import times
+from station.readings.frame import Array, Frame, Mask
+from station.readings.mast import USUAL_STEP, Mast
+from station.readings.quantities import QUANTITIES
+from station.support.errors import UserError
 
-_STEP = 10 * times.MINUTE
 _FASTEST, _STORM = 75.0, 30.0  # m/s
 _CALM_READING = 1.0  # a still cup reads its offset, which is no fault
 _CLEAR_WIND = 3.0  # at another height, which no calm explains
 _STUCK_RECORDS, _STUCK_TIME, _LONG_CALM = 12, 2 * times.HOUR, 4 * times.HOUR
 _RECORDS_FOR_DEVIATION = 30
 _STAND_INS = {"air_temp": "air_temp_front", "humidity_front": "humidity_back"}
-
-
-@dataclass(frozen=True)
-class Mast:
-    name: str
-    time: Integers
-    zone: tzinfo
-    speeds: dict[float, Array]
-    deviations: dict[float, Array] = field(default_factory=dict)
-    # Any of wind_direction, air_temp, air_pressure, humidity_front and turbine_power.
-    others: dict[str, Array] = field(default_factory=dict)
-    dropped: list[dict[str, Any]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    @cached_property
-    def local(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(pd.to_datetime(self.time, unit="ms", utc=True)).tz_convert(self.zone)
-
-    @cached_property
-    def day(self) -> Integers:
-        return np.asarray(self.local.year * 400 + self.local.day_of_year, np.int64)
-
-    @cached_property
-    def step(self) -> int:
-        return int(np.median(np.diff(self.time))) if len(self.time) > 1 else _STEP
 
 
 def _over_runs(values: Array, amounts: Array) -> Array:
@@ -111,8 +82,8 @@ def from_archive(results: Results, start: int, end: int) -> Mast:
         good = good_values(frame)
         speed = free_wind(good, frame)
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
-        parts.append(roll_up(Frame(frame.time, frame.interval, frame.arrival, values), _STEP))
-    means = joined(parts).every(_STEP)
+        parts.append(roll_up(Frame(frame.time, frame.interval, frame.arrival, values), USUAL_STEP))
+    means = joined(parts).every(USUAL_STEP)
     speed = means.mean("speed")
     if np.isnan(speed).all():
         raise UserError(f"the archive of {station.id} has no wind_speed_front in that period")

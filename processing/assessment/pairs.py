@@ -7,7 +7,7 @@ import numpy as np
 
 from processing.assessment.climate import sector_of
 from processing.assessment.yields import HOURS_A_YEAR
-from station.frame import Array
+from station.readings.frame import Array
 
 _STEPS_IN_SECTOR = 30
 

@@ -13,17 +13,17 @@ from processing.alerts.engine import Engine, find_alerts
 from processing.alerts.tracker import Tracker
 from processing.assessment import bins, climate
 from processing.assessment.plain import Figures, plain
-from processing.distributions import free_wind
+from processing.derive.reader import Results
 from processing.physics.wind import BETZ_LIMIT
-from processing.results import Results
-from processing.rollup import RECORDS, TOTAL, Rollups, good_values, joined, roll_up
-from processing.summary import summarise
-from station import times
-from station.errors import UserError
-from station.flags import BITS, REVERSED
-from station.frame import Array, Frame, Mask
-from station.quantities import LEDGERS, QUANTITIES
-from station.settings import Station
+from processing.totals.distributions import free_wind
+from processing.totals.energy_figures import summarise
+from processing.totals.rollup import RECORDS, TOTAL, Rollups, good_values, joined, roll_up
+from station.readings import times
+from station.readings.flags import BITS, REVERSED
+from station.readings.frame import Array, Frame, Mask
+from station.readings.quantities import LEDGERS, QUANTITIES
+from station.settings.schema import Station
+from station.support.errors import UserError
 
 POWERS = {"wind": "turbine_power", "pv": "pv_power"}
 _BY_MINUTE = (

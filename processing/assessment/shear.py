@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from station.frame import Array
+from station.readings.frame import Array
 
 KARMAN = 0.4
 USUAL_EXPONENT = 1 / 7

@@ -8,7 +8,7 @@ import numpy as np
 
 from processing.assessment import shear
 from processing.assessment.shear import CannotRun, Profile
-from station.frame import Array
+from station.readings.frame import Array
 
 Entry = dict[str, Any]
 

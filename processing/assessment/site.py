@@ -8,13 +8,14 @@ import numpy as np
 from processing.assessment import climate, weibull, yields
 from processing.assessment.bins import checked_curve
 from processing.assessment.candidates import Candidate, Economy
-from processing.assessment.mast import Mast, cleaned
+from processing.assessment.mast import cleaned
 from processing.assessment.pairs import pair_yield
 from processing.assessment.plain import Figures, plain
 from processing.assessment.shear import Profile
 from processing.assessment.shear_ranking import at_height, rank_methods
-from station import times
-from station.frame import Array
+from station.readings import times
+from station.readings.frame import Array
+from station.readings.mast import Mast
 
 _DEVIATION_OVER_FRICTION = 2.5  # in a neutral surface layer
 _SAFE_EXTRAPOLATION = 1.5

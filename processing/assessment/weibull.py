@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from station.frame import Array
+from station.readings.frame import Array
 
 FEWEST_SAMPLES = 20
 _SHAPES = (0.2, 50.0)  # beyond these, the speeds are not wind

@@ -8,7 +8,7 @@ import numpy as np
 from processing.assessment.candidates import Candidate, Economy
 from processing.assessment.weibull import Weibull
 from processing.physics.air import STANDARD_DENSITY
-from station.frame import Array
+from station.readings.frame import Array
 
 HOURS_A_YEAR = 8760
 Curve = Callable[[Array], Array]  # W at standard density, by m/s

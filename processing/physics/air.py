@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from station.frame import Array
+from station.readings.frame import Array
 
 ZERO_CELSIUS = 273.15
 STANDARD_DENSITY = 1.225

@@ -3,8 +3,8 @@
 import numpy as np
 
 from processing.physics.air import ZERO_CELSIUS
-from station.frame import Array
-from station.settings import PvArray
+from station.readings.frame import Array
+from station.settings.schema import PvArray
 
 SUN_KELVIN = 5777.0
 SILICON_HEAT_CAPACITY = 712.0

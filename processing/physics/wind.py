@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.physics.air import STANDARD_DENSITY
-from station.frame import Array
-from station.settings import Turbine
+from station.readings.frame import Array
+from station.settings.schema import Turbine
 
 AIR_HEAT_CAPACITY = 1005.0
 BETZ_LIMIT = 16 / 27

@@ -5,7 +5,7 @@ import pandas as pd
 from pvlib import irradiance, solarposition
 
 from processing.assessment.plain import Figures
-from station.frame import Array
+from station.readings.frame import Array
 
 _SMALLEST_STEP = 0.02  # in S/S0; two months that are more alike give a and b that are only noise
 

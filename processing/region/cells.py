@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from processing.derive import physics
+from processing.derive.pipeline import physics
 from processing.physics import air, wind
 from processing.region import transfer
 from processing.region.transfer import Fits
-from station.frame import Array, Frame
-from station.settings import Station
+from station.readings.frame import Array, Frame
+from station.settings.schema import Station
 
 _FROM_PHYSICS = {
     "turbine_power": "turbine_power",

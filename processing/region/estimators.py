@@ -8,7 +8,7 @@ from pykrige.ok import OrdinaryKriging
 from scipy.optimize import nnls
 
 from processing.region.geography import KM_A_DEGREE, distances
-from station.frame import Array
+from station.readings.frame import Array
 
 _NEAREST = 1e-3  # km; so that a station on the spot has a finite weight
 

@@ -9,17 +9,17 @@ from dataclasses import asdict
 import numpy as np
 
 from processing.assessment.plain import Figures, plain
-from processing.periods import quarters_of
+from processing.derive.reader import Results
 from processing.region import transfer
 from processing.region.cells import outputs, sum_and_weight
 from processing.region.geography import near
 from processing.region.outlook import SURFACE, Surroundings, best_outlook
 from processing.region.transfer import Fits
 from processing.region.wrf import WrfOutput
-from processing.results import Results
-from station import times
-from station.frame import Array
-from station.settings import Station
+from processing.sessions.summaries import quarters_of
+from station.readings import times
+from station.readings.frame import Array
+from station.settings.schema import Station
 
 _MAP_BYTES = 800_000  # for each quantity, over all times
 _MAP_SIDE = 120

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from station.frame import Array
+from station.readings.frame import Array
 
 KM_A_DEGREE = 111.195
 

@@ -1,6 +1,5 @@
 """The figures of a report on a network of stations."""
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,40 +10,19 @@ from processing.region import angstrom
 from processing.region.estimators import ESTIMATORS, dependences, left_out, semivariances
 from processing.region.geography import distances, near
 from processing.region.own_record import agreement, usual_step
-from station import times
-from station.errors import UserError
-from station.flags import ESTIMATED
-from station.frame import Array, Frame, Integers
+from station.readings import times
+from station.readings.flags import ESTIMATED
+from station.readings.frame import Array, Frame, Integers
+from station.readings.observations import Observations
+from station.support.errors import UserError
 
 _MOST_VALIDATED = 1500
 _GRID_SIDE = 50
 _FEWEST_TO_SCALE = 24
 
 
-@dataclass(frozen=True)
-class Network:
-    name: str
-    unit: str
-    sites: list[str]
-    places: Array
-    time: Integers
-    values: Array  # [moment, site]
-    sunshine: Array | None
-    notes: list[str]
-
-    def reporting(self) -> "Network":
-        """Without the sites and the moments that have no value."""
-        known = ~np.isnan(self.values)
-        sites, moments = known.any(axis=0), known.any(axis=1)
-        silent = [site for site, values in zip(self.sites, known.T, strict=True) if not values.any()]
-        return replace(
-            self,
-            sites=[site for site in self.sites if site not in silent],
-            places=self.places[sites],
-            time=self.time[moments],
-            values=self.values[moments][:, sites],
-            notes=self.notes + [f"Left out for having no value: {', '.join(silent)}."] * bool(silent),
-        )
+class Network(Observations):
+    """Observations, and estimates between their sites."""
 
     @cached_property
     def semivariance(self) -> Array:

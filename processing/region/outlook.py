@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from processing.assessment.plain import Figures
+from processing.derive.reader import Results
 from processing.region.geography import distances
 from processing.region.own_record import SPEEDS, agreement, free_speed, means_around, usual_step
-from processing.results import Results
-from station import times
-from station.frame import Array, Integers
-from station.settings import Station
+from station.readings import times
+from station.readings.frame import Array, Integers
+from station.settings.schema import Station
 
 _RINGS = (4, 16, 36, 64, 100)  # cells
 SURFACE = ("speed", "T2", "PSFC", "Q2", "SWDOWN")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from processing.periods import quarters_of
-from processing.results import Results
-from processing.rollup import Rollups, joined, roll_up
-from processing.rollup_store import QUARTER
-from station import times
-from station.frame import Array, Integers
+from processing.derive.reader import Results
+from processing.sessions.summaries import quarters_of
+from processing.totals.rollup import Rollups, joined, roll_up
+from processing.totals.rollup_store import QUARTER
+from station.readings import times
+from station.readings.frame import Array, Integers
 
 SPEEDS = ["wind_free_stream_speed", "wind_speed_front"]
 

@@ -8,9 +8,9 @@ from processing.assessment.plain import Figures
 from processing.physics import wind
 from processing.physics.air import STANDARD_DENSITY
 from processing.region.own_record import free_speed
-from processing.rollup import Rollups
-from station.frame import Array, Mask
-from station.settings import Turbine
+from processing.totals.rollup import Rollups
+from station.readings.frame import Array, Mask
+from station.settings.schema import Turbine
 
 DRIVETRAIN = 0.85  # assumed where there is no archive
 _FEWEST_QUARTERS = 48

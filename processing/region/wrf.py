@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from station import times
-from station.errors import UserError, reason
-from station.frame import Array
+from station.readings import times
+from station.readings.frame import Array
+from station.support.errors import UserError, reason
 
 _NEEDED = ("Times", "XLAT", "XLONG", "U10", "V10")
 # What a field can be. Anything else is a fill value, or the zeros of a run that broke off.

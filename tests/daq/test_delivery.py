@@ -3,17 +3,17 @@ import json
 import sqlite3
 
 from daq.delivery import Delivery
-from station import times
-from station.bus import client
-from station.bus.client import Broker, Connection
-from station.bus.payloads import Status, encode_reading
-from station.records import Record
-from station.settings import Mqtt
-from station.storage.archive import Archive
-from station.storage.doorbell import Doorbell
-from station.storage.journal import Entry, Journal
-from station.storage.recorder import Recorder
-from station.tasks import background
+from daq.journal import Entry, Journal
+from station.archive.doorbell import Doorbell
+from station.archive.recorder import Recorder
+from station.archive.store import Archive
+from station.mqtt import client
+from station.mqtt.client import Broker, Connection
+from station.mqtt.payloads import Status, encode_reading
+from station.readings import times
+from station.readings.records import Record
+from station.settings.schema import Mqtt
+from station.support.tasks import background
 from tests.support.servers import eventually
 from tests.support.stations import JUNE, station_from
 

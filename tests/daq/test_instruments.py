@@ -17,9 +17,9 @@ from daq.streams import Stream
 from simulators.instruments import Instruments
 from simulators.line_faults import LineFaults
 from simulators.lines import serial_line
-from station.bus.client import Broker
-from station.settings import Mqtt
-from station.tasks import background
+from station.mqtt.client import Broker
+from station.settings.schema import Mqtt
+from station.support.tasks import background
 from tests.support.devices import bus_table, crc, device_table, polling, scripted, site
 from tests.support.servers import eventually, free_port
 from tests.support.stations import SITE, station_from

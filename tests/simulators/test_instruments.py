@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from exergon.stations import load_station
+from exergon.api.stations import load_station
 from tests.support.servers import program, run_exergon
 from tests.support.stations import REFERENCE, SITE, write_station
 

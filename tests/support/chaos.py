@@ -15,10 +15,10 @@ from functools import partial
 from pathlib import Path
 
 import exergon
-from station import times
-from station.bus.payloads import encode_reading
-from station.records import Record
-from station.storage.journal import Entry, Journal
+from daq.journal import Entry, Journal
+from station.mqtt.payloads import encode_reading
+from station.readings import times
+from station.readings.records import Record
 from tests.support.cable import Cable
 from tests.support.rig import CountingDevice, service_tables
 from tests.support.servers import Child, Exergon, Influxd, Mosquitto, wait_until

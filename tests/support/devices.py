@@ -7,8 +7,8 @@ import struct
 from daq.acquisition import Acquisition
 from daq.clock import Ticker
 from simulators.lines import serial_line, tcp_line
-from station.tasks import background
-from station.wiring import TcpBus
+from station.settings.wiring import TcpBus
+from station.support.tasks import background
 from tests.support.servers import free_port
 from tests.support.stations import SITE
 

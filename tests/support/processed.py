@@ -1,9 +1,9 @@
 """Running processing over an archive, without a broker."""
 
-from processing import rollup_store
 from processing.service import Processing
-from station import times
-from station.storage.doorbell import Doorbell
+from processing.totals import rollup_store
+from station.archive.doorbell import Doorbell
+from station.readings import times
 from tests.support.stations import station_from
 
 STATION = station_from()

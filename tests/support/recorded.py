@@ -1,12 +1,12 @@
 """An archive with an eventful morning in it."""
 
 from processing.alerts.service import catch_up
-from processing.plants import adopt_settings
 from simulators.reference import WIRING_FILE
-from station import times
-from station.frame import concatenate
-from station.storage.archive import Archive
-from station.storage.sessions import add_session
+from station.archive.settings_history import adopt_settings
+from station.archive.store import Archive
+from station.archive.tables.sessions import add_session
+from station.readings import times
+from station.readings.frame import concatenate
 from tests.support.simulated import WIRED, Run
 from tests.support.stations import JUNE, REFERENCE, store
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from exergon.stations import load_station
+from exergon.api.stations import load_station
 from simulators.reference import PLANT_FILE
-from station import times
-from station.frame import Frame
-from station.records import Record
-from station.storage.intake import append
+from station.archive.intake import append
+from station.readings import times
+from station.readings.frame import Frame
+from station.readings.records import Record
 from tests.support.check_values import READINGS
 
 JUNE = 1_780_304_400_000  # 2026-06-01T09:00:00Z

@@ -8,8 +8,8 @@ from pathlib import Path
 pipe, offset_file, true_time = int(sys.argv.pop(1)), Path(sys.argv.pop(1)), time.time
 time.time = lambda: true_time() + float(offset_file.read_text())
 
+from daq.journal import Journal  # noqa: E402
 from exergon.cli import main  # noqa: E402 (the clock must be replaced first)
-from station.storage.journal import Journal  # noqa: E402
 
 commit = Journal.commit
 

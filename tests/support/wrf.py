@@ -3,7 +3,7 @@
 import netCDF4
 import numpy as np
 
-from station import times
+from station.readings import times
 from tests.support.stations import JUNE
 
 

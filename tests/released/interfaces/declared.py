@@ -12,14 +12,14 @@ import exergon
 from daq.profiles import find_profile, profile_paths
 from dashboards.grafana import provisioning
 from dashboards.grafana.boards import dashboards
-from exergon.cli import app
+from exergon.commands.app import app
 from processing.derive import derive
-from station.flags import BITS
-from station.quantities import QUANTITIES
-from station.rules import built_in
-from station.settings import Station
-from station.text_fields import FIELD_UNITS
-from station.wiring import Field, Profile, Register
+from station.readings.flags import BITS
+from station.readings.quantities import QUANTITIES
+from station.settings.rules import built_in
+from station.settings.schema import Station
+from station.settings.text_fields import FIELD_UNITS
+from station.settings.wiring import Field, Profile, Register
 from tests.support.stations import station_from
 
 

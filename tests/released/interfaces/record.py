@@ -2,7 +2,7 @@
 
 import re
 
-from station.quantities import QUANTITIES
+from station.readings.quantities import QUANTITIES
 
 HEADING = """\
 # What release {version} offers to programs. Every later release must offer each line, and may offer more.

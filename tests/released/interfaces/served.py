@@ -10,14 +10,14 @@ from typing import NamedTuple
 import paho.mqtt.client as mqtt
 
 from dashboards.web.server import WebService
-from exergon.replaying import PageReplays
-from exergon.simulating import FaultSwitches
+from exergon.replay.running import PageReplays
+from exergon.runtime.simulating import FaultSwitches
 from simulators.instruments import Instruments
-from station.quantities import QUANTITIES
-from station.records import Record
-from station.settings import Web
-from station.storage.doorbell import Doorbell
-from station.storage.repair import open_for_recording
+from station.archive.doorbell import Doorbell
+from station.archive.repair import open_for_recording
+from station.readings.quantities import QUANTITIES
+from station.readings.records import Record
+from station.settings.schema import Web
 from tests.released.interfaces.record import json_keys
 from tests.support.chaos import add_backlog
 from tests.support.processed import process

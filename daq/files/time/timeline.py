@@ -1,0 +1,126 @@
+"""A file's timestamps, turned into UTC by decisions that are made once for the whole file."""
+
+from array import array
+from datetime import tzinfo
+from itertools import pairwise
+
+import numpy as np
+
+from daq.files.time.columns import Moment
+from daq.files.time.text import DateParts
+from station.readings import times
+from station.readings.frame import Integers, Mask
+from station.support.errors import UserError
+
+NO_TIME = -1
+_LOCAL = -(2**15)
+_ORDER_OPTIONS = "--day-first or --month-first (or day_first under [files] in the station file)"
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self._dates: dict[DateParts, int] = {}
+        self._date_numbers = array("i")
+        self._clocks = array("i")
+        self._offsets = array("h")
+        self.lines = array("i")
+        self.used_zone = False
+        self.day_first: bool | None = None
+
+    def extend(self, lines: list[int], moments: list[Moment]) -> None:
+        dates = self._dates
+        self._date_numbers.fromlist([dates.setdefault(day, len(dates)) for day, _ in moments])
+        self._clocks.fromlist([clock[0] for _, clock in moments])
+        self._offsets.fromlist([_LOCAL if clock[1] is None else clock[1] for _, clock in moments])
+        self.lines.fromlist(lines)
+
+    def resolve(self, zone: tzinfo, day_first: bool | None) -> Integers:
+        """Each row's time, or NO_TIME where its date does not exist."""
+        order = self._decide_order(day_first)
+        if any(not day.certain and day.first != day.second for day in self._dates):
+            self.day_first = order
+        days = [day.day_number(order) for day in self._dates]
+        day_starts = np.array([NO_TIME if day is None else day for day in days], np.int64) * times.DAY
+        moments: Integers = day_starts[np.asarray(self._date_numbers)]
+        invalid = moments < 0
+        moments += np.asarray(self._clocks)
+        offsets = np.asarray(self._offsets)
+        local = (offsets == _LOCAL) & ~invalid
+        self.used_zone = bool(local.any())
+        if not local.all():
+            moments[~local] -= offsets[~local].astype(np.int64) * times.MINUTE
+        if self.used_zone:
+            self._to_utc(moments, local, zone)
+        moments[invalid | (moments < 0)] = NO_TIME
+        return moments
+
+    def _example(self, day: DateParts) -> str:
+        line = self.lines[self._date_numbers.index(self._dates[day])]
+        return f"{day.first}/{day.second}/{day.year} on line {line}"
+
+    def _decide_order(self, stated: bool | None) -> bool:
+        open_dates = [day for day in self._dates if not day.certain and day.first != day.second]
+        possible = {order: [day for day in open_dates if day.day_number(order) is not None] for order in (True, False)}
+        only = {order: [day for day in possible[order] if day.day_number(not order) is None] for order in possible}
+        if stated is not None:
+            if len(only[not stated]) > len(only[stated]):
+                first = "day" if stated else "month"
+                raise UserError(f"{self._example(only[not stated][0])} cannot have the {first} first, as was asked")
+            return stated
+        if only[True] and only[False]:
+            raise UserError(
+                f"{self._example(only[True][0])} has the day first, and {self._example(only[False][0])} the month;"
+                f" mend the file, or choose with {_ORDER_OPTIONS}"
+            )
+        if only[True] or only[False] or not possible[True]:
+            return not only[False]
+        gaps = {order: self._gaps(order) for order in possible}
+        if gaps[True] != gaps[False] and len(self.lines) > 2 * len(self._dates):
+            return gaps[True] < gaps[False]
+        raise UserError(f"{self._example(open_dates[0])} could have the day or the month first; give {_ORDER_OPTIONS}")
+
+    def _gaps(self, day_first: bool) -> int:
+        days = sorted({number for day in self._dates if (number := day.day_number(day_first)) is not None})
+        return sum(later - earlier > 1 for earlier, later in pairwise(days))
+
+    def _to_utc(self, moments: Integers, local: Mask, zone: tzinfo) -> None:
+        """In place. A zone's offset is looked up for each day, and row by row only on days when it changes."""
+
+        def offset(wall: int, fold: int = 0) -> int:
+            naive = times.to_datetime(wall).replace(tzinfo=zone, fold=fold)
+            return wall - times.from_datetime(naive)
+
+        day_numbers = (moments // times.DAY).astype(np.int32)
+        days = np.unique(day_numbers[local])
+        starts = (days.astype(np.int64) * times.DAY).tolist()
+        at_start = np.array([offset(start - 1) for start in starts])
+        changing = days[at_start != [offset(start + times.DAY, 1) for start in starts]]
+        shifts = at_start.astype(np.int32)[np.searchsorted(days, day_numbers).clip(max=len(days) - 1)]
+        for day in changing:
+            rows = np.flatnonzero(local & (day_numbers == day))
+            before, after = (np.array([offset(wall, fold) for wall in moments[rows].tolist()]) for fold in (0, 1))
+            if (skipped := before < after).any():
+                raise UserError(
+                    f"the time on line {self.lines[rows[skipped][0]]} does not exist in {zone}, where clocks went"
+                    " forward that night. If the logger keeps one offset all year, give it, as in --timezone +01:00"
+                )
+            repeated = before > after
+            shifts[rows] = before
+            second_pass = self._second_pass(rows[repeated], moments, zone)
+            shifts[rows[repeated][second_pass]] = after[repeated][second_pass]
+        np.subtract(moments, shifts, out=moments, where=local)
+
+    def _second_pass(self, rows: Integers, moments: Integers, zone: tzinfo) -> slice:
+        """Which of the `rows` in an hour that came twice belong to its second coming."""
+        steps = np.diff(moments[rows])
+        newest_first = moments[0] > moments[-1]
+        back = np.flatnonzero(steps > 0 if newest_first else steps < 0)
+        if len(back) > 1:
+            raise UserError(
+                f"near line {self.lines[rows[0]]}, clocks in {zone} went back, and the rows are out of order, so the"
+                " repeated hour cannot be told apart. Sort the file by its record number, or give a fixed --timezone"
+            )
+        if not len(back) and (steps.any() or not len(steps)):
+            return slice(0, 0)
+        turn = int(back[0]) + 1 if len(back) else len(rows) // 2
+        return slice(0, turn) if newest_first else slice(turn, None)

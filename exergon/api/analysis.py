@@ -1,0 +1,81 @@
+"""A logger file through the same physics as live data."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from daq.files.records import FileRecords
+from daq.files.table import Omissions, TimeOptions
+from processing.alerts.alert import Alert, as_json
+from processing.alerts.baseline import Baseline
+from processing.alerts.engine import Engine
+from processing.derive.pipeline import Deriver, as_measured, result_names
+from processing.totals.energy_figures import summarise
+from processing.totals.rollup import joined, roll_up
+from station.readings import times
+from station.settings.rules import compile_rules
+from station.settings.schema import Station
+from station.support.output_files import whole_file
+
+
+def _listed(omissions: Omissions) -> list[dict[str, Any]]:
+    return [
+        {"reason": cause, "count": count, "lines": omissions.lines[cause]} for cause, count in omissions.counts.items()
+    ]
+
+
+def describe_files(records: FileRecords) -> list[dict[str, Any]]:
+    """How each file was read, and what was left out."""
+    return [
+        {
+            "file": str(table.path),
+            "format": table.source.encoding
+            + (f" text split at {table.source.separator!r}" * bool(table.source.separator)),
+            "time": [table.layout.names[column] for column in table.layout.time.columns],
+            "timezone": table.zone_used,
+            "columns": {
+                channel: {"column": table.layout.names[source.column], "unit": source.spec.unit}
+                for channel, source in sources.items()
+            },
+            "skipped_rows": _listed(table.skipped_rows),
+            "empty_cells": _listed(table.empty_cells),
+        }
+        for table, sources in records.tables
+    ]
+
+
+def analyze_files(
+    paths: Sequence[Path], station: Station, options: TimeOptions, out: Path | None, baseline: Baseline | None = None
+) -> dict[str, Any]:
+
+    with contextlib.ExitStack() as stack:
+        records = stack.enter_context(FileRecords.of_station(paths, station, options))
+        write = None
+        if out:
+            from processing.outputs.table_output import format_of, open_table  # pyarrow is large
+
+            quantities = list(map(station.quantity, result_names(records.channels, [station.plant], with_raw=True)))
+            file, format = stack.enter_context(whole_file(out, paths)), format_of(out.name)
+            write = stack.enter_context(open_table(format, file, quantities, ["flags"]))
+        warnings = records.warnings()
+        parts, first_interval = [], None
+        derive, engine = Deriver(station.plant), Engine(station, compile_rules(station, station.alerts), baseline)
+        alerts: dict[tuple[int, str], Alert] = {}
+        for raw in records.frames():
+            results = derive(raw)
+            alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
+            first_interval = first_interval or float(results.interval[0])
+            parts.append(roll_up(results, times.END_OF_TIME))
+            if write:
+                write(as_measured(results, raw, station.plant), {"flags": results.flag_texts()})
+    start, end = int(records.time[0]), int(records.time[-1])
+    return {
+        "rows": len(records.time),
+        "start": times.iso(start),
+        "end": times.iso(end),
+        **summarise(station, joined(parts), (end - start) / times.SECOND + (first_interval or 0)),
+        "alerts": [as_json(station, alerts[key]) for key in sorted(alerts)],
+        "files": describe_files(records),
+        "warnings": warnings,
+    }

@@ -1,0 +1,83 @@
+"""The functions for notebooks and scripts. docs/python.md shows them in use."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from daq.files.records import FileRecords, intervals
+from daq.files.table import TimeOptions
+from exergon.api.archived import archived
+from exergon.api.folders import FileName, paths_of
+from processing.derive import pipeline
+from processing.outputs.exporting import Selection, chosen_names, parse_step, selected_frames
+from station.readings.frame import Frame, concatenate, empty_frame
+from station.readings.quantities import CHANNELS, in_declared_order
+from station.settings.schema import Station
+from station.support.errors import UserError
+
+
+def _table(frame: Frame, names: Iterable[str], *, flags: bool) -> pd.DataFrame:
+    missing = np.full(len(frame), np.nan)
+    index = pd.DatetimeIndex(pd.to_datetime(frame.time, unit="ms", utc=True), name="time")
+    table = pd.DataFrame({name: frame.values.get(name, missing) for name in names}, index)
+    return table.assign(flags=frame.flag_texts()) if flags else table
+
+
+def read_file(
+    files: FileName | Sequence[FileName],
+    station: Station,
+    *,
+    time: str | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
+    """The raw channels of one or more logger files, in Exergon's units, by UTC time.
+
+    `attrs["skipped_rows"]` counts the rows that were left out, by reason.
+    """
+    with FileRecords.of_station(paths_of(files), station, TimeOptions.given(time, timezone, day_first)) as found:
+        table = _table(found.whole(), found.channels, flags=False)
+    table.attrs["skipped_rows"] = dict(sum((one.skipped_rows.counts for one, _ in found.tables), Counter()))
+    return table
+
+
+def read_period(
+    station: Station,
+    start: str | datetime | None = None,
+    end: str | datetime | None = None,
+    *,
+    data_dir: FileName | None = None,
+    quantities: Sequence[str] = (),
+    step: str | None = None,
+) -> pd.DataFrame:
+    """Raw and derived values from the archive, as `exergon export` gives them. A time with no zone is the station's."""
+    with archived(station, data_dir, start, end) as (results, first, last):
+        selection = Selection(first, last, quantities, parse_step(step))
+        names = chosen_names(results.names(with_raw=not step), quantities)
+        frame = concatenate([empty_frame(), *selected_frames(results, selection, names)])
+    return _table(frame, [*names, *["coverage"] * bool(step)], flags=True)
+
+
+def derive(readings: pd.DataFrame, station: Station) -> pd.DataFrame:
+    """`readings`, in time order, with every quantity that their channels allow, and `flags`.
+
+    They need times with a zone, as the index or as a column `time`.
+    """
+    moments = pd.Index(readings["time"]) if "time" in readings else readings.index
+    if not isinstance(moments, pd.DatetimeIndex) or moments.tz is None or moments.hasnans:
+        raise UserError(
+            "the readings need times with a zone: use pandas.to_datetime, and tz_localize if they have none"
+        )
+    numbers = readings.select_dtypes(["number", "bool"])
+    if text := [name for name in readings if name in CHANNELS and name not in numbers]:
+        raise UserError(f"the column {text[0]!r} does not hold numbers; use pandas.to_numeric")
+    time = moments.tz_convert(None).to_numpy().astype("datetime64[ms]").astype(np.int64)
+    order = np.argsort(time, kind="stable")
+    values = {str(name): numbers[name].to_numpy(np.float64, na_value=np.nan)[order] for name in numbers}
+    values |= {name: values.pop(f"{name}_raw") for name in station.plant.calibrations if f"{name}_raw" in values}
+    raw = Frame(time[order], intervals(time[order], station.site.interval), np.arange(len(time)), values)
+    results = pipeline.as_measured(pipeline.derive(raw, station.plant), raw, station.plant)
+    return _table(results, in_declared_order(set(results.values)), flags=True)

@@ -1,0 +1,166 @@
+"""Results for people, in a terminal."""
+
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from processing.alerts.alert import local_time
+from processing.sessions.replays import Replay, comparison
+from station.readings.flags import MEANINGS
+from station.readings.quantities import UNCERTAINTIES, uncertainty_name
+from station.readings.times import parse_time
+from station.settings.schema import Station
+
+_LEDGER_TITLES = {"wind": "Wind exergy", "pv": "Solar exergy"}
+_ENERGIES = (
+    "turbine_power",
+    "pv_power",
+    "wind_expected_power",
+    "pv_expected_power",
+    "pv_temperature_loss",
+    "wind_curtailed",
+    "pv_curtailed",
+    "wind_storm_loss",
+    "load_power",
+)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, header in enumerate(headers):
+        table.add_column(header, justify="right" if index in right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    if table.row_count:
+        console = Console(markup=False, emoji=False, highlight=False)
+        console.width = console.width if console.is_terminal else 160
+        console.print()
+        console.print(table)
+
+
+def print_files(files: list[dict[str, Any]], warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}")
+    for file in files:
+        zone = f"; its times are taken as {file['timezone']}" if file["timezone"] else ""
+        print(f"{file['file']}: {len(file['columns'])} channels{zone}")
+        for kind, key in (("rows skipped", "skipped_rows"), ("cells left empty", "empty_cells")):
+            for omission in file[key]:
+                lines = ", ".join(map(str, omission["lines"][:5])) + (" ..." if omission["count"] > 5 else "")
+                print(f"  {kind}: {omission['count']:,} ({omission['reason']}), on line {lines}")
+
+
+def print_alerts(alerts: list[dict[str, Any]]) -> None:
+    print(f"\n{len(alerts) or 'No'} alert{'s' * (len(alerts) != 1)}.")
+    for alert in alerts:
+        print(f"\n{alert['title']} ({alert['rule']}, {alert['severity']}{'' if alert['end'] else ', active'})")
+        print(textwrap.fill(alert["text"], 100, initial_indent="  ", subsequent_indent="  "))
+
+
+def _plus_minus(figures: dict[str, float], name: str, scale: float, decimals: int) -> str:
+    uncertainty = figures.get(uncertainty_name(name))
+    return f"{scale * figures[name]:,.{decimals}f}" + (f" ± {scale * uncertainty:,.{decimals}f}" if uncertainty else "")
+
+
+def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
+    print_files(analysis["files"], analysis["warnings"])
+    print(f"{analysis['rows']:,} records from {analysis['start']} to {analysis['end']}")
+
+    def label(name: str) -> str:
+        return station.quantity(name).label
+
+    def flags(name: str) -> str:
+        return ", ".join(analysis["flags"].get(name, ()))
+
+    energy = analysis["energy_kwh"]
+    rows = [
+        (label(name), _plus_minus(energy, name, 1, 3), f"{100 * analysis['coverage'][name]:.1f} %", flags(name))
+        for name in _ENERGIES
+        if name in energy
+    ]
+    print_table(("Energy", "kWh", "Coverage", ""), rows, right=(1, 2))
+    for source, ledger in analysis["ledgers"].items():
+        total = next(iter(ledger["energy_kwh"].values()))
+        rows = [
+            (
+                "  " * bool(index) + label(name),
+                f"{kwh:,.3f}",
+                f"{100 * kwh / total:.1f} %" if total else "",
+                flags(name),
+            )
+            for index, (name, kwh) in enumerate(ledger["energy_kwh"].items())
+        ]
+        print_table((_LEDGER_TITLES[source], "kWh", "Share", ""), rows, right=(1, 2))
+    means = [(station.quantity(name), mean) for name, mean in analysis["means"].items()]
+    rows = [
+        (
+            q.label,
+            _plus_minus(analysis["means"], q.name, 100, 2) if q.is_fraction else f"{mean:,.5g}",
+            "%" if q.is_fraction else q.unit,
+            flags(q.name),
+        )
+        for q, mean in means
+        if not q.is_power and q.name not in UNCERTAINTIES and not q.name.startswith("wind_direction_")
+    ]
+    print_table(("Mean", "", "", ""), rows, right=(1,))
+    print_alerts(analysis["alerts"])
+    used = {flag for names in analysis["flags"].values() for flag in names}
+    if used:
+        print("\nFlags on some or all samples:")
+        print("\n".join(f"  {flag}: {meaning}" for flag, meaning in MEANINGS.items() if flag in used))
+
+
+def print_import(outcome: dict[str, Any]) -> None:
+    print_files(outcome["files"], outcome["warnings"])
+    if "rows" in outcome:
+        print(f"{outcome['rows']:,} records from {outcome['start']} to {outcome['end']}")
+    if "proposal" in outcome:
+        for file in outcome["files"]:
+            print(f"{file['file']} is {file['format']}, with its time in: {', '.join(file['time'])}")
+            for channel, found in file["columns"].items():
+                print(f"  {channel} from {found['column']}{' in ' + found['unit'] if found['unit'] else ''}")
+        print(f"\nNothing was stored. Check these guesses, and put them in the station file:\n\n{outcome['proposal']}")
+        return
+    print(
+        f"{outcome['added']:,} added, {outcome['completed']:,} given more channels, {outcome['known']:,} there already"
+    )
+    if outcome["differing"]:
+        print(f"{outcome['differing']:,} differ from the archive's, which were kept")
+
+
+def print_sessions(station: Station, sessions: list[dict[str, Any]]) -> None:
+    def local(moment: str | None) -> str:
+        return local_time(station, parse_time(moment, station.zone)) if moment else "running"
+
+    def kwh(session: dict[str, Any], name: str) -> str:
+        return f"{session['energy_kwh'][name]:,.3f}" if name in session["energy_kwh"] else ""
+
+    rows = [
+        (
+            s["name"],
+            local(s["start"]),
+            local(s["end"]),
+            f"{100 * s['coverage']:.0f} %",
+            kwh(s, "turbine_power"),
+            kwh(s, "pv_power"),
+            str(len(s["alerts"])),
+            s["notes"],
+        )
+        for s in sessions
+    ]
+    print(f"{len(rows) or 'No'} session{'s' * (len(rows) != 1)}.")
+    print_table(
+        ("Session", "From", "To", "Coverage", "Wind kWh", "Solar kWh", "Alerts", "Notes"), rows, right=(3, 4, 5, 6)
+    )
+
+
+def print_comparison(replay: Replay) -> None:
+    print(f"Replayed {replay.title} as {replay.id}, which the page and Grafana now offer.")
+    print_table(("", "Original", "Replay"), comparison(replay), right=(1, 2))
+    print_alerts(replay.figures["alerts"] if replay.figures else [])
+    sys.stdout.flush()

@@ -1,0 +1,1 @@
+"""Making replays, and running them through services of their own."""

@@ -1,0 +1,132 @@
+"""Making a replay from a session, a period, a logger file or a session file."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from daq.files.records import FileRecords
+from daq.files.table import TimeOptions
+from exergon.api.analysis import analyze_files
+from processing.alerts import rulebook
+from processing.alerts.tracker import Tracker
+from processing.derive.reader import Results
+from processing.sessions import replays
+from processing.sessions.replays import MAX_REPLAYS, Replay, SourceKind, from_portable, portable
+from processing.sessions.session_files import Recording, SessionFile, describe, raw_frames
+from station.archive.importing import import_frames
+from station.archive.settings_history import store_plants
+from station.archive.store import Archive
+from station.archive.tables.sessions import Session
+from station.readings import times
+from station.readings.frame import Frame
+from station.settings.schema import Station
+from station.support.errors import UserError
+
+
+class Source(NamedTuple):
+    recording: Recording
+    kind: SourceKind
+    path: str = ""
+    reading: TimeOptions = TimeOptions()
+
+
+def from_archive(archive: Archive, station: Station, session: Session) -> Source:
+    return Source(describe(Results(archive, station), session), "archive")
+
+
+def from_session_file(file: SessionFile) -> Source:
+    return Source(file.recording, "session file", str(file.path.absolute()))
+
+
+def from_logger_file(archive: Archive, station: Station, path: Path, reading: TimeOptions, title: str = "") -> Source:
+    book = rulebook.load(archive, station)
+    station = replace(station, alerts={name: rule for name, rule in book.settings.items() if name not in book.faults})
+    figures = analyze_files([path], station, reading, None, book.baseline)
+    start, end = (times.parse_time(figures[key], station.zone) for key in ("start", "end"))
+    recording = Recording(
+        name=title or path.name,
+        start=start,
+        end=end + 1,
+        station=portable(station),
+        plants=[(0, station.plant)],
+        baseline=book.baseline,
+        figures=figures | {"records": figures["rows"]},
+    )
+    return Source(recording, "file", str(path.absolute()), reading)
+
+
+def source_frames(archive: Archive, replay: Replay, since: int = 0) -> Iterator[Frame]:
+    """The raw records from `since` on, the run-up before the replay's start included."""
+    settings = replay.settings
+    with contextlib.ExitStack() as stack:
+        if replay.source == "archive":
+            live = replace(settings, site=replace(settings.site, id=replay.id.partition("~")[0]))
+            frames = raw_frames(Results(archive, live), max(replay.start, since), replay.end)
+        elif replay.source == "file":
+            frames = stack.enter_context(
+                FileRecords.of_station([Path(replay.path)], settings, TimeOptions(*replay.reading))
+            ).frames()
+        else:
+            frames = SessionFile(Path(replay.path)).frames()
+        yield from filter(len, (frame.between(since, replay.end) for frame in frames))
+
+
+def _free_name(title: str, taken: set[str]) -> str:
+    stem = re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")[:32].strip("-") or "replay"
+    return next(name for n in range(1, 2 * MAX_REPLAYS) if (name := stem + f"-{n}" * (n > 1)) not in {*taken, "live"})
+
+
+def create_replay(archive: Archive, source: Source, name: str | None, other: Station | None, notify: bool) -> Replay:
+    """With `other`, that station's plant and rules take the place of the recorded ones."""
+    recording = source.recording
+    recorded = from_portable(recording.station)
+    existing = replays.all_replays(archive, recorded.id)
+    name = name or _free_name(recording.name, set(existing))
+    id = replays.replay_id(recorded.id, name)
+    if name in existing:
+        raise UserError(f"there is a replay {name!r} already; delete it, or choose another name")
+    if len(existing) >= MAX_REPLAYS:
+        raise UserError(f"a station can keep {MAX_REPLAYS} replays; delete one")
+    settings = replace(other, files=recorded.files, channels=recorded.channels | other.channels) if other else recorded
+    settings = replace(settings, site=replace(settings.site, id=id, name=f"{recorded.name}: replay {name}"[:200]))
+    replay = Replay(
+        station=portable(settings),
+        source=source.kind,
+        title=recording.name,
+        path=source.path,
+        reading=(tuple(source.reading.columns), source.reading.timezone, source.reading.day_first),
+        start=recording.start,
+        end=recording.end,
+        original=recording.figures,
+        notify=notify,
+    )
+    plants = [(0, other.plant)] if other else recording.plants
+    replays.erase_replay(archive, id)  # whatever an interrupted attempt left
+    try:
+        store_plants(archive, id, plants)
+        rulebook.keep_baseline(archive, id, recording.baseline if plants[-1][1] == recording.plants[-1][1] else None)
+        _run_up(archive, replay)
+        # No results are made before the first plant, so the run-up is context and nothing more.
+        in_force = [plant for since, plant in plants if since <= replay.start][-1]
+        store_plants(archive, id, [(replay.start, in_force), *(p for p in plants if p[0] > replay.start)])
+        replays.save_replay(archive, replay)
+    except BaseException:
+        replays.erase_replay(archive, id)
+        raise
+    return replay
+
+
+def _run_up(archive: Archive, replay: Replay) -> None:
+    """Bring the quality checks and the rules to the state that they had when the recording began."""
+    if replay.source == "file":
+        return
+    frames = takewhile(lambda frame: frame.time[0] < replay.start, source_frames(archive, replay))
+    earlier = [frame.between(0, replay.start) for frame in frames]
+    import_frames(archive, replay.id, earlier, sum(map(len, earlier)))
+    Tracker(Results(archive, replay.settings)).catch_up()
+    archive.db.execute("DELETE FROM alerts WHERE station = ? AND end IS NOT NULL", (replay.id,))

@@ -1,0 +1,1 @@
+"""Running the services: the hub that wires them, the demo, the simulator, and systemd."""

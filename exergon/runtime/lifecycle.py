@@ -1,0 +1,42 @@
+"""Running services until the process is told to stop."""
+
+import asyncio
+import contextlib
+import signal
+from collections.abc import Awaitable, Callable
+
+from exergon.runtime.systemd import feed_watchdog
+from station.support.logs import start_logging
+
+Starter = Callable[[contextlib.AsyncExitStack], Awaitable[None]]
+
+
+def run_until_stopped(start: Starter) -> None:
+    """`start` puts its services on the stack. Ctrl-C or SIGTERM stops them, last first."""
+    start_logging()
+    asyncio.run(_run(start))
+
+
+async def _serve(start: Starter) -> None:
+    async with contextlib.AsyncExitStack() as stack:
+        await start(stack)
+        await feed_watchdog()
+
+
+async def _run(start: Starter) -> None:
+    serving = asyncio.create_task(_serve(start))
+
+    def stop() -> None:
+        # `make` passes Ctrl-C on a second time, which must not cut the clean stop short.
+        if not serving.cancelling():
+            serving.cancel()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            asyncio.get_running_loop().add_signal_handler(number, stop)
+    with contextlib.suppress(asyncio.CancelledError):
+        await serving
+
+
+def announce(text: str) -> None:
+    print(text, flush=True)

@@ -1,0 +1,121 @@
+"""Setting the simulator up for a station file."""
+
+import re
+import time
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from daq.files.guessing import guess_columns
+from daq.files.records import FileRecords, locate, time_options
+from daq.files.table import Table, TimeOptions, naming
+from exergon.api.stations import load_station
+from exergon.runtime.lifecycle import announce
+from simulators.faults import FAULTS, fault_name
+from simulators.instruments import Instruments
+from simulators.reference import WIRING_FILE
+from simulators.simulation import Simulation
+from simulators.weather import MeasuredWeather, SeededWeather, Weather
+from station.mqtt.embedded import free_port
+from station.readings.frame import Frame
+from station.readings.quantities import CHANNELS
+from station.settings.schema import Column, Station
+from station.settings.toml_tables import read_text
+from station.support.errors import UserError, suggest
+from station.support.folders import make_folder
+from station.support.tasks import background, keep_running
+
+
+@dataclass(frozen=True)
+class WeatherChoice:
+    seed: int = 1
+    file: Path | None = None
+    columns: Sequence[str] = ()  # each CHANNEL=COLUMN
+    time: TimeOptions = field(default_factory=TimeOptions)
+
+
+def _weather_columns(table: Table, given: Sequence[str]) -> dict[str, Column]:
+    columns = {
+        channel: name for channel, name in guess_columns(table.layout).items() if channel in MeasuredWeather.CHANNELS
+    }
+    for pair in given:
+        channel, _, column = pair.partition("=")
+        if channel not in MeasuredWeather.CHANNELS or not column:
+            raise UserError(f"--weather-column takes CHANNEL=COLUMN. {suggest(channel, MeasuredWeather.CHANNELS)}")
+        table.layout.require(column)
+        columns[channel] = column
+    return {channel: Column(column=column) for channel, column in columns.items() if column}
+
+
+def _read_weather(path: Path, station: Station, choice: WeatherChoice) -> Frame:
+    table = Table(path, time_options(station, choice.time))
+    with naming(path):
+        columns = _weather_columns(table, choice.columns)
+        if not columns:
+            raise UserError("no column looks like weather; name them, as in --weather-column wind_speed_front=COLUMN")
+        sources = locate(table, columns, {channel: CHANNELS[channel].unit for channel in columns})
+    with FileRecords([(table, sources)], station.site.interval) as records:
+        record = records.whole()
+    for channel, values in record.values.items():
+        implausible = (values < CHANNELS[channel].low) | (values > CHANNELS[channel].high)
+        if implausible.mean() > 0.5:
+            raise UserError(
+                f"{path}: column {columns[channel].column!r} cannot be {channel} in {CHANNELS[channel].unit};"
+                f" put its unit in the header, or name another with --weather-column {channel}=COLUMN"
+            )
+        values[implausible] = float("nan")
+    announce(f"Weather from {path.name}: " + ", ".join(f"{name} = {spec.column}" for name, spec in columns.items()))
+    return record
+
+
+def make_weather(station: Station, choice: WeatherChoice, *, breezy: bool = False) -> Weather:
+    seeded = SeededWeather(station.site, choice.seed, breezy=breezy)
+    if choice.file is None:
+        return seeded
+    return MeasuredWeather(station.site, _read_weather(choice.file, station, choice), time.time(), seeded)
+
+
+def with_reference_wiring(station_text: str, path: Path) -> Station:
+    """Write to `path` a station file that reads the reference station's instruments."""
+    wiring = WIRING_FILE.read_text(encoding="utf-8").replace("port = 5020", f"port = {free_port()}")
+    if not re.search(r"(?m)^simulated\b", station_text):
+        station_text = re.sub(r"(?m)^\[station\].*$", "[station]\nsimulated = true", station_text, count=1)
+    make_folder(path.parent)
+    path.write_text(f"{station_text}\n\n{wiring}", encoding="utf-8")
+    return load_station(path)
+
+
+def wired_for_simulation(path: Path, data_dir: Path) -> Station:
+    station = load_station(path)
+    if station.devices:
+        return station
+    if station.buses:
+        raise UserError(f"{path} has buses but no devices; add them, or leave both out to get the reference station's")
+    wired = data_dir / "simulator" / f"{station.id}.toml"
+    station = with_reference_wiring(read_text(path), wired)
+    announce(f"{path} lists no devices, so these are the reference station's. To read them: exergon run {wired}")
+    return station
+
+
+class FaultSwitches:
+    def __init__(self, station: Station, simulation: Simulation, instruments: Instruments) -> None:
+        self._simulation, self._instruments = simulation, instruments
+        self._victim = "air_back" if "air_back" in station.devices else list(station.devices)[-1]
+
+    def listed(self) -> list[dict[str, object]]:
+        on = self._simulation.faults
+        return [{"name": name, "meaning": fault.meaning, "on": name in on} for name, fault in FAULTS.items()]
+
+    def switch(self, name: str, on: bool) -> None:
+        name, faults = fault_name(name), self._simulation.faults
+        faults.pop(name, None)
+        faults.update({name: FAULTS[name].size} if on else {})
+        self._instruments.silent = {self._victim} if "dead-device" in faults else set()
+
+
+async def serve_instruments(stack: AsyncExitStack, instruments: Instruments, simulation: Simulation) -> None:
+    await stack.enter_async_context(
+        background(keep_running("the simulator", lambda: simulation.run_live(instruments.show)))
+    )
+    await stack.enter_async_context(instruments.serve())

@@ -1,0 +1,107 @@
+"""How a station's devices and services are doing, judged by the age of what they last did."""
+
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from processing.following.follower import SETTLE_EVERY, position_key
+from station.archive.recorder import Refusals
+from station.archive.repair import last_repair
+from station.archive.store import Archive
+from station.mqtt.payloads import DeviceStatus, Status
+from station.readings import times
+from station.readings.frame import Frame, empty_frame
+from station.settings.schema import Station
+
+PROCESSING = "processing"
+_STATUS_STALE_SECONDS = 20
+_STALE_INTERVALS = 3
+_LEAST_STALE_SECONDS = 5.0
+
+
+class InfluxHealth(Struct):
+    follower: str = ""
+    error: str | None = None
+    refused: int = 0
+    last_refusal: str = ""
+
+
+class Freshness(NamedTuple):
+    raw: Frame  # the latest record, or none
+    age: float | None = None
+    stale_after: float = _LEAST_STALE_SECONDS
+
+    @property
+    def stale(self) -> bool:
+        return self.age is None or self.age > self.stale_after
+
+
+def stale_after(interval: float) -> float:
+    return max(_STALE_INTERVALS * interval, _LEAST_STALE_SECONDS)
+
+
+def freshness(archive: Archive, station: Station) -> Freshness:
+    with archive.reading():
+        _, moment, received = archive.progress(station.id)
+        raw = empty_frame() if moment is None else archive.read(station.id, moment, moment + 1).take(slice(-1, None))
+    if moment is None or not len(raw):
+        return Freshness(raw)
+    # A station whose clock is ahead would otherwise look fresh long after it fell silent.
+    age = max(0, times.now() - min(moment, received or moment)) / times.SECOND
+    return Freshness(raw, age, stale_after(float(raw.interval[0])))
+
+
+def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness, reporting: bool) -> dict[str, Any]:
+    device = station.devices.get(name)
+    ages = [max(0, times.now() - times.from_datetime(status.last_reply)) / times.SECOND] if status.last_reply else []
+    # The status comes every few seconds, so the latest record is often the fresher witness.
+    if device and latest.age is not None and device.channels.keys() & latest.raw.values_at(0).keys():
+        ages.append(latest.age)
+    age = min(ages, default=None)
+    fresh = age is not None and age <= stale_after(station.interval_of(device) if device else station.site.interval)
+    return {
+        "name": name,
+        "address": device and device.bus + f", unit {device.unit_id}" * bool(device.registers),
+        "state": status.state if reporting or fresh or status.state == "waiting" else "silent",
+        "age": age,
+        "error": status.error,
+        "polls": status.polls,
+        "failures": status.failures,
+    }
+
+
+def health(archive: Archive, station: Station) -> dict[str, Any]:
+    with archive.reading():
+        latest = freshness(archive, station)
+        status = archive.state(station.id, "status", Status) or Status(online=False)
+        refusals = archive.state(station.id, "refusals", Refusals) or Refusals()
+        influx = archive.state(station.id, "influxdb", InfluxHealth) or InfluxHealth()
+        repair = last_repair(archive)
+        records = archive.progress(station.id).last_arrival
+
+        def lag(follower: str) -> dict[str, Any]:
+            behind = records - (archive.state(station.id, position_key(follower), int) or 0)
+            # A follower stores its position only now and then, so it always seems a little behind.
+            return {"behind": behind, "keeping_up": behind <= 2 + 3 * SETTLE_EVERY / station.site.interval}
+
+        processing, influxdb = lag(PROCESSING), lag(influx.follower)
+    status_age = (times.now() - times.from_datetime(status.time)) / times.SECOND if status.time else None
+    reporting = status.online and status_age is not None and status_age < _STATUS_STALE_SECONDS
+    devices = dict.fromkeys(station.devices, DeviceStatus()) | status.devices
+    daq = {"online": reporting, "backlog": status.backlog, "dropped": status.dropped, "problem": status.problem}
+    influxdb |= {"error": influx.error, "refused": influx.refused, "last_refusal": influx.last_refusal or None}
+    return {
+        "age": latest.age,
+        "stale": latest.stale,
+        "records": records,
+        "devices": [_device(station, name, device, latest, reporting) for name, device in devices.items()],
+        "daq": daq if devices or status.time else None,
+        "refused": {
+            "count": refusals.count,
+            "last_reason": refusals.last_reason or None,
+            "last_time": times.iso(refusals.last_time) if refusals.count else None,
+        },
+        "repair": repair and {"time": times.iso(repair.time), "kept_as": repair.kept_as},
+        "processing": processing,
+        "influxdb": influxdb if station.influxdb else None,
+    }

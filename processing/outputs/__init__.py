@@ -1,0 +1,1 @@
+"""Where results go: InfluxDB, MQTT, Home Assistant and exported files."""

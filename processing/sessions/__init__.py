@@ -1,0 +1,1 @@
+"""Named periods: their summaries, their portable files, and how a replay compares."""

@@ -1,0 +1,40 @@
+"""A period in figures: means, energies with their coverage, and the two ledgers."""
+
+from typing import Any
+
+from processing.totals.rollup import FLAGS, WEIGHT, Rollups, ledger_column, number
+from station.readings.flags import flag_names
+from station.readings.quantities import LEDGERS, in_declared_order
+from station.settings.schema import Station
+
+
+def summarise(station: Station, rollups: Rollups, seconds: float) -> dict[str, Any]:
+    """`seconds` is the period's length, of which coverage is a share."""
+    whole = rollups.whole()
+    internal = {ledger_column(term) for terms in LEDGERS.values() for term in terms}
+    names = in_declared_order({name for name in whole.names if name[0] != "_"} - internal)
+    means = {name: mean for name in names if (mean := number(whole.mean(name))) is not None}
+    powers = [name for name in means if station.quantity(name).is_power]
+
+    def coverage(name: str) -> float:
+        return min(1.0, float(whole.layer(name, WEIGHT)[0]) / seconds) if seconds > 0 else 0.0
+
+    def flags(name: str) -> tuple[str, ...]:
+        return flag_names(int(whole.layer(name, FLAGS)[0]))
+
+    ledgers = {
+        source: {
+            "energy_kwh": {term: number(whole.energy_kwh(ledger_column(term))) for term in terms},
+            "coverage": coverage(ledger_column(terms[0])),
+            "flags": sorted({flag for term in terms for flag in flags(ledger_column(term))}),
+        }
+        for source, terms in LEDGERS.items()
+        if whole.layer(ledger_column(terms[0]), WEIGHT)[0] > 0
+    }
+    return {
+        "means": means,
+        "energy_kwh": {name: number(whole.energy_kwh(name)) for name in powers},
+        "coverage": {name: coverage(name) for name in powers},
+        "ledgers": ledgers,
+        "flags": {name: flags(name) for name in names if flags(name)},
+    }

@@ -1,0 +1,151 @@
+"""Sums over periods, from which means, energies and ratios of energies all follow."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from processing.totals.distributions import BIN_COUNT, distributions
+from station.readings.flags import BAD
+from station.readings.frame import Array, FlagBits, Frame, Integers, Mask
+from station.readings.quantities import LEDGERS, QUANTITIES
+
+# The layers of `Rollups.sums`.
+TOTAL, WEIGHT, LOW, HIGH, FLAGS = LAYERS = range(5)
+EMPTY_CELL = np.array([0, 0, np.nan, np.nan, 0])
+
+RECORDS = "_records"  # its total is the seconds recorded, and its weight the number of records
+JOULES_PER_KWH = 3.6e6
+_NO_DIRECTION = 0.01  # a mean unit vector this short points nowhere
+
+
+def ledger_column(term: str) -> str:
+    """A ledger's term, summed only over the samples that have all its terms, so that the sums close."""
+    return f"ledger_{term}"
+
+
+@dataclass(frozen=True)
+class Rollups:
+    """A quantity's total is Σ value × weight. The weight is seconds, times its denominator for a ratio."""
+
+    start: Integers
+    names: list[str]
+    sums: Array  # [period, quantity, layer]
+    bins: Array | None = None  # [period, bin]
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    def layer(self, name: str, layer: int) -> Array:
+        if name not in self._positions:
+            return np.full(len(self), EMPTY_CELL[layer])
+        return self.sums[:, self._positions[name], layer]
+
+    def mean(self, name: str) -> Array:
+        if name in QUANTITIES and (components := QUANTITIES[name].components):
+            east, north = map(self.mean, components)
+            degrees = np.round(np.degrees(np.arctan2(east, north)), 6) % 360
+            return np.where(np.hypot(east, north) > _NO_DIRECTION, degrees, np.nan)
+        weight = self.layer(name, WEIGHT)
+        return self.layer(name, TOTAL) / np.where(weight > 0, weight, np.nan)
+
+    def energy_kwh(self, name: str) -> Array:
+        return np.where(self.layer(name, WEIGHT) > 0, self.layer(name, TOTAL) / JOULES_PER_KWH, np.nan)
+
+    def take(self, rows: slice | Mask) -> "Rollups":
+        return Rollups(self.start[rows], self.names, self.sums[rows], None if self.bins is None else self.bins[rows])
+
+    def merged(self, starts: Integers) -> "Rollups":
+        """Into longer periods; `starts` gives, in order, the one that each row falls in."""
+        if not len(self):
+            return self
+        start, first = np.unique(starts, return_index=True)
+        layers = [self.sums[:, :, layer] for layer in LAYERS]
+        bins = None if self.bins is None else np.add.reduceat(self.bins, first)
+        return Rollups(start, self.names, _reduce(first, *layers), bins)
+
+    def every(self, step: int, origin: int = 0) -> "Rollups":
+        return self.merged(self.start - (self.start - origin) % step)
+
+    def whole(self) -> "Rollups":
+        """All as one period, which is empty if there are none."""
+        if len(self):
+            return self.merged(np.full(len(self), self.start[0]))
+        return Rollups(np.zeros(1, np.int64), [], np.empty((1, 0, len(LAYERS))), np.zeros((1, BIN_COUNT)))
+
+
+def _reduce(first: Integers, total: Array, weight: Array, low: Array, high: Array, flags: Array | FlagBits) -> Array:
+    layers = (
+        np.add.reduceat(total, first),
+        np.add.reduceat(weight, first),
+        np.fmin.reduceat(low, first),
+        np.fmax.reduceat(high, first),
+        np.bitwise_or.reduceat(flags.astype(np.uint16), first),
+    )
+    return np.stack(layers, axis=2)
+
+
+def good_values(results: Frame) -> dict[str, Array]:
+    """Without the samples of broken sensors."""
+    return {
+        name: np.where(results.flags[name] & BAD, np.nan, column) if name in results.flags else column
+        for name, column in results.values.items()
+    }
+
+
+def roll_up(results: Frame, step: int, *, with_bins: bool = False) -> Rollups:
+    """Periods of `step` milliseconds; those with no record are left out."""
+    if not len(results):
+        return Rollups(results.time, [], np.empty((0, 0, len(LAYERS))), np.empty((0, BIN_COUNT)) if with_bins else None)
+    values, flags = good_values(results), dict(results.flags)
+    for terms in LEDGERS.values():
+        if all(term in values for term in terms):
+            incomplete = np.isnan(sum(values[term] for term in terms))
+            for term in terms:
+                values[ledger_column(term)] = np.where(incomplete, np.nan, values[term])
+                if term in flags:
+                    flags[ledger_column(term)] = flags[term] * ~incomplete
+    values[RECORDS] = results.interval
+    names = list(values)
+    matrix = np.stack([values[name] for name in names]).T
+    weight = np.stack([_weight(name, values, results.interval) for name in names]).T
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = matrix * weight
+    unused = ~np.isfinite(total)
+    total[unused] = weight[unused] = 0
+    no_flags = np.zeros(len(results), np.uint16)
+    bits = np.stack([flags.get(name, no_flags) for name in names]).T
+    start, first, period = np.unique(results.time - results.time % step, return_index=True, return_inverse=True)
+    bins = distributions(values, results, period, len(start)) if with_bins else None
+    return Rollups(start, names, _reduce(first, total, weight, matrix, matrix, bits), bins)
+
+
+def _weight(name: str, values: dict[str, Array], seconds: Array) -> Array:
+    if name == RECORDS:
+        return np.ones(len(seconds))
+    denominator = QUANTITIES[name].weight if name in QUANTITIES else None
+    return seconds * values[denominator] if denominator else seconds
+
+
+def joined(parts: Sequence[Rollups]) -> Rollups:
+    """Successive periods as one series."""
+    names = list(dict.fromkeys(name for part in parts for name in part.names))
+    sums = np.tile(EMPTY_CELL, (sum(map(len, parts)), len(names), 1))
+    row = 0
+    for part in parts:
+        sums[row : row + len(part), [names.index(name) for name in part.names]] = part.sums
+        row += len(part)
+    bins = [part.bins for part in parts if part.bins is not None]
+    start = np.concatenate([np.empty(0, np.int64), *(part.start for part in parts)])
+    return Rollups(start, names, sums, np.concatenate(bins) if bins and len(bins) == len(parts) else None)
+
+
+def number(single: Array) -> float | None:
+    """The value of a one-period rollup, fit for JSON."""
+    return float(single[0]) if math.isfinite(single[0]) else None

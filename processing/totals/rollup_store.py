@@ -1,0 +1,93 @@
+"""Rollups in the archive: minutes for a while, quarter hours and local days for good."""
+
+import zlib
+
+import numpy as np
+
+from processing.totals.distributions import BIN_COUNT
+from processing.totals.rollup import EMPTY_CELL, LAYERS, Rollups
+from station.archive.store import Archive
+from station.readings import times
+from station.readings.frame import Array
+from station.settings.schema import Station
+
+MINUTE = times.MINUTE
+QUARTER = 15 * times.MINUTE  # every time zone's midnight falls on one
+LOCAL_DAY = times.DAY
+MINUTES_KEPT = 8 * times.DAY
+
+
+def _pack(numbers: Array) -> bytes:
+    with np.errstate(over="ignore"):
+        return zlib.compress(numbers.astype("<f4").tobytes(), 1)
+
+
+def _unpack(blob: bytes) -> Array:
+    return np.frombuffer(zlib.decompress(blob), "<f4")
+
+
+def save(archive: Archive, station_id: str, step: int, rollups: Rollups) -> None:
+    columns = archive.add_columns(station_id, rollups.names, "rollups")
+    sums = np.tile(EMPTY_CELL, (len(rollups), len(columns), 1))
+    positions = {name: position for position, name in enumerate(columns)}
+    sums[:, [positions[name] for name in rollups.names]] = rollups.sums
+    bins = rollups.bins
+    archive.db.executemany(
+        "INSERT INTO rollups VALUES (?, ?, ?, ?, ?)"
+        " ON CONFLICT (station, step, start) DO UPDATE SET sums = excluded.sums, bins = excluded.bins",
+        [
+            (station_id, step, start, _pack(sums[row]), None if bins is None else _pack(bins[row]))
+            for row, start in enumerate(rollups.start.tolist())
+        ],
+    )
+
+
+def load(archive: Archive, station_id: str, step: int, start: int, end: int) -> Rollups:
+    """The periods that begin from `start` up to but not including `end`."""
+    with archive.reading():
+        names = archive.columns(station_id, "rollups")
+        rows = archive.db.execute(
+            "SELECT start, sums, bins FROM rollups"
+            " WHERE station = ? AND step = ? AND start >= ? AND start < ? ORDER BY start",
+            (station_id, step, start, end),
+        ).fetchall()
+    sums = np.tile(EMPTY_CELL, (len(rows), len(names), 1))
+    bins = None if step == MINUTE else np.zeros((len(rows), BIN_COUNT))
+    for row, (_, packed_sums, packed_bins) in enumerate(rows):
+        stored = _unpack(packed_sums).reshape(-1, len(LAYERS))
+        sums[row, : len(stored)] = stored
+        if bins is not None:
+            bins[row] = _unpack(packed_bins)
+    return Rollups(np.array([row[0] for row in rows], np.int64), names, sums, bins)
+
+
+def update(archive: Archive, station: Station, minutes: Rollups, quarters: Rollups) -> None:
+    """Store fresh rollups, and sum again the days that they fall in."""
+    oldest_minute = times.now() - MINUTES_KEPT
+    with archive.writing():
+        fresh = minutes.take(minutes.start >= oldest_minute)
+        save(archive, station.id, MINUTE, Rollups(fresh.start, fresh.names, fresh.sums))
+        save(archive, station.id, QUARTER, quarters)
+        _sum_days(archive, station, quarters.start.tolist())
+        archive.db.execute(
+            "DELETE FROM rollups WHERE station = ? AND step = ? AND start < ?",
+            (station.id, MINUTE, oldest_minute),
+        )
+
+
+def _sum_days(archive: Archive, station: Station, moments: list[int]) -> None:
+    zone = station.zone
+    for start, end in {times.local_day(moment, zone) for moment in moments}:
+        quarters = load(archive, station.id, QUARTER, start, end)
+        save(archive, station.id, LOCAL_DAY, quarters.merged(np.full(len(quarters), start)))
+
+
+def adopt_time_zone(archive: Archive, station: Station) -> None:
+    """Days follow the station's time zone, so they are summed again when it changes."""
+    with archive.writing():
+        if archive.state(station.id, "timezone", str) == station.site.timezone:
+            return
+        archive.db.execute("DELETE FROM rollups WHERE station = ? AND step = ?", (station.id, LOCAL_DAY))
+        quarters = archive.db.execute("SELECT start FROM rollups WHERE station = ? AND step = ?", (station.id, QUARTER))
+        _sum_days(archive, station, [start for (start,) in quarters.fetchall()])
+        archive.set_state(station.id, "timezone", station.site.timezone)

@@ -1,0 +1,1 @@
+"""The archive: every raw record, and all else that a hub keeps."""

@@ -1,0 +1,1 @@
+"""The archive's SQLite tables, each behind typed functions."""

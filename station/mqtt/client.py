@@ -1,0 +1,183 @@
+"""An MQTT connection that comes back by itself."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import socket
+import ssl
+from collections.abc import AsyncIterator, Callable, Mapping
+from urllib.parse import unquote
+
+import aiomqtt
+from paho.mqtt.client import MQTTMessage
+
+from station.mqtt.payloads import MAX_PACKET_BYTES
+from station.settings.schema import Mqtt
+from station.settings.toml_tables import with_environment
+from station.support.addresses import split_url, without_credentials
+from station.support.errors import UserError, reason
+from station.support.tasks import backoff
+
+log = logging.getLogger(__name__)
+
+ANSWER_TIMEOUT = 5.0
+_KEEPALIVE = 15
+_READ_BYTES = 64 << 10
+
+Handler = Callable[[str, bytes], None]
+
+
+class Broker:
+    """Where the broker is and how to log in."""
+
+    def __init__(self, settings: Mqtt) -> None:
+        settings = with_environment(settings, "mqtt")
+        url = split_url(settings.url, ("mqtt", "mqtts"), "mqtt.url")
+        self.address = without_credentials(url)
+        self._host = url.hostname or ""
+        self._port = url.port or (8883 if url.scheme == "mqtts" else 1883)
+        self._username = settings.username or unquote(url.username or "") or None
+        self._password = settings.password or unquote(url.password or "") or None
+        self._tls = None
+        if url.scheme == "mqtts":
+            try:
+                self._tls = ssl.create_default_context(cafile=settings.ca_file)
+            except OSError as error:
+                raise UserError(f"cannot use mqtt.ca_file {settings.ca_file}: {reason(error)}") from None
+        elif settings.ca_file:
+            raise UserError("mqtt.ca_file is set, but mqtt.url does not use TLS; begin it with mqtts://")
+
+    @contextlib.asynccontextmanager
+    async def connect(self, role: str, will: tuple[str, bytes] | None = None) -> AsyncIterator[aiomqtt.Client]:
+        # A client that failed once keeps failing, so each attempt has a new one.
+        client = aiomqtt.Client(
+            self._host,
+            self._port,
+            identifier=f"exergon-{role}-{secrets.token_hex(4)}",
+            username=self._username,
+            password=self._password,
+            tls_context=self._tls,
+            will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
+            timeout=ANSWER_TIMEOUT,
+            keepalive=_KEEPALIVE,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        _cut_long_packets(client)
+        try:
+            async with client:
+                yield client
+        finally:
+            # aiomqtt leaves the socket open when a broker accepts it and never answers.
+            client._client._sock_close()
+            if client._disconnected.done() and not client._disconnected.cancelled():
+                client._disconnected.exception()
+
+
+def _cut_long_packets(client: aiomqtt.Client) -> None:
+    """paho would hold a whole message of up to 256 MB. Cut short, it is still refused as too long."""
+    paho, receive = client._client, client._client._sock_recv
+
+    def receive_bounded(bufsize: int) -> bytes:
+        del paho._in_packet["packet"][MAX_PACKET_BYTES:]
+        return receive(min(bufsize, _READ_BYTES))
+
+    paho._sock_recv = receive_bounded  # type: ignore[method-assign]
+
+
+def explain(error: Exception) -> str:
+    text = reason(error)
+    if any(words in text.lower() for words in ("not authori", "bad user")):
+        return "it refused the user name or password; check mqtt.username and mqtt.password"
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        detail = text.partition("verify failed: ")[2].partition(" (_ssl")[0].rstrip(".")
+        return f"its certificate is not trusted ({detail}); check mqtt.ca_file and the host name in mqtt.url"
+    if "Disconnected during" in text:
+        return "the connection was lost"
+    return text.rpartition("] ")[2].lower()
+
+
+class Connection:
+    """Subscribes afresh on every connection, and publishes while there is one."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        role: str,
+        handlers: Mapping[str, Handler] | None = None,
+        will: tuple[str, bytes] | None = None,
+        retained: bool = True,
+    ) -> None:
+        self._takes_retained = retained
+        self._broker = broker
+        self._role = role
+        self._handlers = handlers or {}
+        self._will = will
+        self._client: aiomqtt.Client | None = None
+        self._broken = asyncio.Event()
+        self.connected = asyncio.Event()
+        self.connections = 0
+
+    async def run(self) -> None:
+        failures = 0
+        while True:
+            try:
+                async with self._broker.connect(self._role, self._will) as client:
+                    # With no queue between, a flood is held back by TCP and costs no memory here.
+                    client._client.on_message = lambda _client, _data, message: self._take(message)
+                    if self._handlers:
+                        await client.subscribe([(name, 1) for name in self._handlers])
+                    if failures:
+                        log.info("%s is connected to the broker at %s", self._role, self._broker.address)
+                    failures = 0
+                    await self._serve(client)
+            except (aiomqtt.MqttError, OSError) as error:
+                log.warning(
+                    "%s cannot use the broker at %s and keeps trying: %s",
+                    self._role,
+                    self._broker.address,
+                    explain(error),
+                )
+            failures += 1
+            await asyncio.sleep(backoff(failures))
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        self._client = client
+        self._broken.clear()
+        self.connections += 1
+        self.connected.set()
+        tasks = [asyncio.create_task(self._until_lost(client)), asyncio.create_task(self._broken.wait())]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+            raise aiomqtt.MqttError("it stopped answering")
+        finally:
+            self._client = None
+            self.connected.clear()
+            for task in tasks:
+                task.cancel()
+
+    @staticmethod
+    async def _until_lost(client: aiomqtt.Client) -> None:
+        await anext(client.messages)
+
+    def _take(self, message: MQTTMessage) -> None:
+        # The embedded broker also hands out retained messages that nobody asked for.
+        if (handler := self._handlers.get(message.topic)) and (self._takes_retained or not message.retain):
+            try:
+                handler(message.topic, bytes(message.payload))
+            except Exception:
+                log.exception("a message on %s could not be handled", message.topic)
+
+    async def publish(self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False) -> bool:
+        """Whether the broker took the message. That proves nothing about its subscribers."""
+        if (client := self._client) is None:
+            return False
+        try:
+            await client.publish(topic, payload, qos=qos, retain=retain)
+        except aiomqtt.MqttError:
+            if client is self._client:
+                self._broken.set()
+            return False
+        return True

@@ -1,0 +1,1 @@
+"""The vocabulary of readings: quantities, units, flags, times, records and frames."""

@@ -1,0 +1,98 @@
+"""Records as columns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.readings.flags import flags_text
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+FlagBits = NDArray[np.uint16]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Records of one station. NaN is missing, and a quantity with no entry in `flags` has none."""
+
+    time: Integers
+    interval: Array  # the seconds that each record stands for
+    arrival: Integers
+    values: dict[str, Array]
+    flags: dict[str, FlagBits] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: slice | Mask | Integers) -> "Frame":
+        return Frame(
+            self.time[rows],
+            self.interval[rows],
+            self.arrival[rows],
+            {name: column[rows] for name, column in self.values.items()},
+            {name: column[rows] for name, column in self.flags.items()},
+        )
+
+    def between(self, start: int, end: int) -> "Frame":
+        """Of a frame in time order, the records from `start` up to but not including `end`."""
+        first, last = np.searchsorted(self.time, (start, end))
+        return self if last - first == len(self) else self.take(slice(first, last))
+
+    def in_time_order(self) -> "Frame":
+        if (self.time[1:] > self.time[:-1]).all():
+            return self
+        return self.take(self.order())
+
+    def order(self) -> Integers:
+        """By time, then by arrival. A crash while a day closed can leave a record in two stores; it is taken once."""
+        rows = np.lexsort((self.arrival, self.time))
+        once: Integers = rows[np.diff(self.arrival[rows], prepend=-1) != 0]
+        return once
+
+    def values_at(self, row: int) -> dict[str, float]:
+        numbers = ((name, float(column[row])) for name, column in self.values.items())
+        return {name: number for name, number in numbers if math.isfinite(number)}
+
+    def flags_at(self, row: int) -> dict[str, int]:
+        return {name: int(column[row]) for name, column in self.flags.items() if column[row]}
+
+    def flag_texts(self) -> list[str]:
+        """Each record's flags as text."""
+        if not self.flags or not len(self):
+            return [""] * len(self)
+        texts: dict[bytes, str] = {}
+        patterns = [bits.tobytes() for bits in np.stack(list(self.flags.values()), axis=1)]
+        for row, pattern in enumerate(patterns):
+            if pattern not in texts:
+                texts[pattern] = flags_text(self.flags_at(row))
+        return [texts[pattern] for pattern in patterns]
+
+
+def empty_frame(channels: Sequence[str] = ()) -> Frame:
+    none = np.empty(0, np.int64)
+    return Frame(none, np.empty(0), none, {name: np.empty(0) for name in channels})
+
+
+def concatenate(frames: Sequence[Frame]) -> Frame:
+    frames = [frame for frame in frames if len(frame)] or frames[:1]
+    if len(frames) <= 1:
+        return frames[0] if frames else empty_frame()
+    values = {
+        name: np.concatenate([frame.values.get(name, np.full(len(frame), np.nan)) for frame in frames])
+        for name in dict.fromkeys(name for frame in frames for name in frame.values)
+    }
+    flags = {
+        name: np.concatenate([frame.flags.get(name, np.zeros(len(frame), np.uint16)) for frame in frames])
+        for name in dict.fromkeys(name for frame in frames for name in frame.flags)
+    }
+    return Frame(
+        np.concatenate([frame.time for frame in frames]),
+        np.concatenate([frame.interval for frame in frames]),
+        np.concatenate([frame.arrival for frame in frames]),
+        values,
+        flags,
+    )

@@ -1,0 +1,111 @@
+"""Reading and checking the buses and devices of a station file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+from msgspec.structs import replace
+
+from station.readings.quantities import MAX_CHANNELS
+from station.settings.schema import Station
+from station.settings.text_fields import FIELD_UNITS, XDR_UNITS
+from station.settings.toml_tables import as_table, build, check_keys
+from station.settings.wiring import Device, Field, MqttBus, Profile, Protocol, Register, SerialBus, TcpBus, WiredBus
+from station.support.errors import UserError, suggest
+
+# From a profile's name, and the station file's folder.
+ProfileLookup = Callable[[str, Path], Profile]
+
+_MOST_REGISTERS_OF_A_MODEL = 200
+
+
+def read_bus(value: object, where: str, folder: Path) -> WiredBus | MqttBus:
+    table = as_table(value, where)
+    check_keys(table, [*TcpBus.__struct_fields__, *SerialBus.__struct_fields__], where)
+    if (protocol := table.get("protocol")) not in get_args(Protocol):
+        given = "is missing" if protocol is None else f"cannot be {protocol!r}"
+        raise UserError(f"{where}.protocol {given}; use one of {', '.join(get_args(Protocol))}")
+    if protocol == "mqtt":
+        return build(MqttBus, table, where)
+    if protocol == "modbus-tcp" or "host" in table:
+        return build(TcpBus, table, where)
+    bus = build(SerialBus, table, where)
+    return replace(bus, device=str(folder / bus.device))
+
+
+def read_device(
+    value: object, where: str, buses: dict[str, WiredBus | MqttBus], profiles: Callable[[str], Profile]
+) -> Device:
+    table: dict[str, Any] = as_table(value, where) | {"channels": {}}
+    device = build(Device, table, where)
+    if device.bus not in buses:
+        raise UserError(f"{where}: there is no bus {device.bus!r}. {suggest(device.bus, buses)}")
+    bus, profile = buses[device.bus], profiles(device.profile) if device.profile else None
+    if profile:
+        spoken = profile.bus.get("protocol", "modbus")
+        if spoken.partition("-")[0] != bus.protocol.partition("-")[0]:
+            raise UserError(f"{where}: {device.profile} speaks {spoken}, but its bus has {bus.protocol}")
+        device = build(Device, profile.device | table, where)
+    channels = {
+        name: _channel(spec, f"{where}.channels.{name}", bus.protocol, profile)
+        for name, spec in as_table(as_table(value, where).get("channels", {}), f"{where}.channels").items()
+    }
+    if not channels:
+        raise UserError(f"[{where}] reads nothing; list its channels under [{where}.channels]")
+    return replace(device, channels=channels)
+
+
+def _channel(spec: object, where: str, protocol: str, profile: Profile | None) -> Register | Field:
+    is_modbus = protocol.startswith("modbus")
+    short_for = "point" if profile or is_modbus else "topic" if protocol == "mqtt" else "field"
+    table: dict[str, Any] = {short_for: spec} if isinstance(spec, str | int) else dict(as_table(spec, where))
+    if (point := table.pop("point", None)) is not None:
+        if profile is None:
+            raise UserError(f"{where} names the point {point!r}, but its device has no profile")
+        if not isinstance(point, str) or point not in profile.points:
+            raise UserError(f"{where}: the profile has no point {point!r}. {suggest(str(point), profile.points)}")
+        # A point's unit is that of its own number, which a sensor's law turns into something else.
+        has_law = table.keys() & {"loop", "sensitivity", "frequency", "counter"}
+        table = {key: item for key, item in profile.points[point].items() if key != "unit" or not has_law} | table
+    return build(Register, table, where) if is_modbus else _checked_field(build(Field, table, where), where, protocol)
+
+
+def _checked_field(field: Field, where: str, protocol: str) -> Field:
+    name = str(field.field)
+    if (protocol == "mqtt") != bool(field.topic):
+        raise UserError(f"{where}: a channel has a topic on an mqtt bus, and on no other")
+    if (protocol == "sdi12" and not (name.isdecimal() and 1 <= int(name) <= 9)) or (protocol == "line" and not name):
+        raise UserError(f"{where} needs a field: the value's place in the reply, counted from 1")
+    if protocol not in FIELD_UNITS:
+        return replace(field, field=name)
+    units = FIELD_UNITS[protocol] | (
+        {name: XDR_UNITS.get(name[4:5], "")} if protocol == "nmea" and name[:4] == "xdr_" else {}
+    )
+    if name not in units:
+        raise UserError(f"{where}: {protocol} has no field {name!r}. {suggest(name, units)}")
+    return replace(field, unit=units[name] if field.unit is None else field.unit)
+
+
+def check_wiring(station: Station) -> None:
+    readers: dict[str, str] = {}
+    for name, device in station.devices.items():
+        bus = station.buses[device.bus]
+        if bus.protocol in ("modbus-rtu", "modbus-ascii") and not 1 <= device.unit_id <= 247:
+            raise UserError(f"devices.{name}.unit_id must be from 1 to 247 on a serial bus")
+        if device.interval and device.interval < station.site.interval:
+            raise UserError(f"devices.{name}.interval cannot be shorter than station.interval")
+        for channel in device.channels:
+            if readers.setdefault(channel, name) != name:
+                raise UserError(f"devices {readers[channel]!r} and {name!r} both read {channel}; keep one")
+        for channel, register in device.registers.items():
+            first, end = register.span
+            if end - first > device.max_block or (device.discover and end > _MOST_REGISTERS_OF_A_MODEL):
+                raise UserError(
+                    f"devices.{name}.channels.{channel} needs registers {first} to {end - 1} in one request, with its"
+                    " status and scale factors, and the device gives fewer"
+                )
+    if len(readers) > MAX_CHANNELS:
+        raise UserError(f"a station can have {MAX_CHANNELS} channels, and this one has {len(readers)}")
+    lines = [bus.device for bus in station.buses.values() if isinstance(bus, SerialBus)]
+    if repeated := next((line for line in lines if lines.count(line) > 1), None):
+        raise UserError(f"two buses use {repeated}; put all the devices of one line on one bus")

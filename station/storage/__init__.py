@@ -1,1 +1,0 @@
-"""The journal, the archive and InfluxDB."""

@@ -1,0 +1,33 @@
+"""Making the data folder, and keeping a second copy of a service out of it."""
+
+import contextlib
+import fcntl
+from collections.abc import Iterator
+from pathlib import Path
+
+from station.support.errors import UserError, reason
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(f"cannot make the folder {folder}: {reason(error)}; choose another --data-dir") from None
+
+
+@contextlib.contextmanager
+def sole_user(data_dir: Path, service: str, station_id: str) -> Iterator[None]:
+    """Refuse a second copy of a service for one station and data folder."""
+    make_folder(data_dir / "locks")
+    try:
+        lock = (data_dir / "locks" / f"{station_id}.{service}").open("w")
+    except OSError as error:
+        raise UserError(f"cannot write in {data_dir}: {reason(error)}; choose another --data-dir") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UserError(
+                f"{service} is already running for station {station_id!r} in {data_dir}; stop that one first"
+            ) from None
+        yield

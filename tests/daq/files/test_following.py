@@ -1,0 +1,39 @@
+import pytest
+
+from station.archive.store import Archive
+from station.readings import times
+from tests.support.servers import get_json, wait_until
+from tests.support.stations import JUNE, SITE, write_station
+
+
+@pytest.mark.parametrize("encoding", ["cp1254", "utf-16-le"])
+def test_a_growing_file_gets_in_once_through_restarts_and_rotation(tmp_path, exergon, encoding):
+    station, log = write_station(tmp_path, SITE + '[files]\nfollow = "log-*.csv"'), tmp_path / "log-1.csv"
+    header = "\ufeff" * (encoding != "cp1254") + "Çatı\r\nTarih;Saat;air_temp [°C]\r\n"
+
+    def add(text):
+        with log.open("ab") as file:
+            file.write(text.encode(encoding))
+
+    def rows(*minutes):
+        return "".join(f"01.06.2026;12:{n:02}:00;{n},25\r\n" for n in minutes)
+
+    def has(count):
+        frame = Archive(tmp_path).read("roof", 0, times.END_OF_TIME)
+        found = list(zip(frame.time, frame.values.get("air_temp", []), frame.interval, strict=False))
+        return found == [(JUNE + 60_000 * n, n + 0.25, 60) for n in range(count)]
+
+    hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0)
+    wait_until(lambda: "there is no file" in str(get_json(f"{hub.url}/api/stations/roof/health")["devices"]))
+    add(header + rows(0, 1, 2) + rows(3)[:-3])
+    wait_until(lambda: has(3))
+    add(rows(3)[-3:] + rows(4))
+    wait_until(lambda: has(5))
+    hub.kill()
+    (tmp_path / "journal/roof.followed").unlink()
+    add(rows(5))
+    hub.start()
+    wait_until(lambda: has(6))
+    log.unlink()
+    add(header + rows(4, 5, 6, 7))  # written anew, with an overlap
+    wait_until(lambda: has(8))

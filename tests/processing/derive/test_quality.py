@@ -1,0 +1,157 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from processing.derive import derive
+from processing.derive.pipeline import Deriver
+from processing.derive.reader import Results
+from processing.totals.energy_figures import summarise
+from processing.totals.rollup import roll_up
+from station.archive.store import Archive
+from station.readings import times
+from station.readings.flags import BITS
+from station.readings.frame import concatenate
+from station.readings.quantities import UNCERTAIN
+from tests.support.check_values import READINGS
+from tests.support.simulated import WIRED, Run, simulate
+from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store
+
+PLANT = station_from().plant
+GUSTS = 400 + 200 * np.sin(np.arange(600))
+
+
+def flagged(values, name, flag, step=60, plant=PLANT):
+    results = derive(frame_of(values, step), plant)
+    return np.flatnonzero(results.flags.get(name, np.zeros(1, int)) & BITS[flag]).tolist()
+
+
+@pytest.mark.parametrize("level", [5.3, 0.0])
+def test_an_anemometer_that_stands_still_while_the_turbine_works_is_stuck(level):
+    values = {"wind_speed_front": level, "turbine_power": GUSTS[:20], "air_temp": 10}
+    assert (
+        flagged(values, "wind_speed_front", "stuck") == flagged(values, "wind_exergy_front", "stuck") == [*range(5, 20)]
+    )
+    assert flagged(values, "turbine_power", "stuck") == []
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"wind_speed_front": 0.35, "turbine_power": 0},
+        {"wind_speed_front": 0.37},
+        {"poa_irradiance": 0, "pv_power": 0},
+        {"battery_voltage": 26.4, "battery_soc": 100},
+        {"humidity_front": 100},
+        {"pv_power": 0, "poa_irradiance": GUSTS},
+        {"pv_power": 700, "poa_irradiance": 600 + GUSTS},
+    ],
+    ids=["calm at the offset", "a calm mast", "night", "a steady battery", "fog", "an outage", "a clipping inverter"],
+)
+def test_what_may_stand_still_for_ten_hours_is_not_stuck(values):
+    results = derive(frame_of({name: np.resize(value, 600) for name, value in values.items()}), PLANT)
+    assert not any((bits & BITS["stuck"]).any() for bits in results.flags.values())
+
+
+def test_a_logger_that_freezes_whole_is_found_in_the_end():
+    assert (
+        flagged({"air_temp": [12.5] * 400, "poa_irradiance": 500, "pv_power": 300}, "poa_irradiance", "stuck")[0] == 360
+    )
+
+
+def test_a_spike_is_kept_and_flagged_and_stays_out_of_the_mean():
+    values = {"air_temp": [10, 10.1, 10, 40, 10.1, 10, 10, 25, 25, 25.1]}
+    assert flagged(values, "air_temp", "spike", step=1) == [3, 7]
+    results = derive(frame_of({"air_temp": values["air_temp"][:7]}, 1), PLANT)
+    assert results.values["air_temp"][3] == 40
+    assert summarise(station_from(), roll_up(results, times.DAY), 7)["means"]["air_temp"] == pytest.approx(
+        10.033, abs=1e-3
+    )
+    assert flagged({"air_temp": [10, 10.1, 10, 18]}, "air_temp", "spike", step=900) == []
+
+
+def test_a_slow_channel_that_misses_a_poll_is_stale_and_passes_that_on():
+    plant = station_from(REFERENCE + "[channels.air_temp]\ninterval = 2").plant
+    assert flagged({"air_temp": [15, *[np.nan] * 8]}, "air_density", "stale", 1, plant) == [4, 5, 6]
+
+
+@pytest.fixture(scope="module")
+def troubled():
+    run = Run(WIRED, 7, step=10, breezy=True)
+    healthy = run.next(0.5)[0]
+    run.simulation.faults["stuck-anemometer"] = 1
+    raw = concatenate([healthy, run.next(0.5)[0]])
+    raw.values["air_temp"][100] = 55
+    raw.values["humidity_back"][np.arange(360) % 7 > 0] = np.nan
+    return raw, station_from(REFERENCE + "[channels.humidity_back]\ninterval = 30")
+
+
+def same(one, other):
+    return all((one.values_at(r), one.flags_at(r)) == (other.values_at(r), other.flags_at(r)) for r in range(len(one)))
+
+
+@settings(max_examples=15)
+@given(st.sets(st.integers(1, 359), max_size=40))
+def test_flags_do_not_depend_on_how_records_are_cut_into_pieces(troubled, cuts):
+    raw, station = troubled
+    deriver, edges = Deriver(station.plant), [0, *sorted(cuts), 360]
+    whole = derive(raw, station.plant)
+    assert whole.flags.keys() >= {"wind_speed_front", "air_temp", "humidity_back"}
+    assert same(whole, concatenate([deriver(raw.take(slice(a, b))) for a, b in pairwise(edges)]))
+
+
+def test_late_records_change_the_flags_of_those_after_them(tmp_path, troubled):
+    raw, station = troubled
+    archive = Archive(tmp_path)
+    results = Results(archive, station)
+    store(archive, raw.take(slice(350, None)))
+    assert "stuck" not in results.latest().flag_texts()[0]
+    store(archive, raw.take(slice(350)), "backlog")
+    assert same(results.latest(), derive(raw, station.plant).take(slice(-1, None)))
+    assert "stuck" in results.latest().flag_texts()[0]
+
+
+def test_healthy_weather_raises_no_sensor_flag():
+    results = derive(simulate(WIRED, 8, hours=72, step=10, start=JUNE - 150 * times.DAY)[0], WIRED.plant)
+    assert not results.flags.keys() & WIRED.signals.keys()
+
+
+def test_uncertainty_of_a_product_is_the_root_of_summed_squares():
+    stated = '[channels.pv_voltage]\nuncertainty = "3%"\n[channels.pv_current]\nuncertainty = "0.2 + 2%"'
+    values = derive(
+        frame_of({"pv_voltage": 30, "pv_current": 10, "turbine_power": 1}), station_from(REFERENCE + stated).plant
+    ).values
+    assert values["pv_power_uncertainty"] == pytest.approx([0.05 * 300]) and "turbine_power_uncertainty" not in values
+
+
+@pytest.mark.parametrize("row", range(6))
+def test_first_order_uncertainty_is_within_a_tenth_of_monte_carlo(row):
+    point = {name: column[row] for name, column in READINGS.items()}
+    chance = np.random.default_rng(row)
+    drawn = {
+        name: chance.normal(value, np.dot(WIRED.plant.uncertainties.get(name, (0, 0)), (1, abs(value))), 20_000)
+        for name, value in point.items()
+    }
+    trials = derive(frame_of(drawn, step=86400), PLANT).values
+    first_order = derive(frame_of(point), WIRED.plant).values
+    # Near cut-in the denominator of this ratio is too uncertain for a first-order figure, as docs/methods.md says.
+    beyond_first_order = {"wind_exergy_efficiency"} if point["wind_speed_front"] < 4 else set()
+    for name in set(UNCERTAIN) - beyond_first_order:
+        assert first_order[f"{name}_uncertainty"][0] == pytest.approx(np.nanstd(trials[name]), rel=0.1), name
+
+
+def test_a_sensors_bias_does_not_shrink_with_averaging():
+    station = station_from(REFERENCE + '[channels.pv_power]\nuncertainty = "2%"')
+    summary = summarise(station, roll_up(derive(frame_of({"pv_power": GUSTS}), station.plant), times.DAY), 1)
+    assert summary["energy_kwh"]["pv_power_uncertainty"] == pytest.approx(0.02 * summary["energy_kwh"]["pv_power"])
+
+
+def test_uncertainties_are_the_same_in_bulk_and_in_small_pieces():
+    frame = simulate(WIRED, 3, 24, step=60)[0]
+    whole, deriver = derive(frame, WIRED.plant), Deriver(WIRED.plant)
+    pieces = concatenate([deriver(frame.take(slice(first, first + 480))) for first in range(0, 1440, 480)])
+    assert "hybrid_exergy_efficiency_uncertainty" in whole.values
+    for name, column in whole.values.items():
+        np.testing.assert_allclose(column, pieces.values[name], rtol=1e-6, atol=1e-9, err_msg=name)

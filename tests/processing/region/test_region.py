@@ -1,0 +1,126 @@
+import contextlib
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pykrige.ok import OrdinaryKriging
+
+import exergon
+from daq.files.places import degrees, read_places
+from processing.region import angstrom, estimators
+from station.archive.store import Archive
+from tests.support.reports import open_report, readable_text, report_json
+from tests.support.stations import JUNE, frame_of, station_from, store
+
+PLACES = np.array([[41.0, 29.0], [41.2, 29.3], [40.8, 28.7], [41.5, 28.9], [40.7, 29.6]])
+NAMES = ["<b>A</b>", "B", "C", "D", "E"]
+CHANCE = np.random.default_rng(4)
+VALUES = np.round(5 + 4 * CHANCE.random((60, 1)) + CHANCE.random((60, 5)) + 3 * (PLACES[:, 1] - 29), 2)
+
+
+def network(folder, values, places=PLACES, step="h"):
+    table = pd.DataFrame(values, pd.date_range("2026-06-01 09:00", periods=len(values), freq=step, name="time"), NAMES)
+    table.to_csv(folder / "wide.csv")
+    pd.DataFrame(places, pd.Index(NAMES, name="name"), ["lat", "lon"]).to_csv(folder / "places.csv")
+    return folder / "wide.csv", folder / "places.csv"
+
+
+def test_the_worked_semivariogram():
+    halves = estimators.semivariances(np.array([[5.0, 9, 6, 7]]))[0, 1:]
+    curve = estimators.dependence(np.array([30.0, 10, 20]), halves)
+    assert list(curve.semivariogram) == [0.5, 2.5, 10.5] and curve.weight == pytest.approx([0.952, 0.762, 0], abs=1e-3)
+
+
+def test_the_irish_network(tmp_path, measured, page):
+    given = ("--stations", measured / "ireland_stations.csv", "--site", "station", "--value", "wdsp")
+    found = report_json("region", measured / "ireland_2017q1_hourly.csv", *given, "--out", tmp_path / "r.html")
+    errors = [found["validation"][method]["rmse"] * 1852 / 3600 for method in ("pcsv", "idw")]
+    assert errors == pytest.approx([2.09, 1.96], abs=0.1) and found["mean"] == pytest.approx(10.3451, abs=1e-4)
+    assert "The 23 stations" in open_report(page, tmp_path / "r.html")
+
+
+@pytest.mark.parametrize("method", estimators.ESTIMATORS.values())
+def test_a_left_out_site_s_values_do_not_reach_its_estimate(method):
+    changed = VALUES.copy()
+    changed[:, 2] = 100 * CHANCE.random(60)
+    before, after = (estimators.left_out(method, PLACES, values[:30], values[30:]) for values in (VALUES, changed))
+    assert (before[:, 2] == after[:, 2]).all() and (before != after).any()
+
+
+def test_kriging_by_weights_is_pykrige_s_own_answer():
+    halves, target = estimators.semivariances(VALUES), np.array([[41.1, 29.1]])
+    variogram = estimators._linear_variogram(PLACES, halves)
+    model = OrdinaryKriging(PLACES[:, 1], PLACES[:, 0], VALUES[7], "linear", variogram, coordinates_type="geographic")
+    expected = model.execute("points", [29.1], [41.1])[0][0]
+    for rows, row in ((VALUES, 7), (VALUES[7:8], 0)):
+        assert estimators.kriging(PLACES, halves, rows, target)[row, 0] == pytest.approx(expected)
+
+
+def test_long_and_wide_files_with_holes_agree(tmp_path):
+    wide, places = network(tmp_path, np.where(CHANCE.random(VALUES.shape) < 0.3, np.nan, VALUES))
+    pd.read_csv(wide).melt("time", var_name="site").dropna().sample(frac=1, random_state=1).to_csv(
+        tmp_path / "long.csv"
+    )
+    one, other = (
+        exergon.region_report(wide, places),
+        exergon.region_report(tmp_path / "long.csv", places, site="site", value="value"),
+    )
+    assert one.data["validation"] == other.data["validation"] and "&lt;b&gt;A" in readable_text(one)
+
+
+@pytest.mark.parametrize("places", [PLACES, PLACES[[0, 0, 2, 3, 4]], PLACES[[0] * 5]])
+@pytest.mark.parametrize("moments", [1, 20])
+def test_equal_values_everywhere_even_at_one_spot(tmp_path, places, moments):
+    report = exergon.region_report(*network(tmp_path, np.full((moments, 5), 4.0), places), at=[(41, 29), (10, 10)])
+    assert [one["rmse"] for one in report.data["validation"].values()] == pytest.approx([0] * 3, abs=1e-9)
+    assert [one["mean"] for one in report.data["points"]] == pytest.approx([4, 4])
+    assert ("at one spot" in readable_text(report)) == (places is not PLACES)
+
+
+@given(st.integers(1, 89), st.integers(0, 59), st.sampled_from(["{}°{}'S", "-{} {}", "S {}:{}:00", "{}° {}′ 0″ s"]))
+def test_degrees_and_minutes(whole, minutes, form):
+    assert degrees(form.format(whole, minutes)) == pytest.approx(-whole - minutes / 60)
+
+
+def test_degrees_and_minutes_run_together(tmp_path):
+    (path := tmp_path / "p.csv").write_text("Station;Latitude;Longitude\nKumköy;4110;2902\nB;4030;-045\n")
+    assert read_places(path, None)[0] == {"Kumköy": (41 + 10 / 60, 29 + 2 / 60), "B": (40.5, -0.75)}
+    path.write_text("name,lat,lon\nA,4170,2902\n")
+    with pytest.raises(exergon.UserError, match=r"line 2: .*minutes"):
+        read_places(path, None)
+
+
+def test_a_gap_in_our_record_is_filled_and_flagged(tmp_path):
+    common = VALUES[:, 0]
+    own = frame_of({"wind_speed_front": np.repeat(0.6 * common, 6) + np.tile([-0.1, 0.1], 180)}, 600, JUNE - 1_800_000)
+    with contextlib.closing(Archive(tmp_path)) as archive:
+        store(archive, own.take(np.r_[:120, 150:360]))
+    files = network(tmp_path, np.tile(common[:, None], 5) * 3.6)
+    exergon.region_report(*files, unit="km/h", station=station_from(), fill=tmp_path / "f.csv", data_dir=tmp_path)
+    table = pd.read_csv(tmp_path / "f.csv")
+    assert table["wind_free_stream_speed"].to_numpy() == pytest.approx(0.6 * common, rel=1e-4)
+    assert list(table.index[table["flags"] == "estimated: wind_free_stream_speed"]) == [20, 21, 22, 23, 24]
+
+
+def test_sunlight_above_the_air_is_fao_56_s():
+    watts, hours = angstrom.above_the_air(np.array([246.0]), -20)
+    assert (watts[0] * 0.0864, hours[0]) == pytest.approx((32.2, 11.7), abs=0.15)
+
+
+def test_angstrom_s_constants_are_recovered_and_lent_to_a_station_with_only_sunshine(tmp_path):
+    days = pd.date_range("2025-01-01", "2025-12-31")
+    most, daylight = angstrom.above_the_air(days.day_of_year.to_numpy(float), 41)
+    share = 0.5 + 0.3 * np.sin(days.month.to_numpy())
+    light = most * (0.25 + 0.5 * share)
+    measured = pd.DataFrame({"day": days, "site": "B", "H": light * 0.0864, "S": share * daylight})
+    pd.concat([measured, measured.assign(site="C", H=np.nan)]).to_csv(tmp_path / "sun.csv", index=False)
+    places = network(tmp_path, VALUES, np.c_[[41] * 5, PLACES[:, 1]])[1]
+    report = exergon.region_report(tmp_path / "sun.csv", places, site="site", value="H", sunshine="S", unit="MJ/m2")
+    lent = report.data["angstrom"][1]
+    for way in ("least_squares", "successive"):
+        assert (lent[way]["a"], lent[way]["b"]) == pytest.approx((0.25, 0.5))
+    assert lent["by_month"]["2025-06"] == pytest.approx(light[days.month == 6].mean()) and "Ångström" in readable_text(
+        report
+    )
