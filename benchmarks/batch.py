@@ -14,8 +14,7 @@ from processing.derive import derive
 from processing.derive.pipeline import Deriver, physics
 from processing.totals import rollup_store
 from processing.totals.rollup import roll_up
-from station.archive.closing import close_day
-from station.archive.store import Archive
+from station.archive import Archive, close_day
 from station.readings import times
 from station.settings.rules import compile_rules
 from tests.support.recorded import WIRED_TEXT

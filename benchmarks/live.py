@@ -10,7 +10,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import report, resident_mib, workshop, written_bytes
-from station.archive.store import Archive
+from station.archive import Archive
 from station.readings import times
 from tests.support.chaos import add_backlog
 from tests.support.recorded import WIRED_TEXT

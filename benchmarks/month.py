@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import report, resident_mib, workshop
-from station.archive.store import Archive
+from station.archive import Archive
 from station.mqtt.payloads import encode_backlog, encode_reading, topic
 from station.readings import times
 from tests.support.rig import service_tables
@@ -21,7 +21,7 @@ from tests.support.stations import REFERENCE, records_of, write_station
 STEP, BATCH = 10, 240
 # A day passes in seconds here, so finished days are looked for that much sooner.
 HASTY_HUB = (
-    "from station.archive import recorder; recorder._LOOK_FOR_FINISHED_DAYS = 1.5; from exergon.cli import main; main()"
+    "from station.archive import recorder; recorder._CLOSE_DAYS_EVERY = 1.5; from exergon.cli import main; main()"
 )
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""One record a tick, from all the buses at once."""
+"""One record a tick, from all the buses at once.
+
+Each bus has a task of its own. A tick starts them all, and its record closes when all have finished or the tick ends.
+"""
 
 import asyncio
 import contextlib
@@ -21,7 +24,7 @@ from station.support.tasks import background, keep_running
 
 
 def new_stream() -> str:
-    """Random, behind the time of starting, so that a backlog sorts oldest first."""
+    """An id for this run of `daq`: the time of starting, so that a backlog sorts oldest first, and a random part."""
     return f"{int(time.time()):08x}{secrets.token_hex(6)}"
 
 

@@ -1,4 +1,9 @@
-"""From the journal to MQTT, again and again until the recorder's receipt comes."""
+"""From the journal to MQTT, again and again until the recorder's receipt comes.
+
+A new record is committed to the journal, and the newest is then published at once on `readings`. Whatever is still in
+the journal after RECEIPT_TIMEOUT goes again on `backlog`, one batch at a time. Only a receipt removes a record. While
+the disk takes no writes, records wait in memory and are sent from there.
+"""
 
 import asyncio
 import logging
@@ -59,7 +64,7 @@ class Delivery:
         self._receipts: deque[Receipt] = deque(maxlen=10_000)  # heard, and not yet applied to the journal
         self._live: deque[Entry] = deque(maxlen=1)
         self._sent_live: dict[Key, float] = {}  # too fresh to send again
-        self._awaited: Key | None = None
+        self._awaited: Key | None = None  # the last record of the backlog batch that is on its way
         self._commit_lock = asyncio.Lock()
         self._has_new, self._has_live = asyncio.Event(), asyncio.Event()
         self._receipted, self._any_receipt = asyncio.Event(), asyncio.Event()
@@ -107,7 +112,7 @@ class Delivery:
             self._receipted.set()
 
     async def _commit(self) -> None:
-        """Receipts ride along with the next record, which spares an SD card half its writes."""
+        """Receipts are applied in the same commit as the next record, which spares an SD card half its writes."""
         async with self._commit_lock:
             new, self._new = self._new, []
             receipts = list(self._receipts)
@@ -184,7 +189,7 @@ class Delivery:
                 cursor, count = batch[-1].key, _BATCH
                 await self._commit()
             else:
-                # Nobody is recording: knock with one record at a time, to spare a metered link.
+                # Nobody is recording: try again with one record at a time, to spare a metered link.
                 cursor, count = START, 1
 
     def _status(self, online: bool) -> bytes:
@@ -202,11 +207,11 @@ class Delivery:
         )
 
     async def _send_status(self) -> None:
-        told, told_at = None, 0.0
+        published, published_at = None, 0.0
         while True:
             await self._connection.connected.wait()
             news = (self._connection.connections, [device.state for device in self._devices().values()])
-            if news != told or monotonic() - told_at >= STATUS_EVERY:
-                told, told_at = news, monotonic()
+            if news != published or monotonic() - published_at >= STATUS_EVERY:
+                published, published_at = news, monotonic()
                 await self._connection.publish(topic(self._id, "status"), self._status(True), retain=True)
             await asyncio.sleep(1)

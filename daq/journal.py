@@ -45,7 +45,8 @@ class Entry(NamedTuple):
         return self.stream, self.seq, _HEADER.pack(_MARK, len(body), zlib.crc32(body)) + body
 
 
-def _unseal(data: bytes | mmap.mmap | None, start: int = 0) -> Entry | None:
+def _checked_entry(data: bytes | mmap.mmap | None, start: int = 0) -> Entry | None:
+    """The entry that begins at `start`, if it passes its checksum."""
     if data is None or len(data) < start + _HEADER.size:
         return None
     _, length, checksum = _HEADER.unpack_from(data, start)
@@ -69,7 +70,7 @@ class Journal:
             if not is_damage(error):
                 raise
             self._start_afresh(error)
-        self._take_in_damaged()
+        self._rescue_damaged_files()
 
     def _open(self) -> None:
         self._db = open_database(self._path, _SCHEMA, FORMAT_VERSION, durable=True)
@@ -119,7 +120,7 @@ class Journal:
             rows = self._db.execute(
                 f"{_SELECT} WHERE (stream, seq) > (?, ?) ORDER BY stream, seq LIMIT ?", (*key, count)
             ).fetchall()
-            entries = [entry for (sealed,) in rows if (entry := _unseal(sealed))]
+            entries = [entry for (sealed,) in rows if (entry := _checked_entry(sealed))]
             if len(entries) < len(rows):
                 error = sqlite3.DatabaseError("a record fails its checksum")
                 error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
@@ -141,9 +142,9 @@ class Journal:
     def _start_afresh(self, error: sqlite3.DatabaseError) -> None:
         set_aside(self._path, error)
         self._open()
-        self._take_in_damaged()
+        self._rescue_damaged_files()
 
-    def _take_in_damaged(self) -> None:
+    def _rescue_damaged_files(self) -> None:
         """A file is marked only once its records are safe, so a crash or a full disk here loses none."""
         for damaged in sorted(self._path.parent.glob(f"{self._path.name}.damaged-*[0-9]")):
             if not (done := Path(f"{damaged}.saved")).exists():
@@ -164,10 +165,10 @@ def _salvage(path: Path) -> Iterator[Entry]:
         ):
             start = -1
             while (start := content.find(_MARK, start + 1)) >= 0:
-                if entry := _unseal(content, start):
+                if entry := _checked_entry(content, start):
                     yield entry
     # SQLite spreads a long entry over several pages, and only it can join them: from each end up to the damage.
     for order in ("ASC", "DESC"):
         with contextlib.suppress(sqlite3.DatabaseError), contextlib.closing(sqlite3.connect(path)) as source:
             rows = source.execute(f"{_SELECT} ORDER BY stream {order}, seq {order}")
-            yield from filter(None, (_unseal(sealed) for (sealed,) in rows))
+            yield from filter(None, (_checked_entry(sealed) for (sealed,) in rows))

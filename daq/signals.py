@@ -66,7 +66,7 @@ def make_converter(signal: Signal, unit: str) -> Callable[[float], float | None]
         if steps and (number := steps(number)) is None:  # type: ignore[assignment]
             return None
         scaled = number * scale + offset
-        # Fifteen digits keep all that a float holds, and drop the dust that makes 123 × 0.1 not 12.3.
+        # Fifteen digits keep all that a float holds, and drop the rounding error that makes 123 × 0.1 not 12.3.
         value = float(f"{(law(scaled) if law else scaled) * factor + shift:.15g}")
         if not math.isfinite(value):
             return None

@@ -13,8 +13,9 @@ import yaml
 from station.mqtt.client import Broker, Connection
 from station.settings.schema import Mqtt
 from station.support.tasks import background
+from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice
-from tests.support.servers import Mosquitto, eventually, free_port, get_json, program, run_exergon, wait_until
+from tests.support.servers import Mosquitto, eventually, free_port, get_json, program, wait_until
 from tests.support.stations import REFERENCE, write_station
 
 DEPLOY = Path(__file__).parent.parent / "deploy"

@@ -125,9 +125,8 @@ class BusPoller:
         waiting = [other for other in later if not other.health.down]
         needed = sum(1.5 * self._usual_time(other, request) for other in waiting for request in other.requests)
         begin = max(monotonic(), self.link.ready_at(device.unit_id))
-        spare = (
-            tick.end - _TICK_MARGIN * (tick.end - tick.start) - begin - needed - self.link.quiet_time * bool(waiting)
-        )
+        quiet_after_a_timeout = self.link.quiet_time if waiting else 0
+        spare = tick.end - _TICK_MARGIN * (tick.end - tick.start) - begin - needed - quiet_after_a_timeout
         usual = max(self._usual_time(device, request) for request in device.requests)
         if device.health.failures_in_a_row and spare < usual:
             # On a line with no time to spare, it must still get a chance now and then.

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader
 
 from dashboards.assets import STATIC, plotly_js
-from processing.alerts import alert
+from processing.alerts import wording
 from processing.assessment.plain import plain
 from station.readings import times
 from station.settings.schema import Station
@@ -74,7 +74,7 @@ def _joined(paths: Iterable[Path]) -> str:
 
 
 def local_time(station: Station, moment: str) -> str:
-    return alert.local_time(station, times.parse_time(moment, station.zone))
+    return wording.local_time(station, times.parse_time(moment, station.zone))
 
 
 def number(value: float | None, decimals: int | None = None) -> str:

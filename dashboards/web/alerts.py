@@ -4,12 +4,14 @@ from typing import Protocol
 
 from aiohttp import web
 
-from dashboards.web.requests import Json, Reader, json_body, json_reply, requested_period
-from processing.alerts import rulebook, store
-from processing.alerts.alert import as_json, cost_text, evidence_text, local_time
+from dashboards.web.archive_thread import ArchiveThread
+from dashboards.web.requests import Json, json_body, json_reply, requested_period
+from processing.alerts import rulebook
 from processing.alerts.engine import DRIFTS, applies
-from processing.derive.reader import Results
+from processing.alerts.wording import as_json, cost_text, evidence_text, local_time, stored_as_json
+from processing.derive.reader import ResultReader
 from processing.sessions.replays import present
+from station.archive import StoredAlert
 from station.readings import times
 from station.settings.rules import WATCHED_UNITS, built_in, completed, seconds
 from station.support.errors import UserError
@@ -24,9 +26,9 @@ class Switches(Protocol):
     def switch(self, name: str, on: bool) -> None: ...
 
 
-def _shown(results: Results, row: store.Stored) -> Json:
-    station, alert = results.station, row.alert
-    return row.as_json(station) | {
+def _shown(reader: ResultReader, row: StoredAlert) -> Json:
+    station, alert = reader.station, row.alert
+    return stored_as_json(station, row) | {
         "local_start": local_time(station, alert.start),
         "local_end": alert.end and local_time(station, alert.end),
         "evidence_text": evidence_text(station, alert),
@@ -34,28 +36,27 @@ def _shown(results: Results, row: store.Stored) -> Json:
     }
 
 
-def overview(results: Results) -> Json:
-    archive, station = results.archive, results.station
+def overview(reader: ResultReader) -> Json:
+    archive, station = reader.archive, reader.station
     with archive.reading():
-        past = store.select(archive, station.id, "end IS NOT NULL AND NOT withdrawn ORDER BY end DESC LIMIT ?", _SHOWN)
-        active = store.active(archive, station.id)
+        past = archive.alerts.last_cleared(station.id, _SHOWN)
+        active = archive.alerts.active(station.id)
         if station.is_replay:
             now = present(archive, station)
-            active = [row for row in store.during(archive, station.id, now, now + 1) if row.alert.raised <= now + 1000]
-        query = "SELECT count(*) FROM outbox WHERE station = ? AND target != 'mqtt'"
+            active = [row for row in archive.alerts.during(station.id, now, now + 1) if row.alert.raised <= now + 1000]
         return {
-            "active": [_shown(results, row) for row in active],
-            "past": [_shown(results, row) for row in past],
+            "active": [_shown(reader, row) for row in active],
+            "past": [_shown(reader, row) for row in past],
             "silenced": {
                 rule: local_time(station, until) for rule, until in rulebook.silenced(archive, station.id).items()
             },
-            "unsent": archive.db.execute(query, (station.id,)).fetchone()[0],
+            "unsent": archive.outbox.count(station.id, only_to_people=True),
         }
 
 
-def _rules(results: Results) -> Json:
-    station, names = results.station, results.names()
-    book = rulebook.load(results.archive, station)
+def _rules(reader: ResultReader) -> Json:
+    station, names = reader.station, reader.names()
+    book = rulebook.load(reader.archive, station)
     running = {rule.name: rule for rule in book.rules}
 
     def idle_because(name: str) -> str | None:
@@ -85,43 +86,43 @@ def _rules(results: Results) -> Json:
     }
 
 
-def _put_rule(results: Results, asked: Json) -> None:
-    rulebook.put_rule(results, asked.pop("path")["name"], asked)
+def _put_rule(reader: ResultReader, asked: Json) -> None:
+    rulebook.put_rule(reader, asked.pop("path")["name"], asked)
 
 
-def _remove_rule(results: Results, asked: Json) -> None:
-    rulebook.remove_rule(results.archive, results.station, asked["path"]["name"])
+def _remove_rule(reader: ResultReader, asked: Json) -> None:
+    rulebook.remove_rule(reader.archive, reader.station, asked["path"]["name"])
 
 
-def _try_rule(results: Results, asked: Json) -> Json:
-    archive, station = results.archive, results.station
+def _try_rule(reader: ResultReader, asked: Json) -> Json:
+    archive, station = reader.archive, reader.station
     _, rule = rulebook.checked(archive, station, asked["path"]["name"], asked.get("rule"))
     period = requested_period(asked, station, _LONGEST_TRIAL)
-    found = rulebook.try_rules(results, [rule], rulebook.load(archive, station).baseline, *period)
+    found = rulebook.try_rules(reader, [rule], rulebook.load(archive, station).baseline, *period)
     listed = [as_json(station, alert) for alert in found[-200:]]
     return {"start": times.iso(period[0]), "end": times.iso(period[1]), "count": len(found), "alerts": listed}
 
 
-def _silence(results: Results, asked: Json) -> None:
+def _silence(reader: ResultReader, asked: Json) -> None:
     if not isinstance(duration := asked.get("for"), str):
         raise UserError('give how long, as in {"for": "1h"}; "0s" ends a silence')
-    rulebook.silence(results.archive, results.station, asked["path"]["name"], seconds(duration, "for"))
+    rulebook.silence(reader.archive, reader.station, asked["path"]["name"], seconds(duration, "for"))
 
 
-def _acknowledge(results: Results, asked: Json) -> None:
-    if not store.acknowledge(results.archive, results.station.id, int(asked["path"]["number"])):
+def _acknowledge(reader: ResultReader, asked: Json) -> None:
+    if not reader.archive.alerts.acknowledge(reader.station.id, int(asked["path"]["number"])):
         raise UserError("there is no such alert")
 
 
-def _mark_healthy(results: Results, asked: Json) -> None:
-    rulebook.set_baseline(results, requested_period(asked, results.station, _LONGEST_TRIAL))
+def _mark_healthy(reader: ResultReader, asked: Json) -> None:
+    rulebook.set_baseline(reader, requested_period(asked, reader.station, _LONGEST_TRIAL))
 
 
-def _forget_healthy(results: Results, asked: Json) -> None:
-    rulebook.set_baseline(results, None)
+def _forget_healthy(reader: ResultReader, asked: Json) -> None:
+    rulebook.set_baseline(reader, None)
 
 
-def alert_routes(quick: Reader, slow: Reader) -> list[web.RouteDef]:
+def alert_routes(quick: ArchiveThread, slow: ArchiveThread) -> list[web.RouteDef]:
     station = "/api/stations/{id}"
     return [
         web.get(f"{station}/alerts", quick.view(overview)),

@@ -8,9 +8,9 @@ from time import monotonic
 import msgspec
 
 from dashboards.web import alerts, sessions, views
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.sessions.replays import present
-from station.archive.doorbell import Doorbell
+from station.archive import Doorbell
 from station.support.errors import UserError
 from station.support.tasks import Worker, keep_running, wait_for_event
 
@@ -42,8 +42,8 @@ class Viewer:
 
 
 class Feed:
-    def __init__(self, results: Results, worker: Worker, doorbell: Doorbell) -> None:
-        self._results, self._worker, self._doorbell = results, worker, doorbell
+    def __init__(self, reader: ResultReader, worker: Worker, doorbell: Doorbell) -> None:
+        self._reader, self._worker, self._doorbell = reader, worker, doorbell
         self.viewers: set[Viewer] = set()
         self._task: asyncio.Task[None] | None = None
         self._slow_news_due = 0.0
@@ -72,12 +72,12 @@ class Feed:
         """A playhead moves with no new record, so it is looked at several times a second."""
         shown = None
         while True:
-            progress = await self._worker.run(sessions.progress, self._results)
-            now = (progress, await self._worker.run(present, self._results.archive, self._results.station))
+            progress = await self._worker.run(sessions.progress, self._reader)
+            now = (progress, await self._worker.run(present, self._reader.archive, self._reader.station))
             slow_news = monotonic() >= self._slow_news_due
             if slow_news or now != shown:
                 self._send("replay", progress)
-                self._send("latest", await self._worker.run(views.latest, self._results))
+                self._send("latest", await self._worker.run(views.latest, self._reader))
             if slow_news or (now != shown and not progress["playing"]):
                 await self._send_slow_news()
             shown = now
@@ -86,24 +86,24 @@ class Feed:
     async def _send_slow_news(self) -> None:
         self._slow_news_due = monotonic() + _SLOW_NEWS_EVERY
         for kind, view in {"health": views.health, "alerts": alerts.overview, "today": views.today}.items():
-            self._send(kind, await self._worker.run(view, self._results))
+            self._send(kind, await self._worker.run(view, self._reader))
 
     async def _run(self) -> None:
-        if self._results.station.is_replay:
+        if self._reader.station.is_replay:
             with contextlib.suppress(UserError):
                 await self._run_replay()
             for viewer in self.viewers:  # it has been deleted
                 viewer.close()
             return
-        results, known = self._results, None
+        reader, known = self._reader, None
         with self._doorbell.listen() as rung:
             while True:
                 rung.clear()
-                progress = await self._worker.run(results.archive.progress, results.station.id)
+                progress = await self._worker.run(reader.archive.progress, reader.station.id)
                 slow_news = monotonic() >= self._slow_news_due
                 if progress[1:] != known or not self._slow_news_due:
                     known = progress[1:]
-                    self._send("latest", await self._worker.run(views.latest, results))
+                    self._send("latest", await self._worker.run(views.latest, reader))
                 if slow_news:
                     await self._send_slow_news()
                 await wait_for_event(rung, self._slow_news_due - monotonic())

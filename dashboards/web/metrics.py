@@ -8,16 +8,16 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.following.health import health
 from processing.totals.rollup import good_values
 
 
 class _Snapshot(Collector):
-    def __init__(self, stations: Iterable[Results]) -> None:
+    def __init__(self, stations: Iterable[ResultReader]) -> None:
         self._families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
-        for results in stations:
-            self._add_station(results, health(results.archive, results.station))
+        for reader in stations:
+            self._add_station(reader, health(reader.archive, reader.station))
 
     def collect(self) -> Iterator[Metric]:
         return iter(self._families.values())
@@ -28,8 +28,8 @@ class _Snapshot(Collector):
             family = self._families.setdefault(name, kind(f"exergon_{name}", meaning, labels=list(labels)))
             family.add_metric(list(labels.values()), value)
 
-    def _add_station(self, results: Results, state: Mapping[str, Any]) -> None:
-        add, id = self._add, results.station.id
+    def _add_station(self, reader: ResultReader, state: Mapping[str, Any]) -> None:
+        add, id = self._add, reader.station.id
         add("up", "1 while the station's data is fresh.", not state["stale"], station=id)
         add("data_age_seconds", "Age of the latest record.", state["age"], station=id)
         add("records_total", "Records stored.", state["records"], station=id)
@@ -47,12 +47,12 @@ class _Snapshot(Collector):
             add("device_polls_total", "Polls made.", device["polls"], **labels)
             add("device_failures_total", "Polls that failed.", device["failures"], **labels)
         if not state["stale"]:
-            for name, (value,) in good_values(results.latest()).items():
+            for name, (value,) in good_values(reader.latest()).items():
                 if math.isfinite(value):
                     add("value", "The latest good value, in the quantity's own unit.", value, station=id, quantity=name)
 
 
-def metrics(stations: Iterable[Results]) -> bytes:
+def metrics(stations: Iterable[ResultReader]) -> bytes:
     registry = CollectorRegistry()
     registry.register(_Snapshot(stations))
     return generate_latest(registry)

@@ -11,17 +11,18 @@ from aiohttp.typedefs import Handler
 from dashboards.assets import STATIC, plotly_js
 from dashboards.web import views
 from dashboards.web.alerts import Switches, alert_routes, fault_routes
+from dashboards.web.archive_thread import ArchiveThread
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
 from dashboards.web.metrics import metrics
 from dashboards.web.reports import report_routes
-from dashboards.web.requests import Json, Reader, json_reply, requested_period
+from dashboards.web.requests import Json, json_reply, requested_period
 from dashboards.web.sessions import Player, session_routes
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.following.health import freshness
 from processing.outputs.exporting import chosen_names
 from processing.sessions.replays import present
-from station.archive.doorbell import Doorbell
+from station.archive import Doorbell
 from station.settings.schema import Station, Web
 from station.support.errors import UserError, reason
 
@@ -48,10 +49,10 @@ def _file(path: Path) -> Handler:
     return send
 
 
-def _history(results: Results, asked: Json) -> Json:
-    names = chosen_names(results.names(), list(filter(None, asked.get("quantities", "").split(","))))
-    period = requested_period(asked, results.station, now=present(results.archive, results.station) + 1)
-    return views.period(results, *period, names)
+def _history(reader: ResultReader, asked: Json) -> Json:
+    names = chosen_names(reader.names(), list(filter(None, asked.get("quantities", "").split(","))))
+    period = requested_period(asked, reader.station, now=present(reader.archive, reader.station) + 1)
+    return views.period(reader, *period, names)
 
 
 class WebService:
@@ -68,7 +69,9 @@ class WebService:
         by_id = {station.id: station for station in stations}
         self.app = web.Application(middlewares=[make_guard(settings.token)], client_max_size=_MAX_REQUEST_BYTES)
         # Neither a long chart nor a wait to write may hold up a live value, so each has its own thread.
-        self._live, self._quick, self._slow = (Reader(by_id, data_dir, f"web-{n}") for n in ("live", "quick", "slow"))
+        self._live, self._quick, self._slow = (
+            ArchiveThread(by_id, data_dir, f"web-{n}") for n in ("live", "quick", "slow")
+        )
         self._feeds: dict[str, Feed] = {}
         self.app.on_response_prepare.append(add_safety_headers)
         self.app.add_routes(
@@ -104,8 +107,8 @@ class WebService:
                 for viewer in feed.viewers:
                     viewer.close()
             await runner.cleanup()
-            for reader in (self._live, self._quick, self._slow):
-                reader.close()
+            for thread in (self._live, self._quick, self._slow):
+                thread.close()
 
     async def _list(self, request: web.Request) -> web.Response:
         return json_reply([{"id": station.id, "name": station.name} for station in self._stations])
@@ -115,16 +118,16 @@ class WebService:
         return web.json_response({"ok": not stale, "stale_stations": stale}, status=503 if stale else 200)
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        body = await self._slow.run(metrics, [await self._slow.results(station.id) for station in self._stations])
+        body = await self._slow.run(metrics, [await self._slow.reader(station.id) for station in self._stations])
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
         id = request.match_info["id"]
-        results = await self._live.results(id)
+        reader = await self._live.reader(id)
         self._feeds = {other: feed for other, feed in self._feeds.items() if feed.viewers}
         if sum(len(feed.viewers) for feed in self._feeds.values()) >= MAX_VIEWERS:
             return refusal(503, f"{MAX_VIEWERS} pages are open already")
-        feed = self._feeds.setdefault(id, Feed(results, self._live.worker, self._doorbell))
+        feed = self._feeds.setdefault(id, Feed(reader, self._live.worker, self._doorbell))
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
         with feed.watch() as viewer, contextlib.suppress(ConnectionError):
             await response.prepare(request)

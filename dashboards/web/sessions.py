@@ -9,19 +9,17 @@ from typing import Any, BinaryIO, Protocol
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from dashboards.web.requests import Json, Reader, json_body, json_reply, requested_period
-from processing.alerts import store
-from processing.alerts.alert import headline, local_time
-from processing.derive.reader import Results
+from dashboards.web.archive_thread import ArchiveThread
+from dashboards.web.requests import Json, json_body, json_reply, requested_period
+from processing.alerts.wording import headline, local_time
+from processing.derive.reader import ResultReader
 from processing.outputs import exporting
 from processing.outputs.table_output import FORMATS
 from processing.sessions import replays
-from processing.sessions.replays import Replay
+from processing.sessions.comparison import comparison
 from processing.sessions.session_files import write_session
 from processing.sessions.summaries import session_summary
-from station.archive.store import Archive
-from station.archive.tables import sessions
-from station.archive.tables.sessions import Session
+from station.archive import Archive, Replay, Session
 from station.readings import times
 from station.settings.schema import Station
 from station.support.errors import UserError
@@ -32,7 +30,7 @@ _LONGEST_IN_FULL = 31 * times.DAY
 _SESSIONS_SHOWN = 30
 
 # Writes a file, and gives the name to save it under.
-Download = Callable[[Results, Json, BinaryIO], str]
+Download = Callable[[ResultReader, Json, BinaryIO], str]
 
 
 class Player(Protocol):
@@ -51,63 +49,63 @@ def _text(asked: Json, key: str) -> str:
     return text
 
 
-def _listed(results: Results) -> Json:
-    archive, station = results.archive, results.station
+def _listed(reader: ResultReader) -> Json:
+    archive, station = reader.archive, reader.station
     return {
         "sessions": [
-            session_summary(results, session)
+            session_summary(reader, session)
             | {
                 "local_start": local_time(station, session.start),
                 "local_end": session.end and local_time(station, session.end),
             }
-            for session in sessions.all_sessions(archive, station.id)[:_SESSIONS_SHOWN]
+            for session in archive.sessions.all(station.id)[:_SESSIONS_SHOWN]
         ],
-        "replays": [replays.outline(replay) for replay in replays.all_replays(archive, station.id).values()],
+        "replays": [replays.outline(replay) for replay in archive.replays.all(station.id).values()],
     }
 
 
-def _add(results: Results, asked: Json) -> None:
-    period = requested_period(asked, results.station) if asked.get("start") else None
-    sessions.add_session(results.archive, results.station.id, _text(asked, "name"), _text(asked, "notes"), period)
+def _add(reader: ResultReader, asked: Json) -> None:
+    period = requested_period(asked, reader.station) if asked.get("start") else None
+    reader.archive.sessions.add(reader.station.id, _text(asked, "name"), _text(asked, "notes"), period)
 
 
-def _stop(results: Results, asked: Json) -> None:
-    sessions.stop_session(results.archive, results.station.id, _text(asked, "name") or None)
+def _stop(reader: ResultReader, asked: Json) -> None:
+    reader.archive.sessions.stop(reader.station.id, _text(asked, "name") or None)
 
 
-def _delete(results: Results, asked: Json) -> None:
-    sessions.delete_session(results.archive, results.station.id, _text(asked, "name"))
+def _delete(reader: ResultReader, asked: Json) -> None:
+    reader.archive.sessions.delete(reader.station.id, _text(asked, "name"))
 
 
-def chosen_session(results: Results, asked: Json, longest: int = _LONGEST_IN_FULL) -> Session:
+def chosen_session(reader: ResultReader, asked: Json, longest: int = _LONGEST_IN_FULL) -> Session:
     if not asked.get("session"):
-        return Session("the period", *requested_period(asked, results.station, longest), "")
-    session = sessions.find_session(results.archive, results.station.id, _text(asked, "session"))
+        return Session("the period", *requested_period(asked, reader.station, longest), "")
+    session = reader.archive.sessions.find(reader.station.id, _text(asked, "session"))
     if session.period[1] - session.start > longest:
         raise UserError(f"the page can do this for {longest // times.DAY} days at most; use the command line")
     return session
 
 
-def _table(results: Results, asked: Json, file: BinaryIO) -> str:
+def _table(reader: ResultReader, asked: Json, file: BinaryIO) -> str:
     if (format := asked.get("format", "csv")) == "exergon":
-        write_session(results, chosen_session(results, asked), file)
+        write_session(reader, chosen_session(reader, asked), file)
     elif format in FORMATS:
         step = exporting.parse_step(asked.get("step"))
         period = chosen_session(
-            results, asked, _LONGEST_DOWNLOAD if step and step >= times.MINUTE else _LONGEST_IN_FULL
+            reader, asked, _LONGEST_DOWNLOAD if step and step >= times.MINUTE else _LONGEST_IN_FULL
         ).period
         selection = exporting.Selection(*period, list(filter(None, asked.get("quantities", "").split(","))), step)
-        exporting.export(results, selection, format, file, units="units" in asked)
+        exporting.export(reader, selection, format, file, units="units" in asked)
     else:
         raise UserError(f"the format must be one of {', '.join(FORMATS)} and exergon")
-    return f"{results.station.id}.{format}"
+    return f"{reader.station.id}.{format}"
 
 
-def download(reader: Reader, write: Download) -> Handler:
+def download(thread: ArchiveThread, write: Download) -> Handler:
     async def send(request: web.Request) -> web.StreamResponse:
         # In the data folder, since /tmp is often memory on a Pi.
-        with tempfile.TemporaryFile(dir=reader.archive.data_dir) as file:
-            name = await reader.run(write, await reader.results(request.match_info["id"]), dict(request.query), file)
+        with tempfile.TemporaryFile(dir=thread.archive.data_dir) as file:
+            name = await thread.run(write, await thread.reader(request.match_info["id"]), dict(request.query), file)
             response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{name}"'})
             response.content_length = file.seek(0, 2)
             await response.prepare(request)
@@ -119,14 +117,14 @@ def download(reader: Reader, write: Download) -> Handler:
     return send
 
 
-def progress(results: Results) -> Json:
+def progress(reader: ResultReader) -> Json:
     """Of a replay."""
-    archive, station = results.archive, results.station
-    replay = replays.find_replay(archive, station.id)
-    head = replays.playhead(archive, replay)
+    archive, station = reader.archive, reader.station
+    replay = archive.replays.find(station.id)
+    head = archive.replays.playhead(replay)
     position = head.now(replay.end) if head.speed is not None or not head.playing else replays.present(archive, station)
     at_end = position >= replay.end or bool(replay.figures and head.playing and head.speed is None)
-    alerts = [row.alert for row in store.during(archive, station.id, replay.start, replay.end, 200)]
+    alerts = [row.alert for row in archive.alerts.during(station.id, replay.start, replay.end, 200)]
     marks = [
         {"title": headline(station, a), "start": times.iso(a.start), "end": a.end and times.iso(a.end)} for a in alerts
     ]
@@ -135,22 +133,22 @@ def progress(results: Results) -> Json:
         "speed": head.speed or "max",
         "playing": head.playing and not at_end,
         "alerts": marks if replay.figures else [*marks, *replay.original["alerts"][:200]],
-        "comparison": replays.comparison(replay),
+        "comparison": comparison(replay),
     }
 
 
-def _move(results: Results, asked: Json) -> Replay:
-    replay = replays.find_replay(results.archive, results.station.id)
+def _move(reader: ResultReader, asked: Json) -> Replay:
+    replay = reader.archive.replays.find(reader.station.id)
     changes: dict[str, Any] = {"playing": bool(asked["playing"])} if "playing" in asked else {}
     if "speed" in asked:
         changes["speed"] = replays.parse_speed(asked["speed"])
     if "position" in asked:
-        changes["position"] = times.parse_time(_text(asked, "position"), results.station.zone)
-    replays.move_playhead(results.archive, replay, **changes)
+        changes["position"] = times.parse_time(_text(asked, "position"), reader.station.zone)
+    replays.move_playhead(reader.archive, replay, **changes)
     return replay
 
 
-def session_routes(quick: Reader, slow: Reader, player: Player | None) -> list[web.RouteDef]:
+def session_routes(quick: ArchiveThread, slow: ArchiveThread, player: Player | None) -> list[web.RouteDef]:
     station = "/api/stations/{id}"
     return [
         web.get(f"{station}/sessions", slow.view(_listed)),
@@ -162,19 +160,19 @@ def session_routes(quick: Reader, slow: Reader, player: Player | None) -> list[w
     ]
 
 
-def _replay_routes(station: str, quick: Reader, slow: Reader, player: Player) -> list[web.RouteDef]:
-    async def host(request: web.Request) -> Results:
-        return await slow.results(request.match_info["id"].partition("~")[0])
+def _replay_routes(station: str, quick: ArchiveThread, slow: ArchiveThread, player: Player) -> list[web.RouteDef]:
+    async def host(request: web.Request) -> ResultReader:
+        return await slow.reader(request.match_info["id"].partition("~")[0])
 
     async def create(request: web.Request) -> web.Response:
-        results, asked = await host(request), await json_body(request)
+        reader, asked = await host(request), await json_body(request)
         replay = await slow.run(
-            lambda: player.create(slow.archive, results.station, chosen_session(results, asked), asked)
+            lambda: player.create(slow.archive, reader.station, chosen_session(reader, asked), asked)
         )
         return json_reply(replays.outline(replay))
 
     async def upload(request: web.Request) -> web.Response:
-        results, size = await host(request), request.content_length
+        reader, size = await host(request), request.content_length
         if size is None or size > MAX_UPLOAD_BYTES:
             raise UserError(f"the page takes files of up to {MAX_UPLOAD_BYTES >> 20} MiB; use `exergon replay`")
         with tempfile.TemporaryDirectory(dir=slow.archive.data_dir, prefix=".upload-") as folder:
@@ -183,17 +181,17 @@ def _replay_routes(station: str, quick: Reader, slow: Reader, player: Player) ->
                     if file.tell() + file.write(chunk) > MAX_UPLOAD_BYTES:
                         raise UserError("the file is larger than it said")
             source = Path(folder, "upload"), request.query.get("name", "upload")[:80]
-            replay = await slow.run(player.create, slow.archive, results.station, source, dict(request.query))
+            replay = await slow.run(player.create, slow.archive, reader.station, source, dict(request.query))
         return json_reply(replays.outline(replay))
 
     async def move(request: web.Request) -> web.Response:
-        results = await quick.results(request.match_info["id"])
-        replay = await quick.run(_move, results, await json_body(request))
+        reader = await quick.reader(request.match_info["id"])
+        replay = await quick.run(_move, reader, await json_body(request))
         if problem := player.problems.pop(replay.id, None):
             raise UserError(problem)
         if not replay.figures:
             await player.keep_playing((await host(request)).station, replay.id)
-        return json_reply(await quick.run(progress, results))
+        return json_reply(await quick.run(progress, reader))
 
     async def delete(request: web.Request) -> web.Response:
         await player.delete((await host(request)).station, request.match_info["id"])

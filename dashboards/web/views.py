@@ -7,16 +7,15 @@ import numpy as np
 
 from dashboards.catalogue import PANELS, TOPICS, Panel, colour
 from dashboards.web.requests import Json
-from processing.alerts import store
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.following.health import freshness, stale_after
 from processing.following.health import health as station_health
-from processing.service import record_message
+from processing.outputs.mqtt_results import record_message
 from processing.sessions.replays import present
-from processing.sessions.summaries import quarters_of
 from processing.totals import distributions, rollup_store
-from processing.totals.chart_series import history
+from processing.totals.chart_series import chart_series
 from processing.totals.energy_figures import summarise
+from processing.totals.exact_rollups import exact_quarters
 from processing.totals.rollup import FLAGS, RECORDS, Rollups
 from station.readings import times
 from station.readings.flags import MEANINGS, flag_names
@@ -42,8 +41,8 @@ def _panels(station: Station, names: list[str]) -> list[Panel]:
     ]
 
 
-def description(results: Results) -> Json:
-    station, names = results.station, results.names()
+def description(reader: ResultReader) -> Json:
+    station, names = reader.station, reader.names()
     quantities = {name: station.quantity(name) for name in names if name not in UNCERTAINTIES}
     return {
         "id": station.id,
@@ -71,42 +70,42 @@ def description(results: Results) -> Json:
     }
 
 
-def _replayed(results: Results) -> Json:
+def _replayed(reader: ResultReader) -> Json:
     """The record at a replay's playhead, which is as old as the gap before the playhead."""
-    moment = present(results.archive, results.station)
-    if not len(frame := results.latest(moment)):
+    moment = present(reader.archive, reader.station)
+    if not len(frame := reader.latest(moment)):
         return _NO_RECORD
     age, limit = (moment - int(frame.time[0])) / times.SECOND, stale_after(float(frame.interval[0]))
     freshness = {"age": age, "stale": age > limit, "stale_after": limit}
-    return record_message(frame, 0) | freshness | {"utc_offset": utc_offset(results.station, moment)}
+    return record_message(frame, 0) | freshness | {"utc_offset": utc_offset(reader.station, moment)}
 
 
-def latest(results: Results) -> Json:
-    if results.station.is_replay:
-        return _replayed(results)
-    with results.archive.reading():
-        frame, fresh = results.latest(), freshness(results.archive, results.station)
+def latest(reader: ResultReader) -> Json:
+    if reader.station.is_replay:
+        return _replayed(reader)
+    with reader.archive.reading():
+        frame, fresh = reader.latest(), freshness(reader.archive, reader.station)
     if not len(frame):
         return _NO_RECORD
     return record_message(frame, 0) | {
         "age": fresh.age,
         "stale": fresh.stale,
         "stale_after": fresh.stale_after,
-        "utc_offset": utc_offset(results.station, int(frame.time[0])),
+        "utc_offset": utc_offset(reader.station, int(frame.time[0])),
     }
 
 
-def health(results: Results) -> Json:
-    return station_health(results.archive, results.station)
+def health(reader: ResultReader) -> Json:
+    return station_health(reader.archive, reader.station)
 
 
-def today(results: Results) -> Json:
-    station, now = results.station, present(results.archive, results.station)
+def today(reader: ResultReader) -> Json:
+    station, now = reader.station, present(reader.archive, reader.station)
     start, end = times.local_day(now, station.zone)
     if station.is_replay:  # its day's rollup may reach past the playhead
-        day = quarters_of(results, start, now + 1)
+        day = exact_quarters(reader, start, now + 1)
     else:
-        day = rollup_store.load(results.archive, station.id, rollup_store.LOCAL_DAY, start, end)
+        day = rollup_store.load(reader.archive, station.id, rollup_store.LOCAL_DAY, start, end)
     return {"start": times.iso(start), **summarise(station, day, (now - start) / times.SECOND)}
 
 
@@ -120,9 +119,9 @@ def _gaps(series: Rollups, step: int) -> list[int]:
     return np.flatnonzero(np.diff(series.start) > 1.5 * np.maximum(usual[:-1], usual[1:])).tolist()
 
 
-def period(results: Results, start: int, end: int, names: list[str]) -> Json:
-    station = results.station
-    start, step, series, whole = history(results, start, end)
+def period(reader: ResultReader, start: int, end: int, names: list[str]) -> Json:
+    station = reader.station
+    start, step, series, whole = chart_series(reader, start, end)
     assert whole.bins is not None
     rose, curve = distributions.wind_rose(whole.bins[0]), distributions.power_curve(whole.bins[0])
     moments = series.start.tolist()
@@ -137,7 +136,7 @@ def period(results: Results, start: int, end: int, names: list[str]) -> Json:
         "flags": {name: flag_names(int(whole.layer(name, FLAGS)[0])) for name in names},
         "alerts": [
             {"title": row.alert.title, "start": times.iso(row.alert.start), "end": times.iso(row.alert.end or end)}
-            for row in store.during(results.archive, station.id, start, end, _MOST_MARKED)
+            for row in reader.archive.alerts.during(station.id, start, end, _MOST_MARKED)
         ],
         "summary": summarise(station, whole, (end - start) / times.SECOND),
         "rose": {

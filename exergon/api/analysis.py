@@ -7,12 +7,12 @@ from typing import Any
 
 from daq.files.records import FileRecords
 from daq.files.table import Omissions, TimeOptions
-from processing.alerts.alert import Alert, as_json
-from processing.alerts.baseline import Baseline
 from processing.alerts.engine import Engine
+from processing.alerts.wording import as_json
 from processing.derive.pipeline import Deriver, as_measured, result_names
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import joined, roll_up
+from station.archive import Alert, Baseline
 from station.readings import times
 from station.settings.rules import compile_rules
 from station.settings.schema import Station

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from exergon.api.folders import FileName, data_folder
-from processing.derive.reader import Results
-from station.archive.store import Archive
-from station.archive.tables.sessions import chosen_period
+from processing.derive.reader import ResultReader
+from station.archive import Archive
 from station.settings.schema import Station
 
 Moment = str | datetime | None
@@ -16,7 +15,7 @@ Moment = str | datetime | None
 @contextlib.contextmanager
 def archived(
     station: Station, data_dir: FileName | None, start: Moment = None, end: Moment = None, session: str | None = None
-) -> Iterator[tuple[Results, int, int]]:
+) -> Iterator[tuple[ResultReader, int, int]]:
     first, last = (moment.isoformat() if isinstance(moment, datetime) else moment for moment in (start, end))
     with contextlib.closing(Archive.existing(data_folder(data_dir), station.id)) as archive:
-        yield Results(archive, station), *chosen_period(archive, station, first, last, session)
+        yield ResultReader(archive, station), *archive.sessions.chosen_period(station, first, last, session)

@@ -54,11 +54,11 @@ def read_period(
     step: str | None = None,
 ) -> pd.DataFrame:
     """Raw and derived values from the archive, as `exergon export` gives them. A time with no zone is the station's."""
-    with archived(station, data_dir, start, end) as (results, first, last):
+    with archived(station, data_dir, start, end) as (reader, first, last):
         selection = Selection(first, last, quantities, parse_step(step))
-        names = chosen_names(results.names(with_raw=not step), quantities)
-        frame = concatenate([empty_frame(), *selected_frames(results, selection, names)])
-    return _table(frame, [*names, *["coverage"] * bool(step)], flags=True)
+        names = chosen_names(reader.names(with_raw=not step), quantities)
+        frame = concatenate([empty_frame(), *selected_frames(reader, selection, names)])
+    return _table(frame, [*names, "coverage"] if step else names, flags=True)
 
 
 def derive(readings: pd.DataFrame, station: Station) -> pd.DataFrame:

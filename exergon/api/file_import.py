@@ -13,9 +13,7 @@ from daq.files.guessing import guess_columns
 from daq.files.records import FileRecords, time_options
 from daq.files.table import Table, TimeOptions, naming
 from exergon.api.analysis import describe_files
-from station.archive.importing import import_frames
-from station.archive.settings_history import adopt_settings, stored_plants
-from station.archive.store import Archive
+from station.archive import Archive, adopt_settings, import_frames, read_settings_history
 from station.readings import times
 from station.settings.schema import Column, Station
 from station.support.errors import UserError
@@ -38,7 +36,7 @@ def import_files(paths: Sequence[Path], station: Station, options: TimeOptions, 
             raise UserError(f"nothing was imported: {warnings[0]}")
         with contextlib.closing(Archive(data_dir, durable=True)) as archive:
             outcome = import_frames(archive, station.id, records.frames(), len(records.time))
-            if not stored_plants(archive, station.id):
+            if not read_settings_history(archive, station.id):
                 adopt_settings(archive, station)
         return _outline(records) | asdict(outcome)
 

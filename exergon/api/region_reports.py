@@ -15,8 +15,8 @@ from exergon.api.folders import FileName, data_folder, paths_of
 from exergon.api.reports import Report
 from processing.assessment.plain import Figures, plain
 from processing.assessment.shear import USUAL_EXPONENT
-from processing.derive.reader import Results
-from station.archive.store import Archive
+from processing.derive.reader import ResultReader
+from station.archive import Archive
 from station.readings.frame import Array
 from station.readings.units import conversion, is_unit
 from station.settings.schema import Station
@@ -40,7 +40,7 @@ def _to_watts(unit: str) -> float:
     return _DAILY_SUMS.get(unit.lower().replace("²", "2")) or conversion(unit, "W/m²").factor
 
 
-def _fill(network: "Network", estimate: Array, results: Results, out: Path, read: list[Path]) -> Figures:
+def _fill(network: "Network", estimate: Array, reader: ResultReader, out: Path, read: list[Path]) -> Figures:
     from processing.outputs.table_output import format_of, open_table
     from processing.region.network import filled
     from processing.region.own_record import SPEEDS, free_speed, means_around, usual_step
@@ -48,8 +48,8 @@ def _fill(network: "Network", estimate: Array, results: Results, out: Path, read
     if not is_unit(network.unit):
         raise UserError("--fill needs the file's --unit, such as knot, m/s or W/m2")
     is_light = "w/m" in network.unit.lower()
-    quantity = results.station.quantity("global_irradiance" if is_light else SPEEDS[0])
-    means = means_around(results, network.time, usual_step(network.time), [quantity.name, *SPEEDS])
+    quantity = reader.station.quantity("global_irradiance" if is_light else SPEEDS[0])
+    means = means_around(reader, network.time, usual_step(network.time), [quantity.name, *SPEEDS])
     own = means[quantity.name] if is_light else free_speed(means)
     frame, figures = filled(network.time, quantity.name, own, estimate * conversion(network.unit, quantity.unit).factor)
     with whole_file(out, read) as file, open_table(format_of(out.name), file, [quantity], ["flags"]) as write:
@@ -95,8 +95,8 @@ def region_report(
     if fill and station:
         if not found["points"]:
             raise UserError("--fill needs three stations with values")
-        with archived(station, data_dir) as (results, _, _):
-            found["fill"] = _fill(network, np.array(found["points"][0]["series"]), results, Path(fill), read)
+        with archived(station, data_dir) as (reader, _, _):
+            found["fill"] = _fill(network, np.array(found["points"][0]["series"]), reader, Path(fill), read)
     return Report(plain(found), region_document, read)
 
 
@@ -127,9 +127,9 @@ def forecast_report(
     if not 0 <= (exponent := USUAL_EXPONENT if exponent is None else exponent) <= 1:
         raise UserError("the exponent must be from 0 to 1")
     paths = paths_of(files)
-    output, results = WrfOutput(paths), None
+    output, reader = WrfOutput(paths), None
     with contextlib.ExitStack() as stack:
         if Archive.has_records(data_folder(data_dir), station.id):
-            results = stack.enter_context(archived(station, data_dir))[0]
-        found = assess_forecast(output, station, results, exponent, shown)
+            reader = stack.enter_context(archived(station, data_dir))[0]
+        found = assess_forecast(output, station, reader, exponent, shown)
     return Report(found, lambda figures: forecast_document(station, figures), paths)

@@ -45,10 +45,12 @@ def alerts(
     """List past alerts, try the rules on a period, or test notifications."""
     from exergon.api.stations import load_station
     from exergon.commands.printing import print_alerts
-    from processing.alerts import alert, rulebook, store
-    from processing.alerts.tracker import Tracker
-    from processing.derive.reader import Results
-    from station.archive.store import Archive
+    from processing.alerts import rulebook
+    from processing.alerts.tracker import has_judged
+    from processing.alerts.wording import as_json as alert_as_json
+    from processing.alerts.wording import stored_as_json
+    from processing.derive.reader import ResultReader
+    from station.archive import Archive
     from station.readings import times
 
     if trial + test + baseline + no_baseline > 1:
@@ -60,9 +62,9 @@ def alerts(
         _send_test(settings)
     period = times.parse_period(start, end, settings.zone)
     with contextlib.closing(Archive.existing(data_folder(data_dir), settings.id)) as archive:
-        results = Results(archive, settings)
+        reader = ResultReader(archive, settings)
         if baseline or no_baseline:
-            learnt = rulebook.set_baseline(results, period if baseline else None)
+            learnt = rulebook.set_baseline(reader, period if baseline else None)
             sources = [share.partition("_")[0] for share in learnt.curves] if learnt else []
             print(
                 json.dumps({"baseline": sources}) if as_json else f"Baseline for: {' and '.join(sources) or 'nothing'}"
@@ -71,15 +73,15 @@ def alerts(
         if trial:
             book = rulebook.load(archive, settings)
             found = [
-                alert.as_json(settings, one) for one in rulebook.try_rules(results, book.rules, book.baseline, *period)
+                alert_as_json(settings, one) for one in rulebook.try_rules(reader, book.rules, book.baseline, *period)
             ]
         else:
-            if not Tracker.has_judged(archive, settings.id):
+            if not has_judged(archive, settings.id):
                 print(
                     "Some records are not judged yet; `exergon run` does that, and --try shows them now.",
                     file=sys.stderr,
                 )
-            found = [row.as_json(settings) for row in reversed(store.during(archive, settings.id, *period))]
+            found = [stored_as_json(settings, row) for row in reversed(archive.alerts.during(settings.id, *period))]
     if as_json:
         print(json.dumps({"alerts": found}))
     else:

@@ -90,23 +90,22 @@ def export(
 ) -> None:
     """Write the archive's raw and derived records to a file."""
     from exergon.api.stations import load_station
-    from processing.derive.reader import Results
+    from processing.derive.reader import ResultReader
     from processing.outputs import exporting
     from processing.outputs.table_output import format_of
     from processing.sessions import replays
-    from station.archive.store import Archive
-    from station.archive.tables.sessions import chosen_period
+    from station.archive import Archive
     from station.support.output_files import whole_file
 
     settings, format = load_station(station), format_of(out.name)
     id = replays.replay_id(settings.id, replay) if replay else settings.id
     with contextlib.closing(Archive.existing(data_folder(data_dir), id)) as archive:
-        period = chosen_period(archive, settings, start, end, session)
+        period = archive.sessions.chosen_period(settings, start, end, session)
         names = [name.strip() for name in quantities.split(",") if name.strip()]
         selection = exporting.Selection(*period, names, exporting.parse_step(step))
-        results = Results(archive, replays.find_replay(archive, id).settings if replay else settings)
+        reader = ResultReader(archive, archive.replays.find(id).settings if replay else settings)
         with whole_file(out) as file:
-            rows = exporting.export(results, selection, format, file, units=units)
+            rows = exporting.export(reader, selection, format, file, units=units)
     print(f"Wrote {rows:,} records to {out}", file=sys.stderr if not out.is_file() else sys.stdout)
 
 
@@ -125,21 +124,17 @@ def reprocess(
 
     from exergon.api.stations import load_station
     from exergon.runtime.reprocessing import Unfinished, bring_up_to_date
-    from station.archive import settings_history
-    from station.archive.store import Archive
-    from station.archive.tables.sessions import chosen_period
+    from station.archive import Archive, correct_settings, read_settings_history, settings_id
     from station.readings import times
     from station.support.logs import start_logging
 
     settings, folder = load_station(station), data_folder(data_dir)
     with contextlib.closing(Archive.existing(folder, settings.id)) as archive:
         if show:
-            for since, plant in settings_history.stored_plants(archive, settings.id):
-                print(
-                    settings_history.settings_id(plant), "from", times.iso(since), msgspec.json.encode(plant).decode()
-                )
+            for since, plant in read_settings_history(archive, settings.id):
+                print(settings_id(plant), "from", times.iso(since), msgspec.json.encode(plant).decode())
             return
-        settings_history.correct_settings(archive, settings, *chosen_period(archive, settings, start, end, session))
+        correct_settings(archive, settings, *archive.sessions.chosen_period(settings, start, end, session))
     start_logging()
     rest = "The rest is done by `exergon run` or `exergon process`, or by this command again."
     try:
@@ -150,6 +145,4 @@ def reprocess(
     except Unfinished as error:
         print(f"The archive has the new settings, but InfluxDB failed: {error}. {rest}")
         raise typer.Exit(1) from None
-    print(
-        f"The period now has the settings {settings_history.settings_id(settings.plant)}. Its raw readings are as they were."
-    )
+    print(f"The period now has the settings {settings_id(settings.plant)}. Its raw readings are as they were.")

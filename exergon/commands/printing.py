@@ -9,8 +9,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from processing.alerts.alert import local_time
-from processing.sessions.replays import Replay, comparison
+from processing.alerts.wording import local_time
+from processing.sessions.comparison import comparison
+from station.archive import Replay
 from station.readings.flags import MEANINGS
 from station.readings.quantities import UNCERTAINTIES, uncertainty_name
 from station.readings.times import parse_time

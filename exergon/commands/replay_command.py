@@ -19,11 +19,8 @@ from exergon.replay.running import delete_replay, run_replay
 from exergon.runtime.hub import Hub
 from exergon.runtime.lifecycle import run_until_stopped
 from processing.sessions import replays
-from processing.sessions.replays import Replay
 from processing.sessions.session_files import SessionFile, is_session_file
-from station.archive.doorbell import Doorbell
-from station.archive.store import Archive
-from station.archive.tables.sessions import Session, chosen_period, find_session
+from station.archive import Archive, Doorbell, Replay, Session
 from station.readings import times
 from station.support.errors import UserError
 from station.support.logs import start_logging
@@ -45,7 +42,7 @@ class ReplayCommand:
 
     def show(self) -> None:
         with contextlib.closing(Archive(self._data_dir)) as archive:
-            kept = [replays.outline(replay) for replay in replays.all_replays(archive, self._host.id).values()]
+            kept = [replays.outline(replay) for replay in archive.replays.all(self._host.id).values()]
         if self._as_json:
             print(json.dumps({"replays": kept}))
             return
@@ -67,9 +64,9 @@ class ReplayCommand:
             return creating.from_session_file(self._session_file)
         if self._file:
             return creating.from_logger_file(archive, host, self._file, reading)
-        first, last = chosen_period(archive, host, start, end, session)
+        first, last = archive.sessions.chosen_period(host, start, end, session)
         period = Session("the period", first, min(last, times.now()), "")
-        return creating.from_archive(archive, host, find_session(archive, host.id, session) if session else period)
+        return creating.from_archive(archive, host, archive.sessions.find(host.id, session) if session else period)
 
     def create(
         self,
@@ -101,7 +98,7 @@ class ReplayCommand:
                     while not task.done():
                         await asyncio.wait([task], timeout=0.2)
                         progress.update(bar, completed=replays.present(archive, settings) - replay.start)
-            finished = replays.find_replay(archive, replay.id)
+            finished = archive.replays.find(replay.id)
         if self._as_json:
             print(
                 json.dumps(replays.outline(finished) | {"original": finished.original, "replayed": finished.figures}),

@@ -38,11 +38,10 @@ def sessions(
     """List sessions; start, stop or mark one; or export one as a portable file."""
     from exergon.api.stations import load_station
     from exergon.commands.printing import print_sessions
-    from processing.derive.reader import Results
+    from processing.derive.reader import ResultReader
     from processing.sessions.session_files import write_session
     from processing.sessions.summaries import session_summary
-    from station.archive.store import Archive
-    from station.archive.tables import sessions as stored
+    from station.archive import Archive
     from station.readings import times
     from station.support.output_files import whole_file
 
@@ -52,21 +51,21 @@ def sessions(
     if (action == "mark") != bool(start and end) or (action != "mark" and (start or end)):
         raise UserError("mark takes both --start and --end, and the other actions take neither")
     with contextlib.closing(Archive.existing(data_folder(data_dir), settings.id)) as archive:
-        results = Results(archive, settings)
+        reader = ResultReader(archive, settings)
         if action in ("start", "mark"):
             period = times.parse_period(start, end, settings.zone) if start else None
-            shown = [stored.add_session(archive, settings.id, name or "", notes, period)]
+            shown = [archive.sessions.add(settings.id, name or "", notes, period)]
         elif action == "stop":
-            shown = [stored.stop_session(archive, settings.id, name)]
+            shown = [archive.sessions.stop(settings.id, name)]
         elif action == "export" and out:
-            shown = [stored.find_session(archive, settings.id, name or "")]
+            shown = [archive.sessions.find(settings.id, name or "")]
             with whole_file(out) as file:
-                write_session(results, shown[0], file)
+                write_session(reader, shown[0], file)
         else:
             if action == "delete":
-                stored.delete_session(archive, settings.id, name or "")
-            shown = stored.all_sessions(archive, settings.id)
-        summaries = [session_summary(results, session) for session in shown]
+                archive.sessions.delete(settings.id, name or "")
+            shown = archive.sessions.all(settings.id)
+        summaries = [session_summary(reader, session) for session in shown]
     if as_json:
         print(json.dumps({"sessions": summaries}))
     else:

@@ -13,14 +13,14 @@ def backup(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The zip file to write.")], data_dir: DataDir = None
 ) -> None:
     """Copy all the data into one file, while the services run."""
-    from station.archive.backup import back_up
+    from station.archive import back_up
 
     print(f"Copied {back_up(data_folder(data_dir), out)} files to {out}")
 
 
 def restore(file: Annotated[Path, typer.Argument(metavar="FILE", help="A backup.")], data_dir: DataDir = None) -> None:
     """Unpack a backup into an empty data folder."""
-    from station.archive import backup
+    from station import archive
 
     folder = data_folder(data_dir)
-    print(f"Restored the backup of {backup.restore(file, folder)} to {folder}")
+    print(f"Restored the backup of {archive.restore(file, folder)} to {folder}")

@@ -1,5 +1,6 @@
 """Making a replay from a session, a period, a logger file or a session file."""
 
+import asyncio
 import contextlib
 import re
 from collections.abc import Iterator
@@ -13,17 +14,15 @@ from daq.files.records import FileRecords
 from daq.files.table import TimeOptions
 from exergon.api.analysis import analyze_files
 from processing.alerts import rulebook
-from processing.alerts.tracker import Tracker
-from processing.derive.reader import Results
+from processing.alerts.tracker import judge_archive
+from processing.derive.reader import ResultReader
 from processing.sessions import replays
-from processing.sessions.replays import MAX_REPLAYS, Replay, SourceKind, from_portable, portable
+from processing.sessions.replays import MAX_REPLAYS
 from processing.sessions.session_files import Recording, SessionFile, describe, raw_frames
-from station.archive.importing import import_frames
-from station.archive.settings_history import store_plants
-from station.archive.store import Archive
-from station.archive.tables.sessions import Session
+from station.archive import Archive, Replay, Session, SourceKind, import_frames, write_settings_history
 from station.readings import times
 from station.readings.frame import Frame
+from station.settings.portable import from_portable, portable
 from station.settings.schema import Station
 from station.support.errors import UserError
 
@@ -36,7 +35,7 @@ class Source(NamedTuple):
 
 
 def from_archive(archive: Archive, station: Station, session: Session) -> Source:
-    return Source(describe(Results(archive, station), session), "archive")
+    return Source(describe(ResultReader(archive, station), session), "archive")
 
 
 def from_session_file(file: SessionFile) -> Source:
@@ -66,7 +65,7 @@ def source_frames(archive: Archive, replay: Replay, since: int = 0) -> Iterator[
     with contextlib.ExitStack() as stack:
         if replay.source == "archive":
             live = replace(settings, site=replace(settings.site, id=replay.id.partition("~")[0]))
-            frames = raw_frames(Results(archive, live), max(replay.start, since), replay.end)
+            frames = raw_frames(ResultReader(archive, live), max(replay.start, since), replay.end)
         elif replay.source == "file":
             frames = stack.enter_context(
                 FileRecords.of_station([Path(replay.path)], settings, TimeOptions(*replay.reading))
@@ -85,7 +84,7 @@ def create_replay(archive: Archive, source: Source, name: str | None, other: Sta
     """With `other`, that station's plant and rules take the place of the recorded ones."""
     recording = source.recording
     recorded = from_portable(recording.station)
-    existing = replays.all_replays(archive, recorded.id)
+    existing = archive.replays.all(recorded.id)
     name = name or _free_name(recording.name, set(existing))
     id = replays.replay_id(recorded.id, name)
     if name in existing:
@@ -106,17 +105,17 @@ def create_replay(archive: Archive, source: Source, name: str | None, other: Sta
         notify=notify,
     )
     plants = [(0, other.plant)] if other else recording.plants
-    replays.erase_replay(archive, id)  # whatever an interrupted attempt left
+    archive.erase_replay(id)  # whatever an interrupted attempt left
     try:
-        store_plants(archive, id, plants)
-        rulebook.keep_baseline(archive, id, recording.baseline if plants[-1][1] == recording.plants[-1][1] else None)
+        write_settings_history(archive, id, plants)
+        archive.alert_state.baseline.put(id, recording.baseline if plants[-1][1] == recording.plants[-1][1] else None)
         _run_up(archive, replay)
         # No results are made before the first plant, so the run-up is context and nothing more.
         in_force = [plant for since, plant in plants if since <= replay.start][-1]
-        store_plants(archive, id, [(replay.start, in_force), *(p for p in plants if p[0] > replay.start)])
-        replays.save_replay(archive, replay)
+        write_settings_history(archive, id, [(replay.start, in_force), *(p for p in plants if p[0] > replay.start)])
+        archive.replays.put(replay)
     except BaseException:
-        replays.erase_replay(archive, id)
+        archive.erase_replay(id)
         raise
     return replay
 
@@ -128,5 +127,5 @@ def _run_up(archive: Archive, replay: Replay) -> None:
     frames = takewhile(lambda frame: frame.time[0] < replay.start, source_frames(archive, replay))
     earlier = [frame.between(0, replay.start) for frame in frames]
     import_frames(archive, replay.id, earlier, sum(map(len, earlier)))
-    Tracker(Results(archive, replay.settings)).catch_up()
-    archive.db.execute("DELETE FROM alerts WHERE station = ? AND end IS NOT NULL", (replay.id,))
+    asyncio.run(judge_archive(archive.data_dir, replay.settings))
+    archive.alerts.delete_ended(replay.id)

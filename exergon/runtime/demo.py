@@ -24,15 +24,12 @@ from exergon.runtime.simulating import (
     serve_instruments,
     with_reference_wiring,
 )
-from processing.alerts.service import catch_up
-from processing.service import Processing
+from processing.service import process_archive
 from simulators.faults import fault_name
 from simulators.instruments import Instruments
 from simulators.reference import PLANT_FILE
 from simulators.simulation import Simulation
-from station.archive.doorbell import Doorbell
-from station.archive.intake import append
-from station.archive.repair import open_for_recording
+from station.archive import append, open_for_recording
 from station.readings import times
 from station.readings.records import Record
 from station.settings.schema import Station
@@ -77,13 +74,6 @@ def _make_history(
         append(archive, station.id, records, seconds)
 
 
-async def _sum_history(station: Station, data_dir: Path) -> None:
-    processing = Processing([station], data_dir, None, Doorbell())
-    with contextlib.closing(processing.follower):
-        await processing.follower.catch_up(processing)
-        catch_up(processing.follower.archive, station)
-
-
 @dataclass(frozen=True)
 class DemoOptions:
     data_dir: Path | None
@@ -115,7 +105,7 @@ async def start_demo(stack: AsyncExitStack, options: DemoOptions) -> None:
     for name in faults:
         switches.switch(name, True)
     make_history(times.SECOND)
-    await _sum_history(station, data_dir)
+    await process_archive(data_dir, station)
     make_history(times.SECOND)  # the seconds that this took
     await serve_instruments(stack, instruments, simulation)
     await hub.start(switches)

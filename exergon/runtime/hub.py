@@ -18,7 +18,7 @@ from station.support.tasks import background, wait_for_event
 
 if TYPE_CHECKING:
     from dashboards.web.alerts import Switches
-    from station.archive.doorbell import Doorbell
+    from station.archive import Doorbell
 
 Service = Literal["daq", "record", "process", "web"]
 ALL: tuple[Service, ...] = ("daq", "record", "process", "web")
@@ -76,12 +76,12 @@ class Hub:
         return broker
 
     async def _start_archive_services(self, broker: Broker | None, switches: "Switches | None") -> None:
-        from exergon.runtime.memory import keep_trim
-        from station.archive.doorbell import Doorbell
+        from exergon.runtime.memory import release_freed_memory
+        from station.archive import Doorbell
         from station.archive.recorder import Recorder
 
         doorbell, start = Doorbell(), self._stack.enter_async_context
-        await start(background(keep_trim()))
+        await start(background(release_freed_memory()))
         recorder = None
         if broker and "record" in self._services:
             recorder = Recorder(self._stations, self._data_dir, broker, doorbell)
@@ -94,7 +94,7 @@ class Hub:
             await wait_for_event(recorder.connection.connected, 1)
         if self._listener:
             from dashboards.web.server import WebService
-            from exergon.replay.running import PageReplays
+            from exergon.replay.page_replays import PageReplays
 
             player = PageReplays(self._data_dir, doorbell, broker)
             self._stack.push_async_callback(player.aclose)

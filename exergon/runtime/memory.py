@@ -7,7 +7,7 @@ import os
 _TRIM_EVERY = 2.0
 
 
-async def keep_trim() -> None:
+async def release_freed_memory() -> None:
     # Arrow's own allocator would hoard memory out of malloc's reach.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # only glibc has it

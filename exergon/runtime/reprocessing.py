@@ -9,15 +9,12 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from processing.alerts.service import catch_up
-from processing.alerts.tracker import Tracker
-from processing.following.follower import share_done
-from processing.following.health import PROCESSING, InfluxHealth
+from processing.alerts.tracker import awaits_rejudging
+from processing.following.health import share_done
 from processing.outputs.influx_client import InfluxError
 from processing.outputs.influx_writer import InfluxWriter
-from processing.service import Processing
-from station.archive.doorbell import Doorbell
-from station.archive.store import Archive
+from processing.service import process_archive
+from station.archive import PROCESSING, Archive, Doorbell
 from station.settings.schema import Station
 from station.support.errors import UserError
 from station.support.folders import sole_user
@@ -29,10 +26,7 @@ class Unfinished(Exception):
 
 
 async def _do_it_here(station: Station, data_dir: Path, writer: InfluxWriter | None) -> None:
-    processing = Processing([station], data_dir, None, Doorbell())
-    with contextlib.closing(processing.follower) as follower:
-        await follower.catch_up(processing)
-        await follower.worker.run(catch_up, follower.archive, station)
+    await process_archive(data_dir, station)
     if writer:
         try:
             await writer.catch_up()
@@ -41,12 +35,8 @@ async def _do_it_here(station: Station, data_dir: Path, writer: InfluxWriter | N
 
 
 async def _watch_the_service(archive: Archive, station: Station, followers: list[str]) -> None:
-    while any(share_done(archive, station.id, name) < 1 for name in followers) or Tracker.has_revision(
-        archive, station.id
-    ):
-        if station.influxdb and (
-            error := (archive.state(station.id, "influxdb", InfluxHealth) or InfluxHealth()).error
-        ):
+    while any(share_done(archive, station.id, name) < 1 for name in followers) or awaits_rejudging(archive, station.id):
+        if station.influxdb and (error := archive.state.influxdb.get(station.id).error):
             raise Unfinished(error)
         await asyncio.sleep(0.2)
 

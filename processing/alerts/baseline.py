@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 import numpy as np
-from msgspec import Struct
 
 from processing.totals.rollup import good_values
+from station.archive import Baseline
 from station.readings.frame import Array, Frame
 from station.support.errors import UserError
 
@@ -20,14 +20,10 @@ _LEAST_IN_ALL = 2 * 3600.0
 _PLAUSIBLE = (0.3, 2.0)
 
 
-class Baseline(Struct):
-    start: int
-    end: int
-    curves: dict[str, tuple[list[float], list[float]]]  # light or wind, and output over expected output there
-
-    def factor(self, share: str, values: dict[str, Array]) -> Array:
-        factor: Array = np.interp(values[_SOURCES[share][1]], *self.curves[share])
-        return factor
+def healthy_factor(baseline: Baseline, share: str, values: dict[str, Array]) -> Array:
+    """Output over expected output, as it was in this light or wind."""
+    factor: Array = np.interp(values[_SOURCES[share][1]], *baseline.curves[share])
+    return factor
 
 
 def learn_baseline(results: Iterable[Frame], start: int, end: int) -> Baseline:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from processing.alerts.alert import Alert
+from station.archive import Alert
 from station.readings.flags import OUT_OF_RANGE, STUCK
 
 _SUN = ("pv_power", "pv_expected_power", "poa_irradiance", "air_temp")
@@ -41,7 +41,7 @@ def _solar(share: float, spread: float | None, evidence: Mapping[str, float]) ->
     if spread is None:
         return f"It may be {snow}shade, dirt or a lost string."
     if spread > _STEADY:
-        return f"The loss keeps changing, which suggests {'melting snow or ' * bool(snow)}moving shade."
+        return f"The loss keeps changing, which suggests {'melting snow or ' if snow else ''}moving shade."
     if strings := next((count for count in (2, 3, 4) if abs(share - 1 / count) < 0.02), None):
         return f"A steady loss of one part in {strings} suggests a lost string: a fuse, a connector or a diode."
     return f"A steady loss suggests {snow}dirt on the modules, or a fixed shadow."

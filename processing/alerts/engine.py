@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import msgspec
 import numpy as np
 
-from processing.alerts.alert import Alert
-from processing.alerts.baseline import Baseline
+from processing.alerts.baseline import healthy_factor
 from processing.alerts.diagnosis import EVIDENCE, sensor_cause
-from processing.alerts.watch import Samples, Watch, WatchState
+from processing.alerts.watch import Samples, Watch
 from processing.derive.pipeline import POWER_PRODUCTS
 from processing.totals.rollup import good_values
+from station.archive import Alert, Baseline, EngineState, WatchState
 from station.readings.flags import BAD
 from station.readings.frame import Array, Frame, Mask
 from station.readings.quantities import DERIVED, QUANTITIES
@@ -18,14 +18,13 @@ from station.readings.times import SECOND
 from station.settings.rules import Rule, is_on_readings
 from station.settings.schema import Station
 
-EngineState = dict[str, WatchState]
-
 # A rule for a small, slow loss needs a baseline, and rests while the rule for a large one is raised.
 DRIFTS = {"pv_drift": "pv_shortfall", "wind_drift": "wind_shortfall"}
 _BY_BASELINE = {*DRIFTS, *DRIFTS.values(), "low_pyranometer"}
 _WIND_LOSS_RULES = {"wind_shortfall", "wind_drift", "exergy_destruction"}
 _LOSSES = {"pv_shortfall", "wind_shortfall", "pv_temperature_loss", "pv_curtailed", "wind_curtailed", "wind_storm_loss"}
-_PRICED_BY = {
+# For a watched quantity, the power that is lost while it is too high.
+_LOST_POWER_OF = {
     "pv_shortfall_share": "pv_shortfall",
     "wind_shortfall_share": "wind_shortfall",
     "cell_temp": "pv_temperature_loss",
@@ -71,6 +70,9 @@ class Engine:
     def needs_uncertainty(self) -> bool:
         return any(q.endswith("_uncertainty") for r in self._rules.values() for q in (r.quantity or "", *r.when))
 
+    def active_alerts(self) -> list[Alert]:
+        return [watched.alert for watched in self.state.values() if watched.alert]
+
     def _against(self, rule: Rule) -> str:
         if rule.name not in _BY_BASELINE:
             return ""
@@ -87,18 +89,17 @@ class Engine:
         values = good_values(results)
         alerts: list[Alert] = []
         seen_until = int(results.time[-1] + max(1, SECOND * results.interval[-1]))
-        raised = {key: watched.alert for key, watched in self.state.items() if watched.alert}
+        active_before = self.active_alerts()
         with np.errstate(all="ignore"):
             for rule in self._rules.values():
                 if rule.name == "bad_sensor":
                     alerts += self._sensor_alerts(rule, results, seen_until)
                 elif applies(rule, values, self._baseline):
                     usable = self._usable(rule, results, values)
-                    large = DRIFTS.get(rule.name)
-                    for other in filter(None, [raised.get(f"{large}:"), *(a for a in alerts if a.rule == large)]):
-                        usable &= (results.time < other.raised) | (
-                            results.time >= (other.until if other.end else np.inf)
-                        )
+                    for other in [*active_before, *alerts]:
+                        if other.rule == DRIFTS.get(rule.name):  # the rule for a large loss has it in hand
+                            over = other.until if other.end else np.inf
+                            usable &= (results.time < other.raised) | (results.time >= over)
                     alerts += self._watch(rule).feed(self._samples(rule, results, values, usable), seen_until)
         return alerts
 
@@ -126,10 +127,10 @@ class Engine:
             return of(denominator) if denominator else 1.0
 
         value, weight = of(name), weight_of(name)
-        priced = _PRICED_BY.get(name) if rule.rising else None
-        lost = of(priced) if priced in values and priced else None
+        loss = _LOST_POWER_OF.get(name) if rule.rising else None
+        lost = of(loss) if loss in values and loss else None
         if self._baseline and rule.name in _BY_BASELINE and name in self._baseline.curves:
-            factor = self._baseline.factor(name, values)[rows]
+            factor = healthy_factor(self._baseline, name, values)[rows]
             value, weight = 1 - (1 - value) / factor, weight * factor
             lost = None if lost is None else value * weight
         evidence = tuple((q, of(q), weight_of(q)) for q in EVIDENCE.get(rule.name, rule.when) if q != "wind_direction")
@@ -142,7 +143,7 @@ class Engine:
                 continue
             bits = results.flags.get(name, no_flags) & BAD
             for factor in POWER_PRODUCTS.get(name, ()):  # a power that only inherits its flag is no sensor
-                bits = bits * (results.flags.get(factor, no_flags) & BAD == 0)
+                bits[results.flags.get(factor, no_flags) & BAD != 0] = 0
             rows = np.flatnonzero(~np.isnan(column) & (results.interval > 0))
             is_bad = (bits[rows] != 0).astype(np.float64)
             samples = Samples(

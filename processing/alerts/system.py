@@ -1,14 +1,14 @@
 """Rules on the running system. They use the hub's clock, since their trouble is that no records come."""
 
+import math
 import shutil
 from collections.abc import Iterator, Sequence
 from time import monotonic
 
-from processing.alerts import store
-from processing.alerts.alert import Alert
 from processing.alerts.diagnosis import likely_cause
+from processing.alerts.matching import save_alerts
 from processing.following.health import freshness, health
-from station.archive.store import Archive
+from station.archive import Alert, Archive
 from station.readings import times
 from station.settings.rules import Rule, is_on_readings
 from station.settings.schema import Station
@@ -31,24 +31,26 @@ class SystemWatch:
         def silence(key: str, age: float | None) -> float:
             """The hub's own downtime is not held against anyone."""
             watched = monotonic() - self._started
-            return watched + 1e6 * (key in raised) if age is None else age if key in raised else min(age, watched)
+            if key in raised:  # only data may end it, not a restart
+                return math.inf if age is None else age
+            return watched if age is None else min(age, watched)
 
         latest = freshness(self._archive, station)
         interval = float(latest.raw.interval[0]) if len(latest.raw) else station.site.interval
         if state["records"] or station.devices:
             overdue = latest.age is None or latest.age > _SILENT_INTERVALS * interval
-            yield "silent_station", "", silence("silent_station:", latest.age) * overdue, ""
+            yield "silent_station", "", silence("silent_station:", latest.age) if overdue else 0, ""
         for device in state["devices"]:
             if device["state"] in ("ok", "down"):
-                quiet = silence(f"silent_device:{device['name']}", device["age"]) * (device["state"] == "down")
+                quiet = silence(f"silent_device:{device['name']}", device["age"]) if device["state"] == "down" else 0
                 yield "silent_device", device["name"], quiet, f"The last error was: {device['error']}."
         in_journal = state["daq"]["backlog"] if state["daq"] and state["daq"]["online"] else 0
         yield "delivery_backlog", "", max(in_journal, state["influxdb"]["behind"] if state["influxdb"] else 0), ""
         yield "low_disk", "", shutil.disk_usage(self._archive.data_dir).free / 2**20, ""
 
-    def look(self, rules: Sequence[Rule]) -> None:
+    def check(self, rules: Sequence[Rule]) -> None:
         by_name, now = {rule.name: rule for rule in rules}, times.now()
-        rows = store.active(self._archive, self._station.id)
+        rows = self._archive.alerts.active(self._station.id)
         raised = {row.alert.key: row.alert for row in rows if not is_on_readings(row.alert.rule)}
         news = []
         for name, subject, value, cause in self._measures(set(raised)):
@@ -56,7 +58,8 @@ class SystemWatch:
             if (rule := by_name.get(name)) is None:
                 continue
             sign, alert = 1 if rule.rising else -1, raised.get(key)
-            if (sign * (value - rule.clear) > 0) if alert else (sign * (value - rule.level) <= 0):
+            is_unchanged = sign * (value - rule.clear) > 0 if alert else sign * (value - rule.level) <= 0
+            if is_unchanged:
                 self._since.pop(key, None)
                 continue
             since = self._since.setdefault(key, monotonic())
@@ -71,7 +74,7 @@ class SystemWatch:
         ]
         if news or gone:
             with self._archive.writing():
-                store.save(self._archive, self._station.id, [*news, *(_ended(alert, now) for alert in gone)])
+                save_alerts(self._archive, self._station.id, [*news, *(_ended(alert, now) for alert in gone)])
 
 
 def _ended(alert: Alert, moment: int) -> Alert:

@@ -1,20 +1,27 @@
-"""One rule, followed through time. Its clock runs only over usable readings, so nights and gaps just pause it."""
+"""One rule, followed through time. Its clock runs only over usable readings, so nights and gaps just pause it.
+
+Readings are summed into short slices, and only those that a window or a duration still needs are kept. Each finished
+slice gives the mean over the window that ends with it. An alert is raised when that mean has been beyond the rule's
+level for its duration, and ends when the mean has been back at the clearing level for `clear_after`.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
 
-from processing.alerts.alert import Alert
 from processing.alerts.diagnosis import likely_cause
 from processing.totals.rollup import JOULES_PER_KWH
+from station.archive import Alert, WatchState
 from station.readings.frame import Array, Integers, Mask
 from station.readings.times import HOUR, SECOND
 from station.settings.rules import Rule
 
 # A slice's columns. A sum and a weight for each piece of evidence follow them.
 _FIRST, _LAST, _SECONDS, _TOTAL, _WEIGHT, _LOST = range(6)
-_SLACK = 1e-6
+_EVIDENCE = 6
+# A sum has rounding error, which must not carry a time or a mean that is exactly at its limit past that.
+_TIME_TOLERANCE = 1e-6  # seconds
+_LEVEL_TOLERANCE = 1e-9  # of the level
 
 
 class Samples(NamedTuple):
@@ -28,22 +35,15 @@ class Samples(NamedTuple):
     evidence: tuple[tuple[str, Array, Array | float], ...] = ()  # name, values and weights
 
 
-class WatchState(Struct):
-    settings: bytes  # a state is of use only to the rule that made it
-    slices: bytes = b""
-    last_is_open: bool = False
-    alert: Alert | None = None
-
-
-def _grain(rule: Rule) -> int:
-    """Readings are summed into slices this long, so that a long window needs little memory."""
+def _slice_length(rule: Rule) -> int:
+    """In milliseconds. It grows with the rule's window, so that a long window needs little memory."""
     return max(1, round(SECOND * max(rule.window / 20, max(rule.duration, rule.clear_after) / 200)))
 
 
-def _streaks(holds: Mask, broken: Mask, seconds: Array) -> Array:
+def _streaks(holds: Mask, after_gap: Mask, seconds: Array) -> Array:
     """For each slice, the seconds for which `holds` has been true without a break."""
     total = np.cumsum(seconds)
-    before = np.where(holds, np.where(broken, total - seconds, 0), total)
+    before = np.where(holds, np.where(after_gap, total - seconds, 0), total)
     streak: Array = np.where(holds, total - np.maximum.accumulate(before), -1)
     return streak
 
@@ -51,23 +51,23 @@ def _streaks(holds: Mask, broken: Mask, seconds: Array) -> Array:
 class Watch:
     def __init__(self, rule: Rule, subject: str, against: str, state: WatchState) -> None:
         self._rule, self._subject, self._against, self.state = rule, subject, against, state
-        self._grain = _grain(rule)
-        self._sign = 1 if rule.rising else -1
+        self._slice_length = _slice_length(rule)
+        self._sign = 1 if rule.rising else -1  # so that "more" always means "worse"
 
     def feed(self, samples: Samples, seen_until: int) -> list[Alert]:
         """The alerts that began, went on or ended. All records before `seen_until` have now been fed."""
         if not len(samples.time) and not self.state.last_is_open:
             return []
-        old = np.frombuffer(self.state.slices).reshape(-1, 6 + 2 * len(samples.evidence))
-        judged = len(old) - self.state.last_is_open
+        old = np.frombuffer(self.state.slices).reshape(-1, _EVIDENCE + 2 * len(samples.evidence))
+        judged = len(old) - 1 if self.state.last_is_open else len(old)
         slices = self._sliced(old, judged, samples)
-        is_open = bool((slices[-1, _FIRST] // self._grain + 1) * self._grain > seen_until)
-        closed = slices[: len(slices) - is_open]
+        is_open = bool((slices[-1, _FIRST] // self._slice_length + 1) * self._slice_length > seen_until)
+        closed = slices[:-1] if is_open else slices
         alerts = self._judge(closed, judged, samples) if len(closed) > judged else []
         rule = self._rule
         from_end = np.cumsum(closed[::-1, _SECONDS])
         kept = int(np.searchsorted(from_end, rule.window + max(rule.duration, rule.clear_after))) + 3
-        self.state.slices, self.state.last_is_open = slices[-kept - is_open :].tobytes(), is_open
+        self.state.slices, self.state.last_is_open = slices[max(0, len(closed) - kept) :].tobytes(), is_open
         return alerts
 
     def _sliced(self, old: Array, judged: int, samples: Samples) -> Array:
@@ -79,7 +79,7 @@ class Watch:
             known = ~np.isnan(total)
             columns += [np.where(known, total, 0), np.where(known, related_weight * seconds, 0)]
         rows = np.concatenate([old[judged:], np.stack(columns).T])
-        slot = rows[:, _FIRST] // self._grain
+        slot = rows[:, _FIRST] // self._slice_length
         first = np.flatnonzero(np.concatenate([[True], slot[1:] != slot[:-1]]))
         merged = np.add.reduceat(rows, first)
         merged[:, _FIRST], merged[:, _LAST] = rows[first, _FIRST], np.maximum.reduceat(rows[:, _LAST], first)
@@ -87,30 +87,29 @@ class Watch:
 
     def _judge(self, slices: Array, position: int, samples: Samples) -> list[Alert]:
         rule, seconds = self._rule, slices[:, _SECONDS]
-        too_long = max(HOUR, 12 * SECOND * (rule.window + rule.duration))
-        broken = np.concatenate([[True], slices[1:, _FIRST] - slices[:-1, _LAST] > too_long])
+        longest_gap = max(HOUR, 12 * SECOND * (rule.window + rule.duration))
+        after_gap = np.concatenate([[True], slices[1:, _FIRST] - slices[:-1, _LAST] > longest_gap])
         index = np.arange(len(slices))
         sums = np.concatenate([np.zeros((1, 3)), np.cumsum(slices[:, _SECONDS : _WEIGHT + 1], axis=0)])
-        first = np.minimum(np.searchsorted(sums[:, 0], sums[1:, 0] - rule.window + _SLACK) - 1, index)
-        full = first >= np.maximum.accumulate(index * broken)
+        first = np.minimum(np.searchsorted(sums[:, 0], sums[1:, 0] - rule.window + _TIME_TOLERANCE) - 1, index)
+        window_is_full = first >= np.maximum.accumulate(np.where(after_gap, index, 0))
         first = np.maximum(first, 0)
         spanned = sums[1:] - sums[first] if rule.window else slices[:, _SECONDS : _WEIGHT + 1]
-        mean = spanned[:, 1] / np.where(full & (spanned[:, 2] > 0), spanned[:, 2], np.nan)
-        # Sums leave dust, which must not carry a value that is exactly at the level past it.
-        beyond = self._sign * (mean - rule.level) > 1e-9 * abs(rule.level)
-        normal = self._sign * (mean - rule.clear) <= 1e-9 * abs(rule.clear)
+        mean = spanned[:, 1] / np.where(window_is_full & (spanned[:, 2] > 0), spanned[:, 2], np.nan)
+        beyond = self._sign * (mean - rule.level) > _LEVEL_TOLERANCE * abs(rule.level)
+        normal = self._sign * (mean - rule.clear) <= _LEVEL_TOLERANCE * abs(rule.clear)
         if self.state.alert is None and not beyond[position:].any():
             return []
-        raising, clearing = _streaks(beyond, broken, seconds), _streaks(normal, broken, seconds)
-        raises = np.flatnonzero(raising >= rule.duration - _SLACK)
-        clears = np.flatnonzero(clearing >= rule.clear_after - _SLACK)
+        raising, clearing = _streaks(beyond, after_gap, seconds), _streaks(normal, after_gap, seconds)
+        raises = np.flatnonzero(raising >= rule.duration - _TIME_TOLERANCE)
+        clears = np.flatnonzero(clearing >= rule.clear_after - _TIME_TOLERANCE)
 
         def next_of(events: Integers) -> int | None:
             found = int(np.searchsorted(events, position))
             return int(events[found]) if found < len(events) else None
 
         def streak_start(last: int, streaks: Array) -> int:
-            return min(last, int(np.searchsorted(sums[:, 0], sums[last + 1, 0] - streaks[last] - _SLACK)))
+            return min(last, int(np.searchsorted(sums[:, 0], sums[last + 1, 0] - streaks[last] - _TIME_TOLERANCE)))
 
         alerts: list[Alert] = []
         while True:
@@ -137,7 +136,7 @@ class Watch:
 
     def _raise(self, slices: Array, value: float, samples: Samples) -> Alert:
         rule, totals = self._rule, slices.sum(axis=0)
-        related = zip(samples.evidence, totals[6::2].tolist(), totals[7::2].tolist(), strict=True)
+        related = zip(samples.evidence, totals[_EVIDENCE::2].tolist(), totals[_EVIDENCE + 1 :: 2].tolist(), strict=True)
         alert = Alert(
             rule=rule.name,
             subject=self._subject,

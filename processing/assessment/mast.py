@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.totals.distributions import free_wind
 from processing.totals.rollup import RECORDS, WEIGHT, good_values, joined, roll_up
 from station.readings import times
@@ -74,11 +74,11 @@ def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
     return replace(mast, speeds=speeds, deviations=deviations, others=others, dropped=dropped, notes=notes)
 
 
-def from_archive(results: Results, start: int, end: int) -> Mast:
+def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     """Ten-minute means, without the samples of broken sensors."""
-    station, parts = results.station, []
+    station, parts = reader.station, []
     kept = ("wind_direction_east", "wind_direction_north", "air_pressure", *_STAND_INS, *_STAND_INS.values())
-    for frame in results.in_pieces(start, end, held=True, uncertainty=False):
+    for frame in reader.in_pieces(start, end, held=True, uncertainty=False):
         good = good_values(frame)
         speed = free_wind(good, frame)
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}

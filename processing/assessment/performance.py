@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from processing.alerts import rulebook, store
-from processing.alerts.alert import as_json
+from processing.alerts import rulebook
 from processing.alerts.engine import Engine, find_alerts
-from processing.alerts.tracker import Tracker
+from processing.alerts.tracker import has_judged
+from processing.alerts.wording import as_json, stored_as_json
 from processing.assessment import bins, climate
 from processing.assessment.plain import Figures, plain
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.physics.wind import BETZ_LIMIT
 from processing.totals.distributions import free_wind
 from processing.totals.energy_figures import summarise
@@ -77,15 +77,15 @@ def _conditions(station: Station, good: dict[str, Array], facing: Mask) -> dict[
     return found
 
 
-def _one_pass(results: Results, start: int, end: int) -> _Pass:
+def _one_pass(reader: ResultReader, start: int, end: int) -> _Pass:
     quarters, minutes, seconds, flagged = [], [], Counter[str](), Counter[tuple[str, str]]()
-    channels = set(results.archive.columns(results.station.id))
-    for frame in results.in_pieces(start, end, held=True):
+    channels = set(reader.archive.channels.names(reader.station.id))
+    for frame in reader.in_pieces(start, end, held=True):
         good = good_values(frame)
         facing = frame.flags.get("wind_exergy_front", np.zeros(len(frame), np.uint16)) & REVERSED == 0
-        with_terms = replace(frame, values=frame.values | _first_law_terms(results.station, good))
+        with_terms = replace(frame, values=frame.values | _first_law_terms(reader.station, good))
         quarters.append(roll_up(with_terms, 15 * times.MINUTE))
-        for name, holds in _conditions(results.station, good, facing).items():
+        for name, holds in _conditions(reader.station, good, facing).items():
             seconds[name] += frame.interval[holds].sum()
         for name, bits in frame.flags.items():
             if name in channels and bits.any():
@@ -97,7 +97,7 @@ def _one_pass(results: Results, start: int, end: int) -> _Pass:
         by_minute = roll_up(few, times.MINUTE)
         minutes.append(np.stack([by_minute.mean(name) for name in _BY_MINUTE]))
     if not quarters:
-        raise UserError(f"the archive of {results.station.id} has no records in that period")
+        raise UserError(f"the archive of {reader.station.id} has no records in that period")
     return _Pass(joined(quarters), dict(zip(_BY_MINUTE, np.hstack(minutes), strict=True)), seconds, flagged)
 
 
@@ -180,21 +180,21 @@ def _relations(station: Station, minutes: dict[str, Array]) -> Figures:
     }
 
 
-def _alerts(results: Results, start: int, end: int) -> list[Figures]:
+def _alerts(reader: ResultReader, start: int, end: int) -> list[Figures]:
     """After an import with no service running, none are stored yet, and that must not pass for a healthy plant."""
-    archive, station = results.archive, results.station
-    if Tracker.has_judged(archive, station.id):
-        return [row.as_json(station) for row in reversed(store.during(archive, station.id, start, end))]
-    book, frames = rulebook.load(archive, station), results.in_pieces(max(0, start - times.DAY), end, held=True)
+    archive, station = reader.archive, reader.station
+    if has_judged(archive, station.id):
+        return [stored_as_json(station, row) for row in reversed(archive.alerts.during(station.id, start, end))]
+    book, frames = rulebook.load(archive, station), reader.in_pieces(max(0, start - times.DAY), end, held=True)
     found = find_alerts(Engine(station, book.rules, book.baseline), frames)
     return [as_json(station, alert) for alert in found if (alert.end or end) > start]
 
 
-def assess_performance(results: Results, start: int, end: int) -> Figures:
+def assess_performance(reader: ResultReader, start: int, end: int) -> Figures:
     """An open end of the period is closed at the first or last record."""
-    station, (quarters, minutes, seconds, flagged) = results.station, _one_pass(results, start, end)
+    station, (quarters, minutes, seconds, flagged) = reader.station, _one_pass(reader, start, end)
     start = start or int(quarters.start[0])
-    latest = results.latest()
+    latest = reader.latest()
     last = int(latest.time[0] + 1000 * latest.interval[0])
     end = min(end, last if end >= times.END_OF_TIME else max(times.now(), last))
     span, whole, hours = (end - start) / times.SECOND, quarters.whole(), quarters.every(times.HOUR)
@@ -224,7 +224,7 @@ def assess_performance(results: Results, start: int, end: int) -> Figures:
         "relations": _relations(station, minutes),
         "together": _together(station, hours),
         "series": {"time": list(map(times.iso, series.start.tolist()))} | {n: series.mean(n) for n in POWERS.values()},
-        "alerts": _alerts(results, start, end),
+        "alerts": _alerts(reader, start, end),
         "flagged": [{"quantity": q, "flag": f, "share": s / span} for (q, f), s in flagged.most_common() if s],
     }
     return dict(plain(found))

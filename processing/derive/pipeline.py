@@ -1,6 +1,6 @@
 """From raw records to every derived quantity that their channels allow.
 
-Live data, files, replays and exports all come through `derive`.
+Live data, files, replays and exports all come this way: conditioning, then the physics, then uncertainties.
 """
 
 from collections.abc import Sequence
@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.derive.conditioning import Past, condition
 from processing.derive.propagation import uncertainties
 from processing.derive.pv_ledger import derive_pv
-from processing.derive.quality import Past, judge
 from processing.derive.sheet import Sheet
 from processing.derive.wind_ledger import derive_wind
 from processing.physics import air
@@ -31,12 +31,14 @@ class Deriver:
         self.past = past or {}
 
     def __call__(self, raw: Frame) -> Frame:
-        judged, self.past = judge(raw, self._plant, self.past)
-        results = physics(judged, self._plant)
+        conditioned, self.past = condition(raw, self._plant, self.past)
+        results = physics(conditioned, self._plant)
         if not (self._uncertainty and self._plant.uncertainties):
             return results
         with np.errstate(all="ignore"):
-            found = uncertainties(judged, results, self._plant, lambda *given: _worked(*given).bare())
+            found = uncertainties(
+                conditioned, results, self._plant, lambda *given: _worksheet(*given).unflagged_values()
+            )
         broken = {
             uncertainty_name(name): results.flags[name] & np.uint16(BAD) for name in UNCERTAIN if name in results.flags
         }
@@ -49,13 +51,13 @@ def derive(raw: Frame, plant: Plant) -> Frame:
     return Deriver(plant)(raw)
 
 
-def physics(judged: Frame, plant: Plant) -> Frame:
-    """Each row on its own."""
-    return _worked(judged, plant).result()
+def physics(conditioned: Frame, plant: Plant) -> Frame:
+    """The results of conditioned readings, each row on its own."""
+    return _worksheet(conditioned, plant).result()
 
 
-def _worked(judged: Frame, plant: Plant) -> Sheet:
-    sheet = Sheet(judged)
+def _worksheet(conditioned: Frame, plant: Plant) -> Sheet:
+    sheet = Sheet(conditioned)
     with np.errstate(all="ignore"):
         _electric_power(sheet, plant)
         _air(sheet, plant)

@@ -24,15 +24,15 @@ _SUN = {"poa_irradiance", "cell_temp", "air_temp", "air_temp_front", "wind_speed
 _SUN |= {"pv_voltage", "pv_current", "pv_power"}
 
 
-def uncertainties(judged: Frame, results: Frame, plant: Plant, physics: Physics) -> dict[str, Array]:
+def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Physics) -> dict[str, Array]:
     """Each slope is found by nudging one sensor and running `physics` again, so no equation is written twice."""
-    sensors = [name for name in plant.uncertainties if name in judged.values and name in _WIND | _SUN]
+    sensors = [name for name in plant.uncertainties if name in conditioned.values and name in _WIND | _SUN]
     variances = {
-        name: np.zeros(len(judged)) for name in UNCERTAIN if name in results.values and _is_reached(name, sensors)
+        name: np.zeros(len(conditioned)) for name in UNCERTAIN if name in results.values and _is_reached(name, sensors)
     }
-    for group, inputs, part in _groups(judged, results, plant, sensors) if variances else ():
+    for group, inputs, part in _groups(conditioned, results, plant, sensors) if variances else ():
         size = _ROWS_AT_ONCE // max(len(group), 1)
-        for first in range(0, len(judged), size):
+        for first in range(0, len(conditioned), size):
             rows = slice(first, first + size)
             piece = inputs.take(rows)
             if not (nudges := _nudges(piece, group, plant)):
@@ -50,15 +50,19 @@ def uncertainties(judged: Frame, results: Frame, plant: Plant, physics: Physics)
     }
 
 
-def _groups(judged: Frame, results: Frame, plant: Plant, sensors: list[str]) -> list[tuple[list[str], Frame, Plant]]:
+def _groups(
+    conditioned: Frame, results: Frame, plant: Plant, sensors: list[str]
+) -> list[tuple[list[str], Frame, Plant]]:
     """In bulk, a sensor that only one source depends on is nudged with the other's results taken as they are."""
 
     def inputs(readings: set[str], *given: str) -> Frame:
-        values = {name: column for name, column in judged.values.items() if name in readings}
+        values = {name: column for name, column in conditioned.values.items() if name in readings}
         values |= {name: results.values[name] for name in given if name in results.values}
-        return replace(judged, values=values, flags={n: bits for n, bits in judged.flags.items() if n in readings})
+        return replace(
+            conditioned, values=values, flags={n: bits for n, bits in conditioned.flags.items() if n in readings}
+        )
 
-    if len(judged) < _BULK or not (plant.turbine and plant.pv):
+    if len(conditioned) < _BULK or not (plant.turbine and plant.pv):
         return [(sensors, inputs(_WIND | _SUN), plant)]
     # The thermometers stay together, since they share the bend.
     shared = (_WIND & _SUN) | {"air_temp_back"}
@@ -87,29 +91,30 @@ def _is_reached(output: str, sensors: list[str]) -> bool:
     return not {"wind": _WIND, "pv": _SUN - {"wind_speed_front"}}.get(source, _WIND | _SUN).isdisjoint(sensors)
 
 
-def _nudges(judged: Frame, sensors: list[str], plant: Plant) -> list[tuple[str, Array]]:
+def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[str, Array]]:
     """One for each sensor, and then two for the one bend that matters.
 
     The air's exergy goes with the square of its warming, so near no warming it has no slope, yet an error in
     either thermometer moves it.
     """
     stated = {
-        name: np.dot(plant.uncertainties[name], [np.ones(len(judged)), np.abs(judged.values[name])]) for name in sensors
+        name: np.dot(plant.uncertainties[name], [np.ones(len(conditioned)), np.abs(conditioned.values[name])])
+        for name in sensors
     }
     # The back speed is nudged down, so that two equal speeds do not become a reversed wind.
     nudges = [(name, (-_NUDGE if name == "wind_speed_back" else _NUDGE) * error) for name, error in stated.items()]
-    front = "air_temp_front" if "air_temp_front" in judged.values else "air_temp"
-    if "air_temp_back" in judged.values and stated.keys() & {front, "air_temp_back"}:
+    front = "air_temp_front" if "air_temp_front" in conditioned.values else "air_temp"
+    if "air_temp_back" in conditioned.values and stated.keys() & {front, "air_temp_back"}:
         warming = np.hypot(np.nan_to_num(stated.get(front, 0)), np.nan_to_num(stated.get("air_temp_back", 0)))
         nudges += [("air_temp_back", warming), ("air_temp_back", -warming)]
     return nudges
 
 
-def _nudged_copies(judged: Frame, nudges: list[tuple[str, Array]]) -> Frame:
-    size, copies = len(judged), len(nudges)
-    values = {name: np.tile(column, copies) for name, column in judged.values.items()}
+def _nudged_copies(conditioned: Frame, nudges: list[tuple[str, Array]]) -> Frame:
+    size, copies = len(conditioned), len(nudges)
+    values = {name: np.tile(column, copies) for name, column in conditioned.values.items()}
     for index, (name, nudge) in enumerate(nudges):
         values[name][index * size : (index + 1) * size] += nudge
-    flags = {name: np.tile(bits, copies) for name, bits in judged.flags.items()}
+    flags = {name: np.tile(bits, copies) for name, bits in conditioned.flags.items()}
     none = np.zeros(size * copies, np.int64)
     return Frame(none, np.empty(0), none, values, flags)

@@ -1,25 +1,20 @@
-"""Judging raw readings: out of range, a spike, stuck, or stale.
+"""Flagging one channel's readings as out of range, a spike, or stuck. Each check looks only backwards."""
 
-A judgement looks only backwards, and all that it needs of earlier records is carried in a small `Past`.
-So a record gets the same flags live, in a replay and in a file, however the records are cut into pieces.
-"""
-
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from station.readings.flags import OUT_OF_RANGE, SPIKE, STALE, STUCK
+from station.readings.flags import OUT_OF_RANGE, SPIKE, STUCK
 from station.readings.frame import Array, FlagBits, Frame, Integers, Mask
-from station.readings.quantities import CHANNELS, DERIVED
+from station.readings.quantities import CHANNELS
 from station.readings.times import HOUR, MINUTE, SECOND
-from station.settings.schema import HELD_INTERVALS, Plant
+from station.settings.schema import Plant
 
 _ALWAYS_STUCK_AFTER = 6 * HOUR
 _LEAST_STUCK_SAMPLES = 6
 _MOVES_AS_EVIDENCE = 4
 _LONGEST_SPIKE_GAP = HOUR
-_LONGEST_MEMORY = 9 * HOUR
+CHECKS_LOOK_BACK = 9 * HOUR  # no flag depends on an older reading
 
 
 class _Jump(NamedTuple):
@@ -40,31 +35,31 @@ _JUMPS = {
 }
 
 
-class _Liveliness(NamedTuple):
+class _StuckRule(NamedTuple):
     """A channel is stuck when it stands still for `minutes` while a witness that it drives, or follows, moves."""
 
     minutes: float
     witnesses: tuple[str, ...] = ()
     rests_below: float = -np.inf  # it may stand still for good below this: a calm, a night
     rests_above: float = np.inf
-    witness_at_rest: bool = False  # whether a moving witness convicts it even there
+    witness_at_rest: bool = False  # whether a moving witness shows it to be stuck even there
 
 
 _TURBINE, _ARRAY = ("turbine_power", "turbine_current"), ("pv_power", "pv_current")
-_LIVELINESS = {
-    "wind_speed_front": _Liveliness(5, (*_TURBINE, "wind_speed_back"), 1.0, witness_at_rest=True),
-    "wind_speed_back": _Liveliness(5, (*_TURBINE, "wind_speed_front"), 1.0, witness_at_rest=True),
-    "poa_irradiance": _Liveliness(10, _ARRAY, 50, witness_at_rest=True),
-    "global_irradiance": _Liveliness(30, ("poa_irradiance",), 50),
-    "cell_temp": _Liveliness(60, ("poa_irradiance",)),
-    "generator_temp": _Liveliness(120, _TURBINE),
+_STUCK_RULES = {
+    "wind_speed_front": _StuckRule(5, (*_TURBINE, "wind_speed_back"), 1.0, witness_at_rest=True),
+    "wind_speed_back": _StuckRule(5, (*_TURBINE, "wind_speed_front"), 1.0, witness_at_rest=True),
+    "poa_irradiance": _StuckRule(10, _ARRAY, 50, witness_at_rest=True),
+    "global_irradiance": _StuckRule(30, ("poa_irradiance",), 50),
+    "cell_temp": _StuckRule(60, ("poa_irradiance",)),
+    "generator_temp": _StuckRule(120, _TURBINE),
     # No output at all is a loss, not a stuck sensor.
-    "pv_current": _Liveliness(10, ("poa_irradiance",), 0.3),
-    "pv_power": _Liveliness(10, ("poa_irradiance",), 30),
-    "turbine_current": _Liveliness(10, ("wind_speed_front",), 0.5),
-    "turbine_power": _Liveliness(10, ("wind_speed_front",), 30),
-    **dict.fromkeys(("air_temp", "air_temp_front", "air_temp_back"), _Liveliness(360)),
-    **dict.fromkeys(("humidity_front", "humidity_back"), _Liveliness(360, rests_above=95)),
+    "pv_current": _StuckRule(10, ("poa_irradiance",), 0.3),
+    "pv_power": _StuckRule(10, ("poa_irradiance",), 30),
+    "turbine_current": _StuckRule(10, ("wind_speed_front",), 0.5),
+    "turbine_power": _StuckRule(10, ("wind_speed_front",), 30),
+    **dict.fromkeys(("air_temp", "air_temp_front", "air_temp_back"), _StuckRule(360)),
+    **dict.fromkeys(("humidity_front", "humidity_back"), _StuckRule(360, rests_above=95)),
 }
 _UNWITNESSED_WIND_MINUTES = 60
 # A witness has moved when it is a tenth, and at least this much, from where it was.
@@ -80,8 +75,8 @@ class _Run(NamedTuple):
     moves: int
 
 
-class _Trail(NamedTuple):
-    """A channel's last three readings."""
+class Trail(NamedTuple):
+    """What the checks remember of a channel: its last three readings, the last one's flags, and its run."""
 
     time: Integers
     value: Array
@@ -89,36 +84,8 @@ class _Trail(NamedTuple):
     run: _Run | None = None
 
 
-Past = Mapping[str, _Trail]
-_NO_TRAIL = _Trail(np.empty(0, np.int64), np.empty(0))
-
-
-def memory(plant: Plant) -> int:
-    """How far back, in milliseconds, a record's results can depend on earlier records."""
-    return max(_LONGEST_MEMORY, round(SECOND * HELD_INTERVALS * max(plant.slow_channels.values(), default=0)))
-
-
-def judge(raw: Frame, plant: Plant, past: Past) -> tuple[Frame, Past]:
-    """`raw`, which is in time order, with its flags, and with slow channels held between their readings."""
-    # A publisher's own idea of a derived quantity stays in the archive, but is never shown as ours.
-    values = {name: column for name, column in raw.values.items() if name not in DERIVED}
-    values |= {
-        name: gain * values[name] + offset for name, (gain, offset) in plant.calibrations.items() if name in values
-    }
-    values |= {name: np.full(len(raw), np.nan) for name in past.keys() & plant.slow_channels.keys() - values.keys()}
-    flags = {name: bits for name, bits in raw.flags.items() if name not in DERIVED}
-    held, trails = {}, dict(past)
-    for name in values.keys() & (CHANNELS.keys() | plant.slow_channels.keys()):
-        trail = past.get(name, _NO_TRAIL)
-        bits, trails[name] = _judge_channel(name, raw, values[name], plant, trail)
-        if name in plant.slow_channels and len(raw):
-            held[name], bits = _hold(raw.time, values[name], bits, trail, plant.slow_channels[name])
-        if bits.any():
-            flags[name] = bits
-    return Frame(raw.time, raw.interval, raw.arrival, values | held, flags), trails
-
-
-def _judge_channel(name: str, raw: Frame, column: Array, plant: Plant, trail: _Trail) -> tuple[FlagBits, _Trail]:
+def flag_channel(name: str, raw: Frame, column: Array, plant: Plant, trail: Trail) -> tuple[FlagBits, Trail]:
+    """The flags of `column`, which is the channel's calibrated readings, and the trail that they leave."""
     bits = raw.flags[name].copy() if name in raw.flags else np.zeros(len(raw), np.uint16)
     missing = np.isnan(column)
     rows = np.flatnonzero(~missing) if missing.any() else slice(None)
@@ -132,13 +99,13 @@ def _judge_channel(name: str, raw: Frame, column: Array, plant: Plant, trail: _T
         found |= ((own < CHANNELS[name].low) | (own > CHANNELS[name].high)) * np.uint16(OUT_OF_RANGE)
     if name in _JUMPS and value.max() > value.min() + _JUMPS[name].at_once:
         found |= (_spikes(time, value, _JUMPS[name])[known:] & (found & OUT_OF_RANGE == 0)) * np.uint16(SPIKE)
-    if name in _LIVELINESS:
+    if name in _STUCK_RULES:
         first = max(0, known - 1)
         stuck, run = _stuck(name, raw, rows, time[first:], value[first:], plant, trail.run)
         if stuck is not None:
             found |= (stuck & (found & OUT_OF_RANGE == 0)) * np.uint16(STUCK)
     bits[rows] = found
-    return bits, _Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
+    return bits, Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
 
 
 def _spikes(time: Integers, value: Array, jump: _Jump) -> Mask:
@@ -157,9 +124,10 @@ def _stuck(
     name: str, raw: Frame, rows: Integers | slice, time: Integers, value: Array, plant: Plant, run: _Run | None
 ) -> tuple[Mask | None, _Run]:
     """With `run`, the first of `time` and `value` is the last reading of the past."""
-    rule = _LIVELINESS[name]
+    rule = _STUCK_RULES[name]
     witness_name = next((other for other in rule.witnesses if other in raw.values), None)
-    witness = raw.values[witness_name][rows] if witness_name else np.full(len(time) - bool(run), np.nan)
+    past_rows = 1 if run else 0
+    witness = raw.values[witness_name][rows] if witness_name else np.full(len(time) - past_rows, np.nan)
     same = value[1:] == value[:-1]
     if not same.any():
         return None, _Run(int(time[-1]), witness[-1], witness[-1], 0)
@@ -168,7 +136,8 @@ def _stuck(
     if run:
         witness, step = np.concatenate([[run.last_witness], witness]), np.concatenate([step[:1], step])
     same &= np.diff(time) <= np.maximum(5 * MINUTE, 3 * step[1:])
-    start = np.maximum.accumulate(np.arange(len(time)) * np.concatenate([[True], ~same]))
+    begins_a_run = np.concatenate([[True], ~same])
+    start = np.maximum.accumulate(np.where(begins_a_run, np.arange(len(time)), 0))  # the row where each one's run began
     since, at_start = time[start], witness[start]
     if run:
         since[start == 0], at_start[start == 0] = run.since, run.witness_at_start
@@ -177,33 +146,32 @@ def _stuck(
         moved = np.abs(witness - at_start) > np.maximum(least, 0.1 * np.abs(at_start))
     moved[0], moved[1:] = False, moved[1:] & (witness[1:] != witness[:-1])
     counted = np.cumsum(moved)
-    moves = counted - counted[start] + (start == 0) * (run.moves if run else 0)
+    moves = counted - counted[start] + np.where(start == 0, run.moves if run else 0, 0)
     last_run = _Run(int(since[-1]), at_start[-1], witness[-1], int(moves[-1]))
 
-    still, enough = time - since, (_LEAST_STUCK_SAMPLES - 1) * step
-    if still.max() < rule.minutes * MINUTE:
+    still_for, least_span = time - since, (_LEAST_STUCK_SAMPLES - 1) * step
+    if still_for.max() < rule.minutes * MINUTE:
         return None, last_run
-    awake = (value > rule.rests_below) & (value < rule.rests_above) & ~_is_capped(name, raw, rows, value, plant)
-    alone = _UNWITNESSED_WIND_MINUTES * MINUTE if "wind_speed" in name and not witness_name else _ALWAYS_STUCK_AFTER
-    witnessed = (moves >= _MOVES_AS_EVIDENCE) & (still >= rule.minutes * MINUTE) & (awake | rule.witness_at_rest)
-    stuck = (witnessed | (awake & (still >= alone))) & (still >= enough) & (enough <= _ALWAYS_STUCK_AFTER)
-    return stuck[bool(run) :], last_run
+    should_move = (value > rule.rests_below) & (value < rule.rests_above) & ~_is_capped(name, raw, rows, value, plant)
+    unwitnessed_limit = (
+        _UNWITNESSED_WIND_MINUTES * MINUTE if "wind_speed" in name and not witness_name else _ALWAYS_STUCK_AFTER
+    )
+    witnessed = (
+        (moves >= _MOVES_AS_EVIDENCE) & (still_for >= rule.minutes * MINUTE) & (should_move | rule.witness_at_rest)
+    )
+    stuck = (
+        (witnessed | (should_move & (still_for >= unwitnessed_limit)))
+        & (still_for >= least_span)
+        & (least_span <= _ALWAYS_STUCK_AFTER)
+    )
+    return stuck[past_rows:], last_run
 
 
 def _is_capped(name: str, raw: Frame, rows: Integers | slice, value: Array, plant: Plant) -> Mask:
-    """An output stands still by right at its rating, and while the controller holds it back."""
+    """An output may well stand still at its rating, and while the controller holds it back."""
     capped = np.zeros(len(value), bool)
     if name in _TURBINE + _ARRAY and "charge_limited" in raw.values:
         limited = raw.values["charge_limited"][rows] >= 0.5
         capped[len(value) - len(limited) :] = limited
     source = {"turbine_power": plant.turbine, "pv_power": plant.pv}.get(name)
     return capped | (value >= 0.75 * source.rated_power) if source and source.rated_power else capped
-
-
-def _hold(time: Integers, column: Array, bits: FlagBits, trail: _Trail, interval: float) -> tuple[Array, FlagBits]:
-    last_time, last_value = (trail.time[-1], trail.value[-1]) if len(trail.time) else (0, np.nan)
-    source = np.maximum.accumulate(np.where(np.isnan(column), 0, np.arange(1, len(column) + 1)))
-    age = (time - np.concatenate([[last_time], time])[source]) / SECOND
-    value = np.where(age <= HELD_INTERVALS * interval, np.concatenate([[last_value], column])[source], np.nan)
-    flags = np.concatenate([[trail.flags], bits]).astype(np.uint16)[source] | (age > 1.5 * interval) * np.uint16(STALE)
-    return value, flags * ~np.isnan(value)

@@ -73,7 +73,7 @@ class Sheet:
         self._values[name], self._flags[name] = value, bits
         return True
 
-    def bare(self) -> dict[str, Array]:
+    def unflagged_values(self) -> dict[str, Array]:
         """Every value as it stands, with no flags: quicker than `result`."""
         return self._values
 

@@ -1,242 +1,138 @@
-"""Following the archive by arrival number. Outage, restart, late data and backfill are all this one loop."""
+"""Following the archive by arrival number. Outage, restart, late data and backfill are all this one loop.
+
+Each record gets the next arrival number as it is stored, whatever its time, and each import or change of past settings
+is a numbered revision. A follower's position is the last of each that it has dealt with. In every round, the follower
+hands each station's consumer a part of the oldest new revision, and a batch of new arrivals. The consumer stores the
+position once its own work on them is safe. If it raises, or the process dies, the same work comes again.
+"""
 
 import asyncio
 import contextlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from time import monotonic
 from typing import Protocol
 
-import numpy as np
-
-from processing.derive.reader import Results
-from processing.totals.rollup import Rollups, roll_up
-from processing.totals.rollup_store import MINUTE, QUARTER
-from station.archive.doorbell import Doorbell
-from station.archive.repair import ask_for_repair, last_repair
-from station.archive.store import Archive, StorageError
-from station.archive.tables.revisions import last_revisions, revisions_after
-from station.readings import times
-from station.readings.frame import Frame, Integers
+from station.archive import Archive, Doorbell, Revision, StorageError, ask_for_repair_if_damaged, last_repair
 from station.settings.schema import Station
-from station.support.database import is_damage
 from station.support.tasks import Worker, wait_for_event
 
-BATCH = 2000
-# Rollups are summed again and the position stored this often, not each tick, to spare an SD card.
-SETTLE_EVERY = 5.0
-EXPIRED = "expired"  # the key of the period whose raw records retention has deleted
-_STATIONS_AT_FULL_RATE = 50  # a larger hub sums less often, which leaves its time to live records
-_LONGEST_READ = 6 * times.HOUR
+BATCH = 2000  # arrivals in one round
+_LAST_ROUND_SECONDS = 0.8
 
 
-class Sink(Protocol):
-    """What a follower feeds. If a method raises, the same records come again."""
+class Place:
+    """One follower's place in one station. `archive` is used only on `worker`."""
 
-    name: str  # under which the position is stored
+    def __init__(self, archive: Archive, worker: Worker, station: Station, follower: str) -> None:
+        self.archive, self.worker, self.station, self._follower = archive, worker, station, follower
+        self.reached = self.stored = archive.positions.get(station.id, follower)
 
-    async def take(self, station: Station, results: Frame, after: int, through: int) -> None:
-        """Results around the arrivals from `after`, not included, to `through`. Late ones change their successors."""
-
-    async def summarise(self, station: Station, minutes: Rollups, quarters: Rollups) -> None: ...
-
-    async def forget(self, station: Station, start: int, end: int) -> None:
-        """The period is about to come again, and may lack values that it had before."""
-
-
-@dataclass
-class _Place:
-    results: Results
-    stored: int
-    taken: int
-    revision: int  # the last that is done
-    revised_until: int  # of the next one
-    unsummed: list[tuple[int, int]] = field(default_factory=list)
-    settled_at: float = 0.0
+    def store(self) -> None:
+        """Joins a transaction that is open, so that a consumer can commit its own state with the position."""
+        reached = self.reached
+        with self.archive.writing():
+            self.archive.positions.put(self.station.id, self._follower, reached)
+        self.stored = reached
 
 
-def position_key(sink_name: str) -> str:
-    return f"position {sink_name}"
+class Consumer(Protocol):
+    """What a follower feeds, for one station."""
+
+    async def take(self, after: int, count: int) -> None:
+        """The `count` arrivals that follow `after`."""
+
+    async def revise(self, revision: Revision, since: int) -> int | None:
+        """Some of the revision's period, from `since` on. Returns the time that it got to, or None if it is done."""
+
+    async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
+        """The time to store the position, if that is due. With `at_once`, nothing is put off."""
 
 
-def _revision_key(sink_name: str) -> str:
-    return f"revision {sink_name}"
-
-
-def _positions(archive: Archive, station_id: str, sink_name: str) -> tuple[int, int, int]:
-    revision = archive.state(station_id, _revision_key(sink_name), tuple[int, int]) or (0, 0)
-    return archive.state(station_id, position_key(sink_name), int) or 0, *revision
-
-
-def is_up_to_date(archive: Archive, station_id: str, sink_name: str, before: int = times.END_OF_TIME) -> bool:
-    """Whether a follower has dealt with every record that is older than `before`."""
-    position, revision, _ = _positions(archive, station_id, sink_name)
-    waiting = archive.progress(station_id).last_arrival - position
-    if waiting > BATCH or revisions_after(archive, station_id, revision):
-        return False
-    return waiting <= 0 or (
-        before < times.END_OF_TIME and not (archive.arrivals(station_id, position, waiting) < before).any()
-    )
-
-
-def share_done(archive: Archive, station_id: str, sink_name: str) -> float:
-    """Of a follower's work, for a progress bar. The last few live records do not count."""
-    position, revision, revised_until = _positions(archive, station_id, sink_name)
-    last_arrival = archive.progress(station_id).last_arrival
-    if last_arrival - position > BATCH:
-        return position / last_arrival
-    if pending := revisions_after(archive, station_id, revision):
-        return min(0.99, max(0, revised_until - pending[-1].start) / (pending[-1].end - pending[-1].start))
-    return 1.0
-
-
-def spans(moments: Integers) -> Iterator[tuple[int, int]]:
-    """Short periods that together hold all of the sorted `moments`."""
-    for run in np.split(moments, np.flatnonzero(np.diff(moments) > times.HOUR) + 1):
-        while len(run):
-            taken = int(np.searchsorted(run, run[0] + _LONGEST_READ))
-            yield int(run[0]), int(run[taken - 1]) + 1
-            run = run[taken:]
-
-
-def changed_periods(results: Results, after: int, count: int) -> list[tuple[int, int]]:
-    """Those of `count` arrivals, and of the records already there whose flags or held values they can change."""
-    archive, station = results.archive, results.station.id
-    with archive.reading():
-        moments, reach = archive.arrivals(station, after, count), results.memory()
-        runs = np.split(moments, np.flatnonzero(np.diff(moments) > reach) + 1)
-        later = [
-            archive.stored_earlier(station, int(run[0]) + 1, int(run[-1]) + reach, after) for run in runs if len(run)
-        ]
-    return list(spans(np.sort(np.concatenate([moments, *later]))))
-
-
-def _union(periods: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    merged: list[tuple[int, int]] = []
-    for start, end in sorted(periods):
-        if merged and start <= merged[-1][1] + MINUTE and end - merged[-1][0] <= _LONGEST_READ:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
-        else:
-            merged.append((start, end))
-    return merged
+MakeConsumer = Callable[[Place], Consumer]
 
 
 class Follower:
     def __init__(
         self,
+        name: str,
         stations: Sequence[Station],
         data_dir: Path,
         doorbell: Doorbell,
-        name: str,
-        settle_every: float = SETTLE_EVERY,
+        *,
+        batch: int = BATCH,
+        durable: bool = False,
     ) -> None:
-        self._settle_every = settle_every * max(1, len(stations) / _STATIONS_AT_FULL_RATE)
-        self.archive = Archive(data_dir)
+        """Its positions are stored under `name`."""
+        self.name, self._stations, self._doorbell, self._batch = name, stations, doorbell, batch
+        self.archive = Archive(data_dir, durable=durable)
         self.worker = Worker(name)
-        self._stations = stations
-        self._doorbell = doorbell
 
     def close(self) -> None:
         self.worker.close(self.archive.close)
 
-    def _places(self, sink: Sink) -> list[_Place]:
-        places = []
-        for station in self._stations:
-            position, *revision = _positions(self.archive, station.id, sink.name)
-            places.append(_Place(Results(self.archive, station), position, position, revision[0], revision[1]))
-        return places
+    def _consumers(self, make: MakeConsumer) -> dict[Place, Consumer]:
+        places = (Place(self.archive, self.worker, station, self.name) for station in self._stations)
+        return {place: make(place) for place in places}
 
-    async def start_over(self, name: str) -> None:
+    async def start_over(self) -> None:
         for station in self._stations:
-            await self.worker.run(self.archive.set_state, station.id, position_key(name), 0)
+            await self.worker.run(self.archive.positions.start_over, station.id, self.name)
 
-    async def follow(self, sink: Sink, pause: float = 0.0) -> None:
-        """Feed `sink` from its stored position on, resting for `pause` seconds whenever it has caught up."""
-        places, known_repair = await self.worker.run(self._places, sink), None
+    async def follow(self, make: MakeConsumer, *, pause: float = 0.0, last_round: bool = True) -> None:
+        """From the stored positions on, resting for `pause` seconds whenever it has caught up.
+
+        With `last_round`, a stop waits a moment for one more round, which leaves less to do again at the next start.
+        """
+        consumers: dict[Place, Consumer] = {}
+        known_repair = None
         with self._doorbell.listen() as rung:
             try:
                 while True:
                     rung.clear()
-                    if (repair := await self.worker.run(last_repair, self.archive)) != known_repair:
-                        places, known_repair = await self.worker.run(self._places, sink), repair
-                    if not await self._step(sink, places):
+                    repair = await self.worker.run(last_repair, self.archive)
+                    if not consumers or repair != known_repair:  # a repair moves the stored positions
+                        consumers, known_repair = await self.worker.run(self._consumers, make), repair
+                    if not await self._round(consumers, at_once=False):
                         await asyncio.sleep(pause)
                         await wait_for_event(rung, 1)
             except StorageError as error:
-                if is_damage(error):
-                    ask_for_repair(self.archive.data_dir)
+                ask_for_repair_if_damaged(self.archive.data_dir, error)
                 raise
             except asyncio.CancelledError:
-                # Not needed for safety: it only leaves less to be done again at the next start.
-                with contextlib.suppress(Exception):
-                    async with asyncio.timeout(0.8):
-                        await self._step(sink, places, settle=True)
+                if last_round:
+                    with contextlib.suppress(Exception):
+                        async with asyncio.timeout(_LAST_ROUND_SECONDS):
+                            await self._round(consumers, at_once=True)
                 raise
 
-    async def catch_up(self, sink: Sink) -> None:
-        places = await self.worker.run(self._places, sink)
-        while await self._step(sink, places, settle=True):
+    async def catch_up(self, make: MakeConsumer) -> None:
+        consumers = await self.worker.run(self._consumers, make)
+        while await self._round(consumers, at_once=True):
             pass
 
-    async def _step(self, sink: Sink, places: list[_Place], settle: bool = False) -> bool:
-        """One batch for each station that has news. Says whether any is still behind."""
+    async def _round(self, consumers: dict[Place, Consumer], *, at_once: bool) -> bool:
+        """Says whether any station is still behind."""
         last_arrivals = await self.worker.run(self.archive.last_arrivals)
-        revisions, behind = await self.worker.run(last_revisions, self.archive), False
-        for place in places:
-            if revisions.get(place.results.station.id, 0) > place.revision:
-                await self._revise(sink, place)
-                behind = True
-            waiting = last_arrivals.get(place.results.station.id, 0) - place.taken
-            if waiting > 0:
-                await self._take(sink, place, min(waiting, BATCH))
-                behind |= waiting > BATCH
-            due = settle or place.taken - place.stored >= BATCH or monotonic() - place.settled_at >= self._settle_every
-            if due and place.taken > place.stored:
-                await self._settle(sink, place)
-        return behind
+        last_revisions = await self.worker.run(self.archive.revisions.last_numbers)
+        any_behind = False
+        for place, consumer in consumers.items():
+            last_arrival = last_arrivals.get(place.station.id, 0)
+            last_revision = last_revisions.get(place.station.id, 0)
+            if place.reached.revision < last_revision:
+                await self._revise(place, consumer)
+            if (count := min(last_arrival - place.reached.arrival, self._batch)) > 0:
+                await consumer.take(place.reached.arrival, count)
+                place.reached = place.reached._replace(arrival=place.reached.arrival + count)
+            is_behind = place.reached.arrival < last_arrival or place.reached.revision < last_revision
+            await consumer.end_round(is_behind=is_behind, at_once=at_once)
+            any_behind |= is_behind
+        return any_behind
 
-    async def _revise(self, sink: Sink, place: _Place) -> None:
-        """One day of the oldest revision, so that live records get their turn in between."""
-        results, station, run = place.results, place.results.station, self.worker.run
-        number, start, end, first_arrival = (await run(revisions_after, self.archive, station.id, place.revision))[0]
-        is_needed = place.taken >= (first_arrival or 1)
-        reach = end + await run(results.memory)
-        days = await run(self.archive.days, station.id, max(start, place.revised_until), reach) if is_needed else []
-        for first, last in days[:1]:
-            if first_arrival is None:
-                await sink.forget(station, first, last)
-            for since in range(first, last, _LONGEST_READ):
-                until = min(since + _LONGEST_READ, last)
-                frame = await run(partial(results.between, since, until, held=False))
-                await sink.take(station, frame, place.taken, place.taken)
-                await sink.summarise(station, *await run(_summed, results, since, until))
-        place.revision, place.revised_until = (place.revision, days[0][1]) if len(days) > 1 else (number, 0)
-        await run(self.archive.set_state, station.id, _revision_key(sink.name), (place.revision, place.revised_until))
-
-    async def _take(self, sink: Sink, place: _Place, count: int) -> None:
-        results, after = place.results, place.taken
-
-        for start, end in await self.worker.run(changed_periods, results, after, count):
-            frame = await self.worker.run(partial(results.between, start, end, held=False))
-            await sink.take(results.station, frame, after, after + count)
-            place.unsummed.append((start, end))
-        place.taken += count
-
-    async def _settle(self, sink: Sink, place: _Place) -> None:
-        station = place.results.station
-        for start, end in _union(place.unsummed):
-            await sink.summarise(station, *await self.worker.run(_summed, place.results, start, end))
-        await self.worker.run(self.archive.set_state, station.id, position_key(sink.name), place.taken)
-        place.stored, place.unsummed, place.settled_at = place.taken, [], monotonic()
-
-
-def _summed(results: Results, start: int, end: int) -> tuple[Rollups, Rollups]:
-    """The minutes and the quarter hours that the period touches, summed afresh from raw records."""
-    frame = results.between(start - start % QUARTER, end + -end % QUARTER)
-    if expired := results.archive.state(results.station.id, EXPIRED, tuple[int, int]):
-        # A late record must not replace the sums of those that retention has deleted.
-        frame = frame.take((frame.time < expired[0]) | (frame.time >= expired[1]))
-    minutes = roll_up(frame, MINUTE, with_bins=True)
-    return minutes.take((minutes.start > start - MINUTE) & (minutes.start < end)), minutes.every(QUARTER)
+    async def _revise(self, place: Place, consumer: Consumer) -> None:
+        reached = place.reached
+        oldest, *_ = await self.worker.run(self.archive.revisions.after, place.station.id, reached.revision)
+        until = await consumer.revise(oldest, max(oldest.start, reached.revised_until))
+        if until is None:
+            place.reached = reached._replace(revision=oldest.number, revised_until=0)
+        else:
+            place.reached = reached._replace(revised_until=until)

@@ -2,28 +2,17 @@
 
 from typing import Any, NamedTuple
 
-from msgspec import Struct
-
-from processing.following.follower import SETTLE_EVERY, position_key
-from station.archive.recorder import Refusals
-from station.archive.repair import last_repair
-from station.archive.store import Archive
+from processing.following.follower import BATCH
+from processing.following.result_feed import SUM_EVERY
+from station.archive import PROCESSING, Archive, last_repair
 from station.mqtt.payloads import DeviceStatus, Status
 from station.readings import times
 from station.readings.frame import Frame, empty_frame
 from station.settings.schema import Station
 
-PROCESSING = "processing"
 _STATUS_STALE_SECONDS = 20
 _STALE_INTERVALS = 3
 _LEAST_STALE_SECONDS = 5.0
-
-
-class InfluxHealth(Struct):
-    follower: str = ""
-    error: str | None = None
-    refused: int = 0
-    last_refusal: str = ""
 
 
 class Freshness(NamedTuple):
@@ -61,7 +50,7 @@ def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness
     fresh = age is not None and age <= stale_after(station.interval_of(device) if device else station.site.interval)
     return {
         "name": name,
-        "address": device and device.bus + f", unit {device.unit_id}" * bool(device.registers),
+        "address": device and (f"{device.bus}, unit {device.unit_id}" if device.registers else device.bus),
         "state": status.state if reporting or fresh or status.state == "waiting" else "silent",
         "age": age,
         "error": status.error,
@@ -73,16 +62,16 @@ def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness
 def health(archive: Archive, station: Station) -> dict[str, Any]:
     with archive.reading():
         latest = freshness(archive, station)
-        status = archive.state(station.id, "status", Status) or Status(online=False)
-        refusals = archive.state(station.id, "refusals", Refusals) or Refusals()
-        influx = archive.state(station.id, "influxdb", InfluxHealth) or InfluxHealth()
+        status = archive.state.daq_status.get(station.id) or Status(online=False)
+        refusals = archive.state.refusals.get(station.id)
+        influx = archive.state.influxdb.get(station.id)
         repair = last_repair(archive)
         records = archive.progress(station.id).last_arrival
 
         def lag(follower: str) -> dict[str, Any]:
-            behind = records - (archive.state(station.id, position_key(follower), int) or 0)
+            behind = records - archive.positions.get(station.id, follower).arrival
             # A follower stores its position only now and then, so it always seems a little behind.
-            return {"behind": behind, "keeping_up": behind <= 2 + 3 * SETTLE_EVERY / station.site.interval}
+            return {"behind": behind, "keeping_up": behind <= 2 + 3 * SUM_EVERY / station.site.interval}
 
         processing, influxdb = lag(PROCESSING), lag(influx.follower)
     status_age = (times.now() - times.from_datetime(status.time)) / times.SECOND if status.time else None
@@ -105,3 +94,14 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
         "processing": processing,
         "influxdb": influxdb if station.influxdb else None,
     }
+
+
+def share_done(archive: Archive, station_id: str, follower: str) -> float:
+    """Of a follower's work, for a progress bar. The last few live records do not count."""
+    position, last_arrival = archive.positions.get(station_id, follower), archive.progress(station_id).last_arrival
+    if last_arrival - position.arrival > BATCH:
+        return position.arrival / last_arrival
+    if pending := archive.revisions.after(station_id, position.revision):
+        newest = pending[-1]
+        return min(0.99, max(0, position.revised_until - newest.start) / (newest.end - newest.start))
+    return 1.0

@@ -6,7 +6,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.outputs.table_output import check_size, open_table
 from processing.totals.rollup import FLAGS, RECORDS, TOTAL, Rollups, joined, roll_up
 from processing.totals.rollup_store import QUARTER
@@ -41,9 +41,9 @@ def chosen_names(known: list[str], asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(asked)) or known
 
 
-def _in_steps(results: Results, start: int, end: int, step: int) -> Iterator[Rollups]:
+def _in_steps(reader: ResultReader, start: int, end: int, step: int) -> Iterator[Rollups]:
     """Steps longer than a quarter hour count from the station's midnight."""
-    zone = results.station.zone
+    zone = reader.station.zone
 
     def step_starts(moments: Integers) -> Integers:
         if QUARTER % step == 0:
@@ -52,7 +52,7 @@ def _in_steps(results: Results, start: int, end: int, step: int) -> Iterator[Rol
         return midnights if step == times.DAY else moments - (moments - midnights) % step
 
     unfinished: list[Rollups] = []
-    for frame in results.in_pieces(start, end, held=True):
+    for frame in reader.in_pieces(start, end, held=True):
         fine = roll_up(frame, math.gcd(step, QUARTER))
         both = joined([*unfinished, fine.merged(step_starts(fine.start))])
         steps = both.merged(both.start)
@@ -61,18 +61,18 @@ def _in_steps(results: Results, start: int, end: int, step: int) -> Iterator[Rol
     yield from unfinished
 
 
-def selected_frames(results: Results, selection: Selection, names: list[str]) -> Iterator[Frame]:
+def selected_frames(reader: ResultReader, selection: Selection, names: list[str]) -> Iterator[Frame]:
     start, end, _, step = selection
     if step is None:
-        for frame in results.in_pieces(start, end):
+        for frame in reader.in_pieces(start, end):
             flags = {name: bits for name, bits in frame.flags.items() if name in (*names, "time")}
             yield Frame(frame.time, frame.interval, frame.arrival, frame.values, flags)
         return
-    for steps in filter(len, _in_steps(results, start, end, step)):
+    for steps in filter(len, _in_steps(reader, start, end, step)):
         recorded = steps.layer(RECORDS, TOTAL)
         lengths: Integers = np.full(len(steps), step)
         if step == times.DAY:
-            lengths = np.diff([times.local_day(moment, results.station.zone) for moment in steps.start.tolist()])[:, 0]
+            lengths = np.diff([times.local_day(moment, reader.station.zone) for moment in steps.start.tolist()])[:, 0]
         means = {name: steps.mean(name) for name in names} | {
             "coverage": np.minimum(1, times.SECOND * recorded / lengths)
         }
@@ -80,19 +80,19 @@ def selected_frames(results: Results, selection: Selection, names: list[str]) ->
         yield Frame(steps.start, recorded, steps.start, means, flags)
 
 
-def export(results: Results, selection: Selection, format: str, file: BinaryIO, *, units: bool = False) -> int:
+def export(reader: ResultReader, selection: Selection, format: str, file: BinaryIO, *, units: bool = False) -> int:
     """Returns the number of rows."""
-    archive, station = results.archive, results.station
-    names = chosen_names(results.names(with_raw=not selection.step), selection.quantities)
+    archive, station = reader.archive, reader.station
+    names = chosen_names(reader.names(with_raw=not selection.step), selection.quantities)
     if format == "xlsx":
         total = 0
         for first, last in archive.days(station.id, selection.start, selection.end):
             moments = archive.read(station.id, first, last).time
             check_size(format, total := total + len(np.unique(moments // (selection.step or 1))))
-    quantities = [*map(station.quantity, names), *[_COVERAGE] * bool(selection.step)]
+    quantities = [*map(station.quantity, names), *([_COVERAGE] if selection.step else [])]
     rows = 0
     with open_table(format, file, quantities, ("settings", "flags"), units=units) as write:
-        for frame in selected_frames(results, selection, names):
-            write(frame, {"settings": results.settings_ids(frame.time), "flags": frame.flag_texts()})
+        for frame in selected_frames(reader, selection, names):
+            write(frame, {"settings": reader.settings_ids(frame.time), "flags": frame.flag_texts()})
             rows += len(frame)
     return rows

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from time import monotonic
 from typing import Any
 
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.following.health import freshness
 from processing.totals import rollup_store
 from processing.totals.rollup import good_values, number
@@ -73,19 +73,19 @@ def discovery(station: Station, names: list[str]) -> dict[str, bytes]:
 
 
 class _State:
-    def __init__(self, results: Results) -> None:
-        self.results = results
+    def __init__(self, reader: ResultReader) -> None:
+        self.reader = reader
         self._past: dict[str, float | None] = {}
         self._past_until, self._past_summed_at = 0, 0.0
 
     def _energies(self, start: int, end: int) -> dict[str, float | None]:
-        days = rollup_store.load(self.results.archive, self.results.station.id, rollup_store.LOCAL_DAY, start, end)
+        days = rollup_store.load(self.reader.archive, self.reader.station.id, rollup_store.LOCAL_DAY, start, end)
         whole = days.whole()
         return {name: number(whole.energy_kwh(power)) for name, power in _ENERGIES.items()}
 
     def message(self) -> dict[str, float]:
         """Flat, with efficiencies in percent. Stale and broken values are left out, and so read as unknown."""
-        station = self.results.station
+        station = self.reader.station
         yesterday = times.local_day(times.now() - times.DAY, station.zone)[0]
         if yesterday != self._past_until or monotonic() > self._past_summed_at + _PAST_DAYS_EVERY:
             self._past, self._past_until, self._past_summed_at = self._energies(0, yesterday), yesterday, monotonic()
@@ -94,20 +94,20 @@ class _State:
             for name, recent in self._energies(yesterday, times.END_OF_TIME).items()
             if recent is not None or self._past[name] is not None
         }
-        if not freshness(self.results.archive, station).stale:
-            for name, (value,) in good_values(self.results.latest()).items():
+        if not freshness(self.reader.archive, station).stale:
+            for name, (value,) in good_values(self.reader.latest()).items():
                 if math.isfinite(value):
                     message[name] = float(f"{value * (100 if station.quantity(name).is_fraction else 1):.6g}")
         return message
 
 
-async def publish(stations: Sequence[Results], worker: Worker, connection: Connection) -> None:
-    states = [_State(results) for results in stations]
+async def publish(stations: Sequence[ResultReader], worker: Worker, connection: Connection) -> None:
+    states = [_State(reader) for reader in stations]
     announced: dict[str, tuple[int, list[str]]] = {}
     while True:
         await connection.connected.wait()
         for state in states:
-            station, names = state.results.station, await worker.run(state.results.names)
+            station, names = state.reader.station, await worker.run(state.reader.names)
             if announced.get(station.id) != (connection.connections, names):
                 announced[station.id] = (connection.connections, names)
                 for topic, config in discovery(station, names).items():

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from processing.alerts.alert import full_text, headline
-from processing.alerts.store import Stored
+from processing.alerts.wording import full_text, headline
 from processing.outputs.influx_client import line, series
 from processing.totals.rollup import RECORDS, TOTAL, WEIGHT, Rollups
+from station.archive import StoredAlert
 from station.readings import times
 from station.readings.frame import Frame
 from station.settings.schema import Station
@@ -60,7 +60,7 @@ def rollup_lines(measurement: str, station: Station, rollups: Rollups) -> list[s
     return _present(lines)
 
 
-def alert_lines(station: Station, alerts: Iterable[Stored]) -> list[str]:
+def alert_lines(station: Station, alerts: Iterable[StoredAlert]) -> list[str]:
     return _present(
         line(
             _series(ALERTS, station, rule=alert.rule, subject=alert.subject),

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from processing.alerts import store
-from processing.derive.reader import Results
-from processing.following.follower import Follower, position_key
-from processing.following.health import InfluxHealth, health
+from processing.derive.reader import ResultReader
+from processing.following.follower import Follower
+from processing.following.health import health
+from processing.following.result_feed import result_feeds
 from processing.outputs.influx_client import DatabaseCreated, Influx, InfluxError
 from processing.outputs.influx_lines import (
     MINUTES,
@@ -23,7 +23,7 @@ from processing.outputs.influx_lines import (
     rollup_lines,
 )
 from processing.totals.rollup import Rollups
-from station.archive.doorbell import Doorbell
+from station.archive import Doorbell, InfluxHealth, StoredAlert
 from station.readings import times
 from station.readings.frame import Frame
 from station.settings.schema import InfluxDb, Station
@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _PAUSE = 0.5
 _LINES_AT_ONCE = 2000
+_ALERTS_AT_ONCE = 1000
 _HEALTH_EVERY = 20.0
 
 
@@ -42,8 +43,8 @@ class InfluxWriter:
         self._stations = stations
         # Another database has a position of its own, and so gets the whole history.
         self.name = f"influxdb {self._influx.address} {self._influx.database}"
-        self._alerts_position = f"alerts to {self.name}"
-        self._follower = Follower(stations, data_dir, doorbell, "influxdb")
+        self._follower = Follower(self.name, stations, data_dir, doorbell)
+        self._feeds = result_feeds(self, len(stations))
         self._health: InfluxHealth | None = None
         self._failures = 0
         self._written = asyncio.Event()
@@ -62,25 +63,21 @@ class InfluxWriter:
         await self._influx.close()
         self._follower.close()
 
-    async def _start_over(self) -> None:
-        for name in (self.name, self._alerts_position):
-            await self._follower.start_over(name)
-
     async def catch_up(self) -> None:
         try:
-            await self._follower.catch_up(self)
+            await self._follower.catch_up(self._feeds)
         except DatabaseCreated:
-            await self._start_over()
-            await self._follower.catch_up(self)
+            await self._follower.start_over()
+            await self._follower.catch_up(self._feeds)
         await self._send_alerts()
 
     async def _write(self) -> None:
         await self._report(None)
         while True:
             try:
-                await self._follower.follow(self, _PAUSE)
+                await self._follower.follow(self._feeds, pause=_PAUSE)
             except DatabaseCreated:
-                await self._start_over()
+                await self._follower.start_over()
             except InfluxError as error:
                 log.warning("cannot write to InfluxDB at %s, and will catch up later: %s", self._influx.address, error)
                 await self._report(str(error))
@@ -101,16 +98,16 @@ class InfluxWriter:
 
     async def _send_alerts(self) -> None:
         """Those that have changed since the last time."""
-        archive, run, key = self._follower.archive, self._follower.worker.run, position_key(self._alerts_position)
+        archive, run = self._follower.archive, self._follower.worker.run
+        written = archive.positions.alerts_written(self.name)
 
-        def changed(station: Station) -> list[store.Stored]:
-            sent = archive.state(station.id, key, int) or 0
-            return store.select(archive, station.id, "revision > ? ORDER BY revision LIMIT 1000", sent)
+        def changed(station: Station) -> list[StoredAlert]:
+            return archive.alerts.changed_after(station.id, written.get(station.id), _ALERTS_AT_ONCE)
 
         for station in self._stations:
             while rows := await run(changed, station):
                 await self._influx.write(alert_lines(station, rows), create=False)
-                await run(archive.set_state, station.id, key, rows[-1].revision)
+                await run(written.put, station.id, rows[-1].change)
 
     async def _write_alerts(self) -> None:
         while True:
@@ -123,7 +120,7 @@ class InfluxWriter:
         if state != self._health:
             self._health = state
             for station in self._stations:
-                await self._follower.worker.run(self._follower.archive.set_state, station.id, "influxdb", state)
+                await self._follower.worker.run(self._follower.archive.state.influxdb.put, station.id, state)
 
     async def _send(self, lines: list[str]) -> None:
         await self._influx.write(lines)
@@ -131,9 +128,11 @@ class InfluxWriter:
         self._written.set()
         await self._report(None)
 
-    async def take(self, station: Station, results: Frame, after: int, through: int) -> None:
+    async def take_results(self, station: Station, results: Frame, after: int, through: int) -> None:
         rows = np.flatnonzero(results.arrival <= through).tolist()
-        settings = await self._follower.worker.run(Results(self._follower.archive, station).settings_ids, results.time)
+        settings = await self._follower.worker.run(
+            ResultReader(self._follower.archive, station).settings_ids, results.time
+        )
         for first in range(0, len(rows), _LINES_AT_ONCE):
             some = rows[first : first + _LINES_AT_ONCE]
             await self._send(await self._follower.worker.run(reading_lines, station, results, some, settings))
@@ -143,5 +142,5 @@ class InfluxWriter:
         for measurement in (READINGS, MINUTES, QUARTERS):
             await self._influx.delete(station.id, measurement, start, end)
 
-    async def summarise(self, station: Station, minutes: Rollups, quarters: Rollups) -> None:
+    async def take_rollups(self, station: Station, minutes: Rollups, quarters: Rollups) -> None:
         await self._send(rollup_lines(MINUTES, station, minutes) + rollup_lines(QUARTERS, station, quarters))

@@ -9,14 +9,14 @@ from dataclasses import asdict
 import numpy as np
 
 from processing.assessment.plain import Figures, plain
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.region import transfer
 from processing.region.cells import outputs, sum_and_weight
 from processing.region.geography import near
 from processing.region.outlook import SURFACE, Surroundings, best_outlook
 from processing.region.transfer import Fits
 from processing.region.wrf import WrfOutput
-from processing.sessions.summaries import quarters_of
+from processing.totals.exact_rollups import exact_quarters
 from station.readings import times
 from station.readings.frame import Array
 from station.settings.schema import Station
@@ -65,12 +65,12 @@ def _notes(
 
 
 def assess_forecast(
-    output: WrfOutput, station: Station, results: Results | None, exponent: float, progress: Progress
+    output: WrfOutput, station: Station, reader: ResultReader | None, exponent: float, progress: Progress
 ) -> Figures:
     turbine, time, fits = station.turbine, np.array([moment.time for moment in output.moments]), None
-    if results and turbine and len(latest := results.latest().time):
+    if reader and turbine and len(latest := reader.latest().time):
         fits = transfer.fit_relations(
-            quarters_of(results, max(0, int(latest[0]) - 366 * times.DAY), int(latest[0]) + 1), turbine
+            exact_quarters(reader, max(0, int(latest[0]) - 366 * times.DAY), int(latest[0]) + 1), turbine
         )
     to_hub = (((turbine and turbine.hub_height) or 10) / 10) ** exponent
     stride = math.ceil(max(output.shape) / min(_MAP_SIDE, math.sqrt(_MAP_BYTES / len(time))))
@@ -98,7 +98,7 @@ def assess_forecast(
         return outputs(station, fits, fields, to_hub)
 
     inside = not np.isnan(np.array(rings)[:, 0, 0]).all()
-    outlook = best_outlook(results, time, np.array(rings), predict) if inside else None
+    outlook = best_outlook(reader, time, np.array(rings), predict) if inside else None
     notes = _notes(station, output.names, fits, inside, bool(outlook and outlook["check"]), exponent)
     if stride > 1:
         notes.append(f"The maps show one cell in {stride} each way; the means are of every cell.")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from processing.assessment.plain import Figures
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.region.geography import distances
 from processing.region.own_record import SPEEDS, agreement, free_speed, means_around, usual_step
 from station.readings import times
@@ -42,11 +42,11 @@ class Surroundings:
 
 
 def best_outlook(
-    results: Results | None, time: Integers, rings: Array, predict: Callable[[Array], dict[str, Array]]
+    reader: ResultReader | None, time: Integers, rings: Array, predict: Callable[[Array], dict[str, Array]]
 ) -> Figures:
     """`rings` is [moment, ring, field]. The ring widens for as long as its error against the record falls."""
     step, tried, chosen = usual_step(time), [], 0
-    record = means_around(results, time, min(step, times.HOUR), SPEEDS) if results else None
+    record = means_around(reader, time, min(step, times.HOUR), SPEEDS) if reader else None
     measured = free_speed(record) if record else np.full(len(time), np.nan)
     for ring, cells in enumerate(_RINGS):
         if not (errors := agreement(predict(rings[:, ring])["wind_speed_hub"], measured)):

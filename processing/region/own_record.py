@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from processing.derive.reader import Results
-from processing.sessions.summaries import quarters_of
+from processing.derive.reader import ResultReader
+from processing.totals.exact_rollups import exact_quarters
 from processing.totals.rollup import Rollups, joined, roll_up
 from processing.totals.rollup_store import QUARTER
 from station.readings import times
@@ -16,13 +16,13 @@ def usual_step(moments: Integers) -> int:
     return int(np.median(np.diff(moments))) if len(moments) > 1 else times.HOUR
 
 
-def means_around(results: Results, moments: Integers, step: int, names: list[str]) -> dict[str, Array]:
+def means_around(reader: ResultReader, moments: Integers, step: int, names: list[str]) -> dict[str, Array]:
     """Over a `step` centred on each moment, or NaN."""
     start, end = max(0, int(moments[0]) - step // 2), int(moments[-1]) + step // 2
     if step % (2 * QUARTER) == 0:
-        parts = quarters_of(results, start, end)
+        parts = exact_quarters(reader, start, end)
     else:
-        parts = joined([roll_up(frame, times.MINUTE) for frame in results.in_pieces(start, end, uncertainty=False)])
+        parts = joined([roll_up(frame, times.MINUTE) for frame in reader.in_pieces(start, end, uncertainty=False)])
     place = np.searchsorted(moments - step // 2, parts.start, "right") - 1
     inside = (place >= 0) & (parts.start < moments[place] + step // 2)
     merged, found = parts.take(inside).merged(place[inside]), {name: np.full(len(moments), np.nan) for name in names}

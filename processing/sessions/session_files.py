@@ -9,19 +9,15 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgspec
-import numpy as np
 from msgspec import Struct
 
 from processing.alerts import rulebook
-from processing.alerts.baseline import Baseline
-from processing.derive.reader import Results
-from processing.sessions.replays import from_portable, portable
+from processing.derive.reader import ResultReader
 from processing.sessions.summaries import period_summary
-from station.archive.day_files import DamagedDay, Stored, read_day, write_day
-from station.archive.settings_history import Plants
-from station.archive.tables.sessions import Session
+from station.archive import Baseline, DamagedDay, Session, SettingsHistory, StoredRecords, read_day, write_day
 from station.readings.frame import Frame
 from station.readings.quantities import MAX_CHANNELS, channel_name_fault
+from station.settings.portable import from_portable, portable
 from station.settings.rules import compile_rules
 from station.settings.section import OtherChannel
 from station.settings.station_file import check_site
@@ -41,49 +37,47 @@ class Recording(Struct, kw_only=True):
     start: int
     end: int
     station: dict[str, Any]
-    plants: Plants
+    plants: SettingsHistory
     baseline: Baseline | None
     figures: dict[str, Any]
 
 
-def describe(results: Results, session: Session) -> Recording:
-    archive, station = results.archive, results.station
+def describe(reader: ResultReader, session: Session) -> Recording:
+    archive, station = reader.archive, reader.station
     start, end = session.period
     moments = (archive.read(station.id, *day).time for day in archive.days(station.id, start, end))
     bounds = [int(bound) for found in moments if len(found) for bound in (found[0], found[-1] + 1)]
     if not bounds:
         raise UserError(f"there are no records in {session.name}")
     start, end = bounds[0], bounds[-1]
-    figures, book = period_summary(results, start, end), rulebook.load(archive, station)
+    figures, book = period_summary(reader, start, end), rulebook.load(archive, station)
     rules = {name: settings for name, settings in book.settings.items() if name not in book.faults}
     # A rule on a channel that only another publisher sends must still find that channel.
-    unlisted = dict.fromkeys(archive.columns(station.id), OtherChannel())
+    unlisted = dict.fromkeys(archive.channels.names(station.id), OtherChannel())
     return Recording(
         name=session.name,
         notes=session.notes,
         start=start,
         end=end,
         station=portable(msgspec.structs.replace(station, alerts=rules, channels=unlisted | station.channels)),
-        plants=results.plants(),
+        plants=reader.settings_history(),
         baseline=book.baseline,
         figures=figures,
     )
 
 
-def raw_frames(results: Results, start: int, end: int) -> Iterator[Frame]:
+def raw_frames(reader: ResultReader, start: int, end: int) -> Iterator[Frame]:
     """With the run-up that the period's flags and alerts depend on."""
-    archive, id = results.archive, results.station.id
-    return filter(len, (archive.read(id, *day) for day in archive.days(id, max(0, start - results.memory()), end)))
+    archive, id = reader.archive, reader.station.id
+    return filter(len, (archive.read(id, *day) for day in archive.days(id, max(0, start - reader.look_back()), end)))
 
 
-def write_session(results: Results, session: Session, file: BinaryIO) -> None:
-    recording = describe(results, session)
+def write_session(reader: ResultReader, session: Session, file: BinaryIO) -> None:
+    recording = describe(reader, session)
     with zipfile.ZipFile(file, "w") as packed, tempfile.TemporaryDirectory() as folder:
         packed.writestr(_MANIFEST, msgspec.json.format(msgspec.json.encode(recording)), zipfile.ZIP_DEFLATED)
-        for number, frame in enumerate(raw_frames(results, recording.start, recording.end)):
-            write_day(
-                Path(folder, "day"), Stored(frame, np.full(len(frame), "", object), np.zeros(len(frame), np.int64))
-            )
+        for number, frame in enumerate(raw_frames(reader, recording.start, recording.end)):
+            write_day(Path(folder, "day"), StoredRecords.without_identity(frame))
             packed.write(Path(folder, "day"), f"records/{number:05}.parquet")
 
 

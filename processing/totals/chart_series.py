@@ -1,8 +1,8 @@
-"""Any period at a resolution fit for a chart, read from the coarsest store that has it."""
+"""Any period as a series at a resolution fit for a chart, read from the coarsest store that has it."""
 
 from typing import NamedTuple
 
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.totals import rollup_store
 from processing.totals.rollup import Rollups, roll_up
 from processing.totals.rollup_store import LOCAL_DAY, MINUTE, MINUTES_KEPT, QUARTER
@@ -20,27 +20,27 @@ _STEPS = (
 )
 
 
-class History(NamedTuple):
+class ChartSeries(NamedTuple):
     start: int
     step: int
     series: Rollups
     whole: Rollups  # with the wind rose and the power curve
 
 
-def history(results: Results, start: int, end: int) -> History:
-    archive, station = results.archive, results.station
+def chart_series(reader: ResultReader, start: int, end: int) -> ChartSeries:
+    archive, station = reader.archive, reader.station
     step = next((step for span, step in _STEPS if end - start <= span), LOCAL_DAY)
     if step < MINUTE:
-        frame = results.between(start, end)
-        return History(start, step, roll_up(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
+        frame = reader.between(start, end)
+        return ChartSeries(start, step, roll_up(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
     if step == LOCAL_DAY:
         start = times.local_day(start, station.zone)[0]
         days = rollup_store.load(archive, station.id, LOCAL_DAY, start, end)
-        return History(start, step, days, days.whole())
+        return ChartSeries(start, step, days, days.whole())
     start -= start % QUARTER
     quarters = rollup_store.load(archive, station.id, QUARTER, start, end)
     if step >= QUARTER or start < times.now() - MINUTES_KEPT:
         step = max(step, QUARTER)
-        return History(start, step, quarters.every(step), quarters.whole())
+        return ChartSeries(start, step, quarters.every(step), quarters.whole())
     minutes = rollup_store.load(archive, station.id, MINUTE, start, end)
-    return History(start, step, minutes.every(step), quarters.whole())
+    return ChartSeries(start, step, minutes.every(step), quarters.whole())

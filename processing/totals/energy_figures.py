@@ -1,4 +1,4 @@
-"""A period in figures: means, energies with their coverage, and the two ledgers."""
+"""Rollups as figures: means, energies with their coverage, and the two ledgers."""
 
 from typing import Any
 

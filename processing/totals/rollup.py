@@ -1,4 +1,8 @@
-"""Sums over periods, from which means, energies and ratios of energies all follow."""
+"""Sums over periods, from which means, energies and ratios of energies all follow.
+
+For each period and quantity a rollup holds five layers: the weighted total, the weight, the extremes and the flags.
+Each of these merges exactly, so minutes add up to quarter hours and days with no return to the raw records.
+"""
 
 import math
 from collections.abc import Sequence
@@ -110,7 +114,7 @@ def roll_up(results: Frame, step: int, *, with_bins: bool = False) -> Rollups:
             for term in terms:
                 values[ledger_column(term)] = np.where(incomplete, np.nan, values[term])
                 if term in flags:
-                    flags[ledger_column(term)] = flags[term] * ~incomplete
+                    flags[ledger_column(term)] = np.where(incomplete, np.uint16(0), flags[term])
     values[RECORDS] = results.interval
     names = list(values)
     matrix = np.stack([values[name] for name in names]).T

@@ -6,7 +6,7 @@ import numpy as np
 
 from processing.totals.distributions import BIN_COUNT
 from processing.totals.rollup import EMPTY_CELL, LAYERS, Rollups
-from station.archive.store import Archive
+from station.archive import Archive, RollupRow
 from station.readings import times
 from station.readings.frame import Array
 from station.settings.schema import Station
@@ -27,38 +27,31 @@ def _unpack(blob: bytes) -> Array:
 
 
 def save(archive: Archive, station_id: str, step: int, rollups: Rollups) -> None:
-    columns = archive.add_columns(station_id, rollups.names, "rollups")
+    columns = archive.rollups.columns.add(station_id, rollups.names)
     sums = np.tile(EMPTY_CELL, (len(rollups), len(columns), 1))
     positions = {name: position for position, name in enumerate(columns)}
     sums[:, [positions[name] for name in rollups.names]] = rollups.sums
     bins = rollups.bins
-    archive.db.executemany(
-        "INSERT INTO rollups VALUES (?, ?, ?, ?, ?)"
-        " ON CONFLICT (station, step, start) DO UPDATE SET sums = excluded.sums, bins = excluded.bins",
-        [
-            (station_id, step, start, _pack(sums[row]), None if bins is None else _pack(bins[row]))
-            for row, start in enumerate(rollups.start.tolist())
-        ],
-    )
+    rows = [
+        RollupRow(start, _pack(sums[row]), None if bins is None else _pack(bins[row]))
+        for row, start in enumerate(rollups.start.tolist())
+    ]
+    archive.rollups.put(station_id, step, rows)
 
 
 def load(archive: Archive, station_id: str, step: int, start: int, end: int) -> Rollups:
     """The periods that begin from `start` up to but not including `end`."""
     with archive.reading():
-        names = archive.columns(station_id, "rollups")
-        rows = archive.db.execute(
-            "SELECT start, sums, bins FROM rollups"
-            " WHERE station = ? AND step = ? AND start >= ? AND start < ? ORDER BY start",
-            (station_id, step, start, end),
-        ).fetchall()
+        names = archive.rollups.columns.names(station_id)
+        rows = archive.rollups.between(station_id, step, start, end)
     sums = np.tile(EMPTY_CELL, (len(rows), len(names), 1))
     bins = None if step == MINUTE else np.zeros((len(rows), BIN_COUNT))
     for row, (_, packed_sums, packed_bins) in enumerate(rows):
         stored = _unpack(packed_sums).reshape(-1, len(LAYERS))
         sums[row, : len(stored)] = stored
-        if bins is not None:
+        if bins is not None and packed_bins:
             bins[row] = _unpack(packed_bins)
-    return Rollups(np.array([row[0] for row in rows], np.int64), names, sums, bins)
+    return Rollups(np.array([row.start for row in rows], np.int64), names, sums, bins)
 
 
 def update(archive: Archive, station: Station, minutes: Rollups, quarters: Rollups) -> None:
@@ -69,10 +62,7 @@ def update(archive: Archive, station: Station, minutes: Rollups, quarters: Rollu
         save(archive, station.id, MINUTE, Rollups(fresh.start, fresh.names, fresh.sums))
         save(archive, station.id, QUARTER, quarters)
         _sum_days(archive, station, quarters.start.tolist())
-        archive.db.execute(
-            "DELETE FROM rollups WHERE station = ? AND step = ? AND start < ?",
-            (station.id, MINUTE, oldest_minute),
-        )
+        archive.rollups.delete(station.id, MINUTE, before=oldest_minute)
 
 
 def _sum_days(archive: Archive, station: Station, moments: list[int]) -> None:
@@ -85,9 +75,8 @@ def _sum_days(archive: Archive, station: Station, moments: list[int]) -> None:
 def adopt_time_zone(archive: Archive, station: Station) -> None:
     """Days follow the station's time zone, so they are summed again when it changes."""
     with archive.writing():
-        if archive.state(station.id, "timezone", str) == station.site.timezone:
+        if archive.rollups.timezone.get(station.id) == station.site.timezone:
             return
-        archive.db.execute("DELETE FROM rollups WHERE station = ? AND step = ?", (station.id, LOCAL_DAY))
-        quarters = archive.db.execute("SELECT start FROM rollups WHERE station = ? AND step = ?", (station.id, QUARTER))
-        _sum_days(archive, station, [start for (start,) in quarters.fetchall()])
-        archive.set_state(station.id, "timezone", station.site.timezone)
+        archive.rollups.delete(station.id, LOCAL_DAY)
+        _sum_days(archive, station, archive.rollups.starts(station.id, QUARTER))
+        archive.rollups.timezone.put(station.id, station.site.timezone)

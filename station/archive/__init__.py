@@ -1,1 +1,75 @@
-"""The archive: every raw record, and all else that a hub keeps."""
+"""The archive: every raw record, and all else that a hub keeps.
+
+This module is its one door. Other packages import from here, and the hub also starts `recorder`; SQL stays inside.
+"""
+
+from station.archive.backup import back_up, restore
+from station.archive.closing import close_day
+from station.archive.day_files import DamagedDay, StoredRecords, read_day, write_day
+from station.archive.doorbell import Doorbell
+from station.archive.importing import import_frames
+from station.archive.intake import append
+from station.archive.repair import ask_for_repair_if_damaged, last_repair, open_for_recording
+from station.archive.retention import expire
+from station.archive.settings_history import (
+    SettingsHistory,
+    adopt_settings,
+    correct_settings,
+    read_settings_history,
+    settings_id,
+    write_settings_history,
+)
+from station.archive.store import Archive, StorageError
+from station.archive.tables.alert_state import Baseline, Checkpoint, EngineState, WatchState
+from station.archive.tables.alerts import Alert, Stage, StoredAlert
+from station.archive.tables.outbox import MQTT_TARGET, OutboxMessage
+from station.archive.tables.positions import ALERTS, PROCESSING, Position
+from station.archive.tables.replays import Playhead, Replay, SourceKind
+from station.archive.tables.revisions import Revision
+from station.archive.tables.rollups import RollupRow
+from station.archive.tables.sessions import Session
+from station.archive.tables.state import InfluxHealth
+
+__all__ = [
+    "ALERTS",
+    "MQTT_TARGET",
+    "PROCESSING",
+    "Alert",
+    "Archive",
+    "Baseline",
+    "Checkpoint",
+    "DamagedDay",
+    "Doorbell",
+    "EngineState",
+    "InfluxHealth",
+    "OutboxMessage",
+    "Playhead",
+    "Position",
+    "Replay",
+    "Revision",
+    "RollupRow",
+    "Session",
+    "SettingsHistory",
+    "SourceKind",
+    "Stage",
+    "StorageError",
+    "StoredAlert",
+    "StoredRecords",
+    "WatchState",
+    "adopt_settings",
+    "append",
+    "ask_for_repair_if_damaged",
+    "back_up",
+    "close_day",
+    "correct_settings",
+    "expire",
+    "import_frames",
+    "last_repair",
+    "open_for_recording",
+    "read_day",
+    "read_settings_history",
+    "restore",
+    "settings_id",
+    "write_day",
+    "write_settings_history",
+]

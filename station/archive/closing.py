@@ -5,7 +5,7 @@ import fcntl
 import os
 from collections.abc import Iterator
 
-from station.archive.day_files import Stored, day_path, sync, write_day
+from station.archive.day_files import StoredRecords, day_path, sync, write_day
 from station.archive.store import Archive
 from station.mqtt.payloads import ranges_of
 from station.readings import times
@@ -32,14 +32,14 @@ def close_day(archive: Archive, station: str, day: int) -> None:
         stored = archive.recent(station, day, day + times.DAY)
         if not len(stored.frame):
             return
-        for earlier in archive.closed(station, "day = ?", day):
+        if earlier := archive.closed_day(station, day):
             stored = earlier.joined(stored)
     write_day(day_path(archive.folder(station), day), stored)
     sync(archive.folder(station))
     note_closed(archive, station, day, stored)
 
 
-def note_closed(archive: Archive, station: str, day: int, stored: Stored) -> None:
+def note_closed(archive: Archive, station: str, day: int, stored: StoredRecords) -> None:
     """The day's file holds `stored`, so SQLite lets go of those records."""
     arrivals = stored.frame.arrival.tolist()
     with archive.writing():
@@ -50,13 +50,13 @@ def note_closed(archive: Archive, station: str, day: int, stored: Stored) -> Non
 
 
 class DayCloser:
-    """Closes each past day that has gained no record since the last look."""
+    """Closes each past day that has gained no record since the last call."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._sizes: dict[tuple[str, int], int] = {}
 
-    def look(self, station: str, now: int) -> None:
+    def close_quiet_days(self, station: str, now: int) -> None:
         query = "SELECT count(*) FROM records WHERE station = ? AND time >= ? AND time < ?"
         for day in self._archive.open_days(station):
             if day + times.DAY + CLOSE_AFTER > now:

@@ -15,7 +15,7 @@ from station.support.errors import UserError
 
 FORMAT_VERSION = 1
 _VERSION_KEY = b"exergon_format"
-_WORTH_SQUEEZING = 5000  # records
+_RECORDS_WORTH_HARD_COMPRESSION = 5000
 _FLAGS = "_flags_"
 
 
@@ -24,19 +24,23 @@ class DamagedDay(Exception):
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredRecords:
     """Records with the identity that their publisher gave them."""
 
     frame: Frame
     stream: NDArray[np.object_]  # "" from a plain publisher
     seq: Integers
 
-    def take(self, rows: Mask | Integers) -> "Stored":
-        return Stored(self.frame.take(rows), self.stream[rows], self.seq[rows])
+    @classmethod
+    def without_identity(cls, frame: Frame) -> "StoredRecords":
+        return cls(frame, np.full(len(frame), "", object), np.zeros(len(frame), np.int64))
 
-    def joined(self, other: "Stored") -> "Stored":
+    def take(self, rows: Mask | Integers) -> "StoredRecords":
+        return StoredRecords(self.frame.take(rows), self.stream[rows], self.seq[rows])
+
+    def joined(self, other: "StoredRecords") -> "StoredRecords":
         frame = concatenate([self.frame, other.frame])
-        both = Stored(frame, np.concatenate([self.stream, other.stream]), np.concatenate([self.seq, other.seq]))
+        both = StoredRecords(frame, np.concatenate([self.stream, other.stream]), np.concatenate([self.seq, other.seq]))
         return both.take(frame.order())
 
 
@@ -44,7 +48,7 @@ def day_path(folder: Path, day: int) -> Path:
     return folder / f"{times.to_datetime(day):%Y-%m-%d}.parquet"
 
 
-def write_day(path: Path, stored: Stored, *, durable: bool = True) -> None:
+def write_day(path: Path, stored: StoredRecords, *, durable: bool = True) -> None:
     """Replace the file at `path` in one step. With `durable` its content is then on the disk; `sync` its folder too."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -71,7 +75,7 @@ def write_day(path: Path, stored: Stored, *, durable: bool = True) -> None:
             pa.Table.from_arrays(list(columns.values()), list(columns), metadata={_VERSION_KEY: str(FORMAT_VERSION)}),
             file,
             compression="zstd",
-            compression_level=9 if len(frame) > _WORTH_SQUEEZING else 1,
+            compression_level=9 if len(frame) > _RECORDS_WORTH_HARD_COMPRESSION else 1,
             use_dictionary=[name for name in columns if name not in encodings],
             column_encoding=encodings,
             write_page_checksum=True,
@@ -90,7 +94,7 @@ def sync(path: Path) -> None:
         os.close(handle)
 
 
-def read_day(path: Path) -> Stored:
+def read_day(path: Path) -> StoredRecords:
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -99,7 +103,7 @@ def read_day(path: Path) -> Stored:
 
 
 @lru_cache(maxsize=2)
-def _read_day(path: Path, *_version_on_disk: int) -> Stored:
+def _read_day(path: Path, *_version_on_disk: int) -> StoredRecords:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -121,6 +125,6 @@ def _read_day(path: Path, *_version_on_disk: int) -> Stored:
         streams = table["_stream"].combine_chunks().dictionary_encode()
         stream_names = np.array(streams.dictionary.to_pylist(), dtype=object)
         stream = stream_names[from_arrow(pa.chunked_array([streams.indices]), np.int32)]
-        return Stored(frame, stream, from_arrow(table["_seq"], np.int64))
+        return StoredRecords(frame, stream, from_arrow(table["_seq"], np.int64))
     except (OSError, ValueError, KeyError, TypeError, NotImplementedError) as error:
         raise DamagedDay(str(error).splitlines()[0]) from None

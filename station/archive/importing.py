@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from station.archive.closing import close_day, day_lock
-from station.archive.day_files import Stored, day_path, sync, write_day
+from station.archive.day_files import StoredRecords, day_path, sync, write_day
 from station.archive.store import Archive
-from station.archive.tables.revisions import revise
 from station.readings import times
 from station.readings.frame import Frame, Integers, Mask, concatenate, empty_frame
 from station.readings.quantities import MAX_CHANNELS
@@ -53,15 +52,15 @@ def _completed(there: Frame, offered: Frame, outcome: Imported) -> Frame:
     return replace(there, values=values) if gained.any() else there
 
 
-def _in_the_open(offered: Frame, there: Frame) -> Mask:
+def _is_uncovered(offered: Frame, there: Frame) -> Mask:
     """Whether each offered record is outside the seconds for which the archive has any of its channels already."""
     shared = [~np.isnan(there.values[name]) for name in offered.values.keys() & there.values.keys()]
-    is_open = np.ones(len(offered), bool)
+    is_uncovered = np.ones(len(offered), bool)
     if shared and len(there := there.take(np.any(shared, axis=0))):
         after = np.minimum(there.time.searchsorted(offered.time), len(there) - 1)
         for rows in (np.maximum(after - 1, 0), after):
-            is_open &= np.abs(there.time[rows] - offered.time) > times.SECOND * there.interval[rows] / 2
-    return is_open
+            is_uncovered &= np.abs(there.time[rows] - offered.time) > times.SECOND * there.interval[rows] / 2
+    return is_uncovered
 
 
 class _Import:
@@ -70,7 +69,7 @@ class _Import:
         self.outcome = Imported()
         self._first_arrival: int | None = None
         self._days: dict[int, tuple[int, int]] = {}
-        self._channels: dict[str, None] = dict.fromkeys(archive.columns(station))
+        self._channels: dict[str, None] = dict.fromkeys(archive.channels.names(station))
         self._period = (times.END_OF_TIME, 0)
 
     def _arrival_numbers(self, count: int) -> Integers:
@@ -87,10 +86,10 @@ class _Import:
         if len(self._channels) > MAX_CHANNELS:
             raise UserError(f"a station can have {MAX_CHANNELS} channels")
         close_day(self._archive, self._station, day)
-        stored = next(self._archive.closed(self._station, "day = ?", day), None)
+        stored = self._archive.closed_day(self._station, day)
         there = stored.frame if stored else empty_frame()
         same_time = np.isin(frame.time, there.time)
-        new = frame.take(~same_time & _in_the_open(frame, there))
+        new = frame.take(~same_time & _is_uncovered(frame, there))
         self.outcome.known += len(frame) - len(new) - int(same_time.sum())
         completed = _completed(there, frame.take(same_time), self.outcome)
         if completed is there and not len(new):
@@ -98,7 +97,7 @@ class _Import:
         merged = stored and replace(stored, frame=completed)
         if len(new):
             new = replace(new, arrival=self._arrival_numbers(len(new)))
-            added = Stored(new, np.full(len(new), "", object), np.zeros(len(new), np.int64))
+            added = StoredRecords.without_identity(new)
             merged = merged.joined(added) if merged else added
             self.outcome.added += len(new)
         assert merged
@@ -119,11 +118,11 @@ class _Import:
         with archive.writing():
             rows = [(station, day, *arrivals) for day, arrivals in self._days.items()]
             archive.db.executemany("INSERT OR REPLACE INTO closed_days VALUES (?, ?, ?, ?)", rows)
-            archive.add_columns(station, self._channels)
+            archive.channels.add(station, self._channels)
             if (archive.progress(station).latest_time or 0) < (last := self._period[1] - 1) <= times.now():
                 query = "UPDATE stations SET latest_time = ?1, latest_received = ?1 WHERE id = ?2"
                 archive.db.execute(query, (last, station))
-            revise(archive, station, *self._period, None if self.outcome.completed else self._first_arrival)
+            archive.revisions.add(station, *self._period, None if self.outcome.completed else self._first_arrival)
 
 
 def import_frames(archive: Archive, station: str, frames: Iterable[Frame], count: int) -> Imported:

@@ -30,11 +30,14 @@ def append(
     usual_interval: float,
     live: Record | None = None,
 ) -> Outcome:
-    """Store those of `records` that are new. `live` is one that its station has just measured."""
+    """Store those of `records` that are new. `live` is one that its station has just measured.
+
+    `usual_interval` is the seconds that a record stands for when neither it nor its neighbours show that.
+    """
     with archive.writing():
         archive.db.execute("INSERT OR IGNORE INTO stations (id) VALUES (?)", (station,))
         arrival, latest, received = start = archive.progress(station)
-        columns = archive.columns(station)
+        columns = archive.channels.names(station)
         known = set(columns)
         refused = []
         now = times.now()
@@ -43,7 +46,7 @@ def append(
                 if len(known.union(record.values)) > MAX_CHANNELS:
                     refused.append(record)
                     continue
-                columns = archive.add_columns(station, record.values)
+                columns = archive.channels.add(station, record.values)
                 known = set(columns)
             if not _is_new(archive, station, record):
                 continue
@@ -54,7 +57,7 @@ def append(
             _insert(archive, station, arrival, record, interval, columns)
             # After a clock steps back, the present is no longer the greatest time.
             is_newest = latest is None or record.time >= latest or latest > now + CLOCK_TOLERANCE
-            if record is live or (is_newest and interval):
+            if record is live or (is_newest and interval > 0):
                 latest, received = record.time, now
         archive.db.execute(
             "UPDATE stations SET last_arrival = ?, latest_time = ?, latest_received = ? WHERE id = ?",
@@ -78,12 +81,13 @@ def _insert(archive: Archive, station: str, arrival: int, record: Record, interv
 
 
 def _is_new(archive: Archive, station: str, record: Record) -> bool:
+    """A numbered record is known by its stream and number, and a plain publisher's by its time."""
     if record.stream is not None:
         return mark_seen(archive, station, record.stream, record.seq, record.seq)
     query = "SELECT 1 FROM records INDEXED BY records_by_time WHERE station = ? AND time = ? AND stream = ''"
     if archive.db.execute(query, (station, record.time)).fetchone():
         return False
-    for day in archive.closed(station, "day = ?", record.time - record.time % times.DAY):
+    if day := archive.closed_day(station, times.round_down(record.time, times.DAY)):
         first, last = day.frame.time.searchsorted((record.time, record.time + 1))
         if "" in day.stream[first:last]:
             return False

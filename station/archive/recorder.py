@@ -1,4 +1,8 @@
-"""From MQTT into the archive. A receipt goes out only after the commit."""
+"""From MQTT into the archive. A receipt goes out only after the commit.
+
+Messages gather in an inbox for each station. Whatever has gathered while the last commit ran goes into the next, so one
+sync of the disk serves many records. A commit that fails is tried again for as long as it takes.
+"""
 
 import asyncio
 import contextlib
@@ -8,13 +12,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from msgspec import Struct, structs
+from msgspec import structs
 
 from station.archive.closing import DayCloser
 from station.archive.doorbell import Doorbell
 from station.archive.intake import append
-from station.archive.repair import ask_for_repair, open_for_recording, repair_if_asked
+from station.archive.repair import ask_for_repair_if_damaged, open_for_recording, repair_if_asked
 from station.archive.store import Archive, StorageError
+from station.archive.tables.state import Refusals
 from station.mqtt import payloads
 from station.mqtt.client import Broker, Connection, Handler
 from station.mqtt.payloads import Malformed, Receipt, Status, station_of, topic
@@ -22,28 +27,20 @@ from station.readings import times
 from station.readings.quantities import MAX_CHANNELS
 from station.readings.records import Record
 from station.settings.schema import Station
-from station.support.database import is_damage
 from station.support.errors import reason
 from station.support.tasks import Worker, background, keep_running
 
 log = logging.getLogger(__name__)
 
 MAX_WAITING_VALUES = 200_000  # for each station, so that one that floods costs the others nothing
-_LOOK_FOR_FINISHED_DAYS = 60.0
-
-
-class Refusals(Struct):
-    """Messages that were not recorded."""
-
-    count: int = 0
-    last_reason: str = ""
-    last_time: int = 0
+_RECORD_OVERHEAD = 4  # a record's time, interval, stream and number count as values too
+_CLOSE_DAYS_EVERY = 60.0
 
 
 @dataclass
 class _Inbox:
     records: list[Record] = field(default_factory=list)
-    size: int = 0
+    size: int = 0  # in values
     live: Record | None = None
     status: Status | None = None
     refusals: Refusals = field(default_factory=Refusals)
@@ -57,14 +54,15 @@ class Recorder:
         broker: Broker,
         doorbell: Doorbell,
         *,
-        keeps_house: bool = True,
+        maintains_archive: bool = True,
     ) -> None:
-        """A replay's recorder leaves repairs and the closing of days to the station's own."""
-        self._keeps_house = keeps_house
+        """With `maintains_archive` it also repairs it and closes days, which a replay's recorder must not."""
+        self._maintains_archive = maintains_archive
         self._stations = {station.id: station for station in stations}
-        self._joining = {s.id: s.plant.slow_channels.keys() if s.devices else set() for s in stations}
+        # Channels that other publishers add to a polled station's records, now and then.
+        self._slow_channels = {s.id: s.plant.slow_channels.keys() if s.devices else set() for s in stations}
         self._doorbell = doorbell
-        self._archive = open_for_recording(data_dir, list(self._stations)) if keeps_house else Archive(data_dir)
+        self._archive = open_for_recording(data_dir, list(self._stations)) if maintains_archive else Archive(data_dir)
         self._worker = Worker("recorder")
         self._inboxes: defaultdict[str, _Inbox] = defaultdict(_Inbox)
         self._waiting = asyncio.Event()
@@ -104,10 +102,14 @@ class Recorder:
         except Malformed as error:
             self._refuse(topic_name, error)
             return None
-        if record.stream is None and record.values and record.values.keys() <= self._joining[station_of(topic_name)]:
+        if (
+            record.stream is None
+            and record.values
+            and record.values.keys() <= self._slow_channels[station_of(topic_name)]
+        ):
             record.interval = 0  # its values are held into the polled records, which stand for the time
         inbox.records.append(record)
-        inbox.size += len(record.values) + len(record.flags) + 4
+        inbox.size += len(record.values) + len(record.flags) + _RECORD_OVERHEAD
         self._waiting.set()
         return record
 
@@ -152,13 +154,12 @@ class Recorder:
                 return await asyncio.shield(self._worker.run(self._commit, inboxes))
             except StorageError as error:
                 log.error("cannot write the archive in %s: %s", self._archive.data_dir, reason(error))
-                if is_damage(error):
-                    ask_for_repair(self._archive.data_dir)
+                ask_for_repair_if_damaged(self._archive.data_dir, error)
                 await asyncio.sleep(1)
 
     def _commit(self, inboxes: dict[str, _Inbox]) -> dict[str, list[Record]]:
         archive = self._archive
-        if self._keeps_house:
+        if self._maintains_archive:
             repair_if_asked(archive)
         refused: dict[str, list[Record]] = defaultdict(list)
         with archive.writing():
@@ -168,13 +169,13 @@ class Recorder:
                     refused[station] = append(archive, station, inbox.records, interval, inbox.live).refused
                 if status := inbox.status:
                     if status.time is None:  # a last will knows nothing of the devices
-                        known = archive.state(station, "status", Status) or status
+                        known = archive.state.daq_status.get(station) or status
                         status = structs.replace(known, online=status.online)
-                    archive.set_state(station, "status", status)
+                    archive.state.daq_status.put(station, status)
                 if inbox.refusals.count:
-                    earlier = archive.state(station, "refusals", Refusals) or Refusals()
+                    earlier = archive.state.refusals.get(station)
                     total = structs.replace(inbox.refusals, count=earlier.count + inbox.refusals.count)
-                    archive.set_state(station, "refusals", total)
+                    archive.state.refusals.put(station, total)
         return refused
 
     async def _close_days(self) -> None:
@@ -182,12 +183,11 @@ class Recorder:
         closer = DayCloser(archive)
         try:
             while True:
-                for station in self._stations if self._keeps_house else ():
-                    await worker.run(closer.look, station, times.now())
-                await asyncio.sleep(_LOOK_FOR_FINISHED_DAYS)
+                for station in self._stations if self._maintains_archive else ():
+                    await worker.run(closer.close_quiet_days, station, times.now())
+                await asyncio.sleep(_CLOSE_DAYS_EVERY)
         except StorageError as error:
-            if is_damage(error):
-                ask_for_repair(archive.data_dir)
+            ask_for_repair_if_damaged(archive.data_dir, error)
             raise
         finally:
             worker.close(archive.close)

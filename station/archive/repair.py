@@ -8,13 +8,12 @@ import subprocess
 from datetime import UTC
 from pathlib import Path
 
-from msgspec import Struct
-
 from station.archive.closing import note_closed
 from station.archive.day_files import DamagedDay, read_day
 from station.archive.intake import mark_seen
 from station.archive.store import Archive, database_path
 from station.archive.tables.schema import FORMAT_VERSION, SCHEMA
+from station.archive.tables.state import EVERY_STATION, Repair
 from station.mqtt.payloads import ranges_of
 from station.readings import times
 from station.support.database import damaged_name, is_damage, open_database, set_aside
@@ -22,25 +21,21 @@ from station.support.errors import UserError
 
 log = logging.getLogger(__name__)
 
-EVERY_STATION = ""
 _PAGE_COUNT = slice(28, 32)  # in SQLite's header
 
 
-class Repair(Struct):
-    time: int
-    kept_as: str
-
-
 def last_repair(archive: Archive) -> Repair | None:
-    return archive.state(EVERY_STATION, "repair", Repair)
+    return archive.state.last_repair.get(EVERY_STATION)
 
 
 def _request_path(data_dir: Path) -> Path:
     return data_dir / "repair-wanted"
 
 
-def ask_for_repair(data_dir: Path) -> None:
-    _request_path(data_dir).touch()
+def ask_for_repair_if_damaged(data_dir: Path, error: BaseException) -> None:
+    """Any service can ask; the recorder does it before its next commit."""
+    if is_damage(error):
+        _request_path(data_dir).touch()
 
 
 def _is_damaged(archive: Archive, check: str) -> bool:
@@ -96,12 +91,11 @@ def _repair_in_place(archive: Archive) -> None:
 
 def _after_damage(archive: Archive, kept: Path) -> None:
     with archive.writing():
-        # Followers start again, which rebuilds the rollups and is harmless to InfluxDB.
-        archive.db.execute("DELETE FROM state WHERE key LIKE 'position %'")
-        archive.set_state(EVERY_STATION, "repair", Repair(times.now(), kept.name))
+        archive.positions.start_over_after_damage()
+        archive.state.last_repair.put(EVERY_STATION, Repair(times.now(), kept.name))
         recent = [station for (station,) in archive.db.execute("SELECT DISTINCT station FROM records")]
         for station in {*recent, *(folder.name for folder in archive.data_dir.glob("archive/*"))}:
-            _find_again(archive, station)
+            _adopt_day_files(archive, station)
 
 
 def _renew_first_page(path: Path) -> None:
@@ -129,7 +123,7 @@ def _open_sound(data_dir: Path, *, rebuild: bool = False) -> Archive:
     return archive
 
 
-def _open_at_any_cost(data_dir: Path) -> Archive:
+def _open_or_start_afresh(data_dir: Path) -> Archive:
     path = database_path(data_dir)
     for has_failed in (False, True):
         try:
@@ -148,14 +142,14 @@ def _open_at_any_cost(data_dir: Path) -> Archive:
 
 def open_for_recording(data_dir: Path, stations: list[str]) -> Archive:
     """The archive: repaired if need be, or begun again from its closed days if the SQLite file is gone or ruined."""
-    archive = _open_at_any_cost(data_dir)
+    archive = _open_or_start_afresh(data_dir)
     known = archive.last_arrivals()
     for station in set(stations) - known.keys():
-        _find_again(archive, station)
+        _adopt_day_files(archive, station)
     return archive
 
 
-def _find_again(archive: Archive, station: str) -> None:
+def _adopt_day_files(archive: Archive, station: str) -> None:
     """Enter the closed days that the tables do not list, and number new records past all that exist."""
     db = archive.db
     with archive.writing():
@@ -182,7 +176,7 @@ def _adopt_day(archive: Archive, station: str, day: int, path: Path) -> int:
         set_aside(path, error)
         return 0
     note_closed(archive, station, day, stored)
-    archive.add_columns(station, stored.frame.values)
+    archive.channels.add(station, stored.frame.values)
     for stream in set(stored.stream) - {""}:
         for run in ranges_of(stored.seq[stored.stream == stream].tolist()):
             mark_seen(archive, station, stream, *run)

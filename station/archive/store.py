@@ -1,18 +1,34 @@
-"""The source of truth: recent records in SQLite, closed days in Parquet, read as one."""
+"""The source of truth: recent records in SQLite, closed days in Parquet, read as one.
+
+A record is written to SQLite first, under its station's next arrival number. When its UTC day has ended, the day is
+closed: its records move into one file. A late record waits in SQLite and is read together with that file, until the day
+is closed again. `closed_days` lists the last arrival number in each file, and rows past that are not read, so that
+replacing a file and committing are one step to a reader.
+"""
 
 import json
 import logging
+import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
 
-from station.archive.day_files import DamagedDay, Stored, day_path, read_day
+from station.archive.day_files import DamagedDay, StoredRecords, day_path, read_day
+from station.archive.tables.alert_state import AlertState
+from station.archive.tables.alerts import Alerts
+from station.archive.tables.columns import Columns
+from station.archive.tables.outbox import Outbox
+from station.archive.tables.positions import Positions
+from station.archive.tables.replays import Replays
+from station.archive.tables.revisions import Revisions
+from station.archive.tables.rollups import RollupRows
 from station.archive.tables.schema import FORMAT_VERSION, SCHEMA
+from station.archive.tables.sessions import Sessions
+from station.archive.tables.state import State
 from station.readings import times
 from station.readings.frame import FlagBits, Frame, Integers, concatenate
 from station.support.database import open_database, set_aside, transaction
@@ -20,8 +36,7 @@ from station.support.errors import UserError
 
 log = logging.getLogger(__name__)
 
-ColumnKind = Literal["records", "rollups"]
-T = TypeVar("T")
+_MOST_ARRIVALS_LOOKED_AT = 2000
 
 
 class Progress(NamedTuple):
@@ -39,7 +54,17 @@ class Archive:
 
     def __init__(self, data_dir: Path, *, durable: bool = False) -> None:
         self.data_dir = data_dir
-        self.db = open_database(database_path(data_dir), SCHEMA, FORMAT_VERSION, durable=durable)
+        self.db = open_database(database_path(data_dir), SCHEMA, FORMAT_VERSION, durable=durable)  # for this package
+        self.channels = Columns(self.db, "records")
+        self.revisions = Revisions(self.db)
+        self.positions = Positions(self.db)
+        self.rollups = RollupRows(self.db)
+        self.alerts = Alerts(self.db)
+        self.alert_state = AlertState(self.db)
+        self.outbox = Outbox(self.db)
+        self.sessions = Sessions(self.db)
+        self.replays = Replays(self.db)
+        self.state = State(self.db)
 
     @classmethod
     def has_records(cls, data_dir: Path, station: str) -> bool:
@@ -74,51 +99,34 @@ class Archive:
     def last_arrivals(self) -> dict[str, int]:
         return dict(self.db.execute("SELECT id, last_arrival FROM stations"))
 
-    def columns(self, station: str, kind: ColumnKind = "records") -> list[str]:
-        """Stored rows are packed numbers in this order. The list only ever grows."""
-        query = "SELECT name FROM columns WHERE station = ? AND kind = ? ORDER BY position"
-        return [name for (name,) in self.db.execute(query, (station, kind))]
-
-    def add_columns(self, station: str, names: Iterable[str], kind: ColumnKind = "records") -> list[str]:
-        columns = self.columns(station, kind)
-        known = set(columns)
-        new = [name for name in dict.fromkeys(names) if name not in known]
-        rows = [(station, kind, position, name) for position, name in enumerate(new, len(columns))]
-        self.db.executemany("INSERT INTO columns VALUES (?, ?, ?, ?)", rows)
-        return columns + new
-
-    def state(self, station: str, key: str, kind: type[T]) -> T | None:
-        row = self.db.execute("SELECT value FROM state WHERE station = ? AND key = ?", (station, key)).fetchone()
-        return msgspec.json.decode(row[0], type=kind) if row and row[0] != "null" else None
-
-    def set_state(self, station: str, key: str, value: object) -> None:
-        text = msgspec.json.encode(value).decode()
-        self.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", (station, key, text))
-
     def read(self, station: str, start: int, end: int) -> Frame:
         """Raw records from `start` up to but not including `end`, by time and then by arrival."""
         with self.reading():
             closed = [
                 day.frame.between(start, end)
-                for day in self.closed(station, "day > ? AND day < ?", start - times.DAY, end)
+                for day in self._closed_days(station, "day > ? AND day < ?", start - times.DAY, end)
             ]
             return concatenate([*closed, self.recent(station, start, end).frame]).in_time_order()
 
-    def recent(self, station: str, start: int, end: int) -> Stored:
+    def recent(self, station: str, start: int, end: int) -> StoredRecords:
+        """The period's records that are still in SQLite."""
         rows = self.db.execute(
             "SELECT time, interval, arrival, stream, seq, readings, flags FROM records"
             " INDEXED BY records_by_time WHERE station = ? AND time >= ? AND time < ? ORDER BY time, arrival",
             (station, start, end),
         ).fetchall()
-        return _unpack(rows, self.columns(station))
+        return _unpack(rows, self.channels.names(station))
 
-    def closed(self, station: str, condition: str, *arguments: int) -> Iterator[Stored]:
+    def closed_day(self, station: str, day: int) -> StoredRecords | None:
+        return next(self._closed_days(station, "day = ?", day), None)
+
+    def _closed_days(self, station: str, condition: str, *arguments: int) -> Iterator[StoredRecords]:
         query = f"SELECT day, last_arrival FROM closed_days WHERE station = ? AND {condition} ORDER BY day"
         for day, last_arrival in self.db.execute(query, (station, *arguments)).fetchall():
-            if stored := self._closed_day(station, day, last_arrival):
+            if stored := self._read_day_file(station, day, last_arrival):
                 yield stored
 
-    def _closed_day(self, station: str, day: int, last_arrival: int) -> Stored | None:
+    def _read_day_file(self, station: str, day: int, last_arrival: int) -> StoredRecords | None:
         path = day_path(self.folder(station), day)
         try:
             stored = read_day(path)
@@ -138,10 +146,20 @@ class Archive:
             query = "SELECT time FROM records WHERE station = ? AND arrival > ? AND arrival <= ?"
             found = [np.array([time for (time,) in self.db.execute(query, (station, after, after + count))], np.int64)]
             if len(found[0]) < count:
-                for day in self.closed(station, "last_arrival > ? AND first_arrival <= ?", after, after + count):
+                for day in self._closed_days(station, "last_arrival > ? AND first_arrival <= ?", after, after + count):
                     frame = day.frame
                     found.append(frame.time[(frame.arrival > after) & (frame.arrival <= after + count)])
         return np.sort(np.concatenate(found))
+
+    def is_followed(self, station: str, follower: str, before: int = times.END_OF_TIME) -> bool:
+        """Whether a follower has dealt with every revision, and with every record that is older than `before`."""
+        position = self.positions.get(station, follower)
+        waiting = self.progress(station).last_arrival - position.arrival
+        if waiting > _MOST_ARRIVALS_LOOKED_AT or self.revisions.after(station, position.revision):
+            return False
+        if waiting <= 0:
+            return True
+        return before < times.END_OF_TIME and not (self.arrivals(station, position.arrival, waiting) < before).any()
 
     def stored_earlier(self, station: str, start: int, end: int, arrival: int) -> Integers:
         """The times, in order, of the period's records that had come by `arrival`."""
@@ -151,7 +169,7 @@ class Archive:
         )
         with self.reading():
             found = [np.array([time for (time,) in self.db.execute(query, (station, start, end, arrival))], np.int64)]
-            for day in self.closed(
+            for day in self._closed_days(
                 station, "day > ? AND day < ? AND first_arrival <= ?", start - times.DAY, end, arrival
             ):
                 frame = day.frame
@@ -166,7 +184,7 @@ class Archive:
             (first,) = self.db.execute(query, (station, days[-1] + times.DAY if days else 0)).fetchone()
             if first is None:
                 return days
-            days.append(first - first % times.DAY)
+            days.append(times.round_down(first, times.DAY))
 
     def days(self, station: str, start: int = 0, end: int = times.END_OF_TIME) -> list[tuple[int, int]]:
         """The part within `start` and `end` of each UTC day that has records."""
@@ -175,8 +193,18 @@ class Archive:
             days = sorted({*closed, *self.open_days(station)})
         return [(max(day, start), min(day + times.DAY, end)) for day in days if start - times.DAY < day < end]
 
+    def erase_replay(self, id: str) -> None:
+        """Everything that is stored under a replay's id."""
+        assert "~" in id
+        query = "SELECT m.name FROM sqlite_schema m, pragma_table_info(m.name) c WHERE m.type = 'table' AND c.name = ?"
+        shutil.rmtree(self.folder(id), ignore_errors=True)
+        with self.writing():
+            for (table,) in self.db.execute(query, ("station",)).fetchall():
+                self.db.execute(f"DELETE FROM {table} WHERE station = ?", (id,))
+            self.db.execute("DELETE FROM stations WHERE id = ?", (id,))
 
-def _unpack(rows: Sequence[tuple[Any, ...]], names: list[str]) -> Stored:
+
+def _unpack(rows: Sequence[tuple[Any, ...]], names: list[str]) -> StoredRecords:
     time, interval, arrival, stream, seq, readings, flag_texts = zip(*rows, strict=True) if rows else [()] * 7
     missing = np.full(len(names), np.nan, "<f8").tobytes()
     packed = b"".join(blob + missing[len(blob) :] for blob in readings)
@@ -195,7 +223,7 @@ def _unpack(rows: Sequence[tuple[Any, ...]], names: list[str]) -> Stored:
         dict(zip(names, matrix, strict=True)),
         flags,
     )
-    return Stored(frame, np.array(stream, dtype=object), np.array(seq, np.int64))
+    return StoredRecords(frame, np.array(stream, dtype=object), np.array(seq, np.int64))
 
 
 StorageError = (sqlite3.Error, OSError)

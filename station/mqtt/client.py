@@ -1,4 +1,4 @@
-"""An MQTT connection that comes back by itself."""
+"""An MQTT connection that reconnects by itself."""
 
 import asyncio
 import contextlib

@@ -22,6 +22,14 @@ def now() -> int:
     return int(time.time() * SECOND)
 
 
+def round_down(moment: int, step: int) -> int:
+    return moment - moment % step
+
+
+def round_up(moment: int, step: int) -> int:
+    return moment + -moment % step
+
+
 def to_datetime(moment: int) -> datetime:
     return _EPOCH + timedelta(milliseconds=moment)
 

@@ -4,12 +4,11 @@ import sqlite3
 
 from daq.delivery import Delivery
 from daq.journal import Entry, Journal
-from station.archive.doorbell import Doorbell
+from station.archive import Archive, Doorbell
 from station.archive.recorder import Recorder
-from station.archive.store import Archive
 from station.mqtt import client
 from station.mqtt.client import Broker, Connection
-from station.mqtt.payloads import Status, encode_reading
+from station.mqtt.payloads import encode_reading
 from station.readings import times
 from station.readings.records import Record
 from station.settings.schema import Mqtt
@@ -84,7 +83,7 @@ async def test_on_a_full_disk_records_wait_in_memory_and_still_arrive(tmp_path, 
         async with background(recorder.run()):
             archive = Archive(tmp_path)
             await eventually(lambda: archive.progress("roof").last_arrival == 200)
-            assert "disk is full" in archive.state("roof", "status", Status).problem
+            assert "disk is full" in archive.state.daq_status.get("roof").problem
     assert counters(tmp_path) == list(range(200))
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 import exergon
+from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice
-from tests.support.servers import Exergon, get_json, run_exergon, wait_until
+from tests.support.servers import Exergon, get_json, wait_until
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/station.toml"))
 

@@ -4,7 +4,8 @@ import subprocess
 import pytest
 
 from exergon.api.stations import load_station
-from tests.support.servers import program, run_exergon
+from tests.support.command import run_exergon
+from tests.support.servers import program
 from tests.support.stations import REFERENCE, SITE, write_station
 
 

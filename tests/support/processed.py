@@ -1,8 +1,12 @@
 """Running processing over an archive, without a broker."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+from processing.alerts.tracker import judge_archive
 from processing.service import Processing
 from processing.totals import rollup_store
-from station.archive.doorbell import Doorbell
+from station.archive import Doorbell
 from station.readings import times
 from tests.support.stations import station_from
 
@@ -10,9 +14,13 @@ STATION = station_from()
 
 
 async def process(folder, station=STATION):
-    service = Processing([station], folder, None, Doorbell())
-    await service.follower.catch_up(service)
-    service.follower.close()
+    await Processing([station], folder, None, Doorbell()).catch_up()
+
+
+def judge(archive, station=STATION):
+    """On a thread, since Playwright leaves an event loop running on this one."""
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, judge_archive(archive.data_dir, station)).result()
 
 
 def daily_kwh(archive, name="pv_power"):

@@ -1,14 +1,12 @@
 """An archive with an eventful morning in it."""
 
-from processing.alerts.service import catch_up
 from simulators.reference import WIRING_FILE
-from station.archive.settings_history import adopt_settings
-from station.archive.store import Archive
-from station.archive.tables.sessions import add_session
+from station.archive import Archive, adopt_settings, close_day
 from station.readings import times
 from station.readings.frame import concatenate
+from tests.support.processed import judge
 from tests.support.simulated import WIRED, Run
-from tests.support.stations import JUNE, REFERENCE, store
+from tests.support.stations import JUNE, REFERENCE, frame_of, store
 
 WIRED_TEXT = REFERENCE + WIRING_FILE.read_text()
 SESSION = "Morning <b>1</b>"
@@ -24,6 +22,15 @@ def record_a_morning(folder):
     archive = Archive(folder)
     adopt_settings(archive, WIRED)
     store(archive, concatenate(parts))
-    catch_up(archive, WIRED)
-    add_session(archive, "roof", SESSION, "=notes", (JUNE, run.now))
+    judge(archive, WIRED)
+    archive.sessions.add("roof", SESSION, "=notes", (JUNE, run.now))
+    return archive
+
+
+def with_closed_days(folder, count):
+    archive = Archive(folder)
+    for day in range(count):
+        store(archive, frame_of({"pv_power": [600] * 60}, start=JUNE + day * times.DAY), f"day {day}")
+    for day in archive.open_days("roof"):
+        close_day(archive, "roof", day)
     return archive

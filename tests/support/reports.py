@@ -3,7 +3,7 @@
 import json
 import re
 
-from tests.support.servers import run_exergon
+from tests.support.command import run_exergon
 
 
 def report_json(*arguments):

@@ -8,7 +8,7 @@ import threading
 
 import pandas as pd
 
-from tests.support.servers import run_exergon
+from tests.support.command import run_exergon
 from tests.support.stations import SITE
 
 

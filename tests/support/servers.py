@@ -73,11 +73,6 @@ def get_json(url, **query):
     return json.loads(fetch(f"{url}?{urllib.parse.urlencode(query)}" if query else url))
 
 
-def run_exergon(*arguments, **options):
-    command = [sys.executable, "-m", "exergon", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=2 * PATIENCE, **options)
-
-
 class Child:
     port = None
 

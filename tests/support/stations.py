@@ -7,7 +7,7 @@ import numpy as np
 
 from exergon.api.stations import load_station
 from simulators.reference import PLANT_FILE
-from station.archive.intake import append
+from station.archive import append
 from station.readings import times
 from station.readings.frame import Frame
 from station.readings.records import Record

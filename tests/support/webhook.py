@@ -10,6 +10,9 @@ class Webhook(HTTPServer):
         self.received, self.refusals = [], refusals
 
         class Handler(BaseHTTPRequestHandler):
+            def log_message(*_):
+                """It would land in the stderr of a command that runs in this process."""
+
             def do_POST(handler):
                 message = json.loads(handler.rfile.read(int(handler.headers["Content-Length"])))
                 self.refusals -= 1

@@ -1,8 +1,7 @@
 """Periods whose results have changed with no new arrival: by an import, or by corrected settings."""
 
+import sqlite3
 from typing import NamedTuple
-
-from station.archive.store import Archive
 
 
 class Revision(NamedTuple):
@@ -13,14 +12,19 @@ class Revision(NamedTuple):
     first_arrival: int | None
 
 
-def revise(archive: Archive, station: str, start: int, end: int, first_arrival: int | None = None) -> None:
-    archive.db.execute("INSERT INTO revisions VALUES (NULL, ?, ?, ?, ?)", (station, start, end, first_arrival))
+class Revisions:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
 
+    def add(self, station: str, start: int, end: int, first_arrival: int | None = None) -> None:
+        self._db.execute("INSERT INTO revisions VALUES (NULL, ?, ?, ?, ?)", (station, start, end, first_arrival))
 
-def revisions_after(archive: Archive, station: str, number: int) -> list[Revision]:
-    query = "SELECT number, start, end, first_arrival FROM revisions WHERE number > ? AND station = ? ORDER BY number"
-    return [Revision(*row) for row in archive.db.execute(query, (number, station))]
+    def after(self, station: str, number: int) -> list[Revision]:
+        query = (
+            "SELECT number, start, end, first_arrival FROM revisions WHERE number > ? AND station = ? ORDER BY number"
+        )
+        return [Revision(*row) for row in self._db.execute(query, (number, station))]
 
-
-def last_revisions(archive: Archive) -> dict[str, int]:
-    return dict(archive.db.execute("SELECT station, max(number) FROM revisions GROUP BY station"))
+    def last_numbers(self) -> dict[str, int]:
+        """By station."""
+        return dict(self._db.execute("SELECT station, max(number) FROM revisions GROUP BY station"))

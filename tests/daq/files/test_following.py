@@ -1,6 +1,6 @@
 import pytest
 
-from station.archive.store import Archive
+from station.archive import Archive
 from station.readings import times
 from tests.support.servers import get_json, wait_until
 from tests.support.stations import JUNE, SITE, write_station

@@ -12,17 +12,17 @@ import yaml
 from dashboards.grafana import provisioning
 from dashboards.grafana.boards import dashboards, influx_zone
 from exergon.api.stations import load_station
-from processing.alerts.service import catch_up
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.outputs.influx_writer import InfluxWriter
-from station.archive.doorbell import Doorbell
-from station.archive.store import Archive
+from station.archive import Archive, Doorbell
 from station.mqtt.payloads import DeviceStatus, Status
 from station.readings import times
 from station.settings.schema import InfluxDb, Site, Station
 from station.support.tasks import background
+from tests.support.command import run_exergon
 from tests.support.generated import assert_current
-from tests.support.servers import Influxd, eventually, run_exergon
+from tests.support.processed import judge
+from tests.support.servers import Influxd, eventually
 from tests.support.simulated import simulate
 from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store, write_station
 
@@ -101,9 +101,9 @@ def filled(tmp_path_factory):
 
     store(archive, raw.take((raw.arrival < 1001) | (raw.arrival > 1300)))
     store(archive, frame_of({"pv_power": [9e4] * 20}), station=replay.id)
-    catch_up(archive, STATION)
+    judge(archive, STATION)
     status = Status(online=True, time=times.to_datetime(times.now()), devices={"logger": DeviceStatus(state="ok")})
-    archive.set_state("roof", "status", status)
+    archive.state.daq_status.put("roof", status)
 
     async def write(influxd):
         async with background(InfluxWriter([STATION, replay], folder, InfluxDb(url=influxd.url), Doorbell()).run()):
@@ -115,7 +115,7 @@ def filled(tmp_path_factory):
 
     with Influxd(folder) as influxd, contextlib.closing(archive):
         asyncio.run(write(influxd))
-        yield influxd, Results(archive, STATION).between(0, times.END_OF_TIME)
+        yield influxd, ResultReader(archive, STATION).between(0, times.END_OF_TIME)
 
 
 def run(influxd, query, interval="6h", **chosen):

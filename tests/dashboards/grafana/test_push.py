@@ -4,11 +4,15 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from tests.support.servers import free_port, run_exergon
+from tests.support.command import run_exergon
+from tests.support.servers import free_port
 from tests.support.stations import REFERENCE, write_station
 
 
 class MockGrafana(BaseHTTPRequestHandler):
+    def log_message(*_):
+        """It would land in the stderr of the command, which runs in this process."""
+
     """The documented HTTP API, as far as `push` uses it."""
 
     def respond(self):

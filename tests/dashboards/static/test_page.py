@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 from pymodbus.client import ModbusTcpClient
 
 from exergon.api.stations import load_station
-from station.archive.store import Archive
+from station.archive import Archive
 from station.readings import times
 from tests.support.rig import service_tables
 from tests.support.servers import free_port, wait_until

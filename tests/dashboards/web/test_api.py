@@ -6,8 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from dashboards.catalogue import PANELS
 from dashboards.web.guard import check_exposure
 from dashboards.web.server import WebService
-from station.archive.doorbell import Doorbell
-from station.archive.store import Archive
+from station.archive import Archive, Doorbell
 from station.readings import times
 from station.readings.quantities import QUANTITIES
 from station.settings.schema import Web

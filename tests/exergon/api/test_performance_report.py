@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import exergon
-from station.archive.store import Archive
+from station.archive import Archive
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.reports import open_report, readable_text, report_json
 from tests.support.simulated import WIRED, simulate

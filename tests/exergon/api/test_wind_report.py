@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import exergon
+from tests.support.command import run_exergon
 from tests.support.reports import open_report, readable_text, report_json
-from tests.support.servers import run_exergon
 
 TURBINES = """
 [turbines."<img src=x onerror=alert(1)>"]

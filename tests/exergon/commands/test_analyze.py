@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.support.check_values import EXPECTED
-from tests.support.servers import run_exergon
+from tests.support.command import run_exergon
 from tests.support.stations import REFERENCE, SANDIA, readings_csv, write_station
 
 

@@ -7,7 +7,8 @@ from daq import ports
 from daq.profiles import profile_paths
 from exergon.api.stations import load_station
 from station.settings.wiring import SerialBus
-from tests.support.servers import free_port, get_json, run_exergon, wait_until
+from tests.support.command import run_exergon
+from tests.support.servers import free_port, get_json, wait_until
 from tests.support.stations import SITE, write_station
 
 WIRING = """

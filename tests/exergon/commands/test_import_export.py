@@ -8,15 +8,13 @@ import pyarrow.parquet
 import pytest
 
 import exergon
-from processing.service import Processing
-from station.archive import importing, settings_history
-from station.archive.doorbell import Doorbell
-from station.archive.store import Archive
+from station.archive import Archive, adopt_settings, correct_settings, import_frames
 from station.readings import times
 from tests.support.check_values import EXPECTED, READINGS
+from tests.support.command import run_exergon
 from tests.support.processed import daily_kwh, process
 from tests.support.rig import exported, service_tables
-from tests.support.servers import get_json, run_exergon, wait_until
+from tests.support.servers import get_json, wait_until
 from tests.support.stations import JUNE, POINT, REFERENCE, frame_of, readings_csv, station_from, store, write_station
 
 
@@ -77,14 +75,14 @@ def test_an_import_that_fails_midway_leaves_nothing_behind(tmp_path):
     archive = Archive(tmp_path)
     store(archive, frame_of({"load_power": 5}))
     with pytest.raises(OSError, match="full"):
-        importing.import_frames(archive, "roof", frames(), 200)
+        import_frames(archive, "roof", frames(), 200)
     everything = archive.read("roof", 0, times.END_OF_TIME)
     assert [everything.values_at(row) for row in range(len(everything))] == [{"load_power": 5}]
-    assert archive.columns("roof") == ["load_power"] and len(list(tmp_path.glob("archive/roof/**/*"))) == 1
+    assert archive.channels.names("roof") == ["load_power"] and len(list(tmp_path.glob("archive/roof/**/*"))) == 1
 
 
 async def test_a_file_fills_a_gap_in_live_data_without_counting_any_time_twice(tmp_path):
-    archive, processing = Archive(tmp_path), Processing([station_from()], tmp_path, None, Doorbell())
+    archive = Archive(tmp_path)
     store(archive, frame_of({"pv_power": [600] * 1800}, step=1, start=JUNE + 300))
     await process(tmp_path)
 
@@ -93,8 +91,8 @@ async def test_a_file_fills_a_gap_in_live_data_without_counting_any_time_twice(t
         yield frame_of({"pv_power": 0}, start=JUNE + times.DAY)
         store(archive, frame_of({"pv_power": 1800}, step=2, start=JUNE + times.HOUR), "live, meanwhile")
 
-    assert importing.import_frames(archive, "roof", frames(), 61).added == 31
-    await processing.follower.catch_up(processing)
+    assert import_frames(archive, "roof", frames(), 61).added == 31
+    await process(tmp_path)
     assert list(daily_kwh(archive).values()) == pytest.approx([0.601, 0])
 
 
@@ -151,12 +149,12 @@ def test_reprocess_corrects_a_period_everywhere_and_keeps_the_raw_readings(tmp_p
 
 def test_a_reprocess_that_was_interrupted_is_finished_by_the_service_alerts_included(tmp_path, run, exergon):
     archive, wrong = Archive(tmp_path / "data"), station_from(REFERENCE.replace("= 750", "= 1500"))
-    settings_history.adopt_settings(archive, wrong)
+    adopt_settings(archive, wrong)
     store(archive, frame_of(POINT | {"turbine_current": [13.728] * 60}))
     write_station(tmp_path, REFERENCE.replace("= 750", "= 1500"))
     run("reprocess")
     assert [alert["rule"] for alert in run("alerts", "--json")["alerts"]] == ["pv_shortfall"]
-    settings_history.correct_settings(archive, station_from(), 0, times.END_OF_TIME)  # all that is done before a Ctrl-C
+    correct_settings(archive, station_from(), 0, times.END_OF_TIME)  # all that is done before a Ctrl-C
     url = exergon("run", write_station(tmp_path, REFERENCE), "--data-dir", tmp_path / "data", "--port", 0).url
     wait_until(lambda: list(daily_kwh(archive, "pv_expected_power").values()) == pytest.approx([0.578103]))
     wait_until(lambda: not get_json(f"{url}/api/stations/roof/alerts")["active"])

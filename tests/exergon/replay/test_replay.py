@@ -5,11 +5,12 @@ import zipfile
 import pandas as pd
 import pytest
 
-from station.archive.store import Archive
+from station.archive import Archive
 from station.readings import times
+from tests.support.command import run_exergon
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.rig import CountingDevice, exported, service_tables
-from tests.support.servers import get_json, run_exergon, wait_until
+from tests.support.servers import get_json, wait_until
 from tests.support.stations import readings_csv, write_station
 from tests.support.webhook import Webhook
 

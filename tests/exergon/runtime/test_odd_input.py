@@ -12,11 +12,12 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
 from dashboards.web.server import WebService
-from exergon.replay.running import PageReplays
-from station.archive.doorbell import Doorbell
+from exergon.replay.page_replays import PageReplays
+from station.archive import Doorbell
 from station.settings.schema import Web
+from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice, exported, service_tables
-from tests.support.servers import fetch, free_port, get_json, run_exergon, wait_until
+from tests.support.servers import fetch, free_port, get_json, wait_until
 from tests.support.stations import SITE, station_from, write_station
 
 TOKEN = "a-token-for-the-tests"

@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 from paho.mqtt import subscribe
 
-from station.archive.store import Archive
+from station.archive import Archive
 from station.readings import times
 from tests.support.check_values import EXPECTED, READINGS
+from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice, exported, service_tables
-from tests.support.servers import get_json, run_exergon, wait_until
+from tests.support.servers import get_json, wait_until
 from tests.support.stations import JUNE, REFERENCE, write_station
 
 

@@ -6,17 +6,17 @@ import pytest
 from paho.mqtt import subscribe
 
 from processing.alerts import rulebook
-from processing.alerts import store as alert_store
 from processing.alerts.notices import post_notices
-from processing.alerts.service import catch_up
 from processing.alerts.system import SystemWatch
-from processing.derive.reader import Results
-from station.archive.store import Archive
+from processing.derive.reader import ResultReader
+from station.archive import Archive
 from station.mqtt.payloads import Status
 from station.readings import times
 from station.settings.rules import compile_rules
+from tests.support.command import run_exergon
+from tests.support.processed import judge
 from tests.support.rig import CountingDevice, service_tables
-from tests.support.servers import get_json, run_exergon, wait_until
+from tests.support.servers import get_json, wait_until
 from tests.support.stations import REFERENCE, frame_of, station_from, store, write_station
 from tests.support.webhook import Webhook
 
@@ -34,13 +34,13 @@ class Hub:
         """Returns the titles that people are sent. The last minute is `ending` minutes ago."""
         start = self.now - (len(loads) + ending - 1) * times.MINUTE
         store(self.archive, frame_of({"load_power": loads}, start=start), f"{start}")
-        catch_up(self.archive, station)
+        judge(self.archive, station)
         post_notices(self.archive, station, ["people"])
         told = self.archive.db.execute("DELETE FROM outbox WHERE target = 'people' RETURNING message").fetchall()
         return [json.loads(message)["title"] for (message,) in told]
 
     def history(self):
-        rows = reversed(alert_store.during(self.archive, "roof", 0, times.END_OF_TIME))
+        rows = reversed(self.archive.alerts.during("roof", 0, times.END_OF_TIME))
         return [tuple(t and (self.now - t) // times.MINUTE for t in (row.alert.start, row.alert.end)) for row in rows]
 
 
@@ -94,7 +94,7 @@ def test_a_saved_rule_that_no_longer_fits_is_reported_and_the_others_run(tmp_pat
     wired = station_from(
         REFERENCE + CountingDevice.WIRING.format(port=1) + 'channels.oil = { register = 2, unit = "kPa" }'
     )
-    rulebook.put_rule(Results(hub.archive, wired), "oily", {"quantity": "oil", "above": 1})
+    rulebook.put_rule(ResultReader(hub.archive, wired), "oily", {"quantity": "oil", "above": 1})
     assert hub.add([9, 9]) == ["roof: Busy"]
     assert "no quantity 'oil'" in rulebook.load(hub.archive, STATION).faults["oily"]
 
@@ -110,17 +110,17 @@ def test_rules_on_the_running_system(tmp_path, rule):
     tuned = {"silent_station": "above = 0.01", "delivery_backlog": 'for = "0s"', "low_disk": "below = 1e9"}
     station, archive = station_from(f"{REFERENCE}[alerts.{rule}]\n{tuned[rule]}"), Archive(tmp_path)
     store(archive, frame_of({"load_power": 1}))
-    archive.set_state("roof", "status", Status(online=True, time=times.to_datetime(times.now()), backlog=5000))
+    archive.state.daq_status.put("roof", Status(online=True, time=times.to_datetime(times.now()), backlog=5000))
     watch = SystemWatch(archive, station)
     time.sleep(0.05)
     for _ in range(2):
-        watch.look(compile_rules(station, station.alerts))
-    assert [row.alert.rule for row in alert_store.active(archive, "roof")].count(rule) == 1
+        watch.check(compile_rules(station, station.alerts))
+    assert [row.alert.rule for row in archive.alerts.active("roof")].count(rule) == 1
     store(archive, frame_of({"load_power": 1}, start=times.now()), "now")
-    archive.set_state("roof", "status", Status(online=True, time=times.to_datetime(times.now())))
+    archive.state.daq_status.put("roof", Status(online=True, time=times.to_datetime(times.now())))
     station = station_from(REFERENCE + "[alerts.low_disk]\nbelow = 0.001")
-    watch.look(compile_rules(station, station.alerts))
-    assert alert_store.active(archive, "roof") == []
+    watch.check(compile_rules(station, station.alerts))
+    assert archive.alerts.active("roof") == []
 
 
 def test_a_dead_device_reaches_mqtt_influxdb_and_a_webhook_that_first_refuses(

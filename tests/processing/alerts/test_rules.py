@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processing.alerts.alert import as_json
 from processing.alerts.baseline import learn_baseline
 from processing.alerts.engine import Engine, find_alerts
+from processing.alerts.wording import as_json
 from processing.derive import derive
 from station.readings import times
 from station.readings.frame import concatenate
 from station.settings.rules import compile_rules
 from station.support.errors import UserError
-from tests.support.servers import run_exergon
+from tests.support.command import run_exergon
 from tests.support.simulated import WIRED, Run
 from tests.support.stations import JUNE, REFERENCE, SANDIA, SERF, frame_of, station_from, write_station
 

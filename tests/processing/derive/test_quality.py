@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from processing.derive import derive
 from processing.derive.pipeline import Deriver
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import roll_up
-from station.archive.store import Archive
+from station.archive import Archive
 from station.readings import times
 from station.readings.flags import BITS
 from station.readings.frame import concatenate
@@ -105,12 +105,12 @@ def test_flags_do_not_depend_on_how_records_are_cut_into_pieces(troubled, cuts):
 def test_late_records_change_the_flags_of_those_after_them(tmp_path, troubled):
     raw, station = troubled
     archive = Archive(tmp_path)
-    results = Results(archive, station)
+    reader = ResultReader(archive, station)
     store(archive, raw.take(slice(350, None)))
-    assert "stuck" not in results.latest().flag_texts()[0]
+    assert "stuck" not in reader.latest().flag_texts()[0]
     store(archive, raw.take(slice(350)), "backlog")
-    assert same(results.latest(), derive(raw, station.plant).take(slice(-1, None)))
-    assert "stuck" in results.latest().flag_texts()[0]
+    assert same(reader.latest(), derive(raw, station.plant).take(slice(-1, None)))
+    assert "stuck" in reader.latest().flag_texts()[0]
 
 
 def test_healthy_weather_raises_no_sensor_flag():

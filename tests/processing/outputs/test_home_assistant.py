@@ -4,8 +4,7 @@ import jinja2
 import pytest
 
 from processing.service import Processing
-from station.archive.doorbell import Doorbell
-from station.archive.store import Archive
+from station.archive import Archive, Doorbell
 from station.mqtt.client import Broker, Connection
 from station.readings import times
 from station.settings.schema import Mqtt

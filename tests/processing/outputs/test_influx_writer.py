@@ -2,12 +2,9 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from processing.following.health import InfluxHealth
 from processing.outputs.influx_client import DatabaseCreated, Influx, InfluxError, line, series
 from processing.outputs.influx_writer import InfluxWriter
-from station.archive.closing import close_day
-from station.archive.doorbell import Doorbell
-from station.archive.store import Archive
+from station.archive import Archive, Doorbell, close_day
 from station.readings import times
 from station.settings.schema import InfluxDb
 from station.support.tasks import background
@@ -21,7 +18,7 @@ def writing(folder, **settings):
 
 
 def health(archive):
-    return archive.state("roof", "influxdb", InfluxHealth) or InfluxHealth()
+    return archive.state.influxdb.get("roof")
 
 
 async def test_raw_derived_and_rollups_reach_a_database_that_is_created(tmp_path, influxd):

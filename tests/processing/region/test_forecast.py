@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import exergon
-from station.archive.store import Archive
+from station.archive import Archive
 from tests.support.reports import open_report, readable_text, report_json
 from tests.support.simulated import WIRED, simulate
 from tests.support.stations import REFERENCE, SITE, frame_of, station_from, store, write_station

@@ -10,7 +10,7 @@ from pykrige.ok import OrdinaryKriging
 import exergon
 from daq.files.places import degrees, read_places
 from processing.region import angstrom, estimators
-from station.archive.store import Archive
+from station.archive import Archive
 from tests.support.reports import open_report, readable_text, report_json
 from tests.support.stations import JUNE, frame_of, station_from, store
 

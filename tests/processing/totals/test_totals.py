@@ -4,14 +4,12 @@ import numpy as np
 import pytest
 
 from processing.derive import derive
-from processing.derive.reader import Results
+from processing.derive.reader import ResultReader
 from processing.totals import distributions
-from processing.totals.chart_series import history
+from processing.totals.chart_series import chart_series
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import roll_up
-from station.archive.closing import close_day
-from station.archive.settings_history import adopt_settings
-from station.archive.store import Archive
+from station.archive import Archive, adopt_settings, close_day
 from station.readings import times
 from tests.support.check_values import EXPECTED, READINGS
 from tests.support.processed import daily_kwh, process
@@ -92,7 +90,7 @@ async def test_every_span_of_history_gives_the_same_energy(tmp_path):
     await process(tmp_path)
     steps = set()
     for span in (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400):
-        _, step, series, whole = history(Results(archive, STATION), now - 1000 * span, now)
+        _, step, series, whole = chart_series(ResultReader(archive, STATION), now - 1000 * span, now)
         assert whole.energy_kwh("pv_power") == pytest.approx([0.06])
         assert series.mean("pv_power") == pytest.approx([720] * len(series))
         steps.add(step)
@@ -106,5 +104,5 @@ def test_changed_settings_apply_from_then_on_and_leave_the_past_alone(tmp_path):
     store(archive, frame_of(point))
     adopt_settings(archive, larger)
     store(archive, frame_of(point, start=JUNE + times.MINUTE), stream="later")
-    efficiency = Results(archive, larger).between(0, times.END_OF_TIME).values["pv_energy_efficiency"]
+    efficiency = ResultReader(archive, larger).between(0, times.END_OF_TIME).values["pv_energy_efficiency"]
     assert efficiency == pytest.approx([0.1, 0.05])

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import paho.mqtt.client as mqtt
 
 from dashboards.web.server import WebService
-from exergon.replay.running import PageReplays
+from exergon.replay.page_replays import PageReplays
 from exergon.runtime.simulating import FaultSwitches
 from simulators.instruments import Instruments
-from station.archive.doorbell import Doorbell
-from station.archive.repair import open_for_recording
+from station.archive import Doorbell, open_for_recording
 from station.readings.quantities import QUANTITIES
 from station.readings.records import Record
 from station.settings.schema import Web

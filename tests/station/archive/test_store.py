@@ -8,11 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from station.archive import closing
-from station.archive.closing import DayCloser, close_day
-from station.archive.intake import append
-from station.archive.repair import open_for_recording
-from station.archive.store import Archive, database_path
+from station.archive import Archive, append, close_day, closing, open_for_recording
+from station.archive.closing import DayCloser
+from station.archive.store import database_path
 from station.readings import times
 from station.readings.records import Record
 from station.support.errors import UserError
@@ -84,11 +82,11 @@ def test_a_day_closes_only_when_it_is_over_and_has_gone_quiet(tmp_path):
     closer, later = DayCloser(archive), JUNE + 2 * times.DAY
     store(archive, frame_of({"x": 1}))
     for now in (JUNE, JUNE, later):
-        closer.look("roof", now)
+        closer.close_quiet_days("roof", now)
     store(archive, frame_of({"x": 2}), stream="late")
-    closer.look("roof", later)
+    closer.close_quiet_days("roof", later)
     assert archive.open_days("roof") == [DAY]
-    closer.look("roof", later)
+    closer.close_quiet_days("roof", later)
     assert archive.open_days("roof") == []
 
 

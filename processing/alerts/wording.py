@@ -1,35 +1,11 @@
-"""One alert, and its words."""
+"""An alert in words, and as JSON."""
 
 from typing import Any
 
-from msgspec import Struct
-
+from station.archive import Alert, StoredAlert
 from station.readings import times
 from station.settings.rules import WATCHED_UNITS
-from station.settings.schema import Severity, Station
-
-
-class Alert(Struct, kw_only=True):
-    rule: str
-    subject: str = ""  # the channel or device, where one rule watches several
-    title: str
-    severity: Severity
-    quantity: str | None = None
-    level: float
-    start: int  # when the trouble began, as far as the readings show
-    raised: int  # when it had lasted long enough to say so
-    until: int  # the last reading that it has seen
-    end: int | None = None
-    value: float  # what raised it
-    worst: float
-    lost_kwh: float | None = None
-    evidence: dict[str, float] = {}  # means of related quantities, up to its raising
-    against: str = ""
-    cause: str = ""
-
-    @property
-    def key(self) -> str:
-        return f"{self.rule}:{self.subject}"
+from station.settings.schema import Station
 
 
 def amount(station: Station, name: str, value: float) -> str:
@@ -66,7 +42,7 @@ def cost_text(station: Station, alert: Alert) -> str:
         return ""
     tariff = station.tariff
     money = f"{alert.lost_kwh * tariff.price:,.2f} {tariff.currency}".strip() if tariff else ""
-    return f"{alert.lost_kwh:,.2f} kWh{money and f' ({money})'} lost{'' if alert.end else ' so far'}."
+    return f"{alert.lost_kwh:,.2f} kWh{f' ({money})' if money else ''} lost{'' if alert.end else ' so far'}."
 
 
 def local_time(station: Station, moment: int) -> str:
@@ -99,3 +75,8 @@ def as_json(station: Station, alert: Alert) -> dict[str, Any]:
         "cause": alert.cause or None,
         "text": full_text(station, alert),
     }
+
+
+def stored_as_json(station: Station, row: StoredAlert) -> dict[str, Any]:
+    acknowledged = row.acknowledged and times.iso(row.acknowledged)
+    return {"id": row.id, "state": row.state, **as_json(station, row.alert), "acknowledged": acknowledged}

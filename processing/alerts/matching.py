@@ -1,0 +1,62 @@
+"""Matching the alerts that rules have found with the stored ones, so that each is kept, and announced, once."""
+
+from collections.abc import Iterable, Sequence
+
+from msgspec.structs import replace
+
+from station.archive import Alert, Archive, Stage, StoredAlert
+from station.readings import times
+from station.settings.rules import is_on_readings
+
+
+def _put_if_changed(archive: Archive, station_id: str, alert: Alert, row: StoredAlert | None) -> None:
+    if row is None or row.alert != alert:
+        archive.alerts.put(station_id, alert, row.id if row else None)
+
+
+def _ended(alert: Alert) -> Alert:
+    return replace(alert, end=alert.until)
+
+
+def _overlap(one: Alert, other: Alert) -> bool:
+    return one.start <= (other.end or times.END_OF_TIME) and other.start <= (one.end or times.END_OF_TIME)
+
+
+def save_alerts(archive: Archive, station_id: str, alerts: Iterable[Alert]) -> None:
+    """New alerts, and news of those that are active."""
+    active = {(row.alert.key, row.alert.raised): row for row in archive.alerts.active(station_id)}
+    for alert in alerts:
+        _put_if_changed(archive, station_id, alert, active.get((alert.key, alert.raised)))
+
+
+def replace_period(
+    archive: Archive, station_id: str, start: int, end: int, alerts: Sequence[Alert], rules: set[str]
+) -> None:
+    """Put `alerts` in the place of those that `rules` had in the period. One that overlaps an old one is that alert."""
+    unmatched = [
+        row
+        for row in archive.alerts.touching(station_id, start, end)
+        if row.alert.rule in rules and is_on_readings(row.alert.rule)
+    ]
+    for alert in alerts:
+        same = [row for row in unmatched if row.alert.key == alert.key and _overlap(row.alert, alert)]
+        # Of several, the one whose end people are waiting to hear of.
+        match = max(same, key=lambda row: (row.notified == Stage.RAISED, row.notified), default=None)
+        if match:
+            unmatched.remove(match)
+            if match.alert.start != alert.start:
+                _withdraw_old_start(archive, station_id, match.alert)
+            if match.alert.end is not None and alert.end is None:  # active again, which is news
+                archive.alerts.mark(match.id, published=Stage.NONE, notified=Stage.NONE)
+        _put_if_changed(archive, station_id, alert, match)
+    for row in unmatched:
+        if start <= row.alert.raised and (row.alert.end or row.alert.until) <= end:
+            archive.alerts.put(station_id, _ended(row.alert), row.id, withdrawn=True)
+        elif row.alert.end is None and end >= row.alert.until:
+            archive.alerts.put(station_id, _ended(row.alert), row.id)
+
+
+def _withdraw_old_start(archive: Archive, station_id: str, alert: Alert) -> None:
+    """InfluxDB knows an alert by its start, so a withdrawn copy overwrites the point there. Nobody else hears of it."""
+    copy = archive.alerts.put(station_id, _ended(alert), withdrawn=True)
+    archive.alerts.mark(copy, published=Stage.ENDED, notified=Stage.ENDED)

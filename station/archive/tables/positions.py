@@ -1,0 +1,59 @@
+"""How far each follower has come through each station's arrivals and revisions."""
+
+import sqlite3
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from station.archive.tables.alert_state import TRACKER_KEY
+from station.archive.tables.state import StateKey
+
+# The followers that every hub has. An InfluxDB writer is named after its database.
+PROCESSING = "processing"
+ALERTS = "alerts"
+
+
+class Position(NamedTuple):
+    arrival: int = 0  # the last that is done
+    revision: int = 0  # the last that is done
+    revised_until: int = 0  # the time up to which the next revision is done
+
+
+class _OldAlertPosition(Struct):
+    """Release 0.1.0 kept the alerts' position among the tracker's state."""
+
+    arrival: int = 0
+    revision: int = 0
+
+
+class Positions:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def _arrival(self, follower: str) -> StateKey[int]:
+        return StateKey(self._db, f"position {follower}", int, int)
+
+    def _revision(self, follower: str) -> StateKey[tuple[int, int]]:
+        return StateKey(self._db, f"revision {follower}", tuple[int, int], lambda: (0, 0))
+
+    def get(self, station: str, follower: str) -> Position:
+        if follower == ALERTS and self._arrival(follower).text(station) is None:
+            old = StateKey(self._db, TRACKER_KEY, _OldAlertPosition, _OldAlertPosition).get(station)
+            return Position(old.arrival, old.revision)
+        return Position(self._arrival(follower).get(station), *self._revision(follower).get(station))
+
+    def put(self, station: str, follower: str, position: Position) -> None:
+        self._arrival(follower).put(station, position.arrival)
+        self._revision(follower).put(station, (position.revision, position.revised_until))
+
+    def alerts_written(self, follower: str) -> StateKey[int]:
+        """The number of the last change to an alert that an InfluxDB writer has written."""
+        return self._arrival(f"alerts to {follower}")
+
+    def start_over(self, station: str, follower: str) -> None:
+        self._arrival(follower).put(station, 0)
+        self.alerts_written(follower).put(station, 0)
+
+    def start_over_after_damage(self) -> None:
+        """That rebuilds the rollups and is harmless to InfluxDB. Alerts stay, since people have been told of them."""
+        self._db.execute("DELETE FROM state WHERE key LIKE 'position %' AND key != ?", (f"position {ALERTS}",))

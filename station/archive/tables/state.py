@@ -1,0 +1,70 @@
+"""The `state` table: one JSON value for each station and key. Keys and shapes belong to the archive's format."""
+
+import sqlite3
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from station.mqtt.payloads import Status
+
+T = TypeVar("T")
+
+EVERY_STATION = ""  # the owner of what is true of the whole archive
+
+
+class StateKey(Generic[T]):
+    """One key, whose value has the type `kind`. Where none is stored, `default` makes it."""
+
+    def __init__(self, db: sqlite3.Connection, key: str, kind: Any, default: Callable[[], T]) -> None:
+        self._db, self._key, self._kind, self._default = db, key, kind, default
+
+    def text(self, station: str) -> str | None:
+        """As it is stored, which is a cheap way to see whether it has changed."""
+        query = "SELECT value FROM state WHERE station = ? AND key = ?"
+        row = self._db.execute(query, (station, self._key)).fetchone()
+        return row[0] if row else None
+
+    def get(self, station: str) -> T:
+        text = self.text(station)
+        if text is None or text == "null":
+            return self._default()
+        value: T = msgspec.json.decode(text, type=self._kind)
+        return value
+
+    def put(self, station: str, value: T) -> None:
+        text = msgspec.json.encode(value).decode()
+        self._db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", (station, self._key, text))
+
+
+class Refusals(Struct):
+    """Messages that were not recorded."""
+
+    count: int = 0
+    last_reason: str = ""
+    last_time: int = 0
+
+
+class InfluxHealth(Struct):
+    follower: str = ""  # the name under which the writer keeps its position
+    error: str | None = None
+    refused: int = 0
+    last_refusal: str = ""
+
+
+class Repair(Struct):
+    time: int
+    kept_as: str
+
+
+class State:
+    """What the services note of their own work."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self.daq_status = StateKey[Status | None](db, "status", Status, lambda: None)
+        self.refusals = StateKey[Refusals](db, "refusals", Refusals, Refusals)
+        self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
+        self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
+        # From the first day whose raw records retention has deleted, to the end of the last.
+        self.expired_period = StateKey[tuple[int, int] | None](db, "expired", tuple[int, int], lambda: None)
