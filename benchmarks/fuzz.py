@@ -26,7 +26,7 @@ def fuzz(name):
     with atheris.instrument_imports(include=["daq", "station"]):
         from daq.files.time.text import parse_count, parse_moment
         from daq.modbus.framing import FRAMINGS
-        from daq.text.listener import PARSERS
+        from daq.text.registry import TEXT_PROTOCOLS
         from daq.topics import number_at
         from station.mqtt import payloads
     from simulators.text_unit import _with_crc, _xor
@@ -43,8 +43,8 @@ def fuzz(name):
         )
 
     def one(data):
-        if name in PARSERS:
-            messages = PARSERS[name]().feed(data + b"\n" + sealed(data))
+        if name in TEXT_PROTOCOLS:
+            messages = TEXT_PROTOCOLS[name].parser().feed(data + b"\n" + sealed(data))
             assert all(math.isfinite(value) for message in messages for value in message.values.values())
         elif name in FRAMINGS:
             assert all(len(reply.data) < 256 for reply in FRAMINGS[name]().feed(data))

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 from simulators.sensors import Transmitter
-from station.settings.text_fields import DEFAULT_ADDRESSES
 from station.settings.wiring import Device
 
 _WXT_LETTERS = {"S": "M", "D": "D", "T": "C", "U": "P", "P": "H"}
@@ -21,6 +20,7 @@ _VEDIRECT_STEPS = {
     "H22": 0.01,
 }
 _SDI12_VALUES_IN_A_REPLY = 3
+_FACTORY_ADDRESSES = {"sdi12": "0", "wxt": "0"}
 
 
 def _xor(text: str) -> str:
@@ -64,7 +64,7 @@ def _vedirect(fields: dict[str, float]) -> bytes:
 class TextUnit:
     def __init__(self, protocol: str, device: Device, transmitters: dict[str, Transmitter]) -> None:
         self._protocol, self._device, self._transmitters = protocol, device, transmitters
-        self._address = device.address or DEFAULT_ADDRESSES.get(protocol, "Q")
+        self._address = device.address or _FACTORY_ADDRESSES.get(protocol, "Q")
         self._fields: dict[str, float] = {}
         self._measured: list[float] = []
         self._wants_crc = False

@@ -1,1 +1,1 @@
-"""Instruments that speak text. Each parser takes bytes and gives messages, with no I/O of its own."""
+"""Instruments that speak text. Each parser takes bytes and gives messages; only `listener` touches a port."""

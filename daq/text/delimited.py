@@ -2,9 +2,8 @@
 
 import re
 
-from daq.text.lines import MAX_LINE, LineParser, Message, check_xor, number
-
-COUNT = "#"  # the field that tells how many the line had
+from daq.text.lines import FIELD_COUNT, MAX_LINE, LineParser, Message, check_xor, number
+from daq.text.protocol import TextProtocol
 
 
 class DelimitedParser(LineParser):
@@ -34,4 +33,12 @@ class DelimitedParser(LineParser):
             name, text = re.split(r"\s*[=:]\s*", cell, maxsplit=1) if re.search("[=:]", cell) else (str(place), cell)
             if text.lower() not in ("", "nan"):
                 values[name] = number(text if separator == "," else text.replace(",", "."))
-        return Message("", values | {COUNT: len(cells)}, checked=bool(star))
+        return Message("", values | {FIELD_COUNT: len(cells)}, checked=bool(star))
+
+
+class Delimited(TextProtocol):
+    parser = DelimitedParser
+
+    def has_field(self, name: str) -> bool:
+        """Any name, or a place."""
+        return bool(name)

@@ -6,6 +6,7 @@ from operator import xor
 from typing import NamedTuple, Protocol
 
 MAX_LINE = 512
+FIELD_COUNT = "#"  # the field that tells how many a line had, where a device's `field_count` can check that
 _NUMBER = re.compile(r"[-+]?(?:\d{1,15}\.?\d{0,15}|\.\d{1,15})(?:[eE][-+]?\d{1,2})?")
 
 

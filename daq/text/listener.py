@@ -3,29 +3,46 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable
+from dataclasses import dataclass
 
 from daq.ports import Port, PortError, open_port
 from daq.streams import Stream, StreamedBus
-from daq.text import delimited, sdi12, wxt
-from daq.text.lines import Message, Parser
-from daq.text.nmea import NmeaParser
-from daq.text.vedirect import VeDirectParser
-from daq.text.windsonic import WindSonicParser
+from daq.text.lines import FIELD_COUNT, Message
+from daq.text.registry import TEXT_PROTOCOLS
 from station.settings.schema import Station
-from station.settings.text_fields import DEFAULT_ADDRESSES
-from station.settings.wiring import MqttBus, SerialBus, TcpBus
+from station.settings.wiring import MqttBus, SerialBus, TcpBus, WiredBus
 from station.support.tasks import background, backoff, wait_for_event
 
-_LONGEST_SDI12_REPLY = 0.4  # seconds on the wire, at 1200 baud
-PARSERS: dict[str, Callable[[], Parser]] = {
-    "nmea": NmeaParser,
-    "windsonic": WindSonicParser,
-    "wxt": wxt.WxtParser,
-    "sdi12": sdi12.Sdi12Parser,
-    "vedirect": VeDirectParser,
-    "line": delimited.DelimitedParser,
-}
+
+@dataclass
+class _Dialogue:
+    address: str
+    bus: WiredBus
+    port: Port
+    replies: asyncio.Queue[Message]
+    is_shared: bool  # whether other devices on the bus are asked too
+
+    async def send(self, command: bytes) -> None:
+        self.port.write(command)
+        await asyncio.sleep(self.bus.timeout if self.is_shared else 0)  # the answer needs the line to itself
+
+    async def request(self, command: bytes, reply_seconds: float) -> Message:
+        while not self.replies.empty():
+            self.replies.get_nowait()
+        if isinstance(self.bus, SerialBus) and self.bus.send_break:
+            await self.port.send_break()
+        self.port.write(command)
+        try:
+            return await self.reply(self.bus.timeout + reply_seconds)
+        except TimeoutError:
+            await asyncio.sleep(self.bus.quiet_time or self.bus.timeout)  # a late reply must not answer the next
+            raise
+
+    async def reply(self, seconds: float) -> Message:
+        async with asyncio.timeout(seconds):
+            while (message := await self.replies.get()).address != self.address:
+                pass
+        return message
 
 
 class TextBus(StreamedBus):
@@ -33,13 +50,13 @@ class TextBus(StreamedBus):
         super().__init__(station, bus_name)
         bus = station.buses[bus_name]
         assert not isinstance(bus, MqttBus)
-        self._bus = bus
-        self._parser = PARSERS[bus.protocol]()
+        self._bus, self._protocol = bus, TEXT_PROTOCOLS[bus.protocol]
+        self._parser = self._protocol.parser()
         self._replies: asyncio.Queue[Message] = asyncio.Queue(16)
         self._heard_at = 0.0
 
     def _address(self, stream: Stream) -> str | None:
-        return stream.device.address or DEFAULT_ADDRESSES.get(self._bus.protocol)
+        return stream.device.address or self._protocol.default_address
 
     def _heard(self, data: bytes) -> None:
         self._heard_at, rejected = time.monotonic(), self._parser.rejected
@@ -48,13 +65,13 @@ class TextBus(StreamedBus):
             self.trouble = f"what comes is not sound {self._bus.protocol}; check the baud rate, framing and cable"
         for message in messages:
             self.trouble = ""
-            if self._bus.protocol == "sdi12":
+            if self._protocol.only_replies:
                 with contextlib.suppress(asyncio.QueueFull):
                     self._replies.put_nowait(message)
                 continue
             for stream in self.streams:
                 device = stream.device
-                whole = device.field_count in (None, message.values.get(delimited.COUNT))
+                whole = device.field_count in (None, message.values.get(FIELD_COUNT))
                 if (
                     self._address(stream) in (None, message.address)
                     and whole
@@ -81,7 +98,7 @@ class TextBus(StreamedBus):
             port.close()  # at once: an open handle makes a replugged adapter come back under another name
             lost.set()
 
-        self._parser, self.trouble, opened = PARSERS[self._bus.protocol](), "", time.monotonic()
+        self._parser, self.trouble, opened = self._protocol.parser(), "", time.monotonic()
         port = await open_port(self._bus, self._heard, on_loss)
         patience = 10 + 3 * max(stream.interval for stream in self.streams)
         with contextlib.closing(port):
@@ -92,59 +109,15 @@ class TextBus(StreamedBus):
                         return
 
     async def _ask(self, port: Port) -> None:
-        asked = [
-            stream
-            for stream in self.streams
-            if self._bus.protocol == "sdi12" or (self._bus.protocol == "wxt" and stream.device.poll)
-        ]
-        rounds = dict.fromkeys(asked, -1.0)
+        asked = [stream for stream in self.streams if self._protocol.must_ask(stream.device)]
+        last_asked = dict.fromkeys(asked, -1.0)  # in which of its intervals since 1970
         while asked:
             for stream in asked:
-                if (number := time.time() // stream.interval) == rounds[stream]:
+                if (number := time.time() // stream.interval) == last_asked[stream]:
                     continue
-                rounds[stream], address = number, self._address(stream) or ""
-                if self._bus.protocol == "wxt":
-                    port.write(wxt.query(address, stream.device.checksum))
-                    await asyncio.sleep(self._bus.timeout * (len(asked) > 1))
-                else:
-                    with contextlib.suppress(TimeoutError):
-                        stream.add(await self._measure(port, address, stream.device.checksum))
+                last_asked[stream] = number
+                dialogue = _Dialogue(self._address(stream) or "", self._bus, port, self._replies, len(asked) > 1)
+                with contextlib.suppress(TimeoutError):
+                    if (values := await self._protocol.ask(stream.device, dialogue)) is not None:
+                        stream.add(values)
             await asyncio.sleep(min(stream.interval - time.time() % stream.interval for stream in asked))
-
-    async def _reply(self, address: str, seconds: float) -> Message:
-        async with asyncio.timeout(seconds):
-            while (message := await self._replies.get()).address != address:
-                pass
-        return message
-
-    async def _command(self, port: Port, address: str, command: str) -> Message:
-        while not self._replies.empty():
-            self._replies.get_nowait()
-        if isinstance(self._bus, SerialBus) and self._bus.send_break:
-            await port.send_break()
-        port.write(f"{address}{command}!".encode())
-        try:
-            return await self._reply(address, self._bus.timeout + _LONGEST_SDI12_REPLY)
-        except TimeoutError:
-            await asyncio.sleep(self._bus.quiet_time or self._bus.timeout)  # a late reply must not answer the next
-            raise
-
-    async def _measure(self, port: Port, address: str, with_crc: bool) -> dict[str, float]:
-        """All of an SDI-12 measurement's values, or a TimeoutError: with a part missing, the rest would shift."""
-        started = (await self._command(port, address, "MC" if with_crc else "M")).values
-        if sdi12.COUNT not in started:
-            raise TimeoutError
-        if started[sdi12.WAIT]:
-            with contextlib.suppress(TimeoutError):  # it calls when it is ready early
-                await self._reply(address, started[sdi12.WAIT] + 0.1)
-        values: list[float] = []
-        for part in range(10):
-            if len(values) >= started[sdi12.COUNT]:
-                break
-            reply = await self._command(port, address, f"D{part}")
-            if "1" not in reply.values or (with_crc and not reply.checked):
-                raise TimeoutError
-            values += reply.values.values()
-        if len(values) != started[sdi12.COUNT]:
-            raise TimeoutError
-        return {str(place): value for place, value in enumerate(values, 1)}

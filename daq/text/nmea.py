@@ -3,6 +3,7 @@
 import re
 
 from daq.text.lines import LineParser, Message, check_xor, in_unit, number
+from daq.text.protocol import TextProtocol
 
 _SPEEDS = {"M": 1.0, "K": 1 / 3.6, "N": 1852 / 3600}
 _XDR_UNITS = {"C": {"C": 1.0}, "H": {"P": 1.0}, "P": {"H": 1.0, "B": 1000.0, "P": 0.01}, "A": {"D": 1.0}, "S": _SPEEDS}
@@ -53,3 +54,24 @@ class NmeaParser(LineParser):
         fields = sentence[1].split(",")
         read = {"MWV": _wind, "MDA": _weather, "XDR": _transducers}.get(fields[0][2:])
         return Message(fields[0][:2], read(fields)) if read else None
+
+
+class Nmea(TextProtocol):
+    parser = NmeaParser
+    fields = {
+        "wind_speed": "m/s",
+        "wind_direction": "°",
+        "true_wind_speed": "m/s",
+        "true_wind_direction": "°",
+        "air_pressure": "hPa",
+        "air_temp": "°C",
+        "humidity": "%",
+        "dew_point": "°C",
+    }
+    _TRANSDUCER_UNITS = {"C": "°C", "H": "%", "P": "hPa", "A": "°", "S": "m/s"}  # by type, in fields like xdr_C_0
+
+    def has_field(self, name: str) -> bool:
+        return name in self.fields or name.startswith("xdr_")
+
+    def unit_of(self, name: str) -> str:
+        return self.fields.get(name) or self._TRANSDUCER_UNITS.get(name[4:5], "")

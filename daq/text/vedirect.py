@@ -3,6 +3,7 @@
 import re
 
 from daq.text.lines import Message
+from daq.text.protocol import TextProtocol
 
 _END = b"\r\nChecksum\t"
 _MAX_BLOCK = 2048
@@ -47,3 +48,14 @@ class VeDirectParser:
                 self.rejected += 1
         self._buffer = buffer[-_MAX_BLOCK - len(_END) :]
         return messages
+
+
+class VeDirect(TextProtocol):
+    parser = VeDirectParser
+    fields = {
+        **dict.fromkeys(("V", "VPV"), "V"),
+        **dict.fromkeys(("I", "IL"), "A"),
+        **dict.fromkeys(("P", "PPV", "H21", "H23"), "W"),
+        **dict.fromkeys(("H19", "H20", "H22"), "kWh"),
+        **{"CE": "Ah", "SOC": "%", "T": "°C", "CS": "", "ERR": "", "limited": ""},
+    }

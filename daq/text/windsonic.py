@@ -3,6 +3,7 @@
 import re
 
 from daq.text.lines import LineParser, Message, check_xor, in_unit, number
+from daq.text.protocol import TextProtocol
 
 
 class WindSonicParser(LineParser):
@@ -17,3 +18,8 @@ class WindSonicParser(LineParser):
             raise ValueError("this is the UV format")
         values = {"wind_speed": in_unit(speed, {"M": 1.0}, unit)}
         return Message(node, values | ({"wind_direction": number(direction)} if direction else {}))
+
+
+class WindSonic(TextProtocol):
+    parser = WindSonicParser
+    fields = {"wind_speed": "m/s", "wind_direction": "°"}

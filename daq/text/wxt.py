@@ -3,6 +3,8 @@
 import re
 
 from daq.text.lines import LineParser, Message, in_unit, number, sdi12_crc
+from daq.text.protocol import Dialogue, TextProtocol
+from station.settings.wiring import Device
 
 _SPEEDS = {"M": 1.0, "K": 1 / 3.6, "S": 0.44704, "N": 1852 / 3600}
 _FACTORS = {
@@ -35,3 +37,19 @@ class WxtParser(LineParser):
             elif key in _FACTORS and not stated.endswith("#"):
                 values[key] = in_unit(stated[:-1], _FACTORS[key], stated[-1:])
         return Message(reply[1], values, checked)
+
+
+class Wxt(TextProtocol):
+    parser = WxtParser
+    fields = {
+        **dict.fromkeys(("Sn", "Sm", "Sx"), "m/s"),
+        **dict.fromkeys(("Dn", "Dm", "Dx"), "°"),
+        **{"Ta": "°C", "Ua": "%", "Pa": "hPa"},
+    }
+    default_address = "0"
+
+    def must_ask(self, device: Device) -> bool:
+        return device.poll
+
+    async def ask(self, device: Device, dialogue: Dialogue) -> None:
+        await dialogue.send(query(dialogue.address, device.checksum))

@@ -1,4 +1,4 @@
-"""Loading station files, with the device profiles that they name."""
+"""Loading station files, with the device profiles and protocols that they name."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,14 +7,16 @@ from typing import Any
 from msgspec.structs import replace
 
 from daq.profiles import find_profile
+from daq.text.registry import TEXT_PROTOCOLS
 from station.settings.schema import Station
 from station.settings.station_file import read_station
+from station.settings.wiring_file import Drivers
 from station.support.errors import UserError
 
 
 def load_station(path: str | Path) -> Station:
     """Read and check a station file."""
-    return read_station(Path(path), find_profile)
+    return read_station(Path(path), Drivers(find_profile, TEXT_PROTOCOLS))
 
 
 def load_stations(paths: Sequence[Path]) -> list[Station]:

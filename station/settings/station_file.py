@@ -16,7 +16,7 @@ from station.settings.rules import compile_rules, rule_settings
 from station.settings.schema import Column, Files, Station
 from station.settings.section import Channel, OtherChannel, Section
 from station.settings.toml_tables import as_table, build, check_keys, read_toml
-from station.settings.wiring_file import ProfileLookup, check_wiring, read_bus, read_device
+from station.settings.wiring_file import Drivers, check_wiring, read_bus, read_device
 from station.support.errors import UserError, suggest
 
 _PLAIN_SECTIONS: dict[str, type[Section]] = {
@@ -32,10 +32,10 @@ _PLAIN_SECTIONS: dict[str, type[Section]] = {
 }
 
 
-def read_station(path: Path, find_profile: ProfileLookup) -> Station:
+def read_station(path: Path, drivers: Drivers) -> Station:
     document = read_toml(path)
     try:
-        station = _build_station(document, path.absolute().parent, find_profile)
+        station = _build_station(document, path.absolute().parent, drivers)
         check_wiring(station)
         _check_channels(station)
         compile_rules(station, station.alerts)
@@ -52,7 +52,7 @@ def check_site(site: schema.Site) -> None:
     time_zone(site.timezone)
 
 
-def _build_station(document: dict[str, Any], folder: Path, find_profile: ProfileLookup) -> Station:
+def _build_station(document: dict[str, Any], folder: Path, drivers: Drivers) -> Station:
     check_keys(document, Station.__struct_encode_fields__, "")
     site = build(schema.Site, document.get("station", {}), "station")
     check_site(site)
@@ -65,12 +65,15 @@ def _build_station(document: dict[str, Any], folder: Path, find_profile: Profile
     }
     if "mqtt" in plain and plain["mqtt"].ca_file and "${" not in plain["mqtt"].ca_file:
         plain["mqtt"] = replace(plain["mqtt"], ca_file=str(folder / plain["mqtt"].ca_file))
-    buses = {name: read_bus(table, f"buses.{name}", folder) for name, table in tables("buses").items()}
+    buses = {
+        name: read_bus(table, f"buses.{name}", folder, drivers.text_protocols)
+        for name, table in tables("buses").items()
+    }
     return Station(
         site=site,
         buses=buses,
         devices={
-            name: read_device(table, f"devices.{name}", buses, lambda name: find_profile(name, folder))
+            name: read_device(table, f"devices.{name}", buses, folder, drivers)
             for name, table in tables("devices").items()
         },
         channels={name: build(OtherChannel, table, f"channels.{name}") for name, table in tables("channels").items()},

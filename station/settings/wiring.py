@@ -10,19 +10,17 @@ Address = Annotated[int, Meta(ge=0, le=65535)]
 Bit = Annotated[int, Meta(ge=0, le=63)]
 RegisterType = Literal["int16", "uint16", "float16", "int32", "uint32", "float32", "int64", "uint64", "float64"]
 Framing = Literal["8N1", "8N2", "8E1", "8E2", "8O1", "8O2", "7E1", "7E2", "7O1", "7N2"]
-Protocol = Literal[
-    "modbus-tcp", "modbus-rtu", "modbus-ascii", "nmea", "windsonic", "wxt", "sdi12", "vedirect", "line", "mqtt"
-]
+MODBUS_PROTOCOLS = ("modbus-tcp", "modbus-rtu", "modbus-ascii")
 
 
 class Bus(Section, frozen=True, kw_only=True):
-    protocol: Protocol
+    protocol: str  # one of MODBUS_PROTOCOLS, a text protocol of daq, or "mqtt"
     timeout: Wait = 0.5
     quiet_time: Wait | None = None
 
     @property
     def is_modbus(self) -> bool:
-        return self.protocol.startswith("modbus")
+        return self.protocol in MODBUS_PROTOCOLS
 
 
 class TcpBus(Bus, frozen=True, kw_only=True):

@@ -1,30 +1,56 @@
 """Reading and checking the buses and devices of a station file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, Protocol
 
 from msgspec.structs import replace
 
 from station.readings.quantities import MAX_CHANNELS
 from station.settings.schema import Station
-from station.settings.text_fields import FIELD_UNITS, XDR_UNITS
 from station.settings.toml_tables import as_table, build, check_keys
-from station.settings.wiring import Device, Field, MqttBus, Profile, Protocol, Register, SerialBus, TcpBus, WiredBus
+from station.settings.wiring import (
+    MODBUS_PROTOCOLS,
+    Bus,
+    Device,
+    Field,
+    MqttBus,
+    Profile,
+    Register,
+    SerialBus,
+    TcpBus,
+    WiredBus,
+)
 from station.support.errors import UserError, suggest
-
-# From a profile's name, and the station file's folder.
-ProfileLookup = Callable[[str, Path], Profile]
 
 _MOST_REGISTERS_OF_A_MODEL = 200
 
 
-def read_bus(value: object, where: str, folder: Path) -> WiredBus | MqttBus:
+class TextFields(Protocol):
+    """What a station file can ask of a text protocol."""
+
+    @property
+    def fields(self) -> Mapping[str, str]: ...
+
+    def has_field(self, name: str) -> bool: ...
+
+    def unit_of(self, name: str) -> str | None: ...
+
+
+class Drivers(NamedTuple):
+    """What `daq` can read. It is handed in, since the settings lie below `daq`."""
+
+    find_profile: Callable[[str, Path], Profile]  # from a profile's name, and the station file's folder
+    text_protocols: Mapping[str, TextFields]
+
+
+def read_bus(value: object, where: str, folder: Path, text_protocols: Iterable[str] = ()) -> WiredBus | MqttBus:
     table = as_table(value, where)
     check_keys(table, [*TcpBus.__struct_fields__, *SerialBus.__struct_fields__], where)
-    if (protocol := table.get("protocol")) not in get_args(Protocol):
+    protocols = [*MODBUS_PROTOCOLS, *text_protocols, "mqtt"]
+    if (protocol := table.get("protocol")) not in protocols:
         given = "is missing" if protocol is None else f"cannot be {protocol!r}"
-        raise UserError(f"{where}.protocol {given}; use one of {', '.join(get_args(Protocol))}")
+        raise UserError(f"{where}.protocol {given}; use one of {', '.join(protocols)}")
     if protocol == "mqtt":
         return build(MqttBus, table, where)
     if protocol == "modbus-tcp" or "host" in table:
@@ -34,20 +60,20 @@ def read_bus(value: object, where: str, folder: Path) -> WiredBus | MqttBus:
 
 
 def read_device(
-    value: object, where: str, buses: dict[str, WiredBus | MqttBus], profiles: Callable[[str], Profile]
+    value: object, where: str, buses: dict[str, WiredBus | MqttBus], folder: Path, drivers: Drivers
 ) -> Device:
     table: dict[str, Any] = as_table(value, where) | {"channels": {}}
     device = build(Device, table, where)
     if device.bus not in buses:
         raise UserError(f"{where}: there is no bus {device.bus!r}. {suggest(device.bus, buses)}")
-    bus, profile = buses[device.bus], profiles(device.profile) if device.profile else None
+    bus, profile = buses[device.bus], drivers.find_profile(device.profile, folder) if device.profile else None
     if profile:
         spoken = profile.bus.get("protocol", "modbus")
         if spoken.partition("-")[0] != bus.protocol.partition("-")[0]:
             raise UserError(f"{where}: {device.profile} speaks {spoken}, but its bus has {bus.protocol}")
         device = build(Device, profile.device | table, where)
     channels = {
-        name: _channel(spec, f"{where}.channels.{name}", bus.protocol, profile)
+        name: _channel(spec, f"{where}.channels.{name}", bus, profile, drivers)
         for name, spec in as_table(as_table(value, where).get("channels", {}), f"{where}.channels").items()
     }
     if not channels:
@@ -55,9 +81,8 @@ def read_device(
     return replace(device, channels=channels)
 
 
-def _channel(spec: object, where: str, protocol: str, profile: Profile | None) -> Register | Field:
-    is_modbus = protocol.startswith("modbus")
-    short_for = "point" if profile or is_modbus else "topic" if protocol == "mqtt" else "field"
+def _channel(spec: object, where: str, bus: Bus, profile: Profile | None, drivers: Drivers) -> Register | Field:
+    short_for = "point" if profile or bus.is_modbus else "topic" if bus.protocol == "mqtt" else "field"
     table: dict[str, Any] = {short_for: spec} if isinstance(spec, str | int) else dict(as_table(spec, where))
     if (point := table.pop("point", None)) is not None:
         if profile is None:
@@ -67,23 +92,23 @@ def _channel(spec: object, where: str, protocol: str, profile: Profile | None) -
         # A point's unit is that of its own number, which a sensor's law turns into something else.
         has_law = table.keys() & {"loop", "sensitivity", "frequency", "counter"}
         table = {key: item for key, item in profile.points[point].items() if key != "unit" or not has_law} | table
-    return build(Register, table, where) if is_modbus else _checked_field(build(Field, table, where), where, protocol)
+    if bus.is_modbus:
+        return build(Register, table, where)
+    return _checked_field(build(Field, table, where), where, bus.protocol, drivers)
 
 
-def _checked_field(field: Field, where: str, protocol: str) -> Field:
+def _checked_field(field: Field, where: str, protocol: str, drivers: Drivers) -> Field:
     name = str(field.field)
     if (protocol == "mqtt") != bool(field.topic):
         raise UserError(f"{where}: a channel has a topic on an mqtt bus, and on no other")
-    if (protocol == "sdi12" and not (name.isdecimal() and 1 <= int(name) <= 9)) or (protocol == "line" and not name):
-        raise UserError(f"{where} needs a field: the value's place in the reply, counted from 1")
-    if protocol not in FIELD_UNITS:
+    if protocol == "mqtt":
         return replace(field, field=name)
-    units = FIELD_UNITS[protocol] | (
-        {name: XDR_UNITS.get(name[4:5], "")} if protocol == "nmea" and name[:4] == "xdr_" else {}
-    )
-    if name not in units:
-        raise UserError(f"{where}: {protocol} has no field {name!r}. {suggest(name, units)}")
-    return replace(field, unit=units[name] if field.unit is None else field.unit)
+    text = drivers.text_protocols[protocol]
+    if text.has_field(name):
+        return replace(field, field=name, unit=text.unit_of(name) if field.unit is None else field.unit)
+    if text.fields:
+        raise UserError(f"{where}: {protocol} has no field {name!r}. {suggest(name, text.fields)}")
+    raise UserError(f"{where} needs a field: the value's place in the reply, counted from 1")
 
 
 def check_wiring(station: Station) -> None:

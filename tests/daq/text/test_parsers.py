@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.text import wxt
-from daq.text.listener import PARSERS
+from daq.text.registry import TEXT_PROTOCOLS
 from daq.topics import number_at
 
 KNOT = 1852 / 3600
@@ -57,7 +57,7 @@ OTHERS = [
 
 
 def parsed(protocol, data, size=None):
-    parser, size = PARSERS[protocol](), size or len(data)
+    parser, size = TEXT_PROTOCOLS[protocol].parser(), size or len(data)
     return [message for start in range(0, len(data), size) for message in parser.feed(data[start : start + size])]
 
 
@@ -76,7 +76,7 @@ def test_a_frame_decodes_whole_and_a_byte_at_a_time(protocol, frame, values, siz
     ],
 )
 def test_published_examples_that_fail_their_own_checksum_are_rejected(protocol, frame):
-    parser = PARSERS[protocol]()
+    parser = TEXT_PROTOCOLS[protocol].parser()
     assert (parser.feed(frame), parser.rejected) == ([], 1)
 
 
@@ -99,9 +99,9 @@ def test_a_parser_finds_its_way_again_after_junk_and_half_a_frame(protocol, fram
     assert all(math.isfinite(value) for message in messages for value in message.values.values())
 
 
-@pytest.mark.parametrize("protocol", PARSERS)
+@pytest.mark.parametrize("protocol", TEXT_PROTOCOLS)
 def test_a_stream_with_no_end_of_frame_fills_no_memory(protocol):
-    parser = PARSERS[protocol]()
+    parser = TEXT_PROTOCOLS[protocol].parser()
     for _ in range(100):
         parser.feed(b"x" * 4096)
     assert len(parser._buffer) < 4096

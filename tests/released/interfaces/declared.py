@@ -10,6 +10,7 @@ import typer
 
 import exergon
 from daq.profiles import find_profile, profile_paths
+from daq.text.registry import TEXT_PROTOCOLS
 from dashboards.grafana import provisioning
 from dashboards.grafana.boards import dashboards
 from exergon.commands.app import app
@@ -18,8 +19,7 @@ from station.readings.flags import BITS
 from station.readings.quantities import QUANTITIES
 from station.settings.rules import built_in
 from station.settings.schema import Station
-from station.settings.text_fields import FIELD_UNITS
-from station.settings.wiring import Field, Profile, Register
+from station.settings.wiring import MODBUS_PROTOCOLS, Field, Profile, Register
 from tests.support.stations import station_from
 
 
@@ -92,8 +92,11 @@ def _station_tables():
 def station_files():
     offers = {*_station_tables(), *_table(Profile, "profile file")}
     offers |= _table(Register, "file.devices.NAME.channels.NAME") | _table(Field, "file.devices.NAME.channels.NAME")
-    for protocol, fields in FIELD_UNITS.items():
-        offers |= {(f"protocol {protocol}", f"field {name} in {unit or 'no unit'}") for name, unit in fields.items()}
+    offers |= {("file.buses.NAME", f"protocol can be {name}") for name in (*MODBUS_PROTOCOLS, *TEXT_PROTOCOLS, "mqtt")}
+    for protocol, text in TEXT_PROTOCOLS.items():
+        offers |= {
+            (f"protocol {protocol}", f"field {name} in {unit or 'no unit'}") for name, unit in text.fields.items()
+        }
     for name in profile_paths(Path(__file__).parent):
         points = find_profile(name, Path(__file__).parent).points
         offers |= {("profiles", name), *((f"profile {name}", f"point {point}") for point in points)}
