@@ -1,7 +1,10 @@
 """Exergon: a live exergy monitor for a small wind and solar station. The Python API is `__all__`."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from exergon.shadowing import shadowing_fault
 
 if TYPE_CHECKING:
     from exergon.api.dataframes import derive, read_file, read_period
@@ -10,7 +13,7 @@ if TYPE_CHECKING:
     from exergon.api.stations import load_station
     from station.support.errors import UserError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Report",
@@ -26,16 +29,26 @@ __all__ = [
     "wind_report",
 ]
 
-_HOMES = {"UserError": "station.support.errors", "load_station": "exergon.api.stations"}
-_HOMES |= dict.fromkeys(("Report", "performance_report", "wind_report"), "exergon.api.reports")
-_HOMES |= dict.fromkeys(("forecast_report", "region_report"), "exergon.api.region_reports")
+# Each name's module, and the packages that it needs. A user's file that hides another one does it no harm.
+_TABLES = ("station", "daq", "processing")
+_REPORTS = (*_TABLES, "dashboards")
+_HOMES: dict[str, tuple[str, tuple[str, ...]]] = {
+    "UserError": ("station.support.errors", ("station",)),
+    "load_station": ("exergon.api.stations", ("station", "daq")),
+    **dict.fromkeys(("derive", "read_file", "read_period"), ("exergon.api.dataframes", _TABLES)),
+    **dict.fromkeys(("Report", "performance_report", "wind_report"), ("exergon.api.reports", _REPORTS)),
+    **dict.fromkeys(("forecast_report", "region_report"), ("exergon.api.region_reports", _REPORTS)),
+}
 
 
 def __getattr__(name: str) -> object:
     """Imported on first use, since the command and `daq` must not pay for pandas."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'exergon' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, "exergon.api.dataframes")), name)
+    module, packages = _HOMES[name]
+    if module not in sys.modules and (fault := shadowing_fault(packages)):
+        raise ModuleNotFoundError(fault)
+    return getattr(import_module(module), name)
 
 
 def __dir__() -> list[str]:

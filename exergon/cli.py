@@ -2,17 +2,32 @@
 
 import sqlite3
 import sys
+from typing import NoReturn
 
-from exergon.commands.app import app
-from station.support.errors import UserError
+from exergon.shadowing import shadowing_fault
+
+
+def _refuse(cause: object) -> NoReturn:
+    print(f"exergon: {cause}", file=sys.stderr)
+    sys.exit(2)
+
+
+def _run_command() -> None:
+    from exergon.commands.app import app
+    from station.support.errors import UserError
+
+    try:
+        app(prog_name="exergon")
+    except UserError as error:
+        _refuse(error)
+    except sqlite3.DatabaseError as error:
+        _refuse(f"cannot use the archive: {error}. If it is damaged, `exergon run` repairs it.")
 
 
 def main() -> None:
     try:
-        app(prog_name="exergon")
-    except UserError as error:
-        print(f"exergon: {error}", file=sys.stderr)
-        sys.exit(2)
-    except sqlite3.DatabaseError as error:
-        print(f"exergon: cannot use the archive: {error}. If it is damaged, `exergon run` repairs it.", file=sys.stderr)
-        sys.exit(2)
+        _run_command()
+    except ImportError:
+        if fault := shadowing_fault():
+            _refuse(fault)
+        raise
