@@ -30,6 +30,10 @@ class _Asked:
     answer: asyncio.Future[Reply]
     given_up: float = 0.0
 
+    def time_out(self) -> None:
+        if not self.answer.done():
+            self.answer.set_exception(TimeoutError())
+
     def is_answered_by(self, reply: Reply, numbered: bool) -> bool:
         return (
             (not numbered or reply.transaction == self.transaction)
@@ -132,15 +136,18 @@ class Link:
             self._framing = self._new_framing()
         self._port = self._port or await open_port(self.bus, self._heard, self._lost)
         self._transaction = self._transaction % 0xFFFF + 1
-        asked = _Asked(request, self._transaction, monotonic(), asyncio.get_running_loop().create_future())
+        loop = asyncio.get_running_loop()
+        asked = _Asked(request, self._transaction, monotonic(), loop.create_future())
         self._asked = self._unanswered[request.unit_id] = asked
         pdu = read_pdu(request.function, request.start, request.count)
         frame = self._framing.encode(request.unit_id, pdu, self._transaction)
         self._echo, self._held = b"" if self._framing.numbered else frame, b""
         self._port.write(frame)
+        # The second timer fires after one more look at the port: a reply that came while this process was not
+        # running is no timeout. asyncio.timeout would even drop one that has been read already.
+        timer = loop.call_later(seconds, loop.call_later, 0, asked.time_out)
         try:
-            async with asyncio.timeout(seconds):
-                return await asked.answer
+            return await asked.answer
         except TimeoutError:
             garbled = self._last_heard > asked.sent
             self._framing = self._new_framing()  # half a frame must not swallow the next
@@ -154,4 +161,5 @@ class Link:
             cut = ", which is all that the other units on its bus can spare" if seconds < self.bus.timeout else ""
             raise NoReply(f"no reply within {seconds:.2g} s{cut}{hint}") from None
         finally:
+            timer.cancel()
             self._asked = None

@@ -107,8 +107,7 @@ async def start_demo(stack: AsyncExitStack, options: DemoOptions) -> None:
     make_history(times.SECOND)
     await process_archive(data_dir, station)
     make_history(times.SECOND)  # the seconds that this took
-    await serve_instruments(stack, instruments, simulation)
-    await hub.start(switches)
+    await hub.start(switches, partial(serve_instruments, instruments=instruments, simulation=simulation))
     announce(f"Station file: {station_file}")
     announce(f"\nThe simulated station is live at {hub.page_address}\nPress Ctrl-C to stop.")
     # With no screen, webbrowser would start a text browser in this terminal.

@@ -14,7 +14,7 @@ from station.settings.schema import Station, Web
 from station.settings.toml_tables import with_environment
 from station.support.errors import UserError
 from station.support.folders import sole_user
-from station.support.tasks import background, wait_for_event
+from station.support.tasks import Starter, background, on_own_thread, wait_for_event
 
 if TYPE_CHECKING:
     from dashboards.web.alerts import Switches
@@ -53,13 +53,16 @@ class Hub:
             host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(web.host, web.host)
             self.page_address = f"http://{f'[{host}]' if ':' in host else host}:{self._listener.getsockname()[1]}/"
 
-    async def start(self, switches: "Switches | None" = None) -> None:
-        """They stop in the opposite order, so each has its follower still running as it ends."""
+    async def start(self, switches: "Switches | None" = None, instruments: Starter | None = None) -> None:
+        """They stop in the opposite order, so each has its follower still running as it ends.
+
+        Simulated `instruments` run beside the polling, so that a busy hub does not make them answer late.
+        """
         broker = await self._broker() if set(self._services) != {"web"} else None
         if set(self._services) != {"daq"}:
             await self._start_archive_services(broker, switches)
         if broker and "daq" in self._services:
-            await self._start_daq(broker)
+            await self._start_daq(broker, instruments)
 
     async def _broker(self) -> Broker:
         if settings := self._stations[0].mqtt:
@@ -111,11 +114,18 @@ class Hub:
 
             await start(background(InfluxWriter(self._stations, self._data_dir, influxdb, doorbell).run()))
 
-    async def _start_daq(self, broker: Broker) -> None:
+    async def _start_daq(self, broker: Broker, instruments: Starter | None) -> None:
+        """On a thread of its own: a flood of messages or requests must not cost a poll."""
         from daq.service import Daq
 
         polled = [station for station in self._stations if station.devices or station.files.follow]
         if not polled and len(self._services) == 1:
             raise UserError("there is nothing to poll: the station file has no [devices], and no files.follow")
-        for station in polled:
-            await self._stack.enter_async_context(background(Daq(station, self._data_dir, broker).run()))
+
+        async def start(stack: AsyncExitStack) -> None:
+            if instruments:
+                await instruments(stack)
+            for station in polled:
+                await stack.enter_async_context(background(Daq(station, self._data_dir, broker).run()))
+
+        await self._stack.enter_async_context(on_own_thread("daq", start))

@@ -3,12 +3,10 @@
 import asyncio
 import contextlib
 import signal
-from collections.abc import Awaitable, Callable
 
 from exergon.runtime.systemd import feed_watchdog
 from station.support.logs import start_logging
-
-Starter = Callable[[contextlib.AsyncExitStack], Awaitable[None]]
+from station.support.tasks import Starter
 
 
 def run_until_stopped(start: Starter) -> None:

@@ -4,16 +4,19 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from time import monotonic
 from typing import Any, TypeVar, TypeVarTuple
 
 log = logging.getLogger(__name__)
 
 MAX_BACKOFF = 5.0
+_HEARTBEAT_EVERY = 10.0
 
 T = TypeVar("T")
 Args = TypeVarTuple("Args")
+# Starts services, and puts the stopping of each on the stack.
+Starter = Callable[[contextlib.AsyncExitStack], Awaitable[None]]
 
 
 def backoff(failures: int) -> float:
@@ -32,8 +35,8 @@ _jobs_started: dict[object, float] = {}
 
 
 def longest_job_seconds() -> float:
-    """How long the oldest job that a worker has not finished has been waiting or running."""
-    return monotonic() - min(_jobs_started.values(), default=monotonic())
+    """How long a worker's oldest job has been unfinished, or a thread's event loop without a heartbeat."""
+    return monotonic() - min(_jobs_started.copy().values(), default=monotonic())
 
 
 class Worker:
@@ -68,6 +71,32 @@ async def background(work: Coroutine[Any, Any, object]) -> AsyncIterator[asyncio
             await asyncio.wait([task], timeout=1)
         if not task.cancelled():
             task.result()
+
+
+@contextlib.asynccontextmanager
+async def on_own_thread(name: str, start: Starter) -> AsyncIterator[None]:
+    """Run what `start` starts for as long as the block lasts, on an event loop that this one's work cannot hold up."""
+    started, stopping = Future[None](), Future[None]()
+
+    async def serve() -> None:
+        async with contextlib.AsyncExitStack() as stack:
+            await start(stack)
+            started.set_result(None)
+            stack.callback(_jobs_started.pop, stopping, None)
+            stop = asyncio.wrap_future(stopping)
+            while not stop.done():
+                _jobs_started[stopping] = monotonic()
+                await asyncio.wait([stop], timeout=_HEARTBEAT_EVERY)
+
+    with ThreadPoolExecutor(1, name) as thread:
+        ended = asyncio.wrap_future(thread.submit(asyncio.run, serve()))
+        try:
+            await asyncio.wait([ended, asyncio.wrap_future(started)], return_when=asyncio.FIRST_COMPLETED)
+            if started.done():
+                yield
+        finally:
+            stopping.set_result(None)
+            await ended  # which raises what `start` did
 
 
 async def keep_running(name: str, work: Callable[[], Awaitable[object]]) -> None:

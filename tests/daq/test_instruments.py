@@ -2,8 +2,8 @@ import asyncio
 import contextlib
 import itertools
 import os
+import time
 from pathlib import Path
-from time import monotonic
 
 import pytest
 
@@ -21,6 +21,7 @@ from station.mqtt.client import Broker
 from station.settings.schema import Mqtt
 from station.support.tasks import background
 from tests.support.devices import bus_table, crc, device_table, polling, scripted, site
+from tests.support.fake_clock import on_fake_clock
 from tests.support.servers import eventually, free_port
 from tests.support.stations import SITE, station_from
 
@@ -44,6 +45,7 @@ async def first_readings(station, faults=None):
 
 
 @pytest.mark.parametrize("name", [name for name in profile_paths(Path()) if find_profile(name, Path()).points])
+@on_fake_clock
 async def test_every_profile_is_played_and_read_through_its_starter_file(tmp_path, name):
     profile = find_profile(name, Path())
     port = f"127.0.0.1:{free_port()}" if profile.bus["protocol"] == "modbus-tcp" else str(tmp_path / "line")
@@ -75,6 +77,7 @@ DEVICES = {
 
 @pytest.mark.parametrize("transport", ["rtu", "tcp"], ids=["on a port", "through a bridge"])
 @pytest.mark.parametrize("protocol", DEVICES)
+@on_fake_clock
 async def test_every_protocol_on_a_bad_line(tmp_path, protocol, transport):
     bus = bus_table("a", transport, tmp_path, 0.2).replace(f"modbus-{transport}", protocol)
     station = station_from(f'{site(0.25)}{bus}[devices.d]\nbus = "a"\n{DEVICES[protocol]}')
@@ -82,13 +85,13 @@ async def test_every_protocol_on_a_bad_line(tmp_path, protocol, transport):
     assert found == pytest.approx({channel: TRUTH[channel] for channel in station.signals}, rel=2e-3)
 
 
+@on_fake_clock
 async def test_through_ten_thousand_polls_with_line_faults_no_wrong_value_is_taken(tmp_path):
     outcomes = []
 
     async def poll_a_line(number):
         protocol = ("modbus-rtu", "modbus-ascii")[number % 2]
-        # Twenty simulated lines share this loop, which adds its own lag to a late reply: the quiet time covers both.
-        bus = bus_table(f"a{number}", "rtu", tmp_path, 0.04).replace("modbus-rtu", protocol) + "quiet_time = 0.2\n"
+        bus = bus_table(f"a{number}", "rtu", tmp_path, 0.04).replace("modbus-rtu", protocol)
         station = station_from(
             SITE + bus + "".join(device_table(d, f"a{number}", u, (0, 50)) for u, d in enumerate("xy", 1))
         )
@@ -110,6 +113,7 @@ async def test_through_ten_thousand_polls_with_line_faults_no_wrong_value_is_tak
     )
 
 
+@on_fake_clock
 async def test_with_one_of_ten_units_dead_the_other_nine_keep_their_samples(tmp_path):
     devices = "".join(device_table(f"u{unit}", "a", unit) for unit in range(1, 11))
     station = station_from(site(0.5) + bus_table("a", "rtu", tmp_path).replace("115200", "19200") + devices)
@@ -121,6 +125,7 @@ async def test_with_one_of_ten_units_dead_the_other_nine_keep_their_samples(tmp_
     assert sum(len(record.values) for record in records) >= 0.99 * 9 * ticks
 
 
+@on_fake_clock
 async def test_an_echo_that_looks_like_a_reply_is_skipped(tmp_path):
     bus = station_from(SITE + bus_table("a", "rtu", tmp_path) + device_table("d", "a", 1)).buses["a"]
 
@@ -135,6 +140,7 @@ async def test_an_echo_that_looks_like_a_reply_is_skipped(tmp_path):
             assert await link.read(Request(1, "coil", 0x0300, 24)) == b"\xaa\xbb\xcc"
 
 
+@on_fake_clock
 async def test_the_line_is_quiet_after_a_timeout_and_a_device_gets_its_pause(tmp_path):
     bus = bus_table("a", "rtu", tmp_path, 0.05) + "quiet_time = 0.3\n"
     station, asked = (
@@ -142,7 +148,7 @@ async def test_the_line_is_quiet_after_a_timeout_and_a_device_gets_its_pause(tmp
         [],
     )
     async with (
-        scripted(station.buses["a"], lambda unit, _: asked.append(monotonic()) or (0 if unit == 2 else None)),
+        scripted(station.buses["a"], lambda unit, _: asked.append(time.monotonic()) or (0 if unit == 2 else None)),
         polling(station),
     ):
         await eventually(lambda: len(asked) >= 3)
@@ -150,6 +156,7 @@ async def test_the_line_is_quiet_after_a_timeout_and_a_device_gets_its_pause(tmp
 
 
 @pytest.mark.parametrize("protocol", ["modbus-rtu", "nmea"])
+@on_fake_clock
 async def test_an_unplugged_adapter_is_let_go_and_found_again_by_its_path(tmp_path, protocol):
     bus = bus_table("a", "rtu", tmp_path).replace("modbus-rtu", protocol)
     station = station_from(f'{site(0.25)}{bus}[devices.d]\nbus = "a"\n{DEVICES[protocol]}')
@@ -175,6 +182,7 @@ def test_a_fast_anemometer_keeps_its_gust_and_deviation_and_its_direction_is_a_v
     assert stream.take("") == {}
 
 
+@on_fake_clock
 async def test_a_broken_loop_is_kept_and_flagged(tmp_path):
     channel = '[devices.d]\nbus = "a"\nchannels.rotor_pressure_drop = { register = 0, scale = 0.001, loop = [0, 160] }'
     station = station_from(site(0.1) + bus_table("a", "tcp", tmp_path) + channel)

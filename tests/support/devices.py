@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import struct
+import time
 
 from daq.acquisition import Acquisition
 from daq.clock import Ticker
@@ -41,27 +42,38 @@ def site(interval):
     return f"{SITE}interval = {interval}\n"
 
 
+def line_of(bus, talker):
+    return (tcp_line if isinstance(bus, TcpBus) else serial_line)(bus, talker)
+
+
+def _asked(bus, request):
+    """Its unit, function, first register and count."""
+    return struct.unpack(">BBHH", request[6:12] if isinstance(bus, TcpBus) else request[:6])
+
+
+def reply_to(bus, request, words):
+    unit, function, _, count = _asked(bus, request)
+    body = struct.pack(f">BBB{count}H", unit, function, 2 * count, *words)
+    return request[:4] + len(body).to_bytes(2) + body if isinstance(bus, TcpBus) else crc(body)
+
+
 def scripted(bus, delay=lambda unit, register: 0):
     """Each register reads 1000 × unit + its address, after `delay` seconds; None is silence."""
 
     def talker(send):
         def hear(request):
-            unit, function, start, count = struct.unpack(
-                ">BBHH", request[6:12] if isinstance(bus, TcpBus) else request[:6]
-            )
-            words = range(1000 * unit + start, 1000 * unit + start + count)
-            body = struct.pack(f">BBB{count}H", unit, function, 2 * count, *words)
-            reply = request[:4] + len(body).to_bytes(2) + body if isinstance(bus, TcpBus) else crc(body)
+            unit, _, start, count = _asked(bus, request)
+            reply = reply_to(bus, request, range(1000 * unit + start, 1000 * unit + start + count))
             if (seconds := delay(unit, start)) is not None:
                 asyncio.get_running_loop().call_later(seconds, send, reply)
 
         return hear
 
-    return (tcp_line if isinstance(bus, TcpBus) else serial_line)(bus, talker)
+    return line_of(bus, talker)
 
 
 @contextlib.asynccontextmanager
 async def polling(station):
     records, acquisition = [], Acquisition(station)
-    async with background(acquisition.run(Ticker(station.site.interval), records.append)):
+    async with background(acquisition.run(Ticker(station.site.interval, wall_clock=time.time), records.append)):
         yield records, acquisition.device_statuses()

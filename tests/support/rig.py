@@ -1,7 +1,6 @@
 """A small wired station, for tests that run the real commands."""
 
 import contextlib
-import itertools
 import socketserver
 import struct
 import threading
@@ -28,13 +27,14 @@ class CountingDevice(socketserver.ThreadingTCPServer):
     """
 
     def __init__(self):
-        counter = itertools.count(1)
+        self.polls, device = 0, self
 
         class Handler(socketserver.BaseRequestHandler):
             def handle(self):
                 with contextlib.suppress(OSError):
                     while request := self.request.recv(12):
-                        self.request.sendall(request[:4] + struct.pack(">HBBBHH", 7, 1, 3, 4, next(counter), 800))
+                        device.polls += 1
+                        self.request.sendall(request[:4] + struct.pack(">HBBBHH", 7, 1, 3, 4, device.polls, 800))
 
         super().__init__(("127.0.0.1", 0), Handler)
         threading.Thread(target=self.serve_forever, daemon=True).start()

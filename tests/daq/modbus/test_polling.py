@@ -5,7 +5,8 @@ import pytest
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from tests.support.devices import bus_table, device_table, polling, scripted, site
+from tests.support.devices import bus_table, device_table, line_of, polling, reply_to, scripted, site
+from tests.support.fake_clock import on_fake_clock, stall
 from tests.support.servers import eventually
 from tests.support.stations import station_from
 
@@ -30,6 +31,7 @@ async def test_pymodbuss_own_server_is_read_and_its_refusal_explained(tmp_path):
 
 
 @both_protocols
+@on_fake_clock
 async def test_a_dead_device_costs_the_others_no_sample_even_with_a_timeout_longer_than_the_tick(tmp_path, protocol):
     devices = "".join(device_table(name, "a", unit) for unit, name in enumerate("wxyz", 1))
     station, dead = station_from(site(0.5) + bus_table("a", protocol, tmp_path, timeout=1.2) + devices), {1}
@@ -48,6 +50,7 @@ async def test_a_dead_device_costs_the_others_no_sample_even_with_a_timeout_long
     assert statuses["w"].polls < len(records)
 
 
+@on_fake_clock
 async def test_a_dead_bus_holds_up_no_other_and_is_found_when_it_comes(tmp_path):
     buses = (
         bus_table("good", "tcp", tmp_path) + bus_table("mute", "tcp", tmp_path, 5) + bus_table("gone", "rtu", tmp_path)
@@ -68,6 +71,7 @@ async def test_a_dead_bus_holds_up_no_other_and_is_found_when_it_comes(tmp_path)
 
 
 @both_protocols
+@on_fake_clock
 async def test_a_late_reply_is_never_taken_for_another_of_the_same_length(tmp_path, protocol):
     station = station_from(site(0.1) + bus_table("a", protocol, tmp_path, 0.2) + device_table("d", "a", 1, (0, 50)))
     delays = itertools.cycle([0.03, 0.27, 0.08, 0.08, 0.08, 0.28, 0.08])
@@ -77,6 +81,7 @@ async def test_a_late_reply_is_never_taken_for_another_of_the_same_length(tmp_pa
 
 
 @both_protocols
+@on_fake_clock
 async def test_a_device_slower_than_the_tick_is_still_read(tmp_path, protocol):
     station = station_from(site(0.1) + bus_table("a", protocol, tmp_path, 2) + device_table("d", "a", 1))
     async with scripted(station.buses["a"], lambda *_: 0.25), polling(station) as (records, statuses):
@@ -84,6 +89,7 @@ async def test_a_device_slower_than_the_tick_is_still_read(tmp_path, protocol):
     assert statuses["d"].failures == 0 and min(steps(records)) >= 200
 
 
+@on_fake_clock
 async def test_a_device_with_its_own_interval_is_missing_from_the_records_between(tmp_path):
     devices = device_table("fast", "a", 1) + device_table("slow", "a", 2, more="interval = 1")
     station = station_from(site(0.25) + bus_table("a", "tcp", tmp_path) + devices)
@@ -92,6 +98,7 @@ async def test_a_device_with_its_own_interval_is_missing_from_the_records_betwee
     assert all(("slow_0" in record.values) == (record.time % 1000 == 0) for record in records[1:])
 
 
+@on_fake_clock
 async def test_a_device_that_hangs_up_after_every_reply_loses_no_sample(tmp_path):
     station = station_from(site(0.25) + bus_table("a", "tcp", tmp_path) + device_table("d", "a", 1, (0, 50)))
 
@@ -108,6 +115,7 @@ async def test_a_device_that_hangs_up_after_every_reply_loses_no_sample(tmp_path
     assert all(record.values == {"d_0": 0, "d_50": 50} for record in records) and statuses["d"].failures == 0
 
 
+@on_fake_clock
 async def test_while_only_a_slow_device_answers_every_tick_still_has_its_record(tmp_path):
     station = station_from(
         site(0.25) + bus_table("a", "tcp", tmp_path) + device_table("d", "a", 1, more="interval = 1")
@@ -117,6 +125,7 @@ async def test_while_only_a_slow_device_answers_every_tick_still_has_its_record(
     assert steps(records) == {250} and [record.values for record in records].count({}) >= 5
 
 
+@on_fake_clock
 async def test_a_slow_device_that_comes_back_is_recorded_without_waiting_for_its_interval(tmp_path):
     station = station_from(
         site(0.25) + bus_table("a", "tcp", tmp_path) + device_table("d", "a", 1, more="interval = 86400")
@@ -128,8 +137,65 @@ async def test_a_slow_device_that_comes_back_is_recorded_without_waiting_for_its
     assert records[0].values == {"d_0": 1000}
 
 
+@on_fake_clock
 async def test_a_devices_values_stay_together_when_its_poll_outlasts_the_tick(tmp_path):
     station = station_from(site(0.1) + bus_table("a", "tcp", tmp_path, 2) + device_table("d", "a", 1, (0, 50)))
     async with scripted(station.buses["a"], lambda *_: 0.12), polling(station) as (records, _):
         await eventually(lambda: len(records) >= 3)
     assert all(len(record.values) == 2 for record in records)
+
+
+def counting(bus, on_request):
+    """A device whose register counts its replies. `on_request(count, send)` sends that one."""
+    counts = itertools.count(1)
+
+    def talker(send):
+        def hear(request):
+            count = next(counts)
+            on_request(count, lambda: send(reply_to(bus, request, [count])))
+
+        return hear
+
+    return line_of(bus, talker)
+
+
+@both_protocols
+@pytest.mark.parametrize("seconds", [0.15, 0.3, 0.6, 5])
+@pytest.mark.parametrize("loop_passes", range(4))
+@on_fake_clock
+async def test_a_reply_that_came_in_time_is_kept_however_late_the_process_gets_to_it(
+    tmp_path, protocol, seconds, loop_passes
+):
+    """The stall outlasts the tick, or the timeout of 0.5 s, at each step from the reply to its record."""
+    station = station_from(site(0.1) + bus_table("a", protocol, tmp_path) + device_table("d", "a", 1))
+
+    def stall_after(passes):
+        asyncio.get_running_loop().call_soon(stall_after, passes - 1) if passes else stall(seconds)
+
+    def on_request(count, send):
+        send()
+        if count == 3:
+            stall_after(loop_passes)
+
+    async with counting(station.buses["a"], on_request), polling(station) as (records, statuses):
+        await eventually(lambda: len(records) >= 6)
+    assert [record.values["d_0"] for record in records[:6]] == [1, 2, 3, 4, 5, 6] and statuses["d"].failures == 0
+
+
+@both_protocols
+@pytest.mark.parametrize("loop_passes", range(6))
+@on_fake_clock
+async def test_a_reply_that_comes_just_as_its_tick_ends_is_in_one_record_or_the_next(tmp_path, protocol, loop_passes):
+    station = station_from(site(0.1) + bus_table("a", protocol, tmp_path) + device_table("d", "a", 1))
+
+    def send_after(passes, send):
+        asyncio.get_running_loop().call_soon(send_after, passes - 1, send) if passes else send()
+
+    def on_request(count, send):
+        if count == 3:
+            stall(0.11)
+        send_after(loop_passes if count == 3 else 0, send)
+
+    async with counting(station.buses["a"], on_request), polling(station) as (records, _):
+        await eventually(lambda: len(records) >= 6)
+    assert [record.values["d_0"] for record in records[:6]] == [1, 2, 3, 4, 5, 6]

@@ -6,6 +6,7 @@ from daq.text.registry import TEXT_PROTOCOLS
 from simulators.lines import serial_line
 from station.support.errors import UserError
 from tests.support.devices import polling, site
+from tests.support.fake_clock import on_fake_clock
 from tests.support.servers import eventually
 from tests.support.stations import station_from
 
@@ -26,6 +27,7 @@ class Thermometer(TextProtocol):
         await dialogue.send(b"T?")
 
 
+@on_fake_clock
 async def test_one_entry_takes_a_new_protocol_from_the_station_file_to_a_record(tmp_path, monkeypatch):
     text = f'{site(0.1)}[buses.a]\nprotocol = "thermo"\ndevice = "{tmp_path}/a"\n[devices.d]\nbus = "a"\n'
     with pytest.raises(UserError, match=r"cannot be 'thermo'; use one of modbus-tcp, .* line, mqtt"):
