@@ -2,6 +2,8 @@ import { el } from "./dom.js";
 
 const DECIMALS = { "°C": 1, "%": 1, "m/s": 1, hPa: 1, Pa: 1, "W/m²": 0, "°": 0, "kg/m³": 3, V: 1, A: 1 };
 const BROKEN = new Set(["out_of_range", "stuck", "spike"]);
+// Made once: toLocaleString would make one for every number.
+const WITH_PLACES = [0, 1, 2, 3].map((places) => new Intl.NumberFormat("en-US", { minimumFractionDigits: places, maximumFractionDigits: places }));
 export const MISSING = "–";
 
 export const isNumber = (value) => typeof value === "number";
@@ -14,7 +16,7 @@ export function digits(value, unit) {
   if (size >= 1e9) return value.toExponential(2);
   const bySize = unit === "W" ? Number(size < 10 && size > 0) : size >= 100 ? 0 : size >= 10 ? 1 : 2;
   const places = DECIMALS[unit] ?? bySize;
-  const text = size.toLocaleString("en-US", { minimumFractionDigits: places, maximumFractionDigits: places });
+  const text = WITH_PLACES[places].format(size);
   return (value < 0 && /[1-9]/.test(text) ? "−" : "") + text;
 }
 
