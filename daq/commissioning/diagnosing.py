@@ -106,9 +106,9 @@ async def try_modbus_device(station: Station, name: str, link: Link) -> Finding:
     hints = {
         channel: hint for channel, hint in hints.items() if not problem or channel in values or "would read" in hint
     }
-    return Finding(
-        name, problem or ("some readings are not plausible" if odd.keys() & values.keys() else None), values, hints
-    )
+    # A float with its words swapped can be NaN, which reads as no value at all.
+    is_wrong = odd.keys() & values.keys() or any("with order =" in hint for hint in hints.values())
+    return Finding(name, problem or ("some readings are not plausible" if is_wrong else None), values, hints)
 
 
 def poll_seconds(station: Station, link: Link, bus_name: str) -> float:
