@@ -8,7 +8,7 @@ demo: $(VENV)/.run
 	@exec $(VENV)/bin/exergon demo $(ARGS)
 
 test: $(VENV)/.dev
-	$(VENV)/bin/pytest --numprocesses 4 $(ARGS)
+	$(VENV)/bin/pytest --numprocesses 3 $(ARGS)
 
 BENCHMARKS ?= polling live hubs batch files reports alerts
 

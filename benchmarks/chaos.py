@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks.common import report, workshop
-from tests.support.chaos import Chaos
+from tests.support.chaos.faults import Chaos
 
 if __name__ == "__main__":
     with workshop() as (folder, stack):

@@ -12,12 +12,11 @@ from playwright.sync_api import sync_playwright
 from benchmarks.common import report, resident_mib, workshop, written_bytes
 from station.archive import Archive
 from station.readings import times
-from tests.support.chaos import add_backlog
 from tests.support.recorded import WIRED_TEXT
 from tests.support.rig import service_tables
 from tests.support.servers import Child, Exergon, Influxd, Mosquitto, free_port, get_json, program, wait_until
 from tests.support.simulated import WIRED, simulate
-from tests.support.stations import records_of, write_station
+from tests.support.stations import add_backlog, records_of, write_station
 
 TELLING_SIMULATOR = """
 import time

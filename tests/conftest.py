@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 from pathlib import Path
 
@@ -6,9 +7,18 @@ import pytest
 from hypothesis import settings
 
 from tests.support import servers
+from tests.support.forked import ForkedExergon
+
+# Many short-lived children are started: each is spared compiling our source, and a pool of spinning threads.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, max_examples=100, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries stay, so no collection need walk them again
 
 
 @pytest.fixture
@@ -37,15 +47,20 @@ def influxd(tmp_path, cleanup):
 
 @pytest.fixture
 def exergon(tmp_path, cleanup):
-    """Starts `exergon ARGUMENTS` as a child process, and stops it after the test."""
-    return lambda *arguments, **options: cleanup.enter_context(servers.Exergon(tmp_path, *arguments, **options))
+    """Starts `exergon ARGUMENTS` as a child process, and stops it after the test. With `anew`, so does Python."""
+
+    def start(*arguments, anew=False, **options):
+        return cleanup.enter_context((servers.Exergon if anew else ForkedExergon)(tmp_path, *arguments, **options))
+
+    return start
 
 
 @pytest.fixture
 def browser():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
-    path = servers.program("chromium", "chromium-browser", "google-chrome")
+    expect.set_options(timeout=1000 * servers.PATIENCE)
+    path = servers.program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=path)
         yield chromium
@@ -55,9 +70,16 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A page on which a script error, or a request to another machine, fails the test."""
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}, reduced_motion="reduce"), []
+    page.set_default_timeout(1000 * servers.PATIENCE)
     page.on("pageerror", lambda error: faults.append(error))
     local = ("http://127.0.0.1", "file:", "data:", "blob:")
     page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
     yield page
     assert not faults
+
+
+@pytest.fixture
+def no_charts(page):
+    """Plotly is most of what a page costs, and the figures must not wait for it."""
+    page.route("**/plotly.min.js", lambda route: route.abort())

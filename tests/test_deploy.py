@@ -66,9 +66,9 @@ def mqtt_table(settings):
 def test_a_remote_station_delivers_over_tls_with_its_own_login(tmp_path, cleanup, exergon, login):
     text = cleanup.enter_context(CountingDevice()).station()
     hub = write_station(tmp_path, text + mqtt_table(login("exergon.hub")), "hub.toml")
-    exergon("record", hub, "--data-dir", tmp_path / "hub").wait_for("Running")
-    exergon("daq", write_station(tmp_path, text + mqtt_table(login("roof"))), "--data-dir", tmp_path / "pi")
-    api = exergon("web", hub, "--data-dir", tmp_path / "hub", "--port", 0).url + "/api/stations/roof/health"
+    exergon("record", hub, "--data-dir", tmp_path / "hub", anew=True).wait_for("Running")
+    exergon("daq", write_station(tmp_path, text + mqtt_table(login("roof"))), "--data-dir", tmp_path / "pi", anew=True)
+    api = exergon("web", hub, "--data-dir", tmp_path / "hub", "--port", 0, anew=True).url + "/api/stations/roof/health"
     wait_until(lambda: (health := get_json(api))["records"] > 20 and health["daq"]["backlog"] < 5)
 
 

@@ -1,5 +1,6 @@
 """Setting the simulator up for a station file."""
 
+import asyncio
 import re
 import time
 from collections.abc import Sequence
@@ -118,4 +119,5 @@ async def serve_instruments(stack: AsyncExitStack, instruments: Instruments, sim
     await stack.enter_async_context(
         background(keep_running("the simulator", lambda: simulation.run_live(instruments.show)))
     )
+    await asyncio.sleep(0)  # the first weather takes a while to work out, and no poll must wait for that
     await stack.enter_async_context(instruments.serve())

@@ -42,7 +42,7 @@ async def test_a_brokers_acknowledgement_clears_nothing_and_a_receipt_does(tmp_p
     listener = Connection(Broker(Mqtt(url=mosquitto.url)), "test", handlers)
     async with background(listener.run()), background(delivery.run()):
         await listener.connected.wait()
-        await asyncio.sleep(0.3)
+        await delivery._connection.connected.wait()
         delivery.add(record(1))
         await eventually(lambda: len(heard) >= 2)
         message = {
@@ -74,16 +74,17 @@ async def test_live_records_go_ahead_of_a_backlog_far_larger_than_the_brokers_qu
     assert archive.progress("roof").latest_time == record(30_000).time
 
 
-async def test_on_a_full_disk_records_wait_in_memory_and_still_arrive(tmp_path, mosquitto):
+async def test_on_a_full_disk_records_wait_in_memory_and_still_arrive(tmp_path, cleanup, mosquitto):
     delivery, recorder = services(tmp_path, mosquitto.url)
     delivery._journal._db.execute("PRAGMA max_page_count = 3")
+    statuses = cleanup.enter_context(mosquitto.listening("exergon/roof/status"))
     async with background(delivery.run()):
         for seq in range(200):
             delivery.add(record(seq))
+        await eventually(lambda: any("disk is full" in str(status["problem"]) for _, status in statuses))
         async with background(recorder.run()):
             archive = Archive(tmp_path)
             await eventually(lambda: archive.progress("roof").last_arrival == 200)
-            assert "disk is full" in archive.state.daq_status.get("roof").problem
     assert counters(tmp_path) == list(range(200))
 
 

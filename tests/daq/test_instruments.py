@@ -204,7 +204,6 @@ async def test_channels_from_other_topics_leave_out_a_retained_value(mosquitto):
     )
     records, seen = [], set()
     async with background(Acquisition(station, Broker(Mqtt(url=mosquitto.url))).run(Ticker(0.1), records.append)):
-        await asyncio.sleep(0.5)
 
         def heard_both():
             mosquitto.publish("shed/temp", "12.5")

@@ -6,9 +6,13 @@ from pathlib import Path
 import pytest
 
 import exergon
+from station.archive import ALERTS, Archive
+from station.readings import times
 from tests.support.command import run_exergon
+from tests.support.processed import judge
 from tests.support.rig import CountingDevice
 from tests.support.servers import Exergon, get_json, wait_until
+from tests.support.stations import frame_of, store
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/station.toml"))
 
@@ -26,7 +30,7 @@ def test_a_released_archive_journal_and_session_file_open_whole(tmp_path, cleanu
     assert replayed.returncode == 0, replayed.stderr
 
     device = cleanup.enter_context(CountingDevice())
-    file.write_text(file.read_text() + device.WIRING.format(port=device.server_address[1]))
+    file.write_text(file.read_text() + device.wiring)
     url = cleanup.enter_context(Exergon(tmp_path, "run", file, "--data-dir", folder, "--port", 0)).url
     (session,) = get_json(f"{url}/api/stations/roof/sessions")["sessions"]
     assert (session["name"], session["notes"], session["records"]) == ("Midnight", "across two days", 120)
@@ -46,3 +50,20 @@ def test_an_export_is_byte_for_byte_what_its_release_wrote(tmp_path, release, na
     folder, out = shutil.copytree(release, tmp_path / "data"), tmp_path / name
     run_exergon("export", folder / "station.toml", "--data-dir", folder, "--out", out, *options.split())
     assert out.read_bytes() == (release / name).read_bytes()
+
+
+def test_the_alerts_go_on_from_where_release_0_1_0_left_them(tmp_path):
+    folder = shutil.copytree(RELEASES[0], tmp_path / "data")
+    archive, station = Archive(folder), exergon.load_station(folder / "station.toml")
+    (before,) = archive.alerts.active("roof")
+    assert archive.positions.get("roof", ALERTS).arrival == 120
+    loss = {"poa_irradiance": 800, "cell_temp": 25, "pv_power": 0}  # 600 W for a minute
+    store(archive, frame_of(loss, start=before.alert.until), "after the upgrade")
+    judge(archive, station)
+    (after,) = archive.alerts.during("roof", 0, times.END_OF_TIME)
+    assert (after.id, after.alert.raised, archive.positions.get("roof", ALERTS).arrival) == (
+        1,
+        before.alert.raised,
+        121,
+    )
+    assert after.alert.lost_kwh == pytest.approx(before.alert.lost_kwh + 0.01)

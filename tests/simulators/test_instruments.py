@@ -10,7 +10,9 @@ from tests.support.stations import REFERENCE, SITE, write_station
 
 
 def mbpoll(*arguments):
-    output = subprocess.run([program("mbpoll"), "-0", "-1", *map(str, arguments)], capture_output=True, text=True)
+    output = subprocess.run(
+        [program("mbpoll"), "-0", "-1", "-o", "10", *map(str, arguments)], capture_output=True, text=True
+    )
     assert output.returncode == 0, output
     return [float(value) for value in re.findall(r"(?m)^\[\d+\]:\s+(\S+)", output.stdout)]
 

@@ -11,7 +11,16 @@ STATION = station_from()
 AREA = np.pi * 1.6**2
 
 
-@pytest.fixture(scope="module", params=[1, 2, 3, 4])
+def assert_close(found, expected, rel=0, abs=1e-12):
+    """As `pytest.approx`, which would walk these long arrays in Python."""
+    is_close = np.abs(found - expected) <= np.maximum(rel * np.abs(expected), abs)
+    assert is_close.all(), (found[~is_close], expected[~is_close])
+
+
+# Each seed's days are simulated once, by the one worker that gets its tests.
+@pytest.fixture(
+    scope="module", params=[pytest.param(n, marks=pytest.mark.xdist_group(f"day {n}")) for n in range(1, 5)]
+)
 def day(request):
     raw, truth = simulate(STATION, request.param, hours=48, step=5, noise=False)
     return derive(raw, STATION.plant).values, truth
@@ -21,8 +30,8 @@ def test_the_analysis_recovers_free_wind_and_rotor_power(day):
     values, truth = day
     turning = values["turbine_power"] > 0
     assert turning.mean() > 0.2
-    assert values["wind_free_stream_speed"] == pytest.approx(truth["free_wind"], rel=0.01)
-    assert values["wind_exergy_extracted"][turning] == pytest.approx(truth["rotor_power"][turning], rel=0.01)
+    assert_close(values["wind_free_stream_speed"], truth["free_wind"], rel=0.01)
+    assert_close(values["wind_exergy_extracted"][turning], truth["rotor_power"][turning], rel=0.01)
 
 
 def test_each_wind_loss_agrees_with_the_simulators_balance(day):
@@ -42,7 +51,7 @@ def test_each_wind_loss_agrees_with_the_simulators_balance(day):
     }
     assert wind.max() > 6
     for name, power in expected.items():
-        assert values[name] == pytest.approx(power, rel=0.01, abs=0.3), name
+        assert_close(values[name], power, rel=0.01, abs=0.3)
 
 
 def test_each_solar_loss_agrees_with_the_simulators_balance(day):
@@ -51,10 +60,10 @@ def test_each_solar_loss_agrees_with_the_simulators_balance(day):
     # Gouy and Stodola: exergy destroyed is the ambient temperature times the entropy generated.
     generated = truth["cell_heat"] / np.maximum(cell, ambient) - truth["absorbed"] / 5777
     assert truth["absorbed"].max() > 1000
-    assert values["pv_heat_loss"] == pytest.approx(truth["cell_heat"], abs=0.1)
-    assert values["pv_exergy_optical"] == pytest.approx(truth["reflected"] * (1 - ambient / 5777), abs=0.1)
-    assert values["pv_exergy_heat"] == pytest.approx(truth["cell_heat"] * np.maximum(1 - ambient / cell, 0), abs=0.1)
-    assert values["pv_exergy_destroyed"] == pytest.approx(ambient * generated, abs=0.1)
+    assert_close(values["pv_heat_loss"], truth["cell_heat"], abs=0.1)
+    assert_close(values["pv_exergy_optical"], truth["reflected"] * (1 - ambient / 5777), abs=0.1)
+    assert_close(values["pv_exergy_heat"], truth["cell_heat"] * np.maximum(1 - ambient / cell, 0), abs=0.1)
+    assert_close(values["pv_exergy_destroyed"], ambient * generated, abs=0.1)
     assert np.abs(values["pv_shortfall"]).max() < 0.1
 
 

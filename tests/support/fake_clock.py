@@ -44,19 +44,22 @@ def stall(seconds):
     _clock.elapsed += seconds
 
 
-def on_fake_clock(test):
-    """For an async test that starts no thread or process."""
+def run_on_fake_clock(work):
+    """In place of `asyncio.run`, for work that starts no thread or process."""
+    global _clock
+    _clock = _Clock()
+    ours = [module for name, module in sys.modules.items() if name.partition(".")[0] in PACKAGES]
+    with contextlib.ExitStack() as stack:
+        for module in [*(module for module in ours if "monotonic" in vars(module)), time]:
+            stack.enter_context(mock.patch.object(module, "monotonic", _clock.monotonic))
+        stack.enter_context(mock.patch.object(time, "time", _clock.time))
+        runner = stack.enter_context(asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(_clock)))
+        return runner.run(work)
 
+
+def on_fake_clock(test):
     @functools.wraps(test)
     def run(*arguments, **options):
-        global _clock
-        _clock = _Clock()
-        ours = [module for name, module in sys.modules.items() if name.partition(".")[0] in PACKAGES]
-        with contextlib.ExitStack() as stack:
-            for module in [*(module for module in ours if "monotonic" in vars(module)), time]:
-                stack.enter_context(mock.patch.object(module, "monotonic", _clock.monotonic))
-            stack.enter_context(mock.patch.object(time, "time", _clock.time))
-            runner = stack.enter_context(asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(_clock)))
-            runner.run(test(*arguments, **options))
+        run_on_fake_clock(test(*arguments, **options))
 
     return run

@@ -1,7 +1,11 @@
-"""An archive with an eventful morning in it."""
+"""Archives for tests: with an eventful morning, with closed days, or with a ruined page."""
+
+import contextlib
+import sqlite3
 
 from simulators.reference import WIRING_FILE
 from station.archive import Archive, adopt_settings, close_day
+from station.archive.store import database_path
 from station.readings import times
 from station.readings.frame import concatenate
 from tests.support.processed import judge
@@ -34,3 +38,12 @@ def with_closed_days(folder, count):
     for day in archive.open_days("roof"):
         close_day(archive, "roof", day)
     return archive
+
+
+def ruin(folder, table):
+    with contextlib.closing(sqlite3.connect(database_path(folder))) as db:
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        (page,) = db.execute("SELECT rootpage FROM sqlite_schema WHERE name = ?", (table,)).fetchone()
+    with database_path(folder).open("r+b") as file:
+        file.seek(4096 * (page - 1))
+        file.write(b"\xff" * 4096)

@@ -1,9 +1,11 @@
 """A small wired station, for tests that run the real commands."""
 
-import contextlib
-import socketserver
-import struct
-import threading
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import pandas as pd
 
@@ -11,10 +13,9 @@ from tests.support.command import run_exergon
 from tests.support.stations import SITE
 
 
-class CountingDevice(socketserver.ThreadingTCPServer):
+class CountingDevice:
     """Register 0 counts the polls, and register 1 is a steady 800."""
 
-    daemon_threads = True
     WIRING = """
         [buses.lan]
         protocol = "modbus-tcp"
@@ -26,26 +27,27 @@ class CountingDevice(socketserver.ThreadingTCPServer):
         channels.poa_irradiance.register = 1
     """
 
-    def __init__(self):
-        self.polls, device = 0, self
-
-        class Handler(socketserver.BaseRequestHandler):
-            def handle(self):
-                with contextlib.suppress(OSError):
-                    while request := self.request.recv(12):
-                        device.polls += 1
-                        self.request.sendall(request[:4] + struct.pack(">HBBBHH", 7, 1, 3, 4, device.polls, 800))
-
-        super().__init__(("127.0.0.1", 0), Handler)
-        threading.Thread(target=self.serve_forever, daemon=True).start()
+    def __enter__(self):
+        self._count = tempfile.TemporaryFile()
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            self.wiring = self.WIRING.format(port=listener.getsockname()[1])
+            files = [listener.fileno(), self._count.fileno()]
+            command = [sys.executable, "-IS", Path(__file__).with_name("counting_device.py"), *map(str, files)]
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, pass_fds=files)
+        self._process.stdout.readline()
+        return self
 
     def __exit__(self, *error):
-        self.shutdown()
-        self.server_close()
+        self._process.communicate()
+        self._count.close()
+
+    @property
+    def polls(self):
+        return int.from_bytes(os.pread(self._count.fileno(), 8, 0))
 
     def station(self, interval=0.2):
         array = "[pv]\narea = 100\nrated_power = 20000"
-        return f"{SITE}interval = {interval}\n{array}{self.WIRING.format(port=self.server_address[1])}"
+        return f"{SITE}interval = {interval}\n{array}{self.wiring}"
 
 
 def service_tables(mosquitto=None, influxd=None):

@@ -1,6 +1,7 @@
 """Real servers, and Exergon itself, as child processes on loopback."""
 
 import asyncio
+import contextlib
 import itertools
 import json
 import os
@@ -10,13 +11,14 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 import urllib.parse
 import urllib.request
 
 import pytest
 
-PATIENCE = 60
+PATIENCE = 180  # seconds. No test measures time, so this only ends the wait for something that will never come
 _numbers = itertools.count()
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -41,8 +43,13 @@ def free_port():
         return port
 
 
+def _pauses():
+    """They grow, so that a long wait does not take the processor from what it waits for."""
+    return (min(0.02 * 1.3 ** min(look, 20), 0.3) for look in itertools.count())
+
+
 def wait_until(condition, seconds=PATIENCE):
-    deadline = time.monotonic() + seconds
+    deadline, pauses = time.monotonic() + seconds, _pauses()
     while True:
         try:
             if result := condition():
@@ -50,13 +57,14 @@ def wait_until(condition, seconds=PATIENCE):
         except OSError as error:
             result = error
         assert time.monotonic() < deadline, f"gave up waiting; last saw {result!r}"
-        time.sleep(0.05)
+        time.sleep(next(pauses))
 
 
 async def eventually(condition, seconds=PATIENCE):
+    pauses = _pauses()
     async with asyncio.timeout(seconds):
         while not (result := condition()):
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(next(pauses))
     return result
 
 
@@ -80,11 +88,13 @@ class Child:
         self.command, self.options = list(map(str, command)), options
         self.log = folder / f"{type(self).__name__}-{next(_numbers)}.log"
 
+    def _spawn(self, log):
+        return subprocess.Popen(self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **self.options)
+
     def start(self):
         with self.log.open("a") as log:
-            self.process = subprocess.Popen(
-                self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **self.options
-            )
+            self._log_start = log.tell()
+            self.process = self._spawn(log)
         if self.port:
             wait_until(self._is_listening)
         return self
@@ -98,9 +108,19 @@ class Child:
     def output(self):
         return self.log.read_text()
 
+    def wait_for_match(self, pattern):
+        """In what it has said since it was last started."""
+
+        def match():
+            has_ended = self.process.poll() is not None
+            found = re.search(pattern, self.log.read_bytes()[self._log_start :].decode(errors="replace"))
+            assert found or not has_ended, self.output
+            return found
+
+        return wait_until(match)
+
     def wait_for(self, text):
-        wait_until(lambda: text in self.output or self.process.poll() is not None)
-        assert text in self.output, self.output
+        self.wait_for_match(re.escape(text))
         return self
 
     def stop(self, how=signal.SIGINT):
@@ -119,13 +139,12 @@ class Child:
 
 class Exergon(Child):
     def __init__(self, folder, *arguments, **options):
+        self.arguments = list(map(str, arguments))
         super().__init__(folder, [sys.executable, "-m", "exergon", *arguments], **options)
 
     @property
     def url(self):
-        address = r"(?:page is|is live) at (http://\S+)/"
-        wait_until(lambda: re.search(address, self.output) or self.process.poll() is not None)
-        return re.findall(address, self.output)[-1]
+        return self.wait_for_match(r"(?:page is|is live) at (http://\S+)/[\s?]")[1]
 
 
 class Mosquitto(Child):
@@ -133,7 +152,9 @@ class Mosquitto(Child):
         self.port = port or free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         path = folder / f"mosquitto-{self.port}.conf"
-        path.write_text(config or f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        usual = f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+        logged = "".join(f"log_type {kind}\n" for kind in ("error", "warning", "notice", "subscribe"))
+        path.write_text(config or usual + logged)
         super().__init__(folder, [program("mosquitto"), "-c", path])
 
     def publish(self, topic, payload):
@@ -141,6 +162,30 @@ class Mosquitto(Child):
 
         payload = payload if isinstance(payload, bytes | str) else json.dumps(payload)
         publish.single(topic, payload, qos=1, hostname="127.0.0.1", port=self.port)
+
+    def wait_for_recorder(self):
+        """What a plain publisher sends before the recorder has subscribed is lost."""
+        self.wait_for_match(r"exergon-recorder-\w+ 1 exergon/roof/status")
+
+    @contextlib.contextmanager
+    def listening(self, topic):
+        """A list that gains the topic and the JSON of each message, from the moment that the block begins."""
+        from paho.mqtt.client import CallbackAPIVersion, Client
+
+        messages, subscribed, client = [], threading.Event(), Client(CallbackAPIVersion.VERSION2)
+        client.on_message = lambda _client, _data, message: messages.append(
+            (message.topic, json.loads(message.payload))
+        )
+        client.on_subscribe = lambda *_: subscribed.set()
+        client.connect("127.0.0.1", self.port)
+        client.subscribe(topic)
+        client.loop_start()
+        try:
+            assert subscribed.wait(PATIENCE)
+            yield messages
+        finally:
+            client.disconnect()
+            client.loop_stop()
 
 
 class Influxd(Child):

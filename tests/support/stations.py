@@ -1,13 +1,16 @@
 """Station files and records for tests."""
 
+import contextlib
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
+from daq.journal import Entry, Journal
 from exergon.api.stations import load_station
 from simulators.reference import PLANT_FILE
 from station.archive import append
+from station.mqtt.payloads import encode_reading
 from station.readings import times
 from station.readings.frame import Frame
 from station.readings.records import Record
@@ -72,6 +75,11 @@ def records_of(frame, stream="test"):
 
 def store(archive, frame, stream="test", station="roof"):
     return append(archive, station, records_of(frame, stream), 1.0)
+
+
+def add_backlog(data_dir, records, station="roof"):
+    with contextlib.closing(Journal(data_dir / "journal" / f"{station}.sqlite", 1 << 31)) as journal:
+        journal.commit([Entry(record.stream, record.seq, encode_reading(record)) for record in records], [])
 
 
 def readings_csv(separator=",", time=lambda moment: times.iso(moment), number=str):

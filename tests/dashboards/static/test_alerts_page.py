@@ -1,13 +1,13 @@
 import time
 
+import pytest
 from playwright.sync_api import expect
 
-from tests.support.servers import wait_until
+from tests.support.servers import get_json, wait_until
 from tests.support.webhook import Webhook
 
-expect.set_options(timeout=30_000)
 
-
+@pytest.mark.usefixtures("no_charts")
 def test_a_user_adds_a_rule_switches_on_a_fault_and_is_told_once(tmp_path, cleanup, exergon, page):
     webhook = cleanup.enter_context(Webhook())
     (tmp_path / "notify.toml").write_text(webhook.table)
@@ -32,7 +32,7 @@ def test_a_user_adds_a_rule_switches_on_a_fault_and_is_told_once(tmp_path, clean
     alert.get_by_role("button", name="Silence for a day").click()
     expect(alert).to_contain_text("Acknowledged. Silenced until")
     wait_until(lambda: webhook.received)
-    time.sleep(2)
+    wait_until(lambda: get_json(f"{page.url}api/stations/demo/alerts")["unsent"] == 0)
     assert webhook.titles == ["Rooftop wind and solar: Solar shortfall share is high"]
 
     page.get_by_role("switch", name="lost-string").uncheck()

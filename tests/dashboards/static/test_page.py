@@ -7,13 +7,13 @@ from pymodbus.client import ModbusTcpClient
 from exergon.api.stations import load_station
 from station.archive import Archive
 from station.readings import times
-from tests.support.rig import service_tables
+from tests.support.recorded import WIRED_TEXT
+from tests.support.rig import CountingDevice, service_tables
 from tests.support.servers import free_port, wait_until
 from tests.support.stations import POINT, REFERENCE, SITE, frame_of, store, write_station
 
-expect.set_options(timeout=30_000)
 
-
+@pytest.mark.usefixtures("no_charts")
 def test_a_value_set_in_a_register_reaches_influxdb_and_the_page(tmp_path, exergon, mosquitto, influxd, page):
     plant = write_station(tmp_path, REFERENCE + service_tables(mosquitto, influxd))
     simulator = exergon("simulate", plant, "--data-dir", tmp_path).wait_for("rotor_pressure")
@@ -40,14 +40,16 @@ def test_a_value_set_in_a_register_reaches_influxdb_and_the_page(tmp_path, exerg
     expect(page.locator("[data-device=logger]")).to_contain_text("connection refused")
 
 
-def test_the_page_says_when_the_server_is_gone_and_reconnects_by_itself(exergon, page):
-    demo = exergon("demo", "--port", free_port(), "--no-browser")
-    page.goto(demo.url)
+@pytest.mark.usefixtures("no_charts")
+def test_the_page_says_when_the_server_is_gone_and_reconnects_by_itself(tmp_path, cleanup, exergon, page):
+    station = write_station(tmp_path, cleanup.enter_context(CountingDevice()).station())
+    hub = exergon("run", station, "--data-dir", tmp_path, "--port", free_port())
+    page.goto(hub.url)
     expect(page.locator("#status")).to_contain_text("Live")
-    demo.stop()
+    hub.stop()
     expect(page.locator("#status")).to_have_text("Reconnecting")
     expect(page.locator("body")).to_have_class("stale")
-    demo.start()
+    hub.start().wait_for("The page is at")
     expect(page.locator("#status")).to_contain_text("Live")
 
 
@@ -73,6 +75,17 @@ def test_every_chart_draws_and_nothing_overflows_a_phone_in_light_or_dark(exergo
     expect(page.locator("body")).to_have_css("background-color", "rgb(14, 20, 27)")
     page.locator("#theme").click()
     expect(page.locator("body")).to_have_css("background-color", "rgb(242, 244, 247)")
+
+
+@pytest.mark.usefixtures("no_charts")
+def test_the_widest_figures_of_a_storm_fit_a_phone(tmp_path, exergon, page):
+    storm = POINT | {"wind_speed_front": 24.8, "wind_speed_back": 18.8, "rotor_pressure_drop": 188.8}
+    store(Archive(tmp_path), frame_of(storm, start=times.now()))
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(exergon("web", write_station(tmp_path, WIRED_TEXT), "--data-dir", tmp_path, "--port", 0).url)
+    expect(page.locator(".sides tr", has_text="Exergy")).to_contain_text("±")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.locator("#rotor").evaluate("(card) => card.scrollWidth <= card.clientWidth")
 
 
 def test_a_gap_looks_like_a_gap_and_a_broken_reading_looks_broken(tmp_path, exergon, page):

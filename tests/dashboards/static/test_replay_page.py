@@ -1,11 +1,10 @@
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from station.readings import times
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.stations import JUNE, readings_csv, write_station
-
-expect.set_options(timeout=30_000)
 
 
 def test_a_session_is_replayed_and_driven_by_the_slider(tmp_path, exergon, page):
@@ -38,6 +37,7 @@ def test_a_session_is_replayed_and_driven_by_the_slider(tmp_path, exergon, page)
     expect(page.locator("[data-replay]")).to_have_count(0)
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_sessions_downloads_and_an_uploaded_file(tmp_path, exergon, page):
     record_a_morning(tmp_path)
     page.goto(exergon("web", write_station(tmp_path, WIRED_TEXT), "--data-dir", tmp_path, "--port", 0).url)

@@ -1,6 +1,6 @@
 import json
-import time
 import zipfile
+from datetime import UTC
 
 import pandas as pd
 import pytest
@@ -77,25 +77,39 @@ def test_a_session_file_holds_no_secret_and_replays_elsewhere_with_other_setting
 
 def test_a_live_session_replays_at_real_speed_beside_the_running_station(tmp_path, cleanup, exergon):
     rule = '[alerts.counted]\nquantity = "pv_power"\nabove = 12\nfor = "1s"'
-    station = write_station(tmp_path, cleanup.enter_context(CountingDevice()).station() + rule)
+    device = cleanup.enter_context(CountingDevice())
+    station = write_station(tmp_path, device.station() + rule)
     url = exergon("run", station, "--data-dir", tmp_path, "--port", 0).url
     wait_until(lambda: get_json(f"{url}/api/stations/roof/health")["records"])
     command("sessions", station, "start", "trial", "--notes", "a note", data=tmp_path)
-    time.sleep(4)
+    started_at = device.polls
+    wait_until(lambda: get_json(f"{url}/api/stations/roof/health")["records"] > started_at + 21)
     wait_until(lambda: get_json(f"{url}/api/stations/roof/alerts")["active"])
     (session,) = command("sessions", station, "stop", data=tmp_path)["sessions"]
-    assert session["coverage"] > 0.8 and "a note" in run_exergon("sessions", station, "--data-dir", tmp_path).stdout
+    start, end = (times.parse_time(session[key], UTC) for key in ("start", "end"))
+    assert session["records"] >= 20
+    assert session["coverage"] == pytest.approx(min(1, 200 * session["records"] / (end - start)))
+    assert "a note" in run_exergon("sessions", station, "--data-dir", tmp_path).stdout
 
     replay = exergon("replay", station, "--session", "trial", "--speed", 1, "--data-dir", tmp_path)
-    archive, seen = Archive(tmp_path), set()
-    wait_until(lambda: seen.add(archive.progress("roof~trial").latest_time) or replay.process.poll() is not None)
-    assert replay.process.returncode == 0 and len(seen) > 4
+    archive = Archive(tmp_path)
+    made = wait_until(lambda: archive.replays.all("roof").get("trial"))
+    playhead = wait_until(lambda: (playhead := archive.replays.playhead(made)).playing and playhead)
+
+    def has_ended_and_never_ran_ahead():
+        has_ended, sent = replay.process.poll() is not None, archive.progress("roof~trial").latest_time or 0
+        assert sent - made.start <= times.now() - playhead.at
+        return has_ended
+
+    wait_until(has_ended_and_never_ran_ahead)
+    assert replay.process.returncode == 0
     pd.testing.assert_frame_equal(
         exported(station, tmp_path, "--replay", "trial"), exported(station, tmp_path, "--session", "trial")
     )
     (replayed,) = get_json(f"{url}/api/stations/roof~trial/replay")["alerts"]
     assert replayed["start"] == session["alerts"][0]["start"]
-    assert times.now() - archive.progress("roof").latest_time < 60_000
+    replayed_at = times.now()
+    wait_until(lambda: archive.progress("roof").latest_time > replayed_at)
 
 
 def test_a_logger_file_replays_to_the_figures_of_its_analysis(tmp_path):

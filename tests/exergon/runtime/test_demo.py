@@ -1,23 +1,32 @@
+import contextlib
 import tempfile
 
 import numpy as np
 import pytest
 
 from exergon.runtime import demo
+from exergon.runtime.simulating import serve_instruments, with_reference_wiring
+from simulators.instruments import Instruments
+from simulators.simulation import Simulation
 from simulators.weather import SeededWeather
 from station.readings import times
 from tests.support.check_values import READINGS
-from tests.support.servers import get_json, wait_until
-from tests.support.stations import JUNE, station_from
+from tests.support.devices import polling
+from tests.support.fake_clock import on_fake_clock
+from tests.support.servers import eventually, get_json, wait_until
+from tests.support.simulated import WIRED
+from tests.support.stations import JUNE, REFERENCE, station_from
 
 
 def live_record(url):
-    return wait_until(lambda: get_json(f"{url}/health")["devices"][0]["state"] == "ok" and get_json(f"{url}/latest"))
+    """A polled one, to which every device has answered."""
+    wait_until(lambda: get_json(f"{url}/health")["devices"][0]["state"] == "ok")
+    return wait_until(lambda: (latest := get_json(f"{url}/latest"))["values"].keys() >= WIRED.signals.keys() and latest)
 
 
 def test_the_demo_is_live_with_two_days_of_history_and_stops_cleanly(tmp_path, exergon, monkeypatch):
     monkeypatch.setenv("TMPDIR", tempfile.mkdtemp(dir=tmp_path))
-    running = exergon("demo", "--port", 0, "--no-browser")
+    running = exergon("demo", "--port", 0, "--no-browser", anew=True)
     api = f"{running.url}/api/stations/demo"
     values = live_record(api)["values"]
     assert get_json(f"{running.url}/api/stations") == [{"id": "demo", "name": "Rooftop wind and solar"}]
@@ -27,8 +36,22 @@ def test_the_demo_is_live_with_two_days_of_history_and_stops_cleanly(tmp_path, e
     history = get_json(f"{api}/history", seconds=47 * 3600, quantities="pv_power")
     assert history["summary"]["coverage"]["pv_power"] > 0.999 and history["gaps"] == []
     assert running.stop() == 0
-    assert "Traceback" not in running.output and "WARNING" not in running.output
+    # Whether a simulated device answers in time depends on the machine here; the next test has the clock in hand.
+    warnings = [line for line in running.output.splitlines() if "WARNING" in line and "no reply within" not in line]
+    assert "Traceback" not in running.output and not warnings
     assert not list(tmp_path.glob("*/exergon-demo-*"))
+
+
+@on_fake_clock
+async def test_the_demos_instruments_answer_every_poll_from_the_first(tmp_path):
+    station = with_reference_wiring(REFERENCE, tmp_path / "demo.toml")
+    simulation = Simulation(station, SeededWeather(station.site, 1, breezy=True), 1)
+    async with contextlib.AsyncExitStack() as stack:
+        await serve_instruments(stack, Instruments(station), simulation)
+        records, statuses = await stack.enter_async_context(polling(station))
+        await eventually(lambda: len(records) >= 10)
+    assert {status.failures for status in statuses.values()} == {0}
+    assert all(record.values.keys() == station.signals.keys() and record.values["air_pressure"] for record in records)
 
 
 @pytest.mark.parametrize("start", range(JUNE, JUNE + 365 * times.DAY, 15 * times.DAY + 61 * times.MINUTE))

@@ -17,7 +17,7 @@ from station.archive import Doorbell
 from station.settings.schema import Web
 from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice, exported, service_tables
-from tests.support.servers import fetch, free_port, get_json, wait_until
+from tests.support.servers import PATIENCE, fetch, free_port, get_json, wait_until
 from tests.support.stations import SITE, station_from, write_station
 
 TOKEN = "a-token-for-the-tests"
@@ -38,7 +38,7 @@ def publish(port, payload, repeats):
     body = b"\0\x15exergon/roof/readings" + payload
     digits = [len(body) >> shift & 127 for shift in range(0, len(body).bit_length(), 7)]
     packet = bytes([0x30, *(digit | 128 for digit in digits[:-1]), digits[-1]]) + body
-    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), 20) as sender:
+    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), PATIENCE) as sender:
         sender.sendall(b"\x10\x11\0\4MQTT\4\2\0\0\0\5flood")
         sender.recv(4)
         for _ in range(repeats):
@@ -55,7 +55,7 @@ def peak_mib(child):
 def test_floods_are_refused_in_bounded_memory_while_readings_flow(tmp_path, exergon, cleanup, request, broker):
     mosquitto = request.getfixturevalue("mosquitto") if broker == "mosquitto" else None
     station = write_station(tmp_path, cleanup.enter_context(CountingDevice()).station() + service_tables(mosquitto))
-    hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0)
+    hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0, anew=True)
     url = f"{hub.url}/api/stations/roof"
     port = mosquitto.port if mosquitto else int(re.search(r"broker: \S+:(\d+)", hub.output)[1])
 
@@ -112,6 +112,7 @@ def test_no_secret_reaches_a_log_the_api_or_an_export(tmp_path, exergon, mosquit
     station, key = write_station(tmp_path, text), {"Authorization": "Bearer HUSH4-and-some-more"}
     hub = exergon("run", station, "--data-dir", tmp_path / "data", "--port", 0)
     url = f"{hub.url}/api/stations/roof"
+    mosquitto.wait_for_recorder()
     mosquitto.publish("exergon/roof/readings", {"time": 1_780_304_400, "values": {"pv_power": 5}})
     hub.wait_for("cannot write to InfluxDB")
     period = "start=2026-06-01&end=2026-06-02"

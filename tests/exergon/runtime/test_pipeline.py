@@ -1,13 +1,10 @@
-import json
 import signal
 import socket
 import subprocess
 import sys
-import time
 
 import pandas as pd
 import pytest
-from paho.mqtt import subscribe
 
 from station.archive import Archive
 from station.readings import times
@@ -32,7 +29,8 @@ def test_every_record_arrives_once_when_a_part_is_killed_and_restarted(
 
     wait_until(lambda: len(in_influx()) >= 5)
     parts[victim].kill()
-    time.sleep(3)
+    killed_at = device.polls
+    wait_until(lambda: device.polls >= killed_at + 15)  # for longer than daq waits for a receipt
     parts[victim].start()
     restarted = times.now()
     last = wait_until(lambda: [row for row in in_influx() if row["time"] > restarted + 1000])[-1]["pv_power"]
@@ -50,14 +48,15 @@ def test_what_daq_journalled_before_it_was_killed_arrives_and_its_will_is_publis
     tmp_path, cleanup, exergon, mosquitto
 ):
     station = write_station(tmp_path, cleanup.enter_context(CountingDevice()).station() + service_tables(mosquitto))
+    heard = cleanup.enter_context(mosquitto.listening("exergon/roof/+"))
     daq = exergon("daq", station, "--data-dir", tmp_path / "pi")
 
-    def hear(kind):
-        return json.loads(subscribe.simple(f"exergon/roof/{kind}", hostname="127.0.0.1", port=mosquitto.port).payload)
+    def last(kind):
+        return next((message for topic, message in reversed(heard) if topic.endswith(kind)), {})
 
-    published = wait_until(lambda: (seq := hear("readings")["seq"]) >= 5 and seq)
+    published = wait_until(lambda: (seq := last("readings").get("seq", 0)) >= 5 and seq)
     daq.kill()
-    wait_until(lambda: hear("status")["online"] is False)
+    wait_until(lambda: last("status").get("online") is False)
     exergon("record", station, "--data-dir", tmp_path).wait_for("Running")
     daq.start()
     archive, polls = Archive(tmp_path), list(range(1, published + 1))
@@ -68,6 +67,7 @@ def test_plain_messages_are_recorded_and_malformed_ones_counted(tmp_path, exergo
     station = write_station(tmp_path, REFERENCE + service_tables(mosquitto))
     hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0)
     api = f"{hub.url}/api/stations/roof"
+    mosquitto.wait_for_recorder()
     for row in [*range(6), 0]:
         values = {name: column[row] for name, column in READINGS.items()}
         mosquitto.publish("exergon/roof/readings", b"\xff{")
@@ -92,13 +92,14 @@ def test_live_and_file_results_agree(tmp_path, exergon, mosquitto):
     station = tmp_path / "simulator" / "roof.toml"
     assert "poa_irradiance = " in run_exergon("check", station).stdout
     hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0)
-    messages = subscribe.simple("exergon/roof/derived", msg_count=12, hostname="127.0.0.1", port=mosquitto.port)
+    with mosquitto.listening("exergon/roof/derived") as messages:
+        wait_until(lambda: len(messages) >= 12)
     assert hub.stop() == 0
     table = exported(station, tmp_path)
     table[["time", *READINGS, "wind_direction"]].to_csv(tmp_path / "raw.csv", index=False)
     run_exergon("analyze", tmp_path / "raw.csv", "--station", station, "--out", tmp_path / "file.csv")
     from_file = pd.read_csv(tmp_path / "file.csv").drop(columns="flags").set_index("time")
-    for live in (json.loads(message.payload) for message in messages):
+    for _, live in messages:
         row = from_file.loc[live["time"]].dropna().to_dict()
         assert {name: live["values"][name] for name in row} == pytest.approx(row, rel=1e-12)
     assert "wind_exergy_destroyed" in from_file
@@ -137,6 +138,7 @@ def test_a_channel_from_another_publisher_joins_the_polled_records(tmp_path, cle
     text = cleanup.enter_context(CountingDevice()).station() + "[channels.air_temp]\ninterval = 60"
     hub = exergon("run", write_station(tmp_path, text + service_tables(mosquitto)), "--data-dir", tmp_path, "--port", 0)
     api = f"{hub.url}/api/stations/roof"
+    mosquitto.wait_for_recorder()
     mosquitto.publish("exergon/roof/readings", {"time": (times.now() | 1) / 1000, "values": {"air_temp": 18}})
     values = wait_until(lambda: "air_temp" in (values := get_json(f"{api}/latest")["values"]) and values)
     assert values["pv_exergy_solar"] == pytest.approx(80_000 * (1 - 291.15 / 5777))

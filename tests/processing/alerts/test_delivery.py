@@ -3,20 +3,20 @@ import time
 
 import numpy as np
 import pytest
-from paho.mqtt import subscribe
 
 from processing.alerts import rulebook
 from processing.alerts.notices import post_notices
 from processing.alerts.system import SystemWatch
 from processing.derive.reader import ResultReader
-from station.archive import Archive
+from station.archive import ALERTS, Archive, last_repair, open_for_recording
 from station.mqtt.payloads import Status
 from station.readings import times
 from station.settings.rules import compile_rules
 from tests.support.command import run_exergon
 from tests.support.processed import judge
+from tests.support.recorded import ruin
 from tests.support.rig import CountingDevice, service_tables
-from tests.support.servers import get_json, wait_until
+from tests.support.servers import fetch, get_json, wait_until
 from tests.support.stations import REFERENCE, frame_of, station_from, store, write_station
 from tests.support.webhook import Webhook
 
@@ -50,6 +50,25 @@ def test_across_restarts_an_alert_is_told_once_and_so_is_its_end(tmp_path):
         [], ["roof: Busy"], [], ["Cleared. roof: Busy"], []
     ]  # fmt: skip
     assert hub.history() == [(4, 1)]
+
+
+def test_alerts_and_their_position_are_stored_together_or_not_at_all(tmp_path, monkeypatch):
+    hub = Hub(tmp_path)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(type(hub.archive.positions), "put", lambda *_: 1 / 0)
+        hub.add([9, 9, 9], ending=1)
+    assert hub.history() == []
+    assert hub.add([9]) == ["roof: Busy"] and hub.archive.positions.get("roof", ALERTS).arrival == 4
+
+
+def test_a_repair_that_sums_the_rollups_again_leaves_the_alerts_where_they_are(tmp_path):
+    hub = Hub(tmp_path)
+    hub.add([9, 9, 9], ending=1)
+    hub.archive.close()
+    ruin(tmp_path, "rollups")
+    hub.archive = open_for_recording(tmp_path, ["roof"])
+    assert last_repair(hub.archive) and hub.archive.positions.get("roof", ALERTS).arrival == 3
+    assert hub.add([9]) == [] and hub.history() == [(3, None)]
 
 
 def test_a_late_backlog_gives_its_history_and_one_digest(tmp_path):
@@ -133,15 +152,20 @@ def test_a_dead_device_reaches_mqtt_influxdb_and_a_webhook_that_first_refuses(
     )
     text += '[buses.gone]\nprotocol = "modbus-rtu"\ndevice = "unplugged"\n'
     station = write_station(tmp_path, text + webhook.table + service_tables(mosquitto, influxd))
+    published = cleanup.enter_context(mosquitto.listening("exergon/roof/alerts"))
     hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0)
-    message = json.loads(subscribe.simple("exergon/roof/alerts", hostname="127.0.0.1", port=mosquitto.port).payload)
+    _, message = wait_until(lambda: published)[0]
     assert (message["rule"], message["subject"], message["state"]) == ("silent_device", "mute", "active")
     wait_until(lambda: webhook.received and influxd.rows("SELECT * FROM alerts WHERE rule = 'silent_device'"))
     wait_until(lambda: get_json(f"{hub.url}/api/stations/roof/alerts")["unsent"] == 0)
     hub.kill()
     hub.start()
-    time.sleep(8)
-    assert webhook.titles == ["roof: A device does not answer: mute"]
+    api, restarted = f"{hub.url}/api/stations/roof", device.polls
+    wait_until(lambda: device.polls > restarted + 15)  # by when the mute one has again been silent for too long
+    # The same check raises this alert, so a repeat of the first would come no later.
+    fetch(f"{api}/rules/low_disk", b'{"below": 1e9, "title": "Later"}', "PUT", {"Content-Type": "application/json"})
+    wait_until(lambda: "roof: Later" in webhook.titles and get_json(f"{api}/alerts")["unsent"] == 0)
+    assert webhook.titles == ["roof: A device does not answer: mute", "roof: Later"]
     assert "is the adapter plugged in?" in webhook.received[0]["message"] and "s3cret" not in hub.output
 
 

@@ -3,7 +3,6 @@ import math
 import numpy as np
 import pvlib
 import pytest
-from CoolProp.HumidAirProp import HAPropsSI
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,6 +44,8 @@ def test_density_from_elevation_alone_matches_bingols_table(elevation):
 
 @given(st.floats(0.1, 35), st.floats(700, 1080), st.floats(0, 100))
 def test_density_agrees_with_coolprop(celsius, hectopascal, humidity):
+    from CoolProp.HumidAirProp import HAPropsSI  # here, or every worker would spend seconds on it
+
     volume = HAPropsSI("Vha", "T", celsius + 273.15, "P", 100 * hectopascal, "R", humidity / 100)
     values, _ = one(air_temp_front=celsius, air_pressure=hectopascal, humidity_front=humidity)
     assert values["air_density"] == pytest.approx(1 / volume, rel=2e-4)

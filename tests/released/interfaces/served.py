@@ -4,10 +4,7 @@ import asyncio
 import contextlib
 import json
 import re
-import threading
 from typing import NamedTuple
-
-import paho.mqtt.client as mqtt
 
 from dashboards.web.server import WebService
 from exergon.replay.page_replays import PageReplays
@@ -18,13 +15,13 @@ from station.readings.quantities import QUANTITIES
 from station.readings.records import Record
 from station.settings.schema import Web
 from tests.released.interfaces.record import json_keys
-from tests.support.chaos import add_backlog
+from tests.support.forked import ForkedExergon
 from tests.support.processed import process
 from tests.support.recorded import SESSION, record_a_morning
 from tests.support.rig import CountingDevice, service_tables
-from tests.support.servers import PATIENCE, Exergon, Influxd, Mosquitto, fetch, get_json, open_url, wait_until
+from tests.support.servers import Influxd, Mosquitto, fetch, get_json, open_url, wait_until
 from tests.support.simulated import WIRED, Run
-from tests.support.stations import JUNE, REFERENCE, readings_csv, write_station
+from tests.support.stations import JUNE, REFERENCE, add_backlog, readings_csv, write_station
 
 JUNE_FIRST = {"start": "2026-06-01", "end": "2026-06-02"}
 PERIOD = "start=2026-06-01&end=2026-06-02"
@@ -63,22 +60,6 @@ class RunningHub(NamedTuple):
     messages: list
 
 
-@contextlib.contextmanager
-def _listening(broker):
-    messages, subscribed, client = [], threading.Event(), mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _client, _data, message: messages.append((message.topic, json.loads(message.payload)))
-    client.on_subscribe = lambda *_: subscribed.set()
-    client.connect("127.0.0.1", broker.port)
-    client.subscribe("#")
-    client.loop_start()
-    try:
-        assert subscribed.wait(PATIENCE)
-        yield messages
-    finally:
-        client.disconnect()
-        client.loop_stop()
-
-
 def _ask(url, method, body):
     data = json.dumps(body).encode() if isinstance(body, dict) else body
     try:
@@ -99,11 +80,11 @@ def running_hub(folder):
         CountingDevice() as device,
         Mosquitto(folder) as broker,
         Influxd(folder) as influxd,
-        _listening(broker) as heard,
+        broker.listening("#") as heard,
     ):
-        wiring = device.WIRING.format(port=device.server_address[1])
+        wiring = device.wiring
         station = write_station(folder, f"{REFERENCE}{wiring}\n[home_assistant]{service_tables(broker, influxd)}")
-        with Exergon(folder, "run", station, "--data-dir", folder, "--port", 0) as hub:
+        with ForkedExergon(folder, "run", station, "--data-dir", folder, "--port", 0) as hub:
             api = f"{hub.url}/api/stations/roof"
             assert _ask(f"{api}/rules/mine", "PUT", RULE)[0] == 200
             wait_until(lambda: get_json(f"{api}/alerts")["active"] and get_json(f"{api}/today")["energy_kwh"])

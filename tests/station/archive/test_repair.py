@@ -1,4 +1,3 @@
-import contextlib
 import sqlite3
 
 import pytest
@@ -6,20 +5,10 @@ import pytest
 from processing.totals import rollup_store
 from station.archive import Archive, ask_for_repair_if_damaged, last_repair, open_for_recording
 from station.archive.repair import repair_if_asked
-from station.archive.store import database_path
 from station.readings import times
 from tests.support.processed import daily_kwh, process
-from tests.support.recorded import with_closed_days
+from tests.support.recorded import ruin, with_closed_days
 from tests.support.stations import JUNE, frame_of, store
-
-
-def ruin(folder, table):
-    with contextlib.closing(sqlite3.connect(database_path(folder))) as db:
-        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-        (page,) = db.execute("SELECT rootpage FROM sqlite_schema WHERE name = ?", (table,)).fetchone()
-    with database_path(folder).open("r+b") as file:
-        file.seek(4096 * (page - 1))
-        file.write(b"\xff" * 4096)
 
 
 @pytest.mark.parametrize("table", ["records", "records_by_time", "rollups", "seen", "closed_days", "state"])

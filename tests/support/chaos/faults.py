@@ -15,23 +15,16 @@ from functools import partial
 from pathlib import Path
 
 import exergon
-from daq.journal import Entry, Journal
-from station.mqtt.payloads import encode_reading
 from station.readings import times
 from station.readings.records import Record
-from tests.support.cable import Cable
+from tests.support.chaos.cable import Cable
 from tests.support.rig import CountingDevice, service_tables
 from tests.support.servers import Child, Exergon, Influxd, Mosquitto, wait_until
-from tests.support.stations import write_station
-
-
-def add_backlog(data_dir, records, station="roof"):
-    with contextlib.closing(Journal(data_dir / "journal" / f"{station}.sqlite", 1 << 31)) as journal:
-        journal.commit([Entry(record.stream, record.seq, encode_reading(record)) for record in records], [])
+from tests.support.stations import add_backlog, write_station
 
 
 class Chaos:
-    def __init__(self, folder, stack, seed):
+    def __init__(self, folder, stack, seed, service=Exergon):
         self.folder, self.chance, self.journalled, self.done = folder, random.Random(seed), set(), Counter()
         self.hub, self.edge, self.offset = folder / "hub", folder / "edge", 0
         device, broker, self.influxd = map(stack.enter_context, (CountingDevice(), Mosquitto(folder), Influxd(folder)))
@@ -53,7 +46,7 @@ class Chaos:
             self.edge,
         ]
         services = {"daq": Child(folder, daq, pass_fds=[told])} | {
-            name: Exergon(folder, name, self.station, "--data-dir", self.hub, *more)
+            name: service(folder, name, self.station, "--data-dir", self.hub, *more)
             for name, *more in (["record"], ["process"], ["web", "--port", 0])
         }
         self.parts = {name: stack.enter_context(child) for name, child in services.items()}

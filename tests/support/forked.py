@@ -1,0 +1,62 @@
+"""`exergon` as a process of its own, forked from one that has loaded its libraries already.
+
+It is signalled and killed like any other. Where starting anew is the point, or memory is measured, use
+`servers.Exergon`.
+"""
+
+import gc
+import multiprocessing
+import os
+import sys
+
+from exergon.cli import main
+from tests.support.servers import Exergon
+
+_context = multiprocessing.get_context("forkserver")
+_context.set_forkserver_preload(
+    [
+        __name__,
+        "apprise",
+        "pyarrow.parquet",
+        "daq.service",
+        "station.mqtt.embedded",
+        "exergon.commands.app",
+        "exergon.runtime.demo",
+        "exergon.replay.page_replays",
+    ]
+)
+
+
+def _run(arguments, log, environment):
+    gc.freeze()  # collecting among the inherited objects would copy all their pages
+    os.environ.clear()
+    os.environ.update(environment)
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream.fileno())
+    sys.argv = ["exergon", *arguments]
+    main()
+
+
+class _Process(_context.Process):
+    """With what tests use of `subprocess.Popen`."""
+
+    returncode = _context.Process.exitcode
+
+    def poll(self):
+        return self.exitcode
+
+    def send_signal(self, number):
+        if self.exitcode is None:
+            os.kill(self.pid, number)
+
+    def wait(self, seconds):
+        self.join(seconds)
+        assert self.exitcode is not None, "it does not stop"
+        return self.exitcode
+
+
+class ForkedExergon(Exergon):
+    def _spawn(self, log):
+        process = _Process(target=_run, args=(self.arguments, self.log, dict(self.options.get("env", os.environ))))
+        process.start()
+        return process
