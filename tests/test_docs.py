@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from daq.profiles import find_profile
+from daq.text.registry import TEXT_PROTOCOLS
 from processing.assessment.candidates import read_candidates
 from station.readings.flags import MEANINGS
 from station.readings.quantities import CHANNELS, DERIVED
@@ -11,7 +13,7 @@ from tests.support.generated import assert_current
 from tests.support.stations import SITE, station_from, write_station
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_quantities_page_is_current():
@@ -48,8 +50,25 @@ def test_links_lead_somewhere_and_examples_load(page, tmp_path):
     text = page.read_text()
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    for module in re.findall(r"`(\w+/[\w/]+\.py)`", text):
+        assert (ROOT / module).exists(), module
     for example in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         if "[turbines." in example:
             assert read_candidates(write_station(tmp_path, example))[0]
+        elif "[points]" in example:
+            (tmp_path / "profiles").mkdir()
+            (tmp_path / "profiles/example.toml").write_text(example)
+            assert find_profile("example", tmp_path).points
         else:
             assert station_from(example if "[station]" in example else SITE + example).id
+
+
+def test_the_example_of_a_new_protocol_works(monkeypatch):
+    section = (ROOT / "docs/architecture.md").read_text().partition("## Adding a protocol")[2]
+    exec(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1], module := {})
+    monkeypatch.setitem(TEXT_PROTOCOLS, "thermometer", module["Thermometer"]())
+    bus = '[buses.a]\nprotocol = "thermometer"\ndevice = "a"\n'
+    station = station_from(f'{SITE}{bus}[devices.d]\nbus = "a"\nchannels.air_temp = "T"')
+    parser = TEXT_PROTOCOLS["thermometer"].parser()
+    assert station.devices["d"].channels["air_temp"].unit == "°F"
+    assert ([message.values for message in parser.feed(b"1.3\r\nT=71.3\r\n")], parser.rejected) == ([{"T": 71.3}], 1)

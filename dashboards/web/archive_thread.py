@@ -55,8 +55,8 @@ class ArchiveThread:
         """`act` is given the request's query or JSON body, with the parts of its path under `path`."""
 
         async def send(request: web.Request) -> web.Response:
-            results = await self.reader(request.match_info["id"])
+            reader = await self.reader(request.match_info["id"])
             asked = await json_body(request) if request.method in ("POST", "PUT") else dict(request.query)
-            return json_reply(await self.run(act, results, asked | {"path": dict(request.match_info)}) or {})
+            return json_reply(await self.run(act, reader, asked | {"path": dict(request.match_info)}) or {})
 
         return send
