@@ -33,7 +33,8 @@ def condition(raw: Frame, plant: Plant, past: Past) -> tuple[Frame, Past]:
     values |= {name: np.full(len(raw), np.nan) for name in past.keys() & plant.slow_channels.keys() - values.keys()}
     flags = {name: bits for name, bits in raw.flags.items() if name not in DERIVED}
     held, trails = {}, dict(past)
-    for name in values.keys() & (CHANNELS.keys() | plant.slow_channels.keys()):
+    # Sorted, since an export lists flags in this order, and a set's changes from run to run.
+    for name in sorted(values.keys() & (CHANNELS.keys() | plant.slow_channels.keys())):
         trail = past.get(name, _NO_TRAIL)
         bits, trails[name] = flag_channel(name, raw, values[name], plant, trail)
         if name in plant.slow_channels and len(raw):

@@ -55,6 +55,12 @@ def test_what_may_stand_still_for_ten_hours_is_not_stuck(values):
     assert not any((bits & BITS["stuck"]).any() for bits in results.flags.values())
 
 
+def test_flagged_channels_are_listed_in_the_same_order_in_every_run():
+    names = ["air_pressure", "air_temp_back", "battery_soc", "battery_voltage", "humidity_back", "wind_gust"]
+    results = derive(frame_of({name: [9999] for name in reversed(names)}), PLANT)
+    assert results.flag_texts()[0].startswith(f"out_of_range: {' '.join(names)}")
+
+
 def test_a_logger_that_freezes_whole_is_found_in_the_end():
     assert (
         flagged({"air_temp": [12.5] * 400, "poa_irradiance": 500, "pv_power": 300}, "poa_irradiance", "stuck")[0] == 360
