@@ -183,6 +183,21 @@ async def test_a_reply_that_came_in_time_is_kept_however_late_the_process_gets_t
 
 
 @both_protocols
+@on_fake_clock
+async def test_a_reply_that_came_while_the_process_was_not_running_is_no_timeout(tmp_path, protocol):
+    station = station_from(site(0.1) + bus_table("a", protocol, tmp_path) + device_table("d", "a", 1))
+
+    def on_request(count, send):
+        if count == 3:
+            stall(0.6)
+        asyncio.get_running_loop().call_at(0, send)  # after the loop's look at the port, and before its other timers
+
+    async with counting(station.buses["a"], on_request), polling(station) as (records, statuses):
+        await eventually(lambda: len(records) >= 6)
+    assert [record.values["d_0"] for record in records[:6]] == [1, 2, 3, 4, 5, 6] and statuses["d"].failures == 0
+
+
+@both_protocols
 @pytest.mark.parametrize("loop_passes", range(6))
 @on_fake_clock
 async def test_a_reply_that_comes_just_as_its_tick_ends_is_in_one_record_or_the_next(tmp_path, protocol, loop_passes):
