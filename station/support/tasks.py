@@ -80,6 +80,8 @@ async def on_own_thread(name: str, start: Starter) -> AsyncIterator[None]:
 
     async def serve() -> None:
         async with contextlib.AsyncExitStack() as stack:
+            # asyncio.run ends by waiting for its executor, where a connect can hang: so it is left an idle one.
+            stack.callback(asyncio.get_running_loop().set_default_executor, ThreadPoolExecutor(1))
             await start(stack)
             started.set_result(None)
             stack.callback(_jobs_started.pop, stopping, None)
