@@ -4,7 +4,7 @@ import sqlite3
 import sys
 from typing import NoReturn
 
-from exergon.shadowing import shadowing_fault
+from exergon.shadowing import PACKAGES, shadowing_fault
 
 
 def _refuse(cause: object) -> NoReturn:
@@ -25,9 +25,11 @@ def _run_command() -> None:
 
 
 def main() -> None:
+    faults = {package: fault for package in PACKAGES if (fault := shadowing_fault([package]))}
+    sys.modules.update(dict.fromkeys(faults))  # type: ignore[arg-type]  # None fails the import, and runs no user's file
     try:
         _run_command()
-    except ImportError:
-        if fault := shadowing_fault():
+    except ModuleNotFoundError as error:
+        if fault := faults.get((error.name or "").partition(".")[0]):
             _refuse(fault)
         raise

@@ -9,7 +9,7 @@ PACKAGES = ("station", "daq", "processing", "dashboards", "simulators")
 _INSTALLED_IN = Path(__file__).resolve().parent.parent
 
 
-def shadowing_fault(packages: Iterable[str] = PACKAGES) -> str | None:
+def shadowing_fault(packages: Iterable[str]) -> str | None:
     """Which file Python would load in place of one of `packages`, and the cure. The file is not run."""
     for package in packages:
         spec = find_spec(package)

@@ -43,9 +43,10 @@ def test_a_script_that_is_itself_called_station_py(tmp_path):
 
 @pytest.mark.parametrize("file", ["station.py", "processing.py"])
 def test_the_command_names_it_in_one_line(tmp_path, file):
-    (tmp_path / file).touch()
+    (tmp_path / file).write_text(LEAVES_A_TRACE)
     done = python(tmp_path, "-m", "exergon", "alerts", "station.toml", "--data-dir", "data")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1) and f"{tmp_path / file} hides" in done.stderr
+    assert not (tmp_path / "it was run").exists()
 
 
 def test_a_data_folder_or_a_file_that_hides_nothing_needed_does_no_harm(tmp_path):
@@ -53,3 +54,4 @@ def test_a_data_folder_or_a_file_that_hides_nothing_needed_does_no_harm(tmp_path
     (tmp_path / "simulators.py").touch()
     (tmp_path / "processing.py").touch()
     assert python(tmp_path, "-c", "import exergon; print(exergon.load_station('station.toml').id)").stdout == "roof\n"
+    assert python(tmp_path, "-m", "exergon", "--version").returncode == 0
