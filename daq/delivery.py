@@ -1,8 +1,8 @@
 """From the journal to MQTT, again and again until the recorder's receipt comes.
 
 A new record is committed to the journal, and the newest is then published at once on `readings`. Whatever is still in
-the journal after RECEIPT_TIMEOUT goes again on `backlog`, one batch at a time. Only a receipt removes a record. While
-the disk takes no writes, records wait in memory and are sent from there.
+the journal after RECEIPT_TIMEOUT goes again on `backlog`, one batch at a time. A record stays until its receipt, or
+until the journal is full. While the disk takes no writes, records wait in memory and are sent from there.
 """
 
 import asyncio
@@ -67,7 +67,8 @@ class Delivery:
         self._awaited: Key | None = None  # the last record of the backlog batch that is on its way
         self._commit_lock = asyncio.Lock()
         self._has_new, self._has_live = asyncio.Event(), asyncio.Event()
-        self._receipted, self._any_receipt = asyncio.Event(), asyncio.Event()
+        self._batch_receipted = asyncio.Event()  # the receipt for `_awaited` has come
+        self._any_receipt = asyncio.Event()  # which shows that a recorder is there, if a slow one
 
     def add(self, record: Record) -> None:
         assert record.stream is not None
@@ -109,7 +110,7 @@ class Delivery:
         self._receipts.append(receipt)
         self._any_receipt.set()
         if self._awaited and _covers(receipt, self._awaited):
-            self._receipted.set()
+            self._batch_receipted.set()
 
     async def _commit(self) -> None:
         """Receipts are applied in the same commit as the next record, which spares an SD card half its writes."""
@@ -181,11 +182,11 @@ class Delivery:
                     await self._commit()
                 continue
             self._awaited = batch[-1].key
-            self._receipted.clear()
+            self._batch_receipted.clear()
             self._any_receipt.clear()
             payload = payloads.encode_backlog(entry.payload for entry in batch)
             await self._connection.publish(topic(self._id, "backlog"), payload)
-            if await wait_for_event(self._receipted, RECEIPT_TIMEOUT) or self._any_receipt.is_set():
+            if await wait_for_event(self._batch_receipted, RECEIPT_TIMEOUT) or self._any_receipt.is_set():
                 cursor, count = batch[-1].key, _BATCH
                 await self._commit()
             else:

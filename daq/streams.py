@@ -34,7 +34,7 @@ class _Samples:
         return self.last if self.count == 1 else round(math.degrees(math.atan2(self.east, self.north)), 6) % 360
 
 
-class Stream:
+class StreamedDevice:
     def __init__(self, station: Station, name: str, device: Device) -> None:
         self.device, self.health, self.interval = device, Health(name), station.interval_of(device)
         self._station = station
@@ -88,7 +88,7 @@ class StreamedBus:
 
     def __init__(self, station: Station, bus_name: str) -> None:
         self.streams = [
-            Stream(station, name, device) for name, device in station.devices.items() if device.bus == bus_name
+            StreamedDevice(station, name, device) for name, device in station.devices.items() if device.bus == bus_name
         ]
         self.healths = [stream.health for stream in self.streams]
         self.trouble = ""  # why nothing comes, where that is known

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 
 from daq.ports import Port, PortError, open_port
-from daq.streams import Stream, StreamedBus
+from daq.streams import StreamedBus, StreamedDevice
 from daq.text.lines import FIELD_COUNT, Message
 from daq.text.registry import TEXT_PROTOCOLS
 from station.settings.schema import Station
@@ -55,7 +55,7 @@ class TextBus(StreamedBus):
         self._replies: asyncio.Queue[Message] = asyncio.Queue(16)
         self._heard_at = 0.0
 
-    def _address(self, stream: Stream) -> str | None:
+    def _address(self, stream: StreamedDevice) -> str | None:
         return stream.device.address or self._protocol.default_address
 
     def _heard(self, data: bytes) -> None:

@@ -14,8 +14,7 @@ from dashboards.catalogue import DESTROYED, HELD_BACK, PANELS, Topic
 from dashboards.grafana import panels, queries
 from dashboards.grafana.panels import KWH, figure, history, lines, listing, period_energy, period_mean
 from dashboards.grafana.queries import CHOSEN, DATASOURCE, InfluxQuery, kwh, mean, over_time, select
-from processing.outputs.influx_lines import DEVICE_HEALTH, LIVE, QUARTERS, READINGS, STATION_HEALTH
-from station.archive import ALERTS
+from processing.outputs.influx_lines import ALERTS, DEVICE_HEALTH, LIVE, QUARTERS, READINGS, STATION_HEALTH
 from station.settings.schema import Station
 
 Json = dict[str, Any]

@@ -50,36 +50,40 @@ class Engine:
     ) -> None:
         self._station, self._baseline = station, baseline
         self._rules = {rule.name: rule for rule in rules if is_on_readings(rule.name)}
-        self._settings = {
-            name: msgspec.msgpack.encode(
-                [msgspec.structs.replace(rule, title="", severity="info"), self._against(rule)]
-            )
-            + (b"%d-%d" % (baseline.start, baseline.end) if baseline and name in _BY_BASELINE else b"")
-            for name, rule in self._rules.items()
-        }
+        self._fingerprints = {name: self._fingerprint(rule) for name, rule in self._rules.items()}
         self.state: EngineState = {}
         self.abandoned: list[Alert] = []  # of rules that have been changed or removed
-        for key, watched in (state or {}).items():
-            if self._settings.get(key.partition(":")[0]) == watched.settings:
-                self.state[key] = watched
-            elif watched.alert:
-                watched.alert.end = watched.alert.until
-                self.abandoned.append(watched.alert)
+        for key, watch_state in (state or {}).items():
+            if self._fingerprints.get(key.partition(":")[0]) == watch_state.settings:
+                self.state[key] = watch_state
+            elif watch_state.alert:
+                watch_state.alert.end = watch_state.alert.until
+                self.abandoned.append(watch_state.alert)
 
     @property
     def needs_uncertainty(self) -> bool:
         return any(q.endswith("_uncertainty") for r in self._rules.values() for q in (r.quantity or "", *r.when))
 
     def active_alerts(self) -> list[Alert]:
-        return [watched.alert for watched in self.state.values() if watched.alert]
+        return [watch_state.alert for watch_state in self.state.values() if watch_state.alert]
+
+    def _fingerprint(self, rule: Rule) -> bytes:
+        """All that decides when a rule fires. A watch's state is dropped when this changes, so a title is left out."""
+        judging = msgspec.msgpack.encode(
+            [msgspec.structs.replace(rule, title="", severity="info"), self._against(rule)]
+        )
+        if self._baseline and rule.name in _BY_BASELINE:
+            return judging + b"%d-%d" % (self._baseline.start, self._baseline.end)
+        return judging
 
     def _against(self, rule: Rule) -> str:
+        """In words, what the rule measures a loss against."""
         if rule.name not in _BY_BASELINE:
             return ""
         return "its own baseline" if self._baseline and rule.quantity in self._baseline.curves else "the data sheet"
 
     def _watch(self, rule: Rule, subject: str = "") -> Watch:
-        state = self.state.setdefault(f"{rule.name}:{subject}", WatchState(self._settings[rule.name]))
+        state = self.state.setdefault(f"{rule.name}:{subject}", WatchState(self._fingerprints[rule.name]))
         return Watch(rule, subject, self._against(rule), state)
 
     def feed(self, results: Frame) -> list[Alert]:

@@ -45,7 +45,7 @@ def _digest(station: Station, rows: list[StoredAlert]) -> Notice:
 
 
 def post_notices(archive: Archive, station: Station, targets: list[str]) -> bool:
-    """Says whether anything entered the outbox. `targets` are the people's."""
+    """Says whether anything entered the outbox. `targets` are the keys of those in `[notify]`; MQTT is always told."""
     rows = archive.alerts.not_fully_announced(station.id)
     to_publish = [row for row in rows if row.published < row.stage]
     to_notify = [row for row in rows if row.notified < row.stage]

@@ -14,7 +14,7 @@ from processing.alerts.notices import Notice, post_notices
 from processing.alerts.system import SystemWatch
 from processing.alerts.targets import Target, targets_of
 from processing.alerts.tracker import BATCH, Tracker
-from processing.following.follower import Follower, Place
+from processing.following.follower import FollowedStation, Follower
 from station.archive import ALERTS, MQTT_TARGET, Doorbell, OutboxMessage
 from station.mqtt.client import Connection
 from station.mqtt.payloads import topic
@@ -33,13 +33,13 @@ Send = Callable[[bytes], Awaitable[bool]]
 class _LiveTracker(Tracker):
     """It also runs the rules on the system itself, and posts notices to the outbox."""
 
-    def __init__(self, targets: dict[str, list[Target]], posted: Doorbell, place: Place) -> None:
-        super().__init__(place)
-        self._targets, self._posted = [target.key for target in targets[place.station.id]], posted
-        self._system, self._system_checked_at = SystemWatch(place.archive, place.station), 0.0
+    def __init__(self, targets: dict[str, list[Target]], posted: Doorbell, followed: FollowedStation) -> None:
+        super().__init__(followed)
+        self._targets, self._posted = [target.key for target in targets[followed.station.id]], posted
+        self._system, self._system_checked_at = SystemWatch(followed.archive, followed.station), 0.0
 
     async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
-        if await self._place.worker.run(self._judge_and_post, is_behind):
+        if await self._followed.worker.run(self._judge_and_post, is_behind):
             self._posted.ring()
 
     def _judge_and_post(self, is_behind: bool) -> bool:

@@ -14,7 +14,7 @@ from time import monotonic
 from processing.alerts import matching, rulebook
 from processing.alerts.engine import Engine, find_alerts
 from processing.derive.reader import ResultReader
-from processing.following.follower import Follower, Place
+from processing.following.follower import FollowedStation, Follower
 from station.archive import ALERTS, Alert, Archive, Checkpoint, Doorbell, EngineState, Revision
 from station.readings import times
 from station.settings.schema import Station
@@ -54,9 +54,10 @@ def _by_identity(alerts: Iterable[Alert]) -> dict[tuple[str, int], Alert]:
 
 
 class Tracker:
-    def __init__(self, place: Place) -> None:
-        self._place, self._archive, self._station, self._id = place, place.archive, place.station, place.station.id
-        self._reader = ResultReader(place.archive, place.station)
+    def __init__(self, followed: FollowedStation) -> None:
+        self._followed, self._archive = followed, followed.archive
+        self._station, self._id = followed.station, followed.station.id
+        self._reader = ResultReader(followed.archive, followed.station)
         self._state = self._archive.alert_state.tracker.get(self._id)
         self._saved_cursor = self._state.cursor
         self._unsaved_alerts: dict[tuple[str, int], Alert] = {}
@@ -66,7 +67,7 @@ class Tracker:
         self._load_rules_if_changed()
 
     async def take(self, after: int, count: int) -> None:
-        moments = await self._place.worker.run(self._archive.arrivals, self._id, after, count)
+        moments = await self._followed.worker.run(self._archive.arrivals, self._id, after, count)
         self._last_arrival_at = monotonic()
         if len(moments):
             self._state.newest = max(self._state.newest, int(moments[-1]) + 1)
@@ -75,13 +76,13 @@ class Tracker:
                 self._last_late_at = monotonic()
 
     async def revise(self, revision: Revision, since: int) -> None:
-        state, progress = self._state, await self._place.worker.run(self._archive.progress, self._id)
+        state, progress = self._state, await self._followed.worker.run(self._archive.progress, self._id)
         state.newest = max(state.newest, min(revision.end, (progress.latest_time or 0) + 1))
         if revision.start < state.cursor:
             self._mark_late(revision.start, min(revision.end, state.cursor))
 
     async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
-        await self._place.worker.run(self._judge_and_save, is_behind, at_once)
+        await self._followed.worker.run(self._judge_and_save, is_behind, at_once)
 
     @property
     def is_settled(self) -> bool:
@@ -118,7 +119,7 @@ class Tracker:
         has_begun_or_ended = active_before != _by_identity(self._engine.active_alerts()).keys() or any(
             alert.end for alert in self._unsaved_alerts.values()
         )
-        has_moved = self._place.reached != self._place.stored or state.cursor != self._saved_cursor
+        has_moved = self._followed.reached != self._followed.stored or state.cursor != self._saved_cursor
         if has_begun_or_ended or (has_moved and (at_once or monotonic() - self._saved_at > _SAVE_EVERY)):
             self._save()
         if state.late and not is_behind and (at_once or self._backlog_has_ended()):
@@ -146,7 +147,7 @@ class Tracker:
         with self._archive.writing():
             matching.save_alerts(self._archive, self._id, self._unsaved_alerts.values())
             self._archive.alert_state.tracker.put(self._id, self._state)
-            self._place.store()
+            self._followed.store()
         self._unsaved_alerts, self._saved_cursor, self._saved_at = {}, self._state.cursor, monotonic()
 
     def _rewound_to(self, moment: int) -> tuple[int, Engine]:

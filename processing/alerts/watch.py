@@ -86,16 +86,20 @@ class Watch:
         return np.concatenate([old[:judged], merged])
 
     def _judge(self, slices: Array, position: int, samples: Samples) -> list[Alert]:
+        """From the slice at `position` on; those before it were judged earlier, and only fill the windows."""
         rule, seconds = self._rule, slices[:, _SECONDS]
         longest_gap = max(HOUR, 12 * SECOND * (rule.window + rule.duration))
         after_gap = np.concatenate([[True], slices[1:, _FIRST] - slices[:-1, _LAST] > longest_gap])
         index = np.arange(len(slices))
-        sums = np.concatenate([np.zeros((1, 3)), np.cumsum(slices[:, _SECONDS : _WEIGHT + 1], axis=0)])
-        first = np.minimum(np.searchsorted(sums[:, 0], sums[1:, 0] - rule.window + _TIME_TOLERANCE) - 1, index)
+        # Row n has the sums of all the slices before slice n.
+        sums = np.concatenate([np.zeros((1, _WEIGHT + 1)), np.cumsum(slices[:, : _WEIGHT + 1], axis=0)])
+        elapsed = sums[:, _SECONDS]
+        # The first slice of each one's window.
+        first = np.minimum(np.searchsorted(elapsed, elapsed[1:] - rule.window + _TIME_TOLERANCE) - 1, index)
         window_is_full = first >= np.maximum.accumulate(np.where(after_gap, index, 0))
         first = np.maximum(first, 0)
-        spanned = sums[1:] - sums[first] if rule.window else slices[:, _SECONDS : _WEIGHT + 1]
-        mean = spanned[:, 1] / np.where(window_is_full & (spanned[:, 2] > 0), spanned[:, 2], np.nan)
+        windows = sums[1:] - sums[first] if rule.window else slices
+        mean = windows[:, _TOTAL] / np.where(window_is_full & (windows[:, _WEIGHT] > 0), windows[:, _WEIGHT], np.nan)
         beyond = self._sign * (mean - rule.level) > _LEVEL_TOLERANCE * abs(rule.level)
         normal = self._sign * (mean - rule.clear) <= _LEVEL_TOLERANCE * abs(rule.clear)
         if self.state.alert is None and not beyond[position:].any():
@@ -109,7 +113,7 @@ class Watch:
             return int(events[found]) if found < len(events) else None
 
         def streak_start(last: int, streaks: Array) -> int:
-            return min(last, int(np.searchsorted(sums[:, 0], sums[last + 1, 0] - streaks[last] - _TIME_TOLERANCE)))
+            return min(last, int(np.searchsorted(elapsed, elapsed[last + 1] - streaks[last] - _TIME_TOLERANCE)))
 
         alerts: list[Alert] = []
         while True:

@@ -14,12 +14,13 @@ def is_limited(sheet: Sheet) -> Mask | None:
     return sheet.is_good("battery_soc") & (sheet["battery_soc"] >= FULL_BATTERY) if sheet.has("battery_soc") else None
 
 
-def book_shortfall(sheet: Sheet, source: str, power: str, usable: Mask) -> None:
-    """Split expected less measured power. The share is given only where it says something of the plant's health."""
+def split_shortfall(sheet: Sheet, source: str, power: str, usable: Mask) -> None:
+    """Enter expected less measured power as curtailed, or else as a shortfall. Its share is given where `usable`."""
     expected = f"{source}_expected_power"
     missing = sheet[expected] - sheet[power]
     if (limited := is_limited(sheet)) is not None:
-        missing = missing - sheet.put(f"{source}_curtailed", np.maximum(missing, 0) * limited, expected, power)
+        curtailed = np.where(limited | ~np.isfinite(missing), np.maximum(missing, 0), 0)  # what is unknown stays so
+        missing = missing - sheet.put(f"{source}_curtailed", curtailed, expected, power)
         usable = usable & ~limited
     sheet.put(f"{source}_shortfall", missing, expected, power)
     sheet.put(f"{source}_shortfall_share", missing / sheet[expected], expected, power, where=usable)

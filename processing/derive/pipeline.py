@@ -93,6 +93,7 @@ def _electric_power(sheet: Sheet, plant: Plant) -> None:
             # Measured power is a raw reading, so V × I only fills its gaps.
             gaps = np.isnan(sheet[name]) if sheet.has(name) else None
             sheet.put(product, sheet[factors[0]] * sheet[factors[1]], *factors, where=gaps)
+        # V × I is as good as measured, so it carries no flag for standing in.
         if sheet.first_of(name, name, product, stand_in=0) and source and (rated := source.rated_power):
             sheet.flag(OUT_OF_RANGE, (sheet[name] < -0.5 * rated) | (sheet[name] > 4 * rated), name)
 

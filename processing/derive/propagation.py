@@ -64,7 +64,7 @@ def _groups(
 
     if len(conditioned) < _BULK or not (plant.turbine and plant.pv):
         return [(sensors, inputs(_WIND | _SUN), plant)]
-    # The thermometers stay together, since they share the bend.
+    # The thermometers stay together, since the second-order term depends on both.
     shared = (_WIND & _SUN) | {"air_temp_back"}
     wind, sun = ([name for name in sensors if name in own - shared] for own in (_WIND, _SUN))
     return [
@@ -79,8 +79,8 @@ def _groups(
 
 
 def _variance(change: Array, sensors: int) -> Array:
-    slopes, bends = change[:sensors], change[sensors:].sum(axis=0)
-    return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + bends**2 / 2)
+    slopes, curvature = change[:sensors], change[sensors:].sum(axis=0)
+    return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + curvature**2 / 2)
 
 
 def _is_reached(output: str, sensors: list[str]) -> bool:
@@ -92,7 +92,7 @@ def _is_reached(output: str, sensors: list[str]) -> bool:
 
 
 def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[str, Array]]:
-    """One for each sensor, and then two for the one bend that matters.
+    """One for each sensor, and then two for the one second-order term that matters.
 
     The air's exergy goes with the square of its warming, so near no warming it has no slope, yet an error in
     either thermometer moves it.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.derive.held_back import book_shortfall
+from processing.derive.held_back import split_shortfall
 from processing.derive.sheet import Sheet
 from processing.physics import air, pv
 from station.readings.flags import ESTIMATED, UNPHYSICAL
@@ -60,7 +60,7 @@ def _output(sheet: Sheet, array: PvArray) -> None:
     sheet.flag(UNPHYSICAL, from_nowhere, "pv_heat_loss", "pv_energy_efficiency", "pv_performance_ratio")
     if not sheet.has(CELL):
         return
-    book_shortfall(sheet, "pv", POWER, bright)
+    split_shortfall(sheet, "pv", POWER, bright)
     if array.open_circuit_voltage and array.short_circuit_current:
         cell_kelvin = sheet[CELL] + air.ZERO_CELSIUS
         ideal = pv.ideal_power(array, light, cell_kelvin)

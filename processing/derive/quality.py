@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.readings.flags import OUT_OF_RANGE, SPIKE, STUCK
-from station.readings.frame import Array, FlagBits, Frame, Integers, Mask
+from station.readings.frame import Array, FlagBits, Frame, Integers, Mask, flag_where
 from station.readings.quantities import CHANNELS
 from station.readings.times import HOUR, MINUTE, SECOND
 from station.settings.schema import Plant
@@ -96,14 +96,14 @@ def flag_channel(name: str, raw: Frame, column: Array, plant: Plant, trail: Trai
     time, value = np.concatenate([trail.time, raw.time[rows]]), np.concatenate([trail.value, own])
     found, run = bits[rows], None
     if name in CHANNELS and not CHANNELS[name].low <= own.min() <= own.max() <= CHANNELS[name].high:
-        found |= ((own < CHANNELS[name].low) | (own > CHANNELS[name].high)) * np.uint16(OUT_OF_RANGE)
+        found |= flag_where((own < CHANNELS[name].low) | (own > CHANNELS[name].high), OUT_OF_RANGE)
     if name in _JUMPS and value.max() > value.min() + _JUMPS[name].at_once:
-        found |= (_spikes(time, value, _JUMPS[name])[known:] & (found & OUT_OF_RANGE == 0)) * np.uint16(SPIKE)
+        found |= flag_where(_spikes(time, value, _JUMPS[name])[known:] & (found & OUT_OF_RANGE == 0), SPIKE)
     if name in _STUCK_RULES:
         first = max(0, known - 1)
         stuck, run = _stuck(name, raw, rows, time[first:], value[first:], plant, trail.run)
         if stuck is not None:
-            found |= (stuck & (found & OUT_OF_RANGE == 0)) * np.uint16(STUCK)
+            found |= flag_where(stuck & (found & OUT_OF_RANGE == 0), STUCK)
     bits[rows] = found
     return bits, Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from station.readings.flags import BAD, ESTIMATED
-from station.readings.frame import Array, FlagBits, Frame, Mask
+from station.readings.frame import Array, FlagBits, Frame, Mask, flag_where
 
 
 class Sheet:
@@ -39,7 +39,7 @@ class Sheet:
 
     def flag(self, bit: int, where: Mask, *names: str) -> None:
         if where.any():
-            bits = where * np.uint16(bit)
+            bits = flag_where(where, bit)
             for name in names:
                 if name in self._values:
                     self._flags[name] = self._flags[name] | bits if name in self._flags else bits
@@ -86,7 +86,7 @@ class Sheet:
         flags = {}
         for name, bits in self._flags.items():
             if name in values:
-                bits = bits * ~np.isnan(values[name])
+                bits = np.where(np.isnan(values[name]), np.uint16(0), bits)
             if name[0] != "_" and bits.any():
                 flags[name] = bits
         frame = self._frame

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.derive.held_back import book_shortfall
+from processing.derive.held_back import split_shortfall
 from processing.derive.sheet import Sheet
 from processing.physics import air, wind
 from station.readings.flags import ESTIMATED, REVERSED, UNPHYSICAL
@@ -95,7 +95,7 @@ def _output(sheet: Sheet, turbine: Turbine) -> None:
     sheet.put("wind_energy_efficiency", power / front, POWER, "wind_exergy_front", where=running)
     sheet.flag(UNPHYSICAL, power > sheet["wind_betz_power"], "wind_energy_efficiency")
     if sheet.has("wind_expected_power"):
-        book_shortfall(sheet, "wind", POWER, running & (sheet["wind_expected_power"] > 0))
+        split_shortfall(sheet, "wind", POWER, running & (sheet["wind_expected_power"] > 0))
         if turbine.cut_out:
             forgone = wind.expected_power(turbine, np.array([turbine.cut_out]), sheet[DENSITY]) - power
             in_storm = (sheet["_wind"] > turbine.cut_out) + 0 * sheet["_wind"]  # missing where the wind is

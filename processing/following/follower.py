@@ -20,8 +20,11 @@ BATCH = 2000  # arrivals in one round
 _LAST_ROUND_SECONDS = 0.8
 
 
-class Place:
-    """One follower's place in one station. `archive` is used only on `worker`."""
+class FollowedStation:
+    """A station as one follower has it. `archive` is used only on `worker`.
+
+    `reached` is the position up to which the consumer has been fed. `stored` is the one from which a restart goes on.
+    """
 
     def __init__(self, archive: Archive, worker: Worker, station: Station, follower: str) -> None:
         self.archive, self.worker, self.station, self._follower = archive, worker, station, follower
@@ -48,7 +51,7 @@ class Consumer(Protocol):
         """The time to store the position, if that is due. With `at_once`, nothing is put off."""
 
 
-MakeConsumer = Callable[[Place], Consumer]
+MakeConsumer = Callable[[FollowedStation], Consumer]
 
 
 class Follower:
@@ -70,9 +73,9 @@ class Follower:
     def close(self) -> None:
         self.worker.close(self.archive.close)
 
-    def _consumers(self, make: MakeConsumer) -> dict[Place, Consumer]:
-        places = (Place(self.archive, self.worker, station, self.name) for station in self._stations)
-        return {place: make(place) for place in places}
+    def _consumers(self, make: MakeConsumer) -> dict[FollowedStation, Consumer]:
+        stations = (FollowedStation(self.archive, self.worker, station, self.name) for station in self._stations)
+        return {followed: make(followed) for followed in stations}
 
     async def start_over(self) -> None:
         for station in self._stations:
@@ -83,7 +86,7 @@ class Follower:
 
         With `last_round`, a stop waits a moment for one more round, which leaves less to do again at the next start.
         """
-        consumers: dict[Place, Consumer] = {}
+        consumers: dict[FollowedStation, Consumer] = {}
         known_repair = None
         with self._doorbell.listen() as rung:
             try:
@@ -110,29 +113,29 @@ class Follower:
         while await self._round(consumers, at_once=True):
             pass
 
-    async def _round(self, consumers: dict[Place, Consumer], *, at_once: bool) -> bool:
+    async def _round(self, consumers: dict[FollowedStation, Consumer], *, at_once: bool) -> bool:
         """Says whether any station is still behind."""
         last_arrivals = await self.worker.run(self.archive.last_arrivals)
         last_revisions = await self.worker.run(self.archive.revisions.last_numbers)
         any_behind = False
-        for place, consumer in consumers.items():
-            last_arrival = last_arrivals.get(place.station.id, 0)
-            last_revision = last_revisions.get(place.station.id, 0)
-            if place.reached.revision < last_revision:
-                await self._revise(place, consumer)
-            if (count := min(last_arrival - place.reached.arrival, self._batch)) > 0:
-                await consumer.take(place.reached.arrival, count)
-                place.reached = place.reached._replace(arrival=place.reached.arrival + count)
-            is_behind = place.reached.arrival < last_arrival or place.reached.revision < last_revision
+        for followed, consumer in consumers.items():
+            last_arrival = last_arrivals.get(followed.station.id, 0)
+            last_revision = last_revisions.get(followed.station.id, 0)
+            if followed.reached.revision < last_revision:
+                await self._revise(followed, consumer)
+            if (count := min(last_arrival - followed.reached.arrival, self._batch)) > 0:
+                await consumer.take(followed.reached.arrival, count)
+                followed.reached = followed.reached._replace(arrival=followed.reached.arrival + count)
+            is_behind = followed.reached.arrival < last_arrival or followed.reached.revision < last_revision
             await consumer.end_round(is_behind=is_behind, at_once=at_once)
             any_behind |= is_behind
         return any_behind
 
-    async def _revise(self, place: Place, consumer: Consumer) -> None:
-        reached = place.reached
-        oldest, *_ = await self.worker.run(self.archive.revisions.after, place.station.id, reached.revision)
+    async def _revise(self, followed: FollowedStation, consumer: Consumer) -> None:
+        reached = followed.reached
+        oldest, *_ = await self.worker.run(self.archive.revisions.after, followed.station.id, reached.revision)
         until = await consumer.revise(oldest, max(oldest.start, reached.revised_until))
         if until is None:
-            place.reached = reached._replace(revision=oldest.number, revised_until=0)
+            followed.reached = reached._replace(revision=oldest.number, revised_until=0)
         else:
-            place.reached = reached._replace(revised_until=until)
+            followed.reached = reached._replace(revised_until=until)

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from processing.derive.reader import ResultReader
-from processing.following.follower import BATCH, MakeConsumer, Place
+from processing.following.follower import BATCH, FollowedStation, MakeConsumer
 from processing.totals.rollup import Rollups, roll_up
 from processing.totals.rollup_store import MINUTE, QUARTER
 from station.archive import Revision
@@ -39,10 +39,10 @@ def result_feeds(sink: Sink, station_count: int, sum_every: float = SUM_EVERY) -
 
 
 class _ResultFeed:
-    def __init__(self, sink: Sink, sum_every: float, place: Place) -> None:
-        self._sink, self._sum_every, self._place = sink, sum_every, place
-        self._station, self._run = place.station, place.worker.run
-        self._reader = ResultReader(place.archive, place.station)
+    def __init__(self, sink: Sink, sum_every: float, followed: FollowedStation) -> None:
+        self._sink, self._sum_every, self._followed = sink, sum_every, followed
+        self._station, self._run = followed.station, followed.worker.run
+        self._reader = ResultReader(followed.archive, followed.station)
         self._unsummed: list[tuple[int, int]] = []
         self._summed_at = 0.0
 
@@ -60,15 +60,16 @@ class _ResultFeed:
 
     async def revise(self, revision: Revision, since: int) -> int | None:
         """One day at a time, so that live records get their turn in between."""
-        taken = self._place.reached.arrival
-        if taken < (revision.first_arrival or 1):  # its records are still to come as arrivals
+        taken = self._followed.reached.arrival
+        only_adds_records = revision.first_arrival is not None
+        if taken < (revision.first_arrival or 1):  # all that it changed is still to come as arrivals
             return None
         last_affected = revision.end + await self._run(self._reader.look_back)
-        days = await self._run(self._place.archive.days, self._station.id, since, last_affected)
+        days = await self._run(self._followed.archive.days, self._station.id, since, last_affected)
         if not days:
             return None
         day_start, day_end = days[0]
-        if revision.first_arrival is None:
+        if not only_adds_records:
             await self._sink.forget(self._station, day_start, day_end)
         for start in range(day_start, day_end, _LONGEST_READ):
             end = min(start + _LONGEST_READ, day_end)
@@ -77,13 +78,13 @@ class _ResultFeed:
         return day_end if len(days) > 1 else None
 
     async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
-        reached, stored = self._place.reached, self._place.stored
+        reached, stored = self._followed.reached, self._followed.stored
         has_revised = (reached.revision, reached.revised_until) != (stored.revision, stored.revised_until)
         is_due = reached.arrival - stored.arrival >= BATCH or monotonic() - self._summed_at >= self._sum_every
         if reached != stored and (at_once or has_revised or is_due):
             for start, end in _joined(self._unsummed):
                 await self._give_rollups(start, end)
-            await self._run(self._place.store)
+            await self._run(self._followed.store)
             self._unsummed, self._summed_at = [], monotonic()
 
 

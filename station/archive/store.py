@@ -54,7 +54,8 @@ class Archive:
 
     def __init__(self, data_dir: Path, *, durable: bool = False) -> None:
         self.data_dir = data_dir
-        self.db = open_database(database_path(data_dir), SCHEMA, FORMAT_VERSION, durable=durable)  # for this package
+        # Only this package may use `db`. Others use the tables below, and the methods.
+        self.db = open_database(database_path(data_dir), SCHEMA, FORMAT_VERSION, durable=durable)
         self.channels = Columns(self.db, "records")
         self.revisions = Revisions(self.db)
         self.positions = Positions(self.db)

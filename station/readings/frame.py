@@ -72,6 +72,11 @@ class Frame:
         return [texts[pattern] for pattern in patterns]
 
 
+def flag_where(holds: Mask, bit: int) -> FlagBits:
+    """`bit` in the rows where it holds, and no flag in the others."""
+    return holds * np.uint16(bit)  # several times quicker than np.where
+
+
 def empty_frame(channels: Sequence[str] = ()) -> Frame:
     none = np.empty(0, np.int64)
     return Frame(none, np.empty(0), none, {name: np.empty(0) for name in channels})

@@ -13,7 +13,7 @@ from daq.commissioning.starter_file import starter_file
 from daq.modbus.link import Link, NoReply
 from daq.modbus.plan import Request, plan_requests
 from daq.profiles import find_profile, profile_paths
-from daq.streams import Stream
+from daq.streams import StreamedDevice
 from simulators.instruments import Instruments
 from simulators.line_faults import LineFaults
 from simulators.lines import serial_line
@@ -175,7 +175,7 @@ def test_a_fast_anemometer_keeps_its_gust_and_deviation_and_its_direction_is_a_v
     station = station_from(
         SITE + wiring + 'channels = { wind_speed_front = "wind_speed", wind_direction = "wind_direction" }'
     )
-    stream = Stream(station, "d", station.devices["d"])
+    stream = StreamedDevice(station, "d", station.devices["d"])
     for speed, direction in zip((2, 4, 4, 4, 5, 5, 7, 9), itertools.cycle((355, 15))):
         stream.add({"wind_speed": speed, "wind_direction": direction})
     assert stream.take("") == {"wind_speed_front": 5, "wind_direction": 5, "wind_gust": 9, "wind_speed_deviation": 2}

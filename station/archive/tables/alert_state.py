@@ -24,7 +24,7 @@ class Baseline(Struct):
 class WatchState(Struct):
     """What one rule remembers of one subject."""
 
-    settings: bytes  # a state is of use only to the rule that made it
+    settings: bytes  # the rule's fingerprint: a state is of use only to the rule that made it
     slices: bytes = b""
     last_is_open: bool = False
     alert: Alert | None = None

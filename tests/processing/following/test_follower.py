@@ -11,8 +11,8 @@ from tests.support.stations import JUNE, frame_of, station_from, store
 class Notes:
     """A consumer that notes its calls, needs two rounds for a revision, and can fail before storing."""
 
-    def __init__(self, calls, place, fails_at=None):
-        self.calls, self.place, self.fails_at = calls, place, fails_at
+    def __init__(self, calls, followed, fails_at=None):
+        self.calls, self.followed, self.fails_at = calls, followed, fails_at
 
     async def take(self, after, count):
         self.calls.append(("take", after, count))
@@ -22,16 +22,16 @@ class Notes:
         return since + times.HOUR if since == revision.start else None
 
     async def end_round(self, *, is_behind, at_once):
-        if self.place.reached.arrival == self.fails_at:
+        if self.followed.reached.arrival == self.fails_at:
             raise OSError("the disk is full")
         self.calls.append("behind" if is_behind else "caught up")
-        await self.place.worker.run(self.place.store)
+        await self.followed.worker.run(self.followed.store)
 
 
 async def follow(folder, name="test", **options):
     calls = []
     with contextlib.closing(Follower(name, [station_from()], folder, Doorbell(), batch=4)) as follower:
-        await follower.catch_up(lambda place: Notes(calls, place, **options))
+        await follower.catch_up(lambda followed: Notes(calls, followed, **options))
     return calls
 
 
