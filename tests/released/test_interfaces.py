@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.released.interfaces import declared, printed, served
-from tests.released.interfaces.record import read_record
+from tests.released.interfaces import accepted, declared, printed, served
+from tests.released.interfaces.record import gone_from, read_record
 
 RECORDS = {path.parent.name: read_record(path) for path in sorted(Path(__file__).parent.glob("*/interfaces.txt"))}
 
@@ -13,7 +13,7 @@ RECORDS = {path.parent.name: read_record(path) for path in sorted(Path(__file__)
 def assert_still_offered(section, offers):
     assert RECORDS["0.1.0"][section]
     for release, record in RECORDS.items():
-        gone = [f"{subject}: {offer}" for subject, offer in sorted(record[section] - offers)]
+        gone = [f"{subject}: {offer}" for subject, offer in gone_from(record[section], offers)]
         assert not gone, f"release {release} offered these, and programs may rely on them:\n" + "\n".join(gone)
 
 
@@ -24,10 +24,18 @@ def assert_still_offered(section, offers):
         ("station files", declared.station_files),
         ("Python", declared.python_api),
         ("names", declared.names),
+        ("inputs", accepted.inputs),
     ],
 )
 def test_what_the_code_declares(section, collect):
     assert_still_offered(section, collect())
+
+
+@pytest.mark.parametrize(
+    ("now", "is_kept"), [("needs a, b", True), ("needs b", True), ("needs nothing", True), ("needs a, b, c", False)]
+)
+def test_needing_less_is_no_break_and_needing_more_is(now, is_kept):
+    assert (not gone_from({("f", "needs a, b")}, {("f", now), ("g", "needs nothing")})) == is_kept
 
 
 def test_what_commands_print(tmp_path):

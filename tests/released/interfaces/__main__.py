@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import exergon
-from tests.released.interfaces import declared, printed, served
+from tests.released.interfaces import accepted, declared, printed, served
 from tests.released.interfaces.record import as_text
 
 path = Path(__file__).parents[1] / exergon.__version__ / "interfaces.txt"
@@ -19,6 +19,7 @@ with tempfile.TemporaryDirectory() as scratch:
             "station files": declared.station_files(),
             "Python": declared.python_api(),
             "names": declared.names(),
+            "inputs": accepted.inputs(),
             "command output": printed.command_output(folders[1]),
             "routes": served.routes(folders[2]),
             "HTTP": served.http(hub),

@@ -8,7 +8,7 @@ import pandas as pd
 from tests.released.interfaces.record import json_keys
 from tests.support.command import run_exergon
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
-from tests.support.stations import readings_csv, write_station
+from tests.support.stations import SITE, readings_csv, write_station
 from tests.support.wrf import write_wrf
 
 COMMANDS = {
@@ -54,4 +54,10 @@ def command_output(folder):
     for name, more in {"export": (), "export --step": ("--step", "1h")}.items():
         run("export", "station.toml", "--session", SESSION, "--data-dir", ".", "--out", "out.csv", *more)
         offers |= {(f"exergon {name}", f"column {column}") for column in pd.read_csv(folder / "out.csv")}
-    return offers
+    for ending in ("txt", "parquet", "xlsx"):
+        run("export", "station.toml", "--step", "1h", "--data-dir", ".", "--out", f"out.{ending}")
+        begins = (folder / f"out.{ending}").read_bytes()[:2].decode()
+        offers.add(("exergon export", f"a .{ending} file begins with {begins}"))
+    (folder / "calibrated.toml").write_text(SITE + "[channels]\nair_temp.calibration = { gain = 2 }")
+    run("analyze", "log.csv", "--station", "calibrated.toml", "--out", "out.csv")
+    return offers | {("exergon analyze --out", f"column {column}") for column in pd.read_csv(folder / "out.csv")}

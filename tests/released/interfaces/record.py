@@ -8,6 +8,7 @@ HEADING = """\
 # What release {version} offers to programs. Every later release must offer each line, and may offer more.
 # Written by `python -m tests.released.interfaces`. Never edit it.
 """
+_TABLES_OF_VALUES = (".values", ".means", ".energy_kwh")
 
 
 def as_text(version, sections):
@@ -33,12 +34,28 @@ def read_record(path):
     return sections
 
 
+def gone_from(recorded, offers):
+    """The recorded offers that no longer hold. Needing less than before is no break."""
+
+    def needs(offer):
+        return set(offer.removeprefix("needs ").split(", ")) - {"nothing"}
+
+    def needs_less(subject, then):
+        return any(one == subject and now.startswith("needs ") and needs(now) <= needs(then) for one, now in offers)
+
+    return sorted(pair for pair in recorded - offers if not (pair[1].startswith("needs ") and needs_less(*pair)))
+
+
 def json_keys(content, path=""):
-    """Paths such as `.alerts[].rule`. Which quantities a table holds depends on the data, so they stand as one."""
+    """Paths such as `.alerts[].rule`. Which quantities a table holds depends on the data, so they stand as one.
+
+    But every station here measures pv_power, which shows that a table of values is not empty.
+    """
     if isinstance(content, list):
         return {key for item in content for key in json_keys(item, f"{path}[]")}
     if not isinstance(content, dict):
         return set()
     if content.keys() <= QUANTITIES.keys():
-        return {key for item in content.values() for key in json_keys(item, f"{path}.QUANTITY")}
+        keys = {key for item in content.values() for key in json_keys(item, f"{path}.QUANTITY")}
+        return keys | {f"{path}.pv_power"} if "pv_power" in content and path.endswith(_TABLES_OF_VALUES) else keys
     return {key for name, item in content.items() for key in (f"{path}.{name}", *json_keys(item, f"{path}.{name}"))}

@@ -43,12 +43,21 @@ REQUESTS = [
     ("POST", "/roof/sessions", {"name": "new", "notes": "a note"}),
     ("POST", "/roof/sessions/stop", {"name": "new"}),
     ("DELETE", "/roof/sessions?name=new", None),
+    ("POST", "/roof/sessions", {"name": "past", **JUNE_FIRST}),
+    ("POST", "/roof/replays", {"session": SESSION, "settings": "these are read, and so refused"}),
     ("POST", "/roof/replays", {"session": SESSION}),
     ("GET", "/roof~morning-b-1-b/replay", None),
     ("GET", "/roof/sessions", None),
     ("PUT", "/roof/replays?name=log", readings_csv().encode()),
     ("PUT", "/roof~log/replay", {"playing": False, "speed": 60, "position": "2026-06-01T09:00:00Z"}),
     ("DELETE", "/roof~log/replay", None),
+]
+DOWNLOADS = [
+    "export?session=past&step=1h&quantities=pv_power",
+    f"export?{PERIOD}&step=1d&quantities=pv_power,air_temp&units",
+    *(f"export?session=past&step=1h&format={format}" for format in ("parquet", "xlsx", "exergon")),
+    "reports/performance?session=past",
+    f"reports/wind?{PERIOD}",
 ]
 TOPIC_KINDS = {"readings", "backlog", "receipts", "derived", "status", "alerts", "state"}
 MEASUREMENTS = {"readings", "rollup_1m", "rollup_15m", "alerts", "station_health", "device_health"}
@@ -75,7 +84,8 @@ def running_hub(folder):
     open_for_recording(folder, ["roof"]).close()
     record_a_morning(folder).close()
     asyncio.run(process(folder, WIRED))
-    add_backlog(folder, [Record(JUNE - 86_400_000, {"pv_power": 1}, 1, "0", 1, {"time": ["doubtful_clock"]})])
+    after_a_clock_step = {"time": ["doubtful_clock"]}
+    add_backlog(folder, [Record(JUNE - 86_400_000, {"pv_power": 1}, 1, "0", n, after_a_clock_step) for n in (1, 2)])
     with (
         CountingDevice() as device,
         Mosquitto(folder) as broker,
@@ -101,6 +111,15 @@ def _events(url):
     return events
 
 
+def _download(url):
+    with open_url(url) as answer:
+        name, content = re.search('filename="(.*)"', answer.headers["Content-Disposition"])[1], answer.read()
+    if name.endswith(".csv"):
+        header, *rows = content.decode().splitlines()
+        return [f"gives {name}, with {header}", *(f"has a row for {row.partition(',')[0]}" for row in rows)]
+    return [f"gives {name}, which begins with {content[:2].decode()}"]
+
+
 def routes(folder):
     player = PageReplays(folder, Doorbell(), None)
     router = WebService([WIRED], folder, Web(), Doorbell(), None, player).app.router
@@ -116,6 +135,8 @@ def http(hub):
             f" with {', '.join(body)}" if body and isinstance(body, dict) else ""
         )
         offers |= {(request, offer) for offer in (f"answers {status}", *json_keys(answer))}
+    for path in DOWNLOADS:
+        offers |= {(f"GET /api/stations/roof/{path}", offer) for offer in _download(f"{api}/roof/{path}")}
     offers |= {("GET /healthz", key) for key in json_keys(_ask(f"{hub.url}/healthz", "GET", None)[1])}
     faults = FaultSwitches(WIRED, Run(WIRED, 1).simulation, Instruments(WIRED)).listed()
     offers |= {
@@ -130,13 +151,14 @@ def http(hub):
 def topics(hub):
     wait_until(lambda: {topic.rpartition("/")[2] for topic, _ in hub.messages} >= TOPIC_KINDS)
     wait_until(lambda: any(payload.get("devices") for topic, payload in hub.messages if topic.endswith("/status")))
+    wait_until(lambda: any("pv_power" in payload for topic, payload in hub.messages if topic.endswith("/state")))
     offers = set()
     for topic, payload in list(hub.messages):
         if sensor := re.fullmatch(r"(homeassistant/sensor/exergon_roof)/(\w+)/config", topic):
             topic = f"{sensor[1]}/SENSOR/config"
             offers.add((topic, f"sensor {sensor[2]}"))
         if topic.endswith("/state"):  # its other keys are the quantities that have a value just now
-            payload = {key: value for key, value in payload.items() if key not in QUANTITIES}
+            payload = {key: value for key, value in payload.items() if key == "pv_power" or key not in QUANTITIES}
         if topic.endswith("/derived"):  # not every record is published, so a flag may not be
             payload = payload | {"flags": {}}
         offers |= {(topic, key) for key in json_keys(payload)}
