@@ -26,6 +26,7 @@ HASTY_HUB = (
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    logging.getLogger("paho.mqtt.client").disabled = True  # `publish.single` logs an error after each clean disconnect
     with workshop() as (folder, stack):
         broker, influxd = stack.enter_context(Mosquitto(folder)), stack.enter_context(Influxd(folder))
         station = write_station(folder, REFERENCE + service_tables(broker, influxd))
