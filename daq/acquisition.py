@@ -18,8 +18,8 @@ from daq.text.listener import TextBus
 from daq.topics import TopicBus
 from station.mqtt.client import Broker
 from station.mqtt.payloads import DeviceStatus
-from station.readings.records import Record
-from station.settings.schema import HELD_INTERVALS, Station
+from station.readings.records import HELD_INTERVALS, Record
+from station.settings.schema import Station
 from station.support.tasks import background, keep_running
 
 

@@ -6,10 +6,12 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from station.readings.times import EARLIEST_PLAUSIBLE_CLOCK, SECOND
+
 log = logging.getLogger(__name__)
 
 _STEP = 0.5  # seconds by which the wall clock must jump to count as stepped
-_EARLIEST_PLAUSIBLE = 1_767_225_600.0  # 2026; a Pi with no clock of its own can wake in 1970
+_EARLIEST_PLAUSIBLE = EARLIEST_PLAUSIBLE_CLOCK / SECOND
 
 
 class Tick(NamedTuple):

@@ -9,7 +9,8 @@ from daq.clock import Tick
 from daq.health import Health
 from daq.signals import Broken, make_converter
 from station.readings.quantities import GUST_AND_DEVIATION
-from station.settings.schema import HELD_INTERVALS, Station
+from station.readings.records import HELD_INTERVALS
+from station.settings.schema import Station
 from station.settings.wiring import Device
 
 

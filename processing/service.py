@@ -14,16 +14,24 @@ from processing.following.result_feed import SUM_EVERY, result_feeds
 from processing.outputs import home_assistant
 from processing.outputs.mqtt_results import publish_results
 from processing.totals import rollup_store
-from processing.totals.rollup import Rollups
-from station.archive import PROCESSING, Doorbell, adopt_settings, expire
+from processing.totals.fresh_sums import FreshSums
+from station.archive import PROCESSING, Archive, Doorbell, adopt_settings, expire
 from station.mqtt.client import Broker, Connection
 from station.readings import times
 from station.readings.frame import Frame
-from station.settings.schema import Station
-from station.support.tasks import background, keep_running, wait_for_event
+from station.settings.schema import InfluxDb, Station
+from station.support.tasks import Worker, background, keep_running, wait_for_event
+
+
+def _influxdb_follower(settings: InfluxDb) -> str:
+    from processing.outputs.influx_client import Influx  # its HTTP client is large
+
+    return Influx(settings).follower
 
 
 class Processing:
+    keeps_old_values = False
+
     def __init__(
         self,
         stations: Sequence[Station],
@@ -68,20 +76,27 @@ class Processing:
         return tasks
 
     async def _expire(self) -> None:
-        while True:
-            for station in self._stations:
-                await self._follower.worker.run(expire, self._follower.archive, station, times.now())
-            await asyncio.sleep(times.HOUR / times.SECOND)
+        if not (stations := [station for station in self._stations if station.storage.retention_days]):
+            await asyncio.Event().wait()
+        writers = [_influxdb_follower(settings)] if (settings := self._stations[0].influxdb) else []
+        archive, worker = Archive(self._follower.archive.data_dir, durable=True), Worker("retention")
+        try:
+            while True:
+                for station in stations:
+                    await worker.run(expire, archive, station, times.now(), writers)
+                await asyncio.sleep(times.HOUR / times.SECOND)
+        finally:
+            worker.close(archive.close)
 
     async def take_results(self, station: Station, results: Frame, after: int, through: int) -> None:
         if self._connection:
             await publish_results(self._connection, station.id, results, after, through)
 
     async def forget(self, station: Station, start: int, end: int) -> None:
-        """Nothing to do: a rollup is replaced whole."""
+        """Never called: a rollup is replaced whole."""
 
-    async def take_rollups(self, station: Station, minutes: Rollups, quarters: Rollups) -> None:
-        await self._follower.worker.run(rollup_store.update, self._follower.archive, station, minutes, quarters)
+    async def take_rollups(self, station: Station, sums: FreshSums) -> None:
+        await self._follower.worker.run(rollup_store.update, self._follower.archive, station, *sums)
 
 
 async def process_archive(data_dir: Path, station: Station) -> None:

@@ -14,6 +14,7 @@ from msgspec import Struct
 from daq.files.records import FileRecords, time_options
 from daq.files.table import Table, TimeOptions
 from daq.health import Health
+from station.readings.frame import concatenate
 from station.readings.records import Record
 from station.settings.schema import Station
 from station.support.errors import UserError, reason
@@ -112,15 +113,17 @@ class FileFollower:
 
     def _records(self, text: Path, place: _Place, known_lines: int) -> list[Record]:
         with FileRecords.of_station([text], self._station, TimeOptions(day_first=place.day_first)) as found:
-            frame, table = found.whole(), found.tables[0][0]
+            frame, spanned, table = found.whole(), concatenate(list(found.frames())), found.tables[0][0]
         place.day_first = table.day_first if place.day_first is None else place.day_first
         first_lines = dict(zip(table.time[::-1].tolist(), table.lines[::-1].tolist(), strict=True))
         joins = self._station.devices and set(found.channels) <= self._station.plant.slow_channels.keys()
+        # A line is one record. Where its values have different steps, the hub finds each channel's.
+        intervals: list[float | None] = spanned.interval.tolist() if len(spanned) == len(frame) else [None] * len(frame)
         records = [
             Record(
                 moment,
                 frame.values_at(row),
-                0 if joins else float(frame.interval[row]),
+                0 if joins else intervals[row],
                 f"file-{place.identity[:20]}",
                 seq,
             )

@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from types import TracebackType
@@ -10,19 +11,19 @@ from types import TracebackType
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.files.steps import FileSpans, Presence
 from daq.files.table import Table, TimeOptions, naming
 from daq.files.time.noon import NoonCheck
 from daq.files.time.timeline import NO_TIME
-from station.readings import times
-from station.readings.frame import Array, Frame, Integers, concatenate
+from station.readings.frame import Array, Frame, Integers, Mask, concatenate
 from station.readings.quantities import CHANNELS
+from station.readings.spans import file_spans
 from station.readings.units import Conversion, conversion, is_unit
 from station.settings.schema import Column, Station
 from station.support.errors import UserError
 
 _ROWS_AT_ONCE = 20_000
 _FRAMES_CHECKED = 10
-_NEIGHBOURS = 4  # steps on each side that tell what is usual
 
 
 @dataclass(frozen=True)
@@ -66,16 +67,6 @@ def locate(table: Table, specs: Mapping[str, Column], units: Mapping[str, str]) 
         except UserError as error:
             raise UserError(f"column {table.layout.names[column]!r}, read as {channel}: {error}") from None
     return sources
-
-
-def intervals(time: Integers, usual: float) -> Array:
-    """The seconds that each record stands for: its own step, but after a gap only the usual one."""
-    if len(time) < 2:
-        return np.full(len(time), usual)
-    steps = np.diff(time) / times.SECOND
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    typical = np.median(around, axis=1) if len(steps) > 2 else np.full(len(steps), steps.min())
-    return np.concatenate([typical[:1], np.where(steps <= 1.5 * typical, steps, typical)])
 
 
 class FileRecords:
@@ -159,20 +150,39 @@ class FileRecords:
             )
 
     def frames(self) -> Iterator[Frame]:
-        margin = _NEIGHBOURS + 1
-        for start in range(0, len(self.time), _ROWS_AT_ONCE):
-            end = min(start + _ROWS_AT_ONCE, len(self.time))
-            frame = self._frame(self.time[max(0, start - margin) : end + margin])
-            frame = frame.between(int(self.time[start]), int(self.time[end - 1]) + 1)
-            yield replace(frame, arrival=np.arange(start, end))
+        """As they are stored: a time has a record for each span that its values have."""
+        return map(self._spans.split, self._rows())
 
     def whole(self) -> Frame:
-        return concatenate(list(self.frames()))
+        """One row for each time, with the file's step as its interval."""
+        return replace(concatenate(list(self._rows())), interval=file_spans(self.time, self._usual_interval))
 
-    def _frame(self, time: Integers) -> Frame:
+    @cached_property
+    def _spans(self) -> FileSpans:
+        return FileSpans(self.time, self._presence(), self._usual_interval)
+
+    def _presence(self) -> Iterator[Presence]:
+        """For the files that have the same channels: those, and in pieces their times and which values each has."""
+        for channels in dict.fromkeys(frozenset(sources) for _, sources in self.tables):
+            alike = [index for index, (_, sources) in enumerate(self.tables) if sources.keys() == channels]
+            names = [name for name in self.channels if name in channels]
+            yield names, self._present_in(alike, names)
+
+    def _present_in(self, tables: list[int], names: list[str]) -> Iterator[tuple[Integers, Mask]]:
+        for frame in self._rows(tables):
+            yield frame.time, np.stack([~np.isnan(frame.values[name]) for name in names])
+
+    def _rows(self, tables: Sequence[int] | None = None) -> Iterator[Frame]:
+        chosen = range(len(self.tables)) if tables is None else tables
+        for start in range(0, len(self.time), _ROWS_AT_ONCE):
+            time = self.time[start : start + _ROWS_AT_ONCE]
+            yield Frame(time, np.zeros(len(time)), start + np.arange(len(time)), self._values(time, chosen))
+
+    def _values(self, time: Integers, tables: Sequence[int]) -> dict[str, Array]:
         values = {name: np.full(len(time), np.nan) for name in self.channels}
         # Of rows that share a time, the first with a value gives it; so they are entered last first.
-        for (table, sources), order in reversed(list(zip(self.tables, self._orders, strict=True))):
+        for chosen in reversed(tables):
+            (table, sources), order = self.tables[chosen], self._orders[chosen]
             first, last = (_search(table.time, order, int(bound)) for bound in (time[0], time[-1] + 1))
             rows = order[first:last][::-1].astype(np.int64)
             places, matrix = time.searchsorted(table.time[rows]), table.values(rows)
@@ -180,12 +190,7 @@ class FileRecords:
                 column = source.apply(matrix[:, index])
                 present = np.isfinite(column)
                 values[name][places[present]] = column[present]
-        # A row that only logs an event must not take a share of the time from the readings around it.
-        measured = np.any([~np.isnan(column) for column in values.values()], axis=0)
-        seconds = intervals(time, self._usual_interval)
-        if np.count_nonzero(measured) > 2:
-            seconds[measured] = intervals(time[measured], self._usual_interval)
-        return Frame(time, seconds, np.zeros(len(time), np.int64), values)
+        return values
 
 
 def _search(time: Integers, order: NDArray[np.int32], moment: int) -> int:

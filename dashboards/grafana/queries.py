@@ -8,7 +8,7 @@ from grafana_foundation_sdk.cog import builder, variants
 from grafana_foundation_sdk.models.common import DataSourceRef
 
 from processing.outputs.influx_lines import QUARTERS, READINGS
-from station.readings.flags import BAD, flag_names
+from station.readings.flags import BAD, SUPERSEDED, flag_names
 from station.readings.quantities import QUANTITIES
 
 DATASOURCE_UID = "exergon-influxdb"
@@ -75,7 +75,7 @@ def by_month(columns: Mapping[str, str]) -> str:
 
 def newest(name: str, count: int) -> str:
     """The last raw points, without those of a broken sensor. The limit keeps any time range cheap."""
-    broken = rf"/({'|'.join(flag_names(BAD))}):[^;]* {name}\b/"
+    broken = rf"/({'|'.join(flag_names(BAD | SUPERSEDED))}):[^;]* {name}\b/"
     return select(
         {QUANTITIES[name].label: f'"{name}"'}, READINGS, f'AND "flags" !~ {broken} ORDER BY time DESC LIMIT {count}'
     )

@@ -16,7 +16,7 @@ from processing.totals import distributions, rollup_store
 from processing.totals.chart_series import chart_series
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
-from processing.totals.rollup import FLAGS, RECORDS, Rollups
+from processing.totals.rollup import FLAGS, RECORDS, TOTAL, Rollups
 from station.readings import times
 from station.readings.flags import MEANINGS, flag_names
 from station.readings.frame import Array
@@ -115,7 +115,7 @@ def _plain(numbers: Array) -> list[float | None]:
 
 def _gaps(series: Rollups, step: int) -> list[int]:
     """The rows after which records are missing."""
-    usual = np.maximum(step, times.SECOND * series.mean(RECORDS))
+    usual = np.maximum(step, times.SECOND * series.layer(RECORDS, TOTAL))
     return np.flatnonzero(np.diff(series.start) > 1.5 * np.maximum(usual[:-1], usual[1:])).tolist()
 
 

@@ -11,7 +11,7 @@ from processing.alerts.engine import Engine
 from processing.alerts.wording import as_json
 from processing.derive.pipeline import Deriver, as_measured, result_names
 from processing.totals.energy_figures import summarise
-from processing.totals.rollup import joined, roll_up
+from processing.totals.rollup import joined, roll_up_by_start
 from station.archive import Alert, Baseline
 from station.readings import times
 from station.settings.rules import compile_rules
@@ -59,22 +59,22 @@ def analyze_files(
             file, format = stack.enter_context(whole_file(out, paths)), format_of(out.name)
             write = stack.enter_context(open_table(format, file, quantities, ["flags"]))
         warnings = records.warnings()
-        parts, first_interval = [], None
+        parts, last_end = [], 0
         derive, engine = Deriver(station.plant), Engine(station, compile_rules(station, station.alerts), baseline)
         alerts: dict[tuple[int, str], Alert] = {}
-        for raw in records.frames():
-            results = derive(raw)
+        for results in derive.whole(records.frames()):
             alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
-            first_interval = first_interval or float(results.interval[0])
-            parts.append(roll_up(results, times.END_OF_TIME))
+            last_end = int(results.end[-1])
+            parts.append(roll_up_by_start(results, times.END_OF_TIME))
             if write:
-                write(as_measured(results, raw, station.plant), {"flags": results.flag_texts()})
+                measured = as_measured(results, derive.raw, station.plant)
+                write(measured, {"flags": measured.flag_texts()})
     start, end = int(records.time[0]), int(records.time[-1])
     return {
         "rows": len(records.time),
         "start": times.iso(start),
         "end": times.iso(end),
-        **summarise(station, joined(parts), (end - start) / times.SECOND + (first_interval or 0)),
+        **summarise(station, joined(parts), (last_end - start) / times.SECOND),
         "alerts": [as_json(station, alerts[key]) for key in sorted(alerts)],
         "files": describe_files(records),
         "warnings": warnings,

@@ -7,7 +7,8 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from daq.files.records import FileRecords, intervals
+from daq.files.records import FileRecords
+from daq.files.steps import table_records
 from daq.files.table import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, paths_of
@@ -78,6 +79,6 @@ def derive(readings: pd.DataFrame, station: Station) -> pd.DataFrame:
     order = np.argsort(time, kind="stable")
     values = {str(name): numbers[name].to_numpy(np.float64, na_value=np.nan)[order] for name in numbers}
     values |= {name: values.pop(f"{name}_raw") for name in station.plant.calibrations if f"{name}_raw" in values}
-    raw = Frame(time[order], intervals(time[order], station.site.interval), np.arange(len(time)), values)
-    results = pipeline.as_measured(pipeline.derive(raw, station.plant), raw, station.plant)
+    raw, deriver = table_records(time[order], values, station.site.interval), pipeline.Deriver(station.plant)
+    results = pipeline.as_measured(deriver(raw), deriver.raw, station.plant)
     return _table(results, in_declared_order(set(results.values)), flags=True)

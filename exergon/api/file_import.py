@@ -13,7 +13,7 @@ from daq.files.guessing import guess_columns
 from daq.files.records import FileRecords, time_options
 from daq.files.table import Table, TimeOptions, naming
 from exergon.api.analysis import describe_files
-from station.archive import Archive, adopt_settings, import_frames, read_settings_history
+from station.archive import adopt_settings, import_frames, open_for_recording, read_settings_history
 from station.readings import times
 from station.settings.schema import Column, Station
 from station.support.errors import UserError
@@ -34,10 +34,10 @@ def import_files(paths: Sequence[Path], station: Station, options: TimeOptions, 
         zone_is_stated = options.timezone or station.files.timezone
         if not zone_is_stated and (warnings := records.warnings()):
             raise UserError(f"nothing was imported: {warnings[0]}")
-        with contextlib.closing(Archive(data_dir, durable=True)) as archive:
-            outcome = import_frames(archive, station.id, records.frames(), len(records.time))
+        with contextlib.closing(open_for_recording(data_dir)) as archive:
             if not read_settings_history(archive, station.id):
                 adopt_settings(archive, station)
+            outcome = import_frames(archive, station.id, records.frames())
         return _outline(records) | asdict(outcome)
 
 

@@ -124,17 +124,18 @@ def reprocess(
 
     from exergon.api.stations import load_station
     from exergon.runtime.reprocessing import Unfinished, bring_up_to_date
-    from station.archive import Archive, correct_settings, read_settings_history, settings_id
+    from station.archive import Archive, correct_settings, read_settings_history, renew_day_files, settings_id
     from station.readings import times
     from station.support.logs import start_logging
 
     settings, folder = load_station(station), data_folder(data_dir)
-    with contextlib.closing(Archive.existing(folder, settings.id)) as archive:
+    with contextlib.closing(Archive.existing(folder, settings.id, durable=True)) as archive:
         if show:
             for since, plant in read_settings_history(archive, settings.id):
                 print(settings_id(plant), "from", times.iso(since), msgspec.json.encode(plant).decode())
             return
         correct_settings(archive, settings, *archive.sessions.chosen_period(settings, start, end, session))
+        renew_day_files(archive, settings.id)
     start_logging()
     rest = "The rest is done by `exergon run` or `exergon process`, or by this command again."
     try:

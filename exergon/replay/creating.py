@@ -18,10 +18,10 @@ from processing.alerts.tracker import judge_archive
 from processing.derive.reader import ResultReader
 from processing.sessions import replays
 from processing.sessions.replays import MAX_REPLAYS
-from processing.sessions.session_files import Recording, SessionFile, describe, raw_frames
-from station.archive import Archive, Replay, Session, SourceKind, import_frames, write_settings_history
+from processing.sessions.session_files import Recording, SessionFile, describe, raw_records
+from station.archive import Archive, Replay, Session, SourceKind, add_records, write_settings_history
 from station.readings import times
-from station.readings.frame import Frame
+from station.readings.stored import StoredRecords
 from station.settings.portable import from_portable, portable
 from station.settings.schema import Station
 from station.support.errors import UserError
@@ -59,20 +59,19 @@ def from_logger_file(archive: Archive, station: Station, path: Path, reading: Ti
     return Source(recording, "file", str(path.absolute()), reading)
 
 
-def source_frames(archive: Archive, replay: Replay, since: int = 0) -> Iterator[Frame]:
+def source_records(archive: Archive, replay: Replay, since: int = 0) -> Iterator[StoredRecords]:
     """The raw records from `since` on, the run-up before the replay's start included."""
     settings = replay.settings
     with contextlib.ExitStack() as stack:
         if replay.source == "archive":
             live = replace(settings, site=replace(settings.site, id=replay.id.partition("~")[0]))
-            frames = raw_frames(ResultReader(archive, live), max(replay.start, since), replay.end)
+            parts = raw_records(ResultReader(archive, live), max(replay.start, since), replay.end)
         elif replay.source == "file":
-            frames = stack.enter_context(
-                FileRecords.of_station([Path(replay.path)], settings, TimeOptions(*replay.reading))
-            ).frames()
+            file = FileRecords.of_station([Path(replay.path)], settings, TimeOptions(*replay.reading))
+            parts = map(StoredRecords.without_identity, stack.enter_context(file).frames())
         else:
-            frames = SessionFile(Path(replay.path)).frames()
-        yield from filter(len, (frame.between(since, replay.end) for frame in frames))
+            parts = SessionFile(Path(replay.path)).records()
+        yield from filter(len, (part.between(since, replay.end) for part in parts))
 
 
 def _free_name(title: str, taken: set[str]) -> str:
@@ -124,8 +123,7 @@ def _run_up(archive: Archive, replay: Replay) -> None:
     """Bring the quality checks and the rules to the state that they had when the recording began."""
     if replay.source == "file":
         return
-    frames = takewhile(lambda frame: frame.time[0] < replay.start, source_frames(archive, replay))
-    earlier = [frame.between(0, replay.start) for frame in frames]
-    import_frames(archive, replay.id, earlier, sum(map(len, earlier)))
+    parts = takewhile(lambda part: part.frame.time[0] < replay.start, source_records(archive, replay))
+    add_records(archive, replay.id, [part.between(0, replay.start) for part in parts])
     asyncio.run(judge_archive(archive.data_dir, replay.settings))
     archive.alerts.delete_ended(replay.id)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from daq.replay import send_frames
+from daq.replay import send_records
 from exergon.replay import creating
 from processing.alerts.tracker import judge_archive
 from processing.derive.reader import ResultReader
 from processing.outputs.influx_client import Influx, InfluxError
 from processing.outputs.influx_writer import InfluxWriter
 from processing.service import Processing
-from processing.sessions.summaries import period_summary
+from processing.sessions.summaries import recording_summary
 from station.archive import ALERTS, PROCESSING, Archive, Doorbell, Replay, close_day
 from station.archive.recorder import Recorder
 from station.mqtt.client import Broker
@@ -66,12 +66,12 @@ async def run_replay(data_dir: Path, host: Station, id: str, doorbell: Doorbell,
 
 async def _send(archive: Archive, worker: Worker, broker: Broker, replay: Replay) -> None:
     progress = await worker.run(archive.progress, replay.id)
-    frames = creating.source_frames(archive, replay, max(replay.start, (progress.latest_time or 0) + 1))
+    records = creating.source_records(archive, replay, max(replay.start, (progress.latest_time or 0) + 1))
 
     async def playhead() -> int:
         return (await worker.run(archive.replays.playhead, replay)).now(replay.end)
 
-    await send_frames(frames, worker, broker, replay.id, progress.last_arrival + 1, playhead)
+    await send_records(records, worker, broker, replay.id, progress.last_arrival + 1, playhead)
 
 
 def _is_delivered(archive: Archive, station: Station) -> bool:
@@ -91,7 +91,7 @@ def _is_delivered(archive: Archive, station: Station) -> bool:
 
 def _finish(archive: Archive, replay: Replay) -> None:
     station = replay.settings
-    replay.figures = period_summary(ResultReader(archive, station), replay.start, replay.end)
+    replay.figures = recording_summary(ResultReader(archive, station), replay.start, replay.end)
     for day in archive.open_days(replay.id):
         close_day(archive, replay.id, day)
     archive.replays.put(replay)

@@ -63,7 +63,7 @@ def _make_history(
     station: Station, data_dir: Path, simulation: Simulation, instruments: Instruments, step: int, short_of_now: int = 0
 ) -> None:
     """Fill in what the archive lacks, from up to two days ago."""
-    with contextlib.closing(open_for_recording(data_dir, [station.id])) as archive:
+    with contextlib.closing(open_for_recording(data_dir)) as archive:
         since = max(times.now() - HISTORY, archive.progress(station.id).latest_time or 0)
         moments, seconds = np.arange(since - since % step + step, times.now() - short_of_now, step), step / times.SECOND
         sensed = simulation.run(moments / times.SECOND, seconds) if len(moments) else []

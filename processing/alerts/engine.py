@@ -8,12 +8,11 @@ import numpy as np
 from processing.alerts.baseline import healthy_factor
 from processing.alerts.diagnosis import EVIDENCE, sensor_cause
 from processing.alerts.watch import Samples, Watch
-from processing.derive.pipeline import POWER_PRODUCTS
 from processing.totals.rollup import good_values
 from station.archive import Alert, Baseline, EngineState, WatchState
 from station.readings.flags import BAD
 from station.readings.frame import Array, Frame, Mask
-from station.readings.quantities import DERIVED, QUANTITIES
+from station.readings.quantities import DERIVED, POWER_PRODUCTS, QUANTITIES
 from station.readings.times import SECOND
 from station.settings.rules import Rule, is_on_readings
 from station.settings.schema import Station

@@ -38,21 +38,48 @@ def replace_period(
         for row in archive.alerts.touching(station_id, start, end)
         if row.alert.rule in rules and is_on_readings(row.alert.rule)
     ]
+    expired = archive.expired_days(station_id, start - 2 * times.DAY, end)
+    kept = [row.alert for row in unmatched if _rests_on(row.alert, expired)]
     for alert in alerts:
+        if alert.end and any(old.end and old.key == alert.key and _overlap(old, alert) for old in kept):
+            continue
         same = [row for row in unmatched if row.alert.key == alert.key and _overlap(row.alert, alert)]
         # Of several, the one whose end people are waiting to hear of.
         match = max(same, key=lambda row: (row.notified == Stage.RAISED, row.notified), default=None)
         if match:
             unmatched.remove(match)
+            if match.alert in kept:
+                _carry_on(match.alert, alert)
             if match.alert.start != alert.start:
                 _withdraw_old_start(archive, station_id, match.alert)
             if match.alert.end is not None and alert.end is None:  # active again, which is news
                 archive.alerts.mark(match.id, published=Stage.NONE, notified=Stage.NONE)
         _put_if_changed(archive, station_id, alert, match)
     for row in unmatched:
-        if start <= row.alert.raised and (row.alert.end or row.alert.until) <= end:
+        if row.alert not in kept and start <= row.alert.raised and (row.alert.end or row.alert.until) <= end:
             archive.alerts.put(station_id, _ended(row.alert), row.id, withdrawn=True)
         elif row.alert.end is None and end >= row.alert.until:
+            archive.alerts.put(station_id, _ended(row.alert), row.id)
+
+
+def _rests_on(alert: Alert, days: list[int]) -> bool:
+    """Whether it, or the day before it, lies on one of these. Records that are gone are no proof against an alert."""
+    return any(day < (alert.end or alert.until) and alert.start - times.DAY < day + times.DAY for day in days)
+
+
+def _carry_on(old: Alert, found: Alert) -> None:
+    """`found` was seen only in part, so it keeps the beginning of `old`. It changes in place, as the rules' state."""
+    found.start, found.raised, found.value, found.evidence = old.start, old.raised, old.value, old.evidence
+    found.end = found.end and max(found.end, old.raised)
+    if old.lost_kwh is not None:
+        found.lost_kwh = max(old.lost_kwh, found.lost_kwh or 0)
+
+
+def end_all_but(archive: Archive, station_id: str, active: Iterable[Alert]) -> None:
+    """An alert on readings that no rule is following would otherwise stay active for good."""
+    followed = {(alert.key, alert.raised) for alert in active}
+    for row in archive.alerts.active(station_id):
+        if is_on_readings(row.alert.rule) and (row.alert.key, row.alert.raised) not in followed:
             archive.alerts.put(station_id, _ended(row.alert), row.id)
 
 

@@ -1,9 +1,10 @@
 """The follower's consumer for alerts: it keeps one station's stored alerts in step with its records.
 
-Rules need records in time order, and records arrive in any order. So the tracker only notes the times of arrivals, and
-keeps a cursor in time: all before it has been judged. Newer records move the cursor on. Records behind it are late.
-Once they stop coming, the rules are rewound to the hourly checkpoint before them and run again, and what they find is
-matched with the stored alerts, so that nobody is told twice.
+Rules need rows in time order, and records arrive in any order. So the tracker only notes what arrivals change, and
+keeps a cursor in time: all before it has been judged. Newer records move the cursor on, but one that is dated in the
+future waits for its time. A change behind the cursor is late. If it is only a little late, the rules step back at once.
+Otherwise, once late records stop coming, the rules are rewound to the hourly checkpoint before them and run again, and
+what they find is matched with the stored alerts, so that nobody is told twice.
 """
 
 import contextlib
@@ -13,20 +14,23 @@ from time import monotonic
 
 from processing.alerts import matching, rulebook
 from processing.alerts.engine import Engine, find_alerts
+from processing.alerts.snapshots import Snapshots
 from processing.derive.reader import ResultReader
+from processing.following.changes import Change, changes_of
 from processing.following.follower import FollowedStation, Follower
 from station.archive import ALERTS, Alert, Archive, Checkpoint, Doorbell, EngineState, Revision
 from station.readings import times
+from station.readings.frame import CONTINUED, Frame
+from station.readings.times import CLOCK_TOLERANCE
 from station.settings.schema import Station
 
-BATCH = 20_000  # arrivals in one round; large, since only their times are read
+BATCH = 20_000  # arrivals in one round; large, since nothing is derived for them
 _SAVE_EVERY = 15.0  # in between, a crash only means that the same records are judged again
 _BACKLOG_ENDS_AFTER = 4.0  # seconds with no late record
 _LONGEST_WAIT_FOR_A_BACKLOG = 120.0
 _CHECKPOINT_EVERY = times.HOUR
 _CHECKPOINTS_KEPT = 14 * times.DAY
 _REJUDGED_AFTER_LATE_RECORDS = 7 * times.DAY  # they are taken to change no alert that is later than this
-_CLOCK_TOLERANCE = 5 * times.MINUTE
 
 
 async def judge_archive(data_dir: Path, station: Station) -> None:
@@ -39,18 +43,26 @@ def awaits_rejudging(archive: Archive, station_id: str) -> bool:
     """Whether a period has changed since it was judged."""
     with archive.reading():
         revisions = archive.revisions.after(station_id, archive.positions.get(station_id, ALERTS).revision)
-        return bool(revisions or archive.alert_state.tracker.get(station_id).late)
+        is_revised = any(not revision.only_sums for revision in revisions)
+        return is_revised or bool(archive.alert_state.tracker.get(station_id).late_periods)
 
 
 def has_judged(archive: Archive, station_id: str) -> bool:
     """Whether the stored alerts cover the whole archive, but for its last minutes."""
-    cursor, latest = archive.alert_state.tracker.get(station_id).cursor, archive.progress(station_id).latest_time or 0
-    return cursor > max(0, latest - _CLOCK_TOLERANCE) and not awaits_rejudging(archive, station_id)
+    cursor, latest = archive.alert_state.tracker.get(station_id).cursor, archive.trusted_time(station_id) or 0
+    return cursor > max(0, latest - CLOCK_TOLERANCE) and not awaits_rejudging(archive, station_id)
 
 
 def _by_identity(alerts: Iterable[Alert]) -> dict[tuple[str, int], Alert]:
     """The last news of each."""
     return {(alert.key, alert.raised): alert for alert in alerts}
+
+
+def _with_period(periods: list[tuple[int, int]], start: int, end: int) -> list[tuple[int, int]]:
+    """Periods that would be judged again together are one; a stray record of 1970 is a period of its own."""
+    near = [one for one in periods if max(one[0] - end, start - one[1]) <= _REJUDGED_AFTER_LATE_RECORDS]
+    joined = (min([start, *(one[0] for one in near)]), max([end, *(one[1] for one in near)]))
+    return sorted([joined, *(one for one in periods if one not in near)])
 
 
 class Tracker:
@@ -61,25 +73,53 @@ class Tracker:
         self._state = self._archive.alert_state.tracker.get(self._id)
         self._saved_cursor = self._state.cursor
         self._unsaved_alerts: dict[tuple[str, int], Alert] = {}
+        self._snapshots = Snapshots()
+        self._events = self._saved_events = 0  # counts each time that alerts begin or end
         self._rules_version: object = None
         self._saved_at = self._first_late_at = 0.0
         self._last_late_at = self._last_arrival_at = monotonic()
+        self._is_late_urgent = False
         self._load_rules_if_changed()
 
     async def take(self, after: int, count: int) -> None:
-        moments = await self._followed.worker.run(self._archive.arrivals, self._id, after, count)
+        await self._followed.worker.run(self._take, after, count)
+
+    def _take(self, after: int, count: int) -> None:
         self._last_arrival_at = monotonic()
-        if len(moments):
-            self._state.newest = max(self._state.newest, int(moments[-1]) + 1)
-            if len(late := moments[moments < self._state.cursor]):
-                self._mark_late(int(late[0]), int(late[-1]) + 1)
-                self._last_late_at = monotonic()
+        for change in changes_of(self._reader, after, count):
+            self._state.newest = max(self._state.newest, change.last_arrival_time + 1)
+            if change.start < self._state.cursor:
+                self._take_late(change)
+
+    def _take_late(self, change: Change) -> None:
+        state, snapshot = self._state, self._snapshots.last_up_to(change.start)
+        if self._has_clock_come_back(change):
+            self._mark_late(change.start, change.last_arrival_time + 1)
+            state.cursor, self._is_late_urgent = change.last_arrival_time + 1, True
+        elif snapshot and snapshot.events == self._events:
+            self._use(self._new_engine(snapshot.watches))
+            state.cursor = snapshot.time
+        else:
+            self._mark_late(change.start, min(change.end, state.cursor))
+            self._last_late_at = self._last_late_at if snapshot else monotonic()
+            self._is_late_urgent |= bool(snapshot)
+        self._snapshots.forget_after(change.start)
+
+    def _has_clock_come_back(self, change: Change) -> bool:
+        """Whether the cursor was taken into the future by the hub's own clock, as a record of the present now shows."""
+        limit = times.latest_possible()
+        is_present = abs(change.last_arrival_time - times.now()) <= CLOCK_TOLERANCE
+        return is_present and (self._archive.trusted_time(self._id) or 0) <= limit < self._state.cursor - 1
 
     async def revise(self, revision: Revision, since: int) -> None:
-        state, progress = self._state, await self._followed.worker.run(self._archive.progress, self._id)
-        state.newest = max(state.newest, min(revision.end, (progress.latest_time or 0) + 1))
+        if revision.only_sums:
+            return
+        state, last = self._state, await self._followed.worker.run(self._last_record_before, revision.end, 0)
+        state.newest = max(state.newest, last + 1)
         if revision.start < state.cursor:
-            self._mark_late(revision.start, min(revision.end, state.cursor))
+            # The row that an import cuts short began before it.
+            self._mark_late(revision.start - times.HOUR, min(revision.end, state.cursor))
+            self._snapshots.forget_after(revision.start - times.HOUR)
 
     async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
         await self._followed.worker.run(self._judge_and_save, is_behind, at_once)
@@ -87,20 +127,20 @@ class Tracker:
     @property
     def is_settled(self) -> bool:
         """Whether the stored alerts are the whole story, and no backlog is still changing it."""
-        is_live = times.now() - self._state.cursor < _CLOCK_TOLERANCE
-        return self._state.late is None and (is_live or monotonic() - self._last_arrival_at > _BACKLOG_ENDS_AFTER)
+        is_live = times.now() - self._state.cursor < CLOCK_TOLERANCE
+        return not self._state.late_periods and (is_live or monotonic() - self._last_arrival_at > _BACKLOG_ENDS_AFTER)
 
     def _mark_late(self, start: int, end: int) -> None:
-        if known := self._state.late:
-            self._state.late = (min(start, known[0]), max(end, known[1]))
-        else:
-            self._state.late, self._first_late_at = (start, end), monotonic()
+        if not self._state.late_periods:
+            self._first_late_at = monotonic()
+        self._state.late_periods = _with_period(self._state.late_periods, start, end)
 
     def _load_rules_if_changed(self) -> None:
         if (version := rulebook.version(self._archive, self._id)) != self._rules_version:
             self._rules_version, self.book = version, rulebook.load(self._archive, self._station)
             self._use(self._new_engine(self._state.watches))
             self._unsaved_alerts |= _by_identity(self._engine.abandoned)
+            self._events += bool(self._engine.abandoned)
 
     def _new_engine(self, watches: EngineState | None) -> Engine:
         return Engine(self._station, self.book.rules, self.book.baseline, watches)
@@ -108,30 +148,33 @@ class Tracker:
     def _use(self, engine: Engine) -> None:
         self._engine, self._state.watches = engine, engine.state
 
+    def _last_record_before(self, end: int, start: int) -> int:
+        """Its time; or just before `start`, if there is none from then on."""
+        found = (self._archive.read(self._id, *day).time for day in reversed(self._archive.days(self._id, start, end)))
+        return next((int(moments[-1]) for moments in found if len(moments)), start - 1)
+
     def _judge_and_save(self, is_behind: bool, at_once: bool) -> None:
         self._load_rules_if_changed()
-        state, active_before = self._state, _by_identity(self._engine.active_alerts()).keys()
-        # A record dated far ahead waits for its time, or every record after it would be late.
-        until = min(state.newest, times.now() + _CLOCK_TOLERANCE)
-        if not is_behind and until > state.cursor:
+        state, limit = self._state, times.latest_possible()
+        if self._is_late_urgent or (state.late_periods and not is_behind and (at_once or self._backlog_has_ended())):
+            self._save()
+            while state.late_periods and not (self._is_late_urgent and is_behind):
+                self._rejudge()
+        if not is_behind and state.newest > state.cursor:
+            until = state.newest if state.newest <= limit else self._last_record_before(limit, state.cursor) + 1
             self._unsaved_alerts |= _by_identity(self._judge(self._engine, state.cursor, until))
             state.cursor = until
-        has_begun_or_ended = active_before != _by_identity(self._engine.active_alerts()).keys() or any(
-            alert.end for alert in self._unsaved_alerts.values()
-        )
         has_moved = self._followed.reached != self._followed.stored or state.cursor != self._saved_cursor
-        if has_begun_or_ended or (has_moved and (at_once or monotonic() - self._saved_at > _SAVE_EVERY)):
+        is_due = has_moved and (at_once or monotonic() - self._saved_at > _SAVE_EVERY)
+        if is_due or self._events != self._saved_events:
             self._save()
-        if state.late and not is_behind and (at_once or self._backlog_has_ended()):
-            self._save()
-            self._rejudge(*state.late)
 
     def _backlog_has_ended(self) -> bool:
         now = monotonic()
         return now - self._last_late_at > _BACKLOG_ENDS_AFTER or now - self._first_late_at > _LONGEST_WAIT_FOR_A_BACKLOG
 
     def _judge(self, engine: Engine, start: int, end: int) -> list[Alert]:
-        """Leaves a checkpoint for each hour, from which late records can be judged in their place."""
+        """Leaves a checkpoint for each hour, and a snapshot before the last row, from which to judge late records."""
         found: dict[tuple[str, int], Alert] = {}
         for frame in self._reader.in_pieces(start, end, held=True, uncertainty=engine.needs_uncertainty):
             first = int(frame.time[0])
@@ -139,9 +182,20 @@ class Tracker:
                 with self._archive.writing():
                     self._archive.alert_state.add_checkpoint(self._id, Checkpoint(start, engine.state))
                     self._archive.alert_state.delete_checkpoints(self._id, before=start - _CHECKPOINTS_KEPT)
-            found |= _by_identity(find_alerts(engine, [frame]))
+            last = _last_of_the_present(frame) if end >= self._state.cursor else None
+            if last is not None and last > first:
+                found |= self._feed(engine, frame.between(first, last))
+                frame, start = frame.between(last, end), last
+            if last is not None:
+                self._snapshots.add(start, engine.state, self._events)
+            found |= self._feed(engine, frame)
             start = int(frame.time[-1]) + 1
         return list(found.values())
+
+    def _feed(self, engine: Engine, frame: Frame) -> dict[tuple[str, int], Alert]:
+        active_before, found = _by_identity(engine.active_alerts()), _by_identity(find_alerts(engine, [frame]))
+        self._events += any(alert.end or identity not in active_before for identity, alert in found.items())
+        return found
 
     def _save(self) -> None:
         with self._archive.writing():
@@ -149,23 +203,30 @@ class Tracker:
             self._archive.alert_state.tracker.put(self._id, self._state)
             self._followed.store()
         self._unsaved_alerts, self._saved_cursor, self._saved_at = {}, self._state.cursor, monotonic()
+        self._saved_events = self._events
 
     def _rewound_to(self, moment: int) -> tuple[int, Engine]:
         """A time up to `moment` from which the rules can run again, and an engine in their state of that time."""
-        if checkpoint := self._archive.alert_state.last_checkpoint(self._id, moment):
-            return checkpoint.time, self._new_engine(checkpoint.watches)
+        if known := self._snapshots.last_up_to(moment) or self._archive.alert_state.last_checkpoint(self._id, moment):
+            return known.time, self._new_engine(known.watches)
         # With no checkpoint, the rules need a run-up that begins before any alert of that time.
         start = moment - times.DAY
         standing = self._archive.alerts.during(self._id, start, start + 1)
         return min([start, *(row.alert.start - times.DAY for row in standing)]), self._new_engine(None)
 
-    def _rejudge(self, late_start: int, late_end: int) -> None:
+    def _rejudge(self) -> None:
+        """The oldest late period."""
         archive, state = self._archive, self._state
-        start, engine = self._rewound_to(late_start)
+        late_start, late_end = state.late_periods[0]
+        start, engine = self._rewound_to(min(late_start, state.cursor))
         end = min(state.cursor, late_end + _REJUDGED_AFTER_LATE_RECORDS)
-        archive.alert_state.delete_checkpoints(self._id, after=start, before=end)
+        is_to_the_cursor = end == state.cursor
+        self._snapshots.forget_after(start)
+        archive.alert_state.delete_checkpoints(
+            self._id, after=start, before=times.END_OF_TIME if is_to_the_cursor else end
+        )
         alerts = list(_by_identity([*engine.active_alerts(), *self._judge(engine, start, end)]).values())
-        if end == state.cursor:
+        if is_to_the_cursor:
             self._use(engine)
             end += times.HOUR  # an active alert reaches past the cursor, by its last record's interval
         else:
@@ -174,7 +235,16 @@ class Tracker:
             alerts = [alert for alert in alerts if alert.end or alert.key not in carried_on]
             for alert in alerts:
                 alert.end = alert.end or alert.until
-        state.late = None
+        state.late_periods = state.late_periods[1:]
+        self._is_late_urgent &= bool(state.late_periods)
         with archive.writing():
             matching.replace_period(archive, self._id, start, end, alerts, {rule.name for rule in self.book.rules})
+            if is_to_the_cursor:
+                matching.end_all_but(archive, self._id, engine.active_alerts())
             self._save()
+
+
+def _last_of_the_present(frame: Frame) -> int | None:
+    """The time of the last row that has a reading and is not ahead of the clock. It is the likeliest to change."""
+    moments = frame.time[~frame.is_marked(CONTINUED) & (frame.time <= times.now())]
+    return int(moments[-1]) if len(moments) else None

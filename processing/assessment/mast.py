@@ -6,9 +6,9 @@ import numpy as np
 
 from processing.derive.reader import ResultReader
 from processing.totals.distributions import free_wind
-from processing.totals.rollup import RECORDS, WEIGHT, good_values, joined, roll_up
+from processing.totals.rollup import RECORDS, WEIGHT, good_values, joined, roll_up_by_start
 from station.readings import times
-from station.readings.frame import Array, Frame, Mask
+from station.readings.frame import CONTINUED, Array, Frame, Mark, Mask
 from station.readings.mast import USUAL_STEP, Mast
 from station.readings.quantities import QUANTITIES
 from station.support.errors import UserError
@@ -82,7 +82,9 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
         good = good_values(frame)
         speed = free_wind(good, frame)
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
-        parts.append(roll_up(Frame(frame.time, frame.interval, frame.arrival, values), USUAL_STEP))
+        # Only the anemometer's own readings count as records, or a held speed would pass for a steady wind.
+        marks = {CONTINUED: frame.is_marked(Mark("held", "wind_speed_front")) | np.isnan(speed)}
+        parts.append(roll_up_by_start(Frame(frame.time, frame.interval, frame.arrival, values, {}, marks), USUAL_STEP))
     means = joined(parts).every(USUAL_STEP)
     speed = means.mean("speed")
     if np.isnan(speed).all():

@@ -17,7 +17,8 @@ from processing.derive.reader import ResultReader
 from processing.physics.wind import BETZ_LIMIT
 from processing.totals.distributions import free_wind
 from processing.totals.energy_figures import summarise
-from processing.totals.rollup import RECORDS, TOTAL, Rollups, good_values, joined, roll_up
+from processing.totals.exact_rollups import with_expired_days
+from processing.totals.rollup import RECORDS, TOTAL, Rollups, good_values, joined, roll_up, roll_up_by_start
 from station.readings import times
 from station.readings.flags import BITS, REVERSED
 from station.readings.frame import Array, Frame, Mask
@@ -80,7 +81,7 @@ def _conditions(station: Station, good: dict[str, Array], facing: Mask) -> dict[
 def _one_pass(reader: ResultReader, start: int, end: int) -> _Pass:
     quarters, minutes, seconds, flagged = [], [], Counter[str](), Counter[tuple[str, str]]()
     channels = set(reader.archive.channels.names(reader.station.id))
-    for frame in reader.in_pieces(start, end, held=True):
+    for frame in reader.covering_in_pieces(start, end):
         good = good_values(frame)
         facing = frame.flags.get("wind_exergy_front", np.zeros(len(frame), np.uint16)) & REVERSED == 0
         with_terms = replace(frame, values=frame.values | _first_law_terms(reader.station, good))
@@ -94,11 +95,12 @@ def _one_pass(reader: ResultReader, start: int, end: int) -> _Pass:
         good["_facing_power"] = np.where(np.isnan(good["_free_wind"]), np.nan, good.get("turbine_power", np.nan))
         wanted = {*_BY_MINUTE, *(QUANTITIES[name].weight for name in _BY_MINUTE if name in QUANTITIES)}
         few = Frame(frame.time, frame.interval, frame.arrival, {n: v for n, v in good.items() if n in wanted})
-        by_minute = roll_up(few, times.MINUTE)
+        by_minute = roll_up_by_start(few, times.MINUTE)
         minutes.append(np.stack([by_minute.mean(name) for name in _BY_MINUTE]))
-    if not quarters:
+    if not len(summed := with_expired_days(reader, joined(quarters), start, end)):
         raise UserError(f"the archive of {reader.station.id} has no records in that period")
-    return _Pass(joined(quarters), dict(zip(_BY_MINUTE, np.hstack(minutes), strict=True)), seconds, flagged)
+    minutes = minutes or [np.full((len(_BY_MINUTE), 1), np.nan)]
+    return _Pass(summed, dict(zip(_BY_MINUTE, np.hstack(minutes), strict=True)), seconds, flagged)
 
 
 def _share(part: float, whole: float) -> float | None:

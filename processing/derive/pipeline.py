@@ -1,54 +1,112 @@
 """From raw records to every derived quantity that their channels allow.
 
-Live data, files, replays and exports all come this way: conditioning, then the physics, then uncertainties.
+Live data, files, replays and exports all come this way: the timeline, conditioning, the physics, then uncertainties.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 
-from processing.derive.conditioning import Past, condition
+from processing.derive.conditioning import Trails, condition, periods_of
+from processing.derive.hybrid import derive_hybrid, without_lone_totals
 from processing.derive.propagation import uncertainties
 from processing.derive.pv_ledger import derive_pv
 from processing.derive.sheet import Sheet
 from processing.derive.wind_ledger import derive_wind
 from processing.physics import air
+from station.archive import SettingsHistory
 from station.readings.flags import BAD, OUT_OF_RANGE
-from station.readings.frame import Frame, empty_frame
-from station.readings.quantities import UNCERTAIN, in_declared_order, uncertainty_name
+from station.readings.frame import CONTINUED, Frame, concatenate, empty_frame
+from station.readings.quantities import POWER_PRODUCTS, UNCERTAIN, in_declared_order, uncertainty_name
+from station.readings.spans import SlowChannels, still_needed
+from station.readings.stored import NO_RECORDS, StoredRecords, in_sequence
+from station.readings.timeline import Timeline, timeline_of
+from station.readings.times import END_OF_TIME
 from station.settings.schema import Plant
 
 CALM = 0.5  # m/s; below it a vane's direction means nothing
-POWER_PRODUCTS = {"turbine_power": ("turbine_voltage", "turbine_current"), "pv_power": ("pv_voltage", "pv_current")}
+
+
+def slow_channels(history: SettingsHistory) -> SlowChannels:
+    return [(since, plant.slow_channels) for since, plant in history]
+
+
+def _by_plant(timeline: Timeline, history: SettingsHistory) -> Iterator[tuple[Timeline, Plant]]:
+    """A row has the settings of its newest value."""
+    periods = periods_of(history, timeline.read_at)
+    if not len(changes := np.flatnonzero(np.diff(periods)) + 1):
+        yield timeline, history[periods[0] if len(periods) else -1][1]
+        return
+    for first, last in pairwise([0, *changes.tolist(), len(periods)]):
+        yield timeline.take(slice(first, last)), history[periods[first]][1]
+
+
+def trails_after(timeline: Timeline, history: SettingsHistory, trails: Trails) -> Trails:
+    for rows, plant in _by_plant(timeline, history) if len(timeline.frame) else ():
+        trails = condition(rows, history, plant, trails)[1]
+    return trails
+
+
+def derive_rows(
+    timeline: Timeline, history: SettingsHistory, trails: Trails, held: bool, uncertainty: bool
+) -> tuple[Frame, Trails]:
+    """The results of rows that follow those which left `trails`. Without `held`, they are `as_measured`."""
+    parts = []
+    for rows, plant in _by_plant(timeline, history):
+        conditioned, trails = condition(rows, history, plant, trails)
+        results = physics(conditioned, plant)
+        if uncertainty and plant.uncertainties:
+            results = _with_uncertainties(conditioned, results, plant)
+        parts.append(results if held else as_measured(results, rows.frame, plant))
+    return concatenate(parts), trails
+
+
+def _with_uncertainties(conditioned: Frame, results: Frame, plant: Plant) -> Frame:
+    with np.errstate(all="ignore"):
+        found = uncertainties(conditioned, results, plant, lambda *given: _worksheet(*given).unflagged_values())
+    broken = {
+        uncertainty_name(name): results.flags[name] & np.uint16(BAD) for name in UNCERTAIN if name in results.flags
+    }
+    flags = {name: bits for name, bits in broken.items() if name in found and bits.any()}
+    return replace(results, values=results.values | found, flags=results.flags | flags)
 
 
 class Deriver:
-    """Derives successive frames, each in time order, as if they were one."""
+    """Derives successive frames of one origin, each in time order, as if they were one."""
 
-    def __init__(self, plant: Plant, past: Past | None = None, *, uncertainty: bool = True) -> None:
-        self._plant, self._uncertainty = plant, uncertainty
-        self.past = past or {}
+    def __init__(self, plant: Plant, *, uncertainty: bool = True) -> None:
+        self._history, self._uncertainty = [(0, plant)], uncertainty
+        self._earlier, self._until = NO_RECORDS, -END_OF_TIME
+        self._trails: Trails = {}
+        self.raw = empty_frame()  # the rows of the last call, as they were measured
 
-    def __call__(self, raw: Frame) -> Frame:
-        conditioned, self.past = condition(raw, self._plant, self.past)
-        results = physics(conditioned, self._plant)
-        if not (self._uncertainty and self._plant.uncertainties):
-            return results
-        with np.errstate(all="ignore"):
-            found = uncertainties(
-                conditioned, results, self._plant, lambda *given: _worksheet(*given).unflagged_values()
-            )
-        broken = {
-            uncertainty_name(name): results.flags[name] & np.uint16(BAD) for name in UNCERTAIN if name in results.flags
-        }
-        flags = {name: bits for name, bits in broken.items() if name in found and bits.any()}
-        return replace(results, values=results.values | found, flags=results.flags | flags)
+    def __call__(self, raw: Frame, until: int | None = None) -> Frame:
+        """The rows up to the last record's; or up to `until`, which is the time of the record that comes next."""
+        records, slow = in_sequence([self._earlier, StoredRecords.of_one_stream(raw)]), slow_channels(self._history)
+        if not len(raw):
+            records = StoredRecords.of_one_stream(raw)
+        timeline = timeline_of(records, slow, [] if until is None else [until])
+        if len(raw):
+            until = int(raw.time[-1]) + 1 if until is None else until
+            timeline = timeline.between(self._until, until)
+            self._earlier, self._until = still_needed(records, slow, until), until
+        results, self._trails = derive_rows(timeline, self._history, self._trails, True, self._uncertainty)
+        self.raw = timeline.frame
+        return without_lone_totals(results, self._history[0][1])
+
+    def whole(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Every row of the frames, to the end of the last span."""
+        for raw, following in pairwise(chain(frames, [None])):
+            assert raw is not None
+            yield self(raw, 2 * END_OF_TIME if following is None else int(following.time[0]))
 
 
 def derive(raw: Frame, plant: Plant) -> Frame:
     """`raw` with its derived quantities, their uncertainties, and flags."""
-    return Deriver(plant)(raw)
+    results = Deriver(plant)(raw)
+    return results.take(~results.marks[CONTINUED]) if CONTINUED in results.marks else results
 
 
 def physics(conditioned: Frame, plant: Plant) -> Frame:
@@ -66,17 +124,22 @@ def _worksheet(conditioned: Frame, plant: Plant) -> Sheet:
             derive_wind(sheet, plant.turbine)
         if plant.pv:
             derive_pv(sheet, plant.pv)
-        _hybrid(sheet)
+        derive_hybrid(sheet, plant)
     return sheet
 
 
 def as_measured(results: Frame, raw: Frame, plant: Plant) -> Frame:
-    """For exports: a poll that was not made is missing, and a calibrated channel has `NAME_raw` beside it."""
-    values = dict(results.values)
-    for name in plant.slow_channels.keys() & values.keys() - POWER_PRODUCTS.keys():
-        values[name] = np.where(np.isnan(raw.values.get(name, np.nan)), np.nan, values[name])
-    values |= {f"{name}_raw": raw.values[name] for name in plant.calibrations.keys() & raw.values.keys()}
-    return replace(results, values=values)
+    """For exports: a reading stands only in its own row, and a calibrated channel has `NAME_raw` beside it."""
+    values = results.values | {
+        f"{name}_raw": raw.values[name] for name in plant.calibrations.keys() & raw.values.keys()
+    }
+    for (kind, name), is_held in results.marks.items():
+        # A slow device's power stays, as one from its volts and amperes would.
+        shown = [f"{name}_raw"] if name in POWER_PRODUCTS and name in plant.slow_channels else [name, f"{name}_raw"]
+        for column in values.keys() & shown if kind == "held" else ():
+            values[column] = np.where(is_held, np.nan, values[column])
+    results = replace(results, values=values)
+    return results.take(~results.marks[CONTINUED]) if CONTINUED in results.marks else results
 
 
 def result_names(channels: Sequence[str], plants: Sequence[Plant], *, with_raw: bool = False) -> list[str]:
@@ -117,15 +180,3 @@ def _direction(sheet: Sheet) -> None:
 
     sheet.put("wind_direction_east", np.sin(radians), "wind_direction", where=blowing)
     sheet.put("wind_direction_north", np.cos(radians), "wind_direction", where=blowing)
-
-
-def _hybrid(sheet: Sheet) -> None:
-    powers, inputs = ("turbine_power", "pv_power"), ("wind_exergy_front", "pv_exergy_solar")
-    if sheet.has(*powers):
-        sheet.put("hybrid_power", sheet[powers[0]] + sheet[powers[1]], *powers)
-    if sheet.has(*inputs):
-        sheet.put("hybrid_exergy_input", sheet[inputs[0]] + sheet[inputs[1]], *inputs)
-    if sheet.has(*powers, *inputs):
-        working = ~(np.isnan(sheet["wind_energy_efficiency"]) & np.isnan(sheet["pv_exergy_efficiency"]))
-        efficiency = sheet["hybrid_power"] / sheet["hybrid_exergy_input"]
-        sheet.put("hybrid_exergy_efficiency", efficiency, *powers, *inputs, where=working)

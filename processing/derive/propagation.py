@@ -27,9 +27,8 @@ _SUN |= {"pv_voltage", "pv_current", "pv_power"}
 def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Physics) -> dict[str, Array]:
     """Each slope is found by nudging one sensor and running `physics` again, so no equation is written twice."""
     sensors = [name for name in plant.uncertainties if name in conditioned.values and name in _WIND | _SUN]
-    variances = {
-        name: np.zeros(len(conditioned)) for name in UNCERTAIN if name in results.values and _is_reached(name, sensors)
-    }
+    reaching = {name: found for name in UNCERTAIN if name in results.values and (found := _reaching(name, sensors))}
+    variances = {name: np.zeros(len(conditioned)) for name in reaching}
     for group, inputs, part in _groups(conditioned, results, plant, sensors) if variances else ():
         size = _ROWS_AT_ONCE // max(len(group), 1)
         for first in range(0, len(conditioned), size):
@@ -44,8 +43,12 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
                     change[~np.isfinite(change)] = 0  # the nudge crossed a threshold, such as cut-in
                     variance = _variance(change, len(group))
                 variances[name][rows] += variance
+    is_missing = {name: np.isnan(conditioned.values[name]) for name in sensors}
+    is_unreached = {some: np.all([is_missing[name] for name in some], axis=0) for some in set(reaching.values())}
     return {
-        uncertainty_name(name): np.where(np.isnan(results.values[name]), np.nan, np.sqrt(variance))
+        uncertainty_name(name): np.where(
+            np.isnan(results.values[name]) | is_unreached[reaching[name]], np.nan, np.sqrt(variance)
+        )
         for name, variance in variances.items()
     }
 
@@ -58,9 +61,9 @@ def _groups(
     def inputs(readings: set[str], *given: str) -> Frame:
         values = {name: column for name, column in conditioned.values.items() if name in readings}
         values |= {name: results.values[name] for name in given if name in results.values}
-        return replace(
-            conditioned, values=values, flags={n: bits for n, bits in conditioned.flags.items() if n in readings}
-        )
+        flags = {name: bits for name, bits in conditioned.flags.items() if name in readings}
+        flags |= {name: results.flags[name] for name in given if name in results.flags}
+        return replace(conditioned, values=values, flags=flags, marks={})
 
     if len(conditioned) < _BULK or not (plant.turbine and plant.pv):
         return [(sensors, inputs(_WIND | _SUN), plant)]
@@ -83,12 +86,13 @@ def _variance(change: Array, sensors: int) -> Array:
     return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + curvature**2 / 2)
 
 
-def _is_reached(output: str, sensors: list[str]) -> bool:
+def _reaching(output: str, sensors: list[str]) -> tuple[str, ...]:
     """A result that no stated uncertainty reaches gets none, since ± 0 would be a false promise."""
     source = output.partition("_")[0]
     if output in ("pv_power", "turbine_power"):
-        return any(sensor.startswith(source) for sensor in sensors)
-    return not {"wind": _WIND, "pv": _SUN - {"wind_speed_front"}}.get(source, _WIND | _SUN).isdisjoint(sensors)
+        return tuple(sensor for sensor in sensors if sensor.startswith(source))
+    inputs = {"wind": _WIND, "pv": _SUN - {"wind_speed_front"}}.get(source, _WIND | _SUN)
+    return tuple(sensor for sensor in sensors if sensor in inputs)
 
 
 def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[str, Array]]:
@@ -103,9 +107,10 @@ def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[
     }
     # The back speed is nudged down, so that two equal speeds do not become a reversed wind.
     nudges = [(name, (-_NUDGE if name == "wind_speed_back" else _NUDGE) * error) for name, error in stated.items()]
-    front = "air_temp_front" if "air_temp_front" in conditioned.values else "air_temp"
-    if "air_temp_back" in conditioned.values and stated.keys() & {front, "air_temp_back"}:
-        warming = np.hypot(np.nan_to_num(stated.get(front, 0)), np.nan_to_num(stated.get("air_temp_back", 0)))
+    if "air_temp_back" in conditioned.values and stated.keys() & {"air_temp_front", "air_temp", "air_temp_back"}:
+        lacks_front = np.isnan(conditioned.values.get("air_temp_front", np.nan))
+        front = np.where(lacks_front, stated.get("air_temp", 0), stated.get("air_temp_front", 0))
+        warming = np.hypot(np.nan_to_num(front), np.nan_to_num(stated.get("air_temp_back", 0)))
         nudges += [("air_temp_back", warming), ("air_temp_back", -warming)]
     return nudges
 

@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from station.readings.flags import OUT_OF_RANGE, SPIKE, STUCK
-from station.readings.frame import Array, FlagBits, Frame, Integers, Mask, flag_where
+from station.readings.frame import Array, FlagBits, Frame, Integers, Mark, Mask, flag_where
 from station.readings.quantities import CHANNELS
-from station.readings.times import HOUR, MINUTE, SECOND
+from station.readings.times import HOUR, MINUTE
 from station.settings.schema import Plant
 
 _ALWAYS_STUCK_AFTER = 6 * HOUR
 _LEAST_STUCK_SAMPLES = 6
 _MOVES_AS_EVIDENCE = 4
 _LONGEST_SPIKE_GAP = HOUR
-CHECKS_LOOK_BACK = 9 * HOUR  # no flag depends on an older reading
 
 
 class _Jump(NamedTuple):
@@ -70,13 +69,14 @@ class _Run(NamedTuple):
     """A stretch of equal values."""
 
     since: int
+    witness: int  # the place in its rule of the first that had a value when the run began, or past the last
     witness_at_start: float
     last_witness: float
     moves: int
 
 
 class Trail(NamedTuple):
-    """What the checks remember of a channel: its last three readings, the last one's flags, and its run."""
+    """What the checks remember of a channel: its last three readings, what they found of the last one, and its run."""
 
     time: Integers
     value: Array
@@ -84,28 +84,35 @@ class Trail(NamedTuple):
     run: _Run | None = None
 
 
-def flag_channel(name: str, raw: Frame, column: Array, plant: Plant, trail: Trail) -> tuple[FlagBits, Trail]:
-    """The flags of `column`, which is the channel's calibrated readings, and the trail that they leave."""
+def flag_channel(
+    name: str, raw: Frame, column: Array, step: Integers, plant: Plant, trail: Trail
+) -> tuple[FlagBits, Trail]:
+    """The flags of `column`, which is the channel's calibrated values, and the trail that its readings leave."""
     bits = raw.flags[name].copy() if name in raw.flags else np.zeros(len(raw), np.uint16)
-    missing = np.isnan(column)
-    rows = np.flatnonzero(~missing) if missing.any() else slice(None)
-    own = column[rows]
-    if not len(own):
+    if (is_missing := np.isnan(column)).all():
         return bits, trail
-    known = len(trail.time)
-    time, value = np.concatenate([trail.time, raw.time[rows]]), np.concatenate([trail.value, own])
-    found, run = bits[rows], None
-    if name in CHANNELS and not CHANNELS[name].low <= own.min() <= own.max() <= CHANNELS[name].high:
-        found |= flag_where((own < CHANNELS[name].low) | (own > CHANNELS[name].high), OUT_OF_RANGE)
-    if name in _JUMPS and value.max() > value.min() + _JUMPS[name].at_once:
-        found |= flag_where(_spikes(time, value, _JUMPS[name])[known:] & (found & OUT_OF_RANGE == 0), SPIKE)
-    if name in _STUCK_RULES:
-        first = max(0, known - 1)
-        stuck, run = _stuck(name, raw, rows, time[first:], value[first:], plant, trail.run)
-        if stuck is not None:
-            found |= flag_where(stuck & (found & OUT_OF_RANGE == 0), STUCK)
-    bits[rows] = found
-    return bits, Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
+    if not CHANNELS[name].low <= np.fmin.reduce(column) <= np.fmax.reduce(column) <= CHANNELS[name].high:
+        bits |= flag_where((column < CHANNELS[name].low) | (column > CHANNELS[name].high), OUT_OF_RANGE)
+    is_held = raw.is_marked(Mark("held", name))
+    is_reading = ~(is_missing | is_held) & (raw.interval > 0)
+    rows = slice(None) if is_reading.all() else np.flatnonzero(is_reading)
+    found, last_found = np.zeros(len(own := column[rows]), np.uint16), trail.flags
+    if len(own):
+        known, run = len(trail.time), None
+        time, value = np.concatenate([trail.time, raw.time[rows]]), np.concatenate([trail.value, own])
+        if name in _JUMPS and value.max() > value.min() + _JUMPS[name].at_once:
+            found |= flag_where(_spikes(time, value, _JUMPS[name])[known:], SPIKE)
+        if name in _STUCK_RULES:
+            first = max(0, known - 1)
+            stuck, run = _stuck(name, raw, rows, time[first:], value[first:], step[rows], plant, trail.run)
+            if stuck is not None:
+                found |= flag_where(stuck, STUCK)
+        found *= bits[rows] & OUT_OF_RANGE == 0
+        bits[rows] |= found
+        trail = Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
+    if is_held.any() and (last_found or found.any()):
+        bits |= np.concatenate([[last_found], found]).astype(np.uint16)[np.cumsum(is_reading)] * is_held
+    return bits, trail
 
 
 def _spikes(time: Integers, value: Array, jump: _Jump) -> Mask:
@@ -120,42 +127,64 @@ def _spikes(time: Integers, value: Array, jump: _Jump) -> Mask:
     return spikes
 
 
+def _witnesses(rule: _StuckRule, raw: Frame, rows: Integers | slice) -> Array:
+    """A row of values for each, and a last one that is all missing."""
+    missing = np.full(len(raw.time[rows]), np.nan)
+    return np.stack([*(raw.values[name][rows] if name in raw.values else missing for name in rule.witnesses), missing])
+
+
+def _first_with_a_value(witnesses: Array) -> Integers:
+    has_value = ~np.isnan(witnesses)
+    has_value[-1] = True
+    first: Integers = has_value.argmax(axis=0)
+    return first
+
+
 def _stuck(
-    name: str, raw: Frame, rows: Integers | slice, time: Integers, value: Array, plant: Plant, run: _Run | None
+    name: str,
+    raw: Frame,
+    rows: Integers | slice,
+    time: Integers,
+    value: Array,
+    step: Integers,
+    plant: Plant,
+    run: _Run | None,
 ) -> tuple[Mask | None, _Run]:
     """With `run`, the first of `time` and `value` is the last reading of the past."""
     rule = _STUCK_RULES[name]
-    witness_name = next((other for other in rule.witnesses if other in raw.values), None)
-    past_rows = 1 if run else 0
-    witness = raw.values[witness_name][rows] if witness_name else np.full(len(time) - past_rows, np.nan)
+    witnesses, past_rows = _witnesses(rule, raw, rows), 1 if run else 0
     same = value[1:] == value[:-1]
     if not same.any():
-        return None, _Run(int(time[-1]), witness[-1], witness[-1], 0)
+        (last,) = _first_with_a_value(witnesses[:, -1:]).tolist()
+        return None, _Run(int(time[-1]), last, witnesses[last, -1], witnesses[last, -1], 0)
 
-    step = SECOND * np.maximum(raw.interval[rows], plant.slow_channels.get(name, 0))
     if run:
-        witness, step = np.concatenate([[run.last_witness], witness]), np.concatenate([step[:1], step])
+        before = np.where(np.arange(len(witnesses)) == run.witness, run.last_witness, np.nan)
+        witnesses, step = np.column_stack([before, witnesses]), np.concatenate([step[:1], step])
     same &= np.diff(time) <= np.maximum(5 * MINUTE, 3 * step[1:])
     begins_a_run = np.concatenate([[True], ~same])
     start = np.maximum.accumulate(np.where(begins_a_run, np.arange(len(time)), 0))  # the row where each one's run began
+    chosen = _first_with_a_value(witnesses)[start]
+    if run:
+        chosen[start == 0] = run.witness
+    witness = witnesses[chosen, np.arange(len(time))]
     since, at_start = time[start], witness[start]
     if run:
         since[start == 0], at_start[start == 0] = run.since, run.witness_at_start
-    least = _LEAST_MOVE[CHANNELS[witness_name].unit] if witness_name else np.inf
+    least = np.array([*(_LEAST_MOVE[CHANNELS[other].unit] for other in rule.witnesses), np.inf])[chosen]
     with np.errstate(over="ignore"):
         moved = np.abs(witness - at_start) > np.maximum(least, 0.1 * np.abs(at_start))
     moved[0], moved[1:] = False, moved[1:] & (witness[1:] != witness[:-1])
     counted = np.cumsum(moved)
     moves = counted - counted[start] + np.where(start == 0, run.moves if run else 0, 0)
-    last_run = _Run(int(since[-1]), at_start[-1], witness[-1], int(moves[-1]))
+    last_run = _Run(int(since[-1]), int(chosen[-1]), at_start[-1], witness[-1], int(moves[-1]))
 
     still_for, least_span = time - since, (_LEAST_STUCK_SAMPLES - 1) * step
     if still_for.max() < rule.minutes * MINUTE:
         return None, last_run
     should_move = (value > rule.rests_below) & (value < rule.rests_above) & ~_is_capped(name, raw, rows, value, plant)
-    unwitnessed_limit = (
-        _UNWITNESSED_WIND_MINUTES * MINUTE if "wind_speed" in name and not witness_name else _ALWAYS_STUCK_AFTER
-    )
+    is_lone_anemometer = ("wind_speed" in name) & (chosen == len(rule.witnesses))
+    unwitnessed_limit = np.where(is_lone_anemometer, _UNWITNESSED_WIND_MINUTES * MINUTE, _ALWAYS_STUCK_AFTER)
     witnessed = (
         (moves >= _MOVES_AS_EVIDENCE) & (still_for >= rule.minutes * MINUTE) & (should_move | rule.witness_at_rest)
     )

@@ -1,21 +1,25 @@
 """Reading results from the archive: raw records and what is derived from them, by the settings of their time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from processing.derive.conditioning import Past, condition, look_back
-from processing.derive.pipeline import Deriver, as_measured, result_names
+from processing.derive.conditioning import periods_of
+from processing.derive.hybrid import without_lone_totals
+from processing.derive.pasts import Past, Pasts
+from processing.derive.pipeline import derive_rows, result_names, slow_channels, trails_after
 from station.archive import Archive, SettingsHistory, read_settings_history, settings_id
 from station.readings import times
-from station.readings.frame import Frame, Integers, concatenate, empty_frame
-from station.settings.schema import Plant, Station
+from station.readings.frame import Frame, Integers, empty_frame
+from station.readings.spans import SlowChannels, look_back, needed_until, spans_of, still_needed
+from station.readings.stored import StoredRecords, in_sequence, merged
+from station.readings.timeline import timeline_of
+from station.settings.schema import Station
 
 _PIECE = 6 * times.HOUR
 _ROWS_AT_ONCE = 20_000
 _SEARCHED_FOR_LATEST = (5 * times.SECOND, 20 * times.MINUTE, times.DAY)
-_PASTS_KEPT = 8
-_MOST_ARRIVALS_CHECKED = 5000
 
 
 class ResultReader:
@@ -24,81 +28,103 @@ class ResultReader:
     def __init__(self, archive: Archive, station: Station) -> None:
         self.archive = archive
         self.station = station
-        self._pasts: dict[int, Past] = {}  # by the time that each leads up to; the last used is last
-        self._pasts_plant: Plant | None = None
-        self._pasts_arrival = self._pasts_revision = 0
+        self._plant = station.plant
+        self.pasts = Pasts(archive, station.id)
 
     def settings_history(self) -> SettingsHistory:
         return read_settings_history(self.archive, self.station.id) or [(0, self.station.plant)]
 
     def settings_ids(self, moments: Integers) -> list[str]:
         """Which settings made the results of each moment."""
-        since, plants = zip(*self.settings_history(), strict=True)
-        ids = list(map(settings_id, plants))
-        return [ids[max(0, index - 1)] for index in np.searchsorted(since, moments, "right").tolist()]
-
-    def _periods(self, start: int, end: int) -> Iterator[tuple[int, int, Plant]]:
-        plants = self.settings_history()
-        ends = [since for since, _ in plants[1:]] + [times.END_OF_TIME]
-        for (since, plant), until in zip(plants, ends, strict=True):
-            if since < end and until > start:
-                yield max(since, start), min(until, end), plant
+        history = self.settings_history()
+        ids = [settings_id(plant) for _, plant in history]
+        return [ids[index] for index in periods_of(history, moments).tolist()]
 
     def look_back(self) -> int:
-        return max(look_back(plant) for _, plant in self.settings_history())
+        return look_back(slow_channels(self.settings_history()))
 
-    def _forget_outdated_pasts(self, plant: Plant) -> None:
-        last_arrival = self.archive.progress(self.station.id).last_arrival
-        new = last_arrival - self._pasts_arrival
-        revised = self.archive.revisions.after(self.station.id, self._pasts_revision)
-        self._pasts_revision = revised[-1].number if revised else self._pasts_revision
-        if revised or plant != self._pasts_plant or not 0 <= new <= _MOST_ARRIVALS_CHECKED:
-            self._pasts = {}
-        elif new and len(arrived := self.archive.arrivals(self.station.id, self._pasts_arrival, new)):
-            self._pasts = {moment: past for moment, past in self._pasts.items() if moment <= arrived[0]}
-        self._pasts_plant, self._pasts_arrival = plant, last_arrival
+    def past(self, moment: int, history: SettingsHistory) -> Past:
+        """The nearest that is known, up to `moment`; or else one from which the checks can find their feet by then."""
+        self.pasts.forget_outdated(history)
+        oldest = moment - look_back(slow_channels(history))
+        known = self.pasts.last_within(oldest, moment)
+        return known or Past(oldest, self._long_lasting(oldest, slow_channels(history)), {})
 
-    def _remember(self, moment: int, past: Past) -> None:
-        self._pasts.pop(moment, None)
-        self._pasts[moment] = past
-        if len(self._pasts) > _PASTS_KEPT:
-            del self._pasts[next(iter(self._pasts))]
+    def _long_lasting(self, moment: int, slow: SlowChannels) -> StoredRecords:
+        """Values from before `moment` that stand long after it, with any later ones that ended them."""
+        records = self.archive.long_lasting(self.station.id, moment)
 
-    def _past(self, moment: int, plant: Plant) -> Past:
-        """What the quality checks know at `moment`. Remembering it spares each live record hours of reading."""
-        self._forget_outdated_pasts(plant)
-        oldest = moment - look_back(plant)
-        since = max((known for known in self._pasts if oldest <= known <= moment), default=oldest)
-        past = self._pasts.get(since, {})
-        if since < moment and len(earlier := self.archive.read(self.station.id, since, moment)):
-            past = condition(earlier, plant, past)[1]
-        self._remember(moment, past)
-        return past
+        def oldest_live() -> int:
+            starts = (one.start[(one.end > moment) & ~one.is_imported] for one in spans_of(records, slow))
+            return min((int(start.min(initial=moment)) for start in starts), default=moment)
 
-    def between(self, start: int, end: int, *, held: bool = True, uncertainty: bool = True) -> Frame:
-        """Raw and derived values. Without `held`, a slow device's channels appear only when they were read."""
-        parts = []
+        for first, last in self.archive.days(self.station.id, oldest_live(), moment) if len(records) else ():
+            if oldest_live() < last:
+                day = self.archive.with_margins(self.station.id, first, last)
+                records = still_needed(merged([records, day]), slow, moment)
+        return records
+
+    def _records(self, past: Past, end: int) -> StoredRecords:
+        """From `past` on, and as far beyond `end` as can bear on the rows that begin before it."""
+        archive, id = self.archive, self.station.id
+        records = in_sequence([past.records, archive.with_margins(id, past.until, end)])
+        until = needed_until(records.frame, times.round_up(end, times.DAY))
+        return in_sequence([records, archive.with_margins(id, end, until)]) if until > end else records
+
+    def _derive(
+        self, start: int, end: int, *, is_clipped: bool, held: bool, uncertainty: bool, as_of: int | None = None
+    ) -> Frame:
         with self.archive.reading():
-            for since, until, plant in self._periods(start, end):
-                raw = self.archive.read(self.station.id, since, until)
-                if len(raw):
-                    derive = Deriver(plant, self._past(int(raw.time[0]), plant), uncertainty=uncertainty)
-                    results = derive(raw)
-                    self._remember(int(raw.time[-1]) + 1, derive.past)
-                    parts.append(results if held else as_measured(results, raw, plant))
-        return concatenate(parts)
+            history = self.settings_history()
+            if self.station.is_replay:  # its run-up is context and nothing more
+                start = max(start, history[0][0])
+            past, slow = self.past(start, history), slow_channels(history)
+            records = self._records(past, max(start, end))
+            channels = self.archive.channels.names(self.station.id)
+            expired = self.archive.expired_days(self.station.id, start, end) if _has_margins(records) else []
+        if as_of is not None:
+            records = records.take(records.frame.arrival <= as_of)
+        timeline = timeline_of(_with_channels(records, channels), slow, (start, end) if is_clipped else ())
+        trails = trails_after(timeline.between(past.until, start), history, past.trails)
+        results, last_trails = derive_rows(timeline.between(start, end), history, trails, held, uncertainty)
+        for moment, known in ((start, trails), (end, last_trails)) if as_of is None and start < end else ():
+            if moment > past.until:
+                self.pasts.remember(Past(moment, still_needed(records.between(0, moment), slow, moment), known))
+        if expired:
+            results = results.take((results.arrival >= 0) | ~np.isin(results.time // times.DAY * times.DAY, expired))
+        return results
 
-    def in_pieces(self, start: int, end: int, *, held: bool = False, uncertainty: bool = True) -> Iterator[Frame]:
-        """A period of any length, in frames that fit in memory."""
+    def between(
+        self, start: int, end: int, *, held: bool = True, uncertainty: bool = True, as_of: int | None = None
+    ) -> Frame:
+        """The rows that begin in the period. Without `held`, just those with a reading, and each value only in its own.
+
+        With `as_of`, they are what the records up to that arrival gave.
+        """
+        results = self._derive(start, end, is_clipped=False, held=held, uncertainty=uncertainty, as_of=as_of)
+        return without_lone_totals(results, self._plant)
+
+    def covering(self, start: int, end: int, *, uncertainty: bool = True, as_of: int | None = None) -> Frame:
+        """Rows for all that stands in the period and for no time outside it, so that periods' sums add up."""
+        return self._derive(start, end, is_clipped=True, held=True, uncertainty=uncertainty, as_of=as_of)
+
+    def pieces(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """The parts of a period that can have results, each small enough for memory."""
         for first, last in self.archive.days(self.station.id, start, end):
             records = len(self.archive.read(self.station.id, first, last)) if last - first > _PIECE else 0
             size = _PIECE if records > _ROWS_AT_ONCE else times.DAY
-            for since in range(first, last, size):
-                if len(frame := self.between(since, min(since + size, last), held=held, uncertainty=uncertainty)):
-                    yield frame
+            for since in range(times.round_down(first, size), last, size):
+                yield max(since, first), min(since + size, last)
+
+    def in_pieces(self, start: int, end: int, *, held: bool = False, uncertainty: bool = True) -> Iterator[Frame]:
+        """`between`, for a period of any length."""
+        return filter(len, (self.between(*one, held=held, uncertainty=uncertainty) for one in self.pieces(start, end)))
+
+    def covering_in_pieces(self, start: int, end: int, *, uncertainty: bool = True) -> Iterator[Frame]:
+        return filter(len, (self.covering(*one, uncertainty=uncertainty) for one in self.pieces(start, end)))
 
     def latest(self, moment: int | None = None) -> Frame:
-        """The one record that stands for now, or the last one up to `moment`; or none."""
+        """The one row that stands for now, or the last one up to `moment`; or none."""
         with self.archive.reading():
             if moment is None:
                 moment = self.archive.progress(self.station.id).latest_time
@@ -107,9 +133,28 @@ class ResultReader:
                     self.archive.read(self.station.id, moment - span, moment + 1).time for span in _SEARCHED_FOR_LATEST
                 )
                 moment = next((int(found[-1]) for found in earlier if len(found)), None)
-            return empty_frame() if moment is None else self.between(moment, moment + 1).take(slice(-1, None))
+            if moment is None:
+                return empty_frame()
+            rows = self.between(moment, moment + 1)
+            if not rows.interval.any():  # that record yields to one that began earlier
+                rows = without_lone_totals(self.covering(moment, moment + 1), self._plant)
+            return rows.take(np.flatnonzero(rows.interval > 0)[-1:])
 
     def names(self, *, with_raw: bool = False) -> list[str]:
         """Every quantity that this station has had, or is set up to have."""
         channels = [*self.archive.channels.names(self.station.id), *self.station.signals]
         return result_names(channels, [plant for _, plant in self.settings_history()], with_raw=with_raw)
+
+
+def _has_margins(records: StoredRecords) -> bool:
+    return bool((records.frame.arrival < 0).any())
+
+
+def _with_channels(records: StoredRecords, channels: list[str]) -> StoredRecords:
+    """A day's file has no column for a channel that was silent all day, and results must not show the difference."""
+    frame = records.frame
+    if not (lacking := [name for name in channels if name not in frame.values]):
+        return records
+    return replace(
+        records, frame=replace(frame, values=frame.values | dict.fromkeys(lacking, np.full(len(frame), np.nan)))
+    )

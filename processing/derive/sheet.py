@@ -73,6 +73,22 @@ class Sheet:
         self._values[name], self._flags[name] = value, bits
         return True
 
+    def sum_of(self, name: str, *parts: str) -> Mask:
+        """Enter the sum of the parts that are good, or where none is, of the bad ones. Returns where each is in it."""
+        size, offered = len(self._frame), [part for part in parts if part in self._values]
+        is_used = np.stack([self.is_good(part) if part in offered else np.zeros(size, bool) for part in parts])
+        if len(offered) == len(parts) and is_used.all():
+            self.put(name, np.sum([self[part] for part in parts], axis=0), *parts)
+        elif offered:
+            has_no_good, total, bits = ~is_used.any(axis=0), np.zeros(size), np.zeros(size, np.uint16)
+            for part in offered:
+                used = is_used[parts.index(part)]
+                used |= has_no_good & ~np.isnan(self[part])
+                total += np.where(used, self[part], 0)
+                bits |= self._flags.get(part, np.uint16(0)) * used
+            self._values[name], self._flags[name] = np.where(is_used.any(axis=0), total, np.nan), bits
+        return is_used
+
     def unflagged_values(self) -> dict[str, Array]:
         """Every value as it stands, with no flags: quicker than `result`."""
         return self._values
@@ -90,4 +106,4 @@ class Sheet:
             if name[0] != "_" and bits.any():
                 flags[name] = bits
         frame = self._frame
-        return Frame(frame.time, frame.interval, frame.arrival, values, flags)
+        return Frame(frame.time, frame.interval, frame.arrival, values, flags, frame.marks)

@@ -18,7 +18,7 @@ def derive_wind(sheet: Sheet, turbine: Turbine) -> None:
     sheet.put("_front_speed", sheet[FRONT], FRONT)
     disc = _disc(sheet, turbine) if sheet.has(BACK) else None
     # With both distances known, a front sensor that must stand in for the free wind is only an estimate of it.
-    sheet.first_of("_wind", "_free_speed", "_front_speed", stand_in=ESTIMATED if sheet.has("_free_speed") else 0)
+    sheet.first_of("_wind", "_free_speed", "_front_speed", stand_in=ESTIMATED if wind.sensor_reaches(turbine) else 0)
     if not sheet.has(DENSITY):
         return
     _wind_in_front(sheet, turbine)

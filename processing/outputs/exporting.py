@@ -52,7 +52,7 @@ def _in_steps(reader: ResultReader, start: int, end: int, step: int) -> Iterator
         return midnights if step == times.DAY else moments - (moments - midnights) % step
 
     unfinished: list[Rollups] = []
-    for frame in reader.in_pieces(start, end, held=True):
+    for frame in reader.covering_in_pieces(start, end):
         fine = roll_up(frame, math.gcd(step, QUARTER))
         both = joined([*unfinished, fine.merged(step_starts(fine.start))])
         steps = both.merged(both.start)

@@ -3,22 +3,19 @@
 import asyncio
 import math
 from collections.abc import Sequence
-from time import monotonic
 from typing import Any
 
 from processing.derive.reader import ResultReader
 from processing.following.health import freshness
-from processing.totals import rollup_store
-from processing.totals.rollup import good_values, number
+from processing.outputs.energy_meter import EnergyMeter
+from processing.totals.rollup import good_values
 from station.mqtt import payloads
 from station.mqtt.client import Connection
-from station.readings import times
 from station.readings.quantities import CHANNELS, UNCERTAINTIES, Quantity
 from station.settings.schema import HomeAssistant, Station
 from station.support.tasks import Worker
 
 PUBLISH_EVERY = 10.0
-_PAST_DAYS_EVERY = 600.0
 _ENERGIES = {"wind_energy": "turbine_power", "solar_energy": "pv_power", "load_energy": "load_power"}
 _DEVICE_CLASSES = {
     "W": "power",
@@ -75,25 +72,12 @@ def discovery(station: Station, names: list[str]) -> dict[str, bytes]:
 class _State:
     def __init__(self, reader: ResultReader) -> None:
         self.reader = reader
-        self._past: dict[str, float | None] = {}
-        self._past_until, self._past_summed_at = 0, 0.0
-
-    def _energies(self, start: int, end: int) -> dict[str, float | None]:
-        days = rollup_store.load(self.reader.archive, self.reader.station.id, rollup_store.LOCAL_DAY, start, end)
-        whole = days.whole()
-        return {name: number(whole.energy_kwh(power)) for name, power in _ENERGIES.items()}
+        self._meter = EnergyMeter(reader.archive, reader.station, PUBLISH_EVERY)
 
     def message(self) -> dict[str, float]:
         """Flat, with efficiencies in percent. Stale and broken values are left out, and so read as unknown."""
-        station = self.reader.station
-        yesterday = times.local_day(times.now() - times.DAY, station.zone)[0]
-        if yesterday != self._past_until or monotonic() > self._past_summed_at + _PAST_DAYS_EVERY:
-            self._past, self._past_until, self._past_summed_at = self._energies(0, yesterday), yesterday, monotonic()
-        message = {
-            name: round((recent or 0) + (self._past[name] or 0), 4)
-            for name, recent in self._energies(yesterday, times.END_OF_TIME).items()
-            if recent is not None or self._past[name] is not None
-        }
+        station, totals = self.reader.station, self._meter.read()
+        message = {name: round(totals[power], 4) for name, power in _ENERGIES.items() if power in totals}
         if not freshness(self.reader.archive, station).stale:
             for name, (value,) in good_values(self.reader.latest()).items():
                 if math.isfinite(value):

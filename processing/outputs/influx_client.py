@@ -58,6 +58,8 @@ class Influx:
         url = split_url(settings.url, ("http", "https"), "influxdb.url")
         self.address = without_credentials(url)
         self.database = settings.database
+        # Another database has a position of its own in the archive, and so gets the whole history.
+        self.follower = f"influxdb {self.address} {self.database}"
         self._org = settings.org
         self._headers = {}
         username = settings.username or unquote(url.username or "")

@@ -53,7 +53,7 @@ def rollup_lines(measurement: str, station: Station, rollups: Rollups) -> list[s
         for name, layers in zip(rollups.names, sums, strict=True):
             if name == RECORDS:
                 fields |= {"seconds": layers[TOTAL], "records": layers[WEIGHT]}
-            elif layers[WEIGHT]:
+            elif layers[WEIGHT] and name[0] != "_":
                 fields |= {f"{name}_sum": layers[TOTAL], f"{name}_weight": layers[WEIGHT]}
         month = f"{times.to_datetime(start).astimezone(zone):%Y-%m}" if measurement == QUARTERS else ""
         lines.append(line(_series(measurement, station, month=month), start, fields))

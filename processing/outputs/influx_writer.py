@@ -22,7 +22,7 @@ from processing.outputs.influx_lines import (
     reading_lines,
     rollup_lines,
 )
-from processing.totals.rollup import Rollups
+from processing.totals.fresh_sums import FreshSums
 from station.archive import Doorbell, InfluxHealth, StoredAlert
 from station.readings import times
 from station.readings.frame import Frame
@@ -38,11 +38,12 @@ _HEALTH_EVERY = 20.0
 
 
 class InfluxWriter:
+    keeps_old_values = True
+
     def __init__(self, stations: Sequence[Station], data_dir: Path, settings: InfluxDb, doorbell: Doorbell) -> None:
         self._influx = Influx(settings)
         self._stations = stations
-        # Another database has a position of its own, and so gets the whole history.
-        self.name = f"influxdb {self._influx.address} {self._influx.database}"
+        self.name = self._influx.follower
         self._follower = Follower(self.name, stations, data_dir, doorbell)
         self._feeds = result_feeds(self, len(stations))
         self._health: InfluxHealth | None = None
@@ -142,5 +143,5 @@ class InfluxWriter:
         for measurement in (READINGS, MINUTES, QUARTERS):
             await self._influx.delete(station.id, measurement, start, end)
 
-    async def take_rollups(self, station: Station, minutes: Rollups, quarters: Rollups) -> None:
-        await self._send(rollup_lines(MINUTES, station, minutes) + rollup_lines(QUARTERS, station, quarters))
+    async def take_rollups(self, station: Station, sums: FreshSums) -> None:
+        await self._send(rollup_lines(MINUTES, station, sums.minutes) + rollup_lines(QUARTERS, station, sums.quarters))

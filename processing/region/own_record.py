@@ -22,7 +22,9 @@ def means_around(reader: ResultReader, moments: Integers, step: int, names: list
     if step % (2 * QUARTER) == 0:
         parts = exact_quarters(reader, start, end)
     else:
-        parts = joined([roll_up(frame, times.MINUTE) for frame in reader.in_pieces(start, end, uncertainty=False)])
+        parts = joined(
+            [roll_up(frame, times.MINUTE) for frame in reader.covering_in_pieces(start, end, uncertainty=False)]
+        )
     place = np.searchsorted(moments - step // 2, parts.start, "right") - 1
     inside = (place >= 0) & (parts.start < moments[place] + step // 2)
     merged, found = parts.take(inside).merged(place[inside]), {name: np.full(len(moments), np.nan) for name in names}

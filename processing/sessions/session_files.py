@@ -1,22 +1,24 @@
 """A session as one portable file: a zip of its raw records, and of the settings that make their results."""
 
 import contextlib
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgspec
+import numpy as np
 from msgspec import Struct
 
 from processing.alerts import rulebook
 from processing.derive.reader import ResultReader
-from processing.sessions.summaries import period_summary
-from station.archive import Baseline, DamagedDay, Session, SettingsHistory, StoredRecords, read_day, write_day
-from station.readings.frame import Frame
+from processing.sessions.summaries import recording_summary
+from station.archive import Baseline, DamagedDay, Session, SettingsHistory, decode_day, encode_day
+from station.readings.flags import UNSTATED_INTERVAL
 from station.readings.quantities import MAX_CHANNELS, channel_name_fault
+from station.readings.stored import StoredRecords, merged
 from station.settings.portable import from_portable, portable
 from station.settings.rules import compile_rules
 from station.settings.section import OtherChannel
@@ -50,7 +52,7 @@ def describe(reader: ResultReader, session: Session) -> Recording:
     if not bounds:
         raise UserError(f"there are no records in {session.name}")
     start, end = bounds[0], bounds[-1]
-    figures, book = period_summary(reader, start, end), rulebook.load(archive, station)
+    figures, book = recording_summary(reader, start, end), rulebook.load(archive, station)
     rules = {name: settings for name, settings in book.settings.items() if name not in book.faults}
     # A rule on a channel that only another publisher sends must still find that channel.
     unlisted = dict.fromkeys(archive.channels.names(station.id), OtherChannel())
@@ -66,19 +68,20 @@ def describe(reader: ResultReader, session: Session) -> Recording:
     )
 
 
-def raw_frames(reader: ResultReader, start: int, end: int) -> Iterator[Frame]:
-    """With the run-up that the period's flags and alerts depend on."""
-    archive, id = reader.archive, reader.station.id
-    return filter(len, (archive.read(id, *day) for day in archive.days(id, max(0, start - reader.look_back()), end)))
+def raw_records(reader: ResultReader, start: int, end: int) -> Iterator[StoredRecords]:
+    """With the run-up that the period's spans, flags and alerts depend on."""
+    archive, id, since = reader.archive, reader.station.id, max(0, start - reader.look_back())
+    if len(run_up := merged([archive.long_lasting(id, since), archive.with_margins(id, since, start)])):
+        yield run_up
+    yield from filter(len, (archive.stored(id, *day) for day in archive.days(id, start, end)))
 
 
 def write_session(reader: ResultReader, session: Session, file: BinaryIO) -> None:
     recording = describe(reader, session)
-    with zipfile.ZipFile(file, "w") as packed, tempfile.TemporaryDirectory() as folder:
+    with zipfile.ZipFile(file, "w") as packed:
         packed.writestr(_MANIFEST, msgspec.json.format(msgspec.json.encode(recording)), zipfile.ZIP_DEFLATED)
-        for number, frame in enumerate(raw_frames(reader, recording.start, recording.end)):
-            write_day(Path(folder, "day"), StoredRecords.without_identity(frame))
-            packed.write(Path(folder, "day"), f"records/{number:05}.parquet")
+        for number, records in enumerate(raw_records(reader, recording.start, recording.end)):
+            packed.writestr(f"records/{number:05}.parquet", encode_day(records))
 
 
 def is_session_file(path: Path) -> bool:
@@ -115,17 +118,19 @@ class SessionFile:
         except OSError as error:
             raise UserError(f"cannot read {self.path}: {reason(error)}") from None
 
-    def frames(self) -> Iterator[Frame]:
+    def records(self) -> Iterator[StoredRecords]:
         with zipfile.ZipFile(self.path) as packed:
             names = sorted(name for name in packed.namelist() if name.startswith("records/"))
-        with tempfile.TemporaryDirectory() as folder:
-            for number, name in enumerate(names):
-                (day := Path(folder, str(number))).write_bytes(self._read(name))
-                try:
-                    frame = read_day(day).frame
-                except DamagedDay as error:
-                    raise self._damaged(error) from None
-                day.unlink()
-                if len(frame.values) > MAX_CHANNELS or any(map(channel_name_fault, frame.values)):
-                    raise self._damaged("its channels are not ours")
-                yield frame
+        for name in names:
+            try:
+                part = decode_day(self._read(name), self.path)
+            except DamagedDay as error:
+                raise self._damaged(error) from None
+            frame = part.records.frame
+            if len(frame.values) > MAX_CHANNELS or any(map(channel_name_fault, frame.values)):
+                raise self._damaged("its channels are not ours")
+            if part.version > 1:
+                yield part.records
+            else:  # it kept no origins, so each record stands for the interval that it has
+                flags = {name: bits & ~np.uint16(UNSTATED_INTERVAL) for name, bits in frame.flags.items()}
+                yield StoredRecords.of_one_stream(replace(frame, flags=flags))

@@ -22,6 +22,12 @@ def period_summary(reader: ResultReader, start: int, end: int) -> dict[str, Any]
     }
 
 
+def recording_summary(reader: ResultReader, start: int, end: int) -> dict[str, Any]:
+    """Of a recording whose last record is just before `end`, up to the end of that record's own row."""
+    last = reader.between(end - 1, end, uncertainty=False)
+    return period_summary(reader, start, int(last.end.max(initial=end)))
+
+
 def session_summary(reader: ResultReader, session: Session) -> dict[str, Any]:
     summary = period_summary(reader, *session.period)
     return {

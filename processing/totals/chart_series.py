@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from processing.derive.reader import ResultReader
 from processing.totals import rollup_store
-from processing.totals.rollup import Rollups, roll_up
+from processing.totals.rollup import Rollups, roll_up, roll_up_by_start
 from processing.totals.rollup_store import LOCAL_DAY, MINUTE, MINUTES_KEPT, QUARTER
 from station.readings import times
 from station.readings.times import DAY, HOUR, SECOND
@@ -31,8 +31,8 @@ def chart_series(reader: ResultReader, start: int, end: int) -> ChartSeries:
     archive, station = reader.archive, reader.station
     step = next((step for span, step in _STEPS if end - start <= span), LOCAL_DAY)
     if step < MINUTE:
-        frame = reader.between(start, end)
-        return ChartSeries(start, step, roll_up(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
+        frame = reader.covering(start, end)
+        return ChartSeries(start, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
     if step == LOCAL_DAY:
         start = times.local_day(start, station.zone)[0]
         days = rollup_store.load(archive, station.id, LOCAL_DAY, start, end)

@@ -4,7 +4,7 @@ from typing import Any
 
 from processing.totals.rollup import FLAGS, WEIGHT, Rollups, ledger_column, number
 from station.readings.flags import flag_names
-from station.readings.quantities import LEDGERS, in_declared_order
+from station.readings.quantities import LEDGERS, in_declared_order, lone_totals
 from station.settings.schema import Station
 
 
@@ -12,6 +12,7 @@ def summarise(station: Station, rollups: Rollups, seconds: float) -> dict[str, A
     """`seconds` is the period's length, of which coverage is a share."""
     whole = rollups.whole()
     internal = {ledger_column(term) for terms in LEDGERS.values() for term in terms}
+    internal |= set() if station.turbine and station.pv else lone_totals(whole.names)
     names = in_declared_order({name for name in whole.names if name[0] != "_"} - internal)
     means = {name: mean for name in names if (mean := number(whole.mean(name))) is not None}
     powers = [name for name in means if station.quantity(name).is_power]

@@ -1,24 +1,43 @@
 """The quarter hours of any period, exact to the record: stored ones where they are whole, and raw records elsewhere."""
 
+import numpy as np
+
 from processing.derive.reader import ResultReader
 from processing.totals import rollup_store
+from processing.totals.expired_sums import share_of, with_expired_sums
 from processing.totals.rollup import Rollups, joined, roll_up
 from processing.totals.rollup_store import QUARTER
 from station.archive import PROCESSING
 from station.readings import times
+from station.readings.spans import HORIZON
 
 _STILL_CHANGING = times.HOUR
 
 
-def _from_records(reader: ResultReader, start: int, end: int) -> list[Rollups]:
-    return [roll_up(frame, QUARTER, with_bins=True) for frame in reader.in_pieces(start, end, held=True)]
+def _from_records(reader: ResultReader, start: int, end: int) -> Rollups:
+    if start >= end:
+        return joined([])
+    fresh = joined([roll_up(frame, QUARTER, with_bins=True) for frame in reader.covering_in_pieces(start, end)])
+    return with_expired_days(reader, fresh, start, end)
+
+
+def with_expired_days(reader: ResultReader, fresh: Rollups, start: int, end: int) -> Rollups:
+    """`fresh` is summed from the period's raw records, and so lacks those that are gone."""
+    if not (days := reader.archive.expired_days(reader.station.id, start, end)):
+        return fresh
+    since = max(times.round_down(start, QUARTER), days[0])
+    stored = rollup_store.load(reader.archive, reader.station.id, QUARTER, since, min(end, days[-1] + times.DAY))
+    stored = stored.take(np.isin(stored.start - stored.start % times.DAY, days))
+    return with_expired_sums(fresh, share_of(stored, start, end))
 
 
 def exact_quarters(reader: ResultReader, start: int, end: int) -> Rollups:
     archive, station = reader.archive, reader.station
     first = times.round_up(start, QUARTER)
-    last = times.round_down(min(end, times.now() - _STILL_CHANGING), QUARTER)
-    if first >= last or not archive.is_followed(station.id, PROCESSING, before=last):
-        return joined(_from_records(reader, start, end))
+    settled = times.now() - _STILL_CHANGING
+    last = times.round_down(min(end, settled), QUARTER)
+    # A record can still change the spans of those some hours before it.
+    if first >= last or not archive.is_followed(station.id, PROCESSING, before=min(last + HORIZON, settled)):
+        return _from_records(reader, start, end)
     stored = rollup_store.load(archive, station.id, QUARTER, first, last)
-    return joined([*_from_records(reader, start, first), stored, *_from_records(reader, last, end)])
+    return joined([_from_records(reader, start, first), stored, _from_records(reader, last, end)])

@@ -6,21 +6,23 @@ Each of these merges exactly, so minutes add up to quarter hours and days with n
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from processing.totals.distributions import BIN_COUNT, distributions
 from station.readings.flags import BAD
-from station.readings.frame import Array, FlagBits, Frame, Integers, Mask
+from station.readings.frame import CONTINUED, Array, FlagBits, Frame, Integers, Mark, Mask
 from station.readings.quantities import LEDGERS, QUANTITIES
+from station.readings.times import SECOND
 
 # The layers of `Rollups.sums`.
 TOTAL, WEIGHT, LOW, HIGH, FLAGS = LAYERS = range(5)
 EMPTY_CELL = np.array([0, 0, np.nan, np.nan, 0])
 
 RECORDS = "_records"  # its total is the seconds recorded, and its weight the number of records
+METERED = ("turbine_power", "pv_power", "load_power")
 JOULES_PER_KWH = 3.6e6
 _NO_DIRECTION = 0.01  # a mean unit vector this short points nowhere
 
@@ -28,6 +30,11 @@ _NO_DIRECTION = 0.01  # a mean unit vector this short points nowhere
 def ledger_column(term: str) -> str:
     """A ledger's term, summed only over the samples that have all its terms, so that the sums close."""
     return f"ledger_{term}"
+
+
+def imported_column(power: str) -> str:
+    """The part of one of METERED that came from files, which a running meter must leave out."""
+    return f"_imported_{power}"
 
 
 @dataclass(frozen=True)
@@ -103,8 +110,30 @@ def good_values(results: Frame) -> dict[str, Array]:
     }
 
 
+def cut_at_steps(results: Frame, step: int) -> Frame:
+    """With each row that reaches over a multiple of `step` cut into rows that do not."""
+    end = results.end
+    if (counts := np.maximum(1, (end - 1) // step - results.time // step + 1)).max(initial=1) == 1:
+        return results
+    rows = np.repeat(np.arange(len(results)), counts)
+    part = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+    cut = results.take(rows)
+    boundary = (cut.time // step + part) * step
+    time = np.maximum(cut.time, boundary)
+    marks = cut.marks | {CONTINUED: cut.is_marked(CONTINUED) | (part > 0)}
+    cut = replace(cut, time=time, interval=(np.minimum(end[rows], boundary + step) - time) / SECOND, marks=marks)
+    return cut.take(np.argsort(time, kind="stable"))
+
+
 def roll_up(results: Frame, step: int, *, with_bins: bool = False) -> Rollups:
-    """Periods of `step` milliseconds; those with no record are left out."""
+    """Periods of `step` milliseconds, each with its own share of every row. Those with none are left out."""
+    return roll_up_by_start(cut_at_steps(results, step), step, with_bins=with_bins)
+
+
+def roll_up_by_start(results: Frame, step: int, *, with_bins: bool = False) -> Rollups:
+    """Each row goes whole into the period in which it begins, so a slow record stays one point."""
+    if not results.interval.all():
+        results = results.take(results.interval > 0)
     if not len(results):
         return Rollups(results.time, [], np.empty((0, 0, len(LAYERS))), np.empty((0, BIN_COUNT)) if with_bins else None)
     values, flags = good_values(results), dict(results.flags)
@@ -115,7 +144,10 @@ def roll_up(results: Frame, step: int, *, with_bins: bool = False) -> Rollups:
                 values[ledger_column(term)] = np.where(incomplete, np.nan, values[term])
                 if term in flags:
                     flags[ledger_column(term)] = np.where(incomplete, np.uint16(0), flags[term])
-    values[RECORDS] = results.interval
+    for power in METERED:
+        if power in values and (is_imported := results.marks.get(Mark("imported", power))) is not None:
+            values[imported_column(power)] = np.where(is_imported, values[power], np.nan)
+    values[RECORDS] = np.ones(len(results))
     names = list(values)
     matrix = np.stack([values[name] for name in names]).T
     weight = np.stack([_weight(name, values, results.interval) for name in names]).T
@@ -123,6 +155,7 @@ def roll_up(results: Frame, step: int, *, with_bins: bool = False) -> Rollups:
         total = matrix * weight
     unused = ~np.isfinite(total)
     total[unused] = weight[unused] = 0
+    weight[:, -1] = ~results.is_marked(CONTINUED)  # that of RECORDS
     no_flags = np.zeros(len(results), np.uint16)
     bits = np.stack([flags.get(name, no_flags) for name in names]).T
     start, first, period = np.unique(results.time - results.time % step, return_index=True, return_inverse=True)
@@ -131,8 +164,6 @@ def roll_up(results: Frame, step: int, *, with_bins: bool = False) -> Rollups:
 
 
 def _weight(name: str, values: dict[str, Array], seconds: Array) -> Array:
-    if name == RECORDS:
-        return np.ones(len(seconds))
     denominator = QUANTITIES[name].weight if name in QUANTITIES else None
     return seconds * values[denominator] if denominator else seconds
 
@@ -145,9 +176,11 @@ def joined(parts: Sequence[Rollups]) -> Rollups:
     for part in parts:
         sums[row : row + len(part), [names.index(name) for name in part.names]] = part.sums
         row += len(part)
+    parts = [part for part in parts if len(part)] or parts
     bins = [part.bins for part in parts if part.bins is not None]
+    no_bins = np.empty((0, BIN_COUNT))
     start = np.concatenate([np.empty(0, np.int64), *(part.start for part in parts)])
-    return Rollups(start, names, sums, np.concatenate(bins) if bins and len(bins) == len(parts) else None)
+    return Rollups(start, names, sums, np.concatenate([no_bins, *bins]) if len(bins) == len(parts) else None)
 
 
 def number(single: Array) -> float | None:

@@ -6,13 +6,13 @@ import numpy as np
 
 from processing.totals.distributions import BIN_COUNT
 from processing.totals.rollup import EMPTY_CELL, LAYERS, Rollups
-from station.archive import Archive, RollupRow
+from station.archive import Archive, RollupRow, decoding
 from station.readings import times
 from station.readings.frame import Array
 from station.settings.schema import Station
 
 MINUTE = times.MINUTE
-QUARTER = 15 * times.MINUTE  # every time zone's midnight falls on one
+QUARTER = times.QUARTER_HOUR
 LOCAL_DAY = times.DAY
 MINUTES_KEPT = 8 * times.DAY
 
@@ -23,7 +23,8 @@ def _pack(numbers: Array) -> bytes:
 
 
 def _unpack(blob: bytes) -> Array:
-    return np.frombuffer(zlib.decompress(blob), "<f4")
+    with decoding():
+        return np.frombuffer(zlib.decompress(blob), "<f4")
 
 
 def save(archive: Archive, station_id: str, step: int, rollups: Rollups) -> None:
@@ -54,22 +55,35 @@ def load(archive: Archive, station_id: str, step: int, start: int, end: int) -> 
     return Rollups(np.array([row.start for row in rows], np.int64), names, sums, bins)
 
 
-def update(archive: Archive, station: Station, minutes: Rollups, quarters: Rollups) -> None:
-    """Store fresh rollups, and sum again the days that they fall in."""
+def _replace(archive: Archive, station_id: str, step: int, fresh: Rollups, start: int, end: int) -> list[int]:
+    """`fresh` is all that the period has now. Returns the starts of those that have changed."""
+    gone = set(archive.rollups.starts(station_id, step, start, end)) - set(fresh.start.tolist())
+    for moment in gone:
+        archive.rollups.delete(station_id, step, moment, moment + 1)
+    save(archive, station_id, step, fresh)
+    return [*gone, *fresh.start.tolist()]
+
+
+def update(archive: Archive, station: Station, start: int, end: int, minutes: Rollups, quarters: Rollups) -> None:
+    """Store a period's fresh rollups, and sum again the days that they fall in."""
     oldest_minute = times.now() - MINUTES_KEPT
     with archive.writing():
         fresh = minutes.take(minutes.start >= oldest_minute)
-        save(archive, station.id, MINUTE, Rollups(fresh.start, fresh.names, fresh.sums))
-        save(archive, station.id, QUARTER, quarters)
-        _sum_days(archive, station, quarters.start.tolist())
-        archive.rollups.delete(station.id, MINUTE, before=oldest_minute)
+        fresh = Rollups(fresh.start, fresh.names, fresh.sums)
+        if archive.expired_days(station.id, start, end):
+            save(archive, station.id, MINUTE, fresh)
+        else:
+            _replace(archive, station.id, MINUTE, fresh, start, end)
+        changed = _replace(archive, station.id, QUARTER, quarters, times.round_down(start, QUARTER), end)
+        _sum_days(archive, station, changed)
+        archive.rollups.delete(station.id, MINUTE, end=oldest_minute)
 
 
 def _sum_days(archive: Archive, station: Station, moments: list[int]) -> None:
     zone = station.zone
     for start, end in {times.local_day(moment, zone) for moment in moments}:
         quarters = load(archive, station.id, QUARTER, start, end)
-        save(archive, station.id, LOCAL_DAY, quarters.merged(np.full(len(quarters), start)))
+        _replace(archive, station.id, LOCAL_DAY, quarters.merged(np.full(len(quarters), start)), start, start + 1)
 
 
 def adopt_time_zone(archive: Archive, station: Station) -> None:

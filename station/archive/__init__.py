@@ -4,31 +4,32 @@ This module is its one door. Other packages import from here, and the hub also s
 """
 
 from station.archive.backup import back_up, restore
-from station.archive.closing import close_day
-from station.archive.day_files import DamagedDay, StoredRecords, read_day, write_day
+from station.archive.closing import close_day, renew_day_files
+from station.archive.day_files import DamagedDay, decode_day, encode_day
 from station.archive.doorbell import Doorbell
-from station.archive.importing import import_frames
+from station.archive.importing import add_records, import_frames
 from station.archive.intake import append
 from station.archive.repair import ask_for_repair_if_damaged, last_repair, open_for_recording
 from station.archive.retention import expire
 from station.archive.settings_history import (
-    SettingsHistory,
     adopt_settings,
     correct_settings,
     read_settings_history,
     settings_id,
     write_settings_history,
 )
-from station.archive.store import Archive, StorageError
+from station.archive.store import Archive, DatabaseError, StorageError
 from station.archive.tables.alert_state import Baseline, Checkpoint, EngineState, WatchState
 from station.archive.tables.alerts import Alert, Stage, StoredAlert
 from station.archive.tables.outbox import MQTT_TARGET, OutboxMessage
+from station.archive.tables.plants import SettingsHistory
 from station.archive.tables.positions import ALERTS, PROCESSING, Position
 from station.archive.tables.replays import Playhead, Replay, SourceKind
 from station.archive.tables.revisions import Revision
 from station.archive.tables.rollups import RollupRow
 from station.archive.tables.sessions import Session
-from station.archive.tables.state import InfluxHealth
+from station.archive.tables.state import InfluxHealth, Meter
+from station.support.database import decoding
 
 __all__ = [
     "ALERTS",
@@ -39,9 +40,11 @@ __all__ = [
     "Baseline",
     "Checkpoint",
     "DamagedDay",
+    "DatabaseError",
     "Doorbell",
     "EngineState",
     "InfluxHealth",
+    "Meter",
     "OutboxMessage",
     "Playhead",
     "Position",
@@ -54,22 +57,24 @@ __all__ = [
     "Stage",
     "StorageError",
     "StoredAlert",
-    "StoredRecords",
     "WatchState",
+    "add_records",
     "adopt_settings",
     "append",
     "ask_for_repair_if_damaged",
     "back_up",
     "close_day",
     "correct_settings",
+    "decode_day",
+    "decoding",
+    "encode_day",
     "expire",
     "import_frames",
     "last_repair",
     "open_for_recording",
-    "read_day",
     "read_settings_history",
+    "renew_day_files",
     "restore",
     "settings_id",
-    "write_day",
     "write_settings_history",
 ]

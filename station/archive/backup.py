@@ -12,7 +12,7 @@ from pathlib import Path
 from station.archive.store import database_path
 from station.readings import times
 from station.support.errors import UserError, reason
-from station.support.folders import make_folder
+from station.support.folders import make_folder, sync
 from station.support.output_files import whole_file
 
 FORMAT_VERSION = 1
@@ -42,7 +42,7 @@ def back_up(data_dir: Path, out: Path) -> int:
     if not databases:
         raise UserError(f"{data_dir} holds no archive; is --data-dir right?")
     with (
-        whole_file(out) as file,
+        whole_file(out, durable=True) as file,
         zipfile.ZipFile(file, "w", strict_timestamps=False) as backup,
         tempfile.TemporaryDirectory(dir=data_dir, prefix=".backup-") as scratch,
     ):
@@ -67,8 +67,11 @@ def restore(backup_file: Path, data_dir: Path) -> str:
             if manifest["version"] > FORMAT_VERSION:
                 raise UserError(f"{backup_file} is from a newer Exergon; upgrade to restore it")
             backup.extractall(scratch, [name for name in backup.namelist() if _MEMBER.fullmatch(name)])
+            for path in Path(scratch).rglob("*"):
+                sync(path)
             for path in sorted(Path(scratch).iterdir()):
                 path.rename(data_dir / path.name)
+            sync(data_dir)
             return str(manifest["time"])
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError) as error:
         raise UserError(f"{backup_file} is not an Exergon backup, or is damaged: {error}") from None

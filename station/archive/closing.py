@@ -1,69 +1,79 @@
 """Moving finished days from SQLite to Parquet."""
 
 import contextlib
-import fcntl
-import os
 from collections.abc import Iterator
 
-from station.archive.day_files import StoredRecords, day_path, sync, write_day
+from station.archive.day_files import DayFile, day_path, settings_key, settings_on, write_day
 from station.archive.store import Archive
 from station.mqtt.payloads import ranges_of
 from station.readings import times
-from station.support.folders import make_folder
+from station.readings.stored import merged
+from station.support.folders import locked, make_folder, sync
 
 # Live results look back a little, and should not need yesterday's file to do it.
 CLOSE_AFTER = 2 * times.HOUR
+_RENEWED_AT_ONCE = 5  # files; more would hold up a stop
 
 
 @contextlib.contextmanager
 def day_lock(archive: Archive, station: str) -> Iterator[None]:
     """Held by whoever rewrites a station's day files."""
     make_folder(archive.folder(station))
-    folder = os.open(archive.folder(station), os.O_RDONLY)
-    try:
-        fcntl.flock(folder, fcntl.LOCK_EX)
+    with locked(archive.folder(station)):
         yield
-    finally:
-        os.close(folder)
 
 
 def close_day(archive: Archive, station: str, day: int) -> None:
+    if archive.records.count(station, day):
+        _write(archive, station, day)
+
+
+def _write(archive: Archive, station: str, day: int) -> None:
     with archive.reading():
-        stored = archive.recent(station, day, day + times.DAY)
-        if not len(stored.frame):
-            return
-        if earlier := archive.closed_day(station, day):
-            stored = earlier.joined(stored)
-    write_day(day_path(archive.folder(station), day), stored)
-    sync(archive.folder(station))
-    note_closed(archive, station, day, stored)
+        recent = archive.records.between(station, day, day + times.DAY)
+        earlier = archive.closed_day(station, day)
+        is_lost = bool(archive.expired_days(station, day, day + times.DAY))
+        file = DayFile(merged([earlier, recent]), settings_on(archive.plants.history(station), day))
+    if is_lost:  # a new file must not pass for the whole day
+        archive.expired.add(station, day)
+    if len(file.records):
+        write_day(day_path(archive.folder(station), day), file)
+        sync(archive.folder(station))
+        with archive.writing():
+            archive.closed.put(station, file.entry(day))
+            archive.records.delete(station, day, ranges_of(file.records.frame.arrival.tolist()))
 
 
-def note_closed(archive: Archive, station: str, day: int, stored: StoredRecords) -> None:
-    """The day's file holds `stored`, so SQLite lets go of those records."""
-    arrivals = stored.frame.arrival.tolist()
-    with archive.writing():
-        row = (station, day, min(arrivals), max(arrivals))
-        archive.db.execute("INSERT OR REPLACE INTO closed_days VALUES (?, ?, ?, ?)", row)
-        runs = [(station, *run) for run in ranges_of(arrivals)]
-        archive.db.executemany("DELETE FROM records WHERE station = ? AND arrival BETWEEN ? AND ?", runs)
+def renew_day_files(archive: Archive, station: str, most: int | None = None) -> None:
+    """Write again those whose settings are not the history's: after a correction, or from format 1."""
+    history, folder = archive.plants.history(station), archive.folder(station)
+    outdated = [
+        entry.day
+        for entry in archive.closed.between(station)
+        if entry.settings != settings_key(settings_on(history, entry.day))
+        and entry.last_arrival
+        and day_path(folder, entry.day).exists()
+    ]
+    for day in outdated[:most]:
+        with day_lock(archive, station):
+            _write(archive, station, day)
 
 
 class DayCloser:
-    """Closes each past day that has gained no record since the last call."""
+    """Closes each past day that has gained no record since the last call, and renews a few files."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._sizes: dict[tuple[str, int], int] = {}
 
     def close_quiet_days(self, station: str, now: int) -> None:
-        query = "SELECT count(*) FROM records WHERE station = ? AND time >= ? AND time < ?"
         for day in self._archive.open_days(station):
             if day + times.DAY + CLOSE_AFTER > now:
-                return
-            (size,) = self._archive.db.execute(query, (station, day, day + times.DAY)).fetchone()
+                break
+            size = self._archive.records.count(station, day)
             if self._sizes.pop((station, day), None) == size:
                 with day_lock(self._archive, station):
                     close_day(self._archive, station, day)
             else:
                 self._sizes[station, day] = size
+        renew_day_files(self._archive, station, _RENEWED_AT_ONCE)

@@ -1,20 +1,28 @@
-"""Closed days: one Parquet file for each station and UTC day."""
+"""Closed days: one Parquet file for each station and UTC day. It names its channels, and carries its settings."""
 
-import os
-from dataclasses import dataclass
+import io
+from dataclasses import replace
 from functools import lru_cache
+from hashlib import sha256
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
+import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
+from station.archive.tables.days import ClosedDay
+from station.archive.tables.plants import SettingsHistory
 from station.readings import times
 from station.readings.arrow import from_arrow, texts_to_arrow, to_arrow
-from station.readings.frame import Frame, Integers, Mask, concatenate
+from station.readings.flags import UNSTATED_INTERVAL
+from station.readings.frame import Frame, flag_where
+from station.readings.spans import LONGEST_STEP, furthest_end
+from station.readings.stored import StoredRecords
 from station.support.errors import UserError
+from station.support.folders import sync
 
-FORMAT_VERSION = 1
-_VERSION_KEY = b"exergon_format"
+FORMAT_VERSION = 2
+_VERSION_KEY, _SETTINGS_KEY = b"exergon_format", b"exergon_settings"
 _RECORDS_WORTH_HARD_COMPRESSION = 5000
 _FLAGS = "_flags_"
 
@@ -23,37 +31,39 @@ class DamagedDay(Exception):
     """A day's file is missing, or cannot be read."""
 
 
-@dataclass(frozen=True)
-class StoredRecords:
-    """Records with the identity that their publisher gave them."""
+class DayFile(NamedTuple):
+    records: StoredRecords
+    settings: SettingsHistory = []  # those in force on the day; format 1 has none
+    version: int = FORMAT_VERSION
 
-    frame: Frame
-    stream: NDArray[np.object_]  # "" from a plain publisher
-    seq: Integers
+    def entry(self, day: int) -> ClosedDay:
+        frame = self.records.frame
+        settings = settings_key(self.settings) if self.version == FORMAT_VERSION else ""
+        return ClosedDay(day, int(frame.arrival.min()), int(frame.arrival.max()), reach_of(frame, day), settings)
 
-    @classmethod
-    def without_identity(cls, frame: Frame) -> "StoredRecords":
-        return cls(frame, np.full(len(frame), "", object), np.zeros(len(frame), np.int64))
 
-    def take(self, rows: Mask | Integers) -> "StoredRecords":
-        return StoredRecords(self.frame.take(rows), self.stream[rows], self.seq[rows])
+def reach_of(frame: Frame, day: int) -> int:
+    return max(day + times.DAY, int(furthest_end(frame).max()))
 
-    def joined(self, other: "StoredRecords") -> "StoredRecords":
-        frame = concatenate([self.frame, other.frame])
-        both = StoredRecords(frame, np.concatenate([self.stream, other.stream]), np.concatenate([self.seq, other.seq]))
-        return both.take(frame.order())
+
+def settings_on(history: SettingsHistory, day: int) -> SettingsHistory:
+    first = max((place for place, (since, _) in enumerate(history) if since <= day), default=0)
+    return [(max(since, day), plant) for since, plant in history[first:] if since < day + times.DAY]
+
+
+def settings_key(settings: SettingsHistory) -> str:
+    return sha256(msgspec.json.encode(settings, order="sorted")).hexdigest()[:12]
 
 
 def day_path(folder: Path, day: int) -> Path:
     return folder / f"{times.to_datetime(day):%Y-%m-%d}.parquet"
 
 
-def write_day(path: Path, stored: StoredRecords, *, durable: bool = True) -> None:
-    """Replace the file at `path` in one step. With `durable` its content is then on the disk; `sync` its folder too."""
+def _write(file: BinaryIO, day: DayFile) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    frame = stored.frame
+    stored, frame = day.records, day.records.frame
     readings = {name: column for name, column in frame.values.items() if not np.isnan(column).all()}
     columns = {
         "time": to_arrow(frame.time, pa.timestamp("ms", "UTC")),
@@ -62,58 +72,66 @@ def write_day(path: Path, stored: StoredRecords, *, durable: bool = True) -> Non
         "_arrival": to_arrow(frame.arrival, pa.int64()),
         "_stream": texts_to_arrow(stored.stream),
         "_seq": to_arrow(stored.seq, pa.int64()),
-        **{_FLAGS + name: to_arrow(bits, pa.uint16()) for name, bits in frame.flags.items()},
+        **{_FLAGS + name: to_arrow(bits, pa.uint16()) for name, bits in frame.flags.items() if bits.any()},
     }
     # An instrument's reading takes few distinct values, so a dictionary packs it best. Others split by byte.
     encodings = dict.fromkeys(("time", "_arrival", "_seq"), "DELTA_BINARY_PACKED") | {
         name: "BYTE_STREAM_SPLIT" for name, column in readings.items() if len(np.unique(column)) > len(column) / 2
     }
+    metadata = {_VERSION_KEY: str(FORMAT_VERSION).encode(), _SETTINGS_KEY: msgspec.json.encode(day.settings)}
+    pq.write_table(
+        pa.Table.from_arrays(list(columns.values()), list(columns), metadata=metadata),
+        file,
+        compression="zstd",
+        compression_level=9 if len(frame) > _RECORDS_WORTH_HARD_COMPRESSION else 1,
+        use_dictionary=[name for name in columns if name not in encodings],
+        column_encoding=encodings,
+        write_page_checksum=True,
+    )
+
+
+def encode_day(records: StoredRecords) -> bytes:
+    _write(content := io.BytesIO(), DayFile(records))
+    return content.getvalue()
+
+
+def write_day(path: Path, day: DayFile, *, durable: bool = True) -> None:
+    """Replace the file at `path` in one step. With `durable` its content is then on the disk; `sync` its folder too."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{path.name}.part")
     with unfinished.open("wb") as file:
-        pq.write_table(
-            pa.Table.from_arrays(list(columns.values()), list(columns), metadata={_VERSION_KEY: str(FORMAT_VERSION)}),
-            file,
-            compression="zstd",
-            compression_level=9 if len(frame) > _RECORDS_WORTH_HARD_COMPRESSION else 1,
-            use_dictionary=[name for name in columns if name not in encodings],
-            column_encoding=encodings,
-            write_page_checksum=True,
-        )
+        _write(file, day)
     if durable:
         sync(unfinished)
     unfinished.replace(path)
 
 
-def sync(path: Path) -> None:
-    """Put a file, or a folder's names, on the disk."""
-    handle = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(handle)
-    finally:
-        os.close(handle)
-
-
-def read_day(path: Path) -> StoredRecords:
+def read_day(path: Path) -> DayFile:
     try:
         status = path.stat()
     except FileNotFoundError:
         raise DamagedDay("it is missing") from None
-    return _read_day(path, status.st_ino, status.st_mtime_ns)
+    return _read_day(path, status.st_ino, status.st_mtime_ns, status.st_size)
 
 
-@lru_cache(maxsize=2)
-def _read_day(path: Path, *_version_on_disk: int) -> StoredRecords:
+@lru_cache(maxsize=3)
+def _read_day(path: Path, *_version_on_disk: int) -> DayFile:
+    # Read first, so that a passing fault of the disk is not taken for damage to the file.
+    try:
+        return decode_day(path.read_bytes(), path)
+    except FileNotFoundError:  # retention took it just now
+        raise DamagedDay("it is missing") from None
+
+
+def decode_day(content: bytes, name: object) -> DayFile:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    # Read first, so that a passing fault of the disk is not taken for damage to the file.
-    content = path.read_bytes()
     try:
         table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read(use_threads=False)
         version = int(table.schema.metadata[_VERSION_KEY])
         if version > FORMAT_VERSION:
-            raise UserError(f"{path} has format {version}, from a newer Exergon; upgrade to open it")
+            raise UserError(f"{name} has format {version}, from a newer Exergon; upgrade to open it")
         names = table.column_names
         frame = Frame(
             from_arrow(table["time"], np.int64),
@@ -125,6 +143,18 @@ def _read_day(path: Path, *_version_on_disk: int) -> StoredRecords:
         streams = table["_stream"].combine_chunks().dictionary_encode()
         stream_names = np.array(streams.dictionary.to_pylist(), dtype=object)
         stream = stream_names[from_arrow(pa.chunked_array([streams.indices]), np.int32)]
-        return StoredRecords(frame, stream, from_arrow(table["_seq"], np.int64))
-    except (OSError, ValueError, KeyError, TypeError, NotImplementedError) as error:
+        records = StoredRecords(frame, stream, from_arrow(table["_seq"], np.int64))
+        if version == 1:
+            return DayFile(_with_guesses_marked(records), [], version)
+        return DayFile(records, msgspec.json.decode(table.schema.metadata[_SETTINGS_KEY], type=SettingsHistory))
+    except (OSError, ValueError, KeyError, TypeError, NotImplementedError, msgspec.DecodeError) as error:
         raise DamagedDay(str(error).splitlines()[0]) from None
+
+
+def _with_guesses_marked(records: StoredRecords) -> StoredRecords:
+    """Format 1 stored one guess at the interval of a record with no stream, whichever channels its neighbours had."""
+    frame = records.frame
+    if not (is_guess := (records.stream == "") & (frame.interval <= LONGEST_STEP / times.SECOND)).any():
+        return records
+    bits = frame.flags.get("time", np.uint16(0)) | flag_where(is_guess, UNSTATED_INTERVAL)
+    return replace(records, frame=replace(frame, flags=frame.flags | {"time": bits}))

@@ -1,4 +1,8 @@
-"""Adding many records at once, straight into day files, while the recorder goes on."""
+"""Adding many records at once, straight into day files, while the recorder goes on.
+
+Each value is stored, whatever else covers its time: the timeline decides which counts. The one exception is a value
+that an earlier import gave for the same channel, time and span. That one stands.
+"""
 
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -9,101 +13,125 @@ from pathlib import Path
 import numpy as np
 
 from station.archive.closing import close_day, day_lock
-from station.archive.day_files import StoredRecords, day_path, sync, write_day
+from station.archive.day_files import DayFile, day_path, settings_on, write_day
 from station.archive.store import Archive
+from station.archive.tables.days import ClosedDay
 from station.readings import times
-from station.readings.frame import Frame, Integers, Mask, concatenate, empty_frame
+from station.readings.flags import IMPORTED
+from station.readings.frame import Frame, Integers, Mark, Mask
 from station.readings.quantities import MAX_CHANNELS
+from station.readings.stored import NO_RECORDS, StoredRecords, in_sequence, merged
+from station.readings.timeline import timeline_of
 from station.support.errors import UserError
+from station.support.folders import sync
 
 
 @dataclass
 class Imported:
+    """Of the rows that were offered."""
+
     added: int = 0
-    completed: int = 0  # records that were there, and gained channels
-    known: int = 0
-    differing: int = 0  # known records with another value; the archive's stands
+    completed: int = 0  # their time had a record, which lacked some of their channels
+    known: int = 0  # the archive covered their time in all their channels
+    differing: int = 0  # the archive had another reading at their time
 
 
-def _by_day(frames: Iterable[Frame]) -> Iterator[tuple[int, Frame]]:
-    rest = empty_frame()
-    for frame in frames:
-        rest = concatenate([rest, frame])
-        while len(rest) and (day := int(rest.time[0]) // times.DAY * times.DAY) + times.DAY <= rest.time[-1]:
+def _by_day(parts: Iterable[StoredRecords]) -> Iterator[tuple[int, StoredRecords]]:
+    rest = NO_RECORDS
+    for part in parts:
+        rest = in_sequence([rest, part])
+        while (
+            len(rest) and (day := int(rest.frame.time[0]) // times.DAY * times.DAY) + times.DAY <= rest.frame.time[-1]
+        ):
             yield day, rest.between(day, day + times.DAY)
             rest = rest.between(day + times.DAY, times.END_OF_TIME)
     if len(rest):
-        yield int(rest.time[0]) // times.DAY * times.DAY, rest
+        yield int(rest.frame.time[0]) // times.DAY * times.DAY, rest
 
 
-def _completed(there: Frame, offered: Frame, outcome: Imported) -> Frame:
-    """`there`, with the values that it lacks taken from `offered`, all of whose times it has."""
-    rows, values = there.time.searchsorted(offered.time), dict(there.values)
-    gained, differs = np.zeros(len(offered), bool), np.zeros(len(offered), bool)
+def _not_yet_imported(offered: Frame, there: Frame) -> tuple[Frame, Mask]:
+    """`offered` without the values that earlier imports gave, and which of its records are still worth storing."""
+    there = there.take(there.is_flagged("time", IMPORTED) & np.isin(there.time, offered.time))
+
+    def identity(frame: Frame) -> Integers:
+        return (frame.end - frame.time) * times.DAY + frame.time % times.DAY
+
+    known, own = identity(there), identity(offered)
+    values = {
+        name: np.where(np.isin(own, known[~np.isnan(there.values[name])]), np.nan, column)
+        if name in there.values
+        else column
+        for name, column in offered.values.items()
+    }
+    has_news = np.any([~np.isnan(column) for column in values.values()], axis=0)
+    return replace(offered, values=values), has_news | ~np.isin(own, known)
+
+
+def _tally(offered: Frame, there: Frame, outcome: Imported) -> None:
+    """`there` is the archive's timeline."""
+    moments, firsts = np.unique(offered.time, return_index=True)
+    if not len(there):
+        outcome.added += len(moments)
+        return
+    at = np.maximum(0, there.time.searchsorted(offered.time, "right") - 1)
+    is_covered, is_same_time = (
+        (there.time[at] <= offered.time) & (offered.time < there.end[at]),
+        there.time[at] == offered.time,
+    )
+    gains, differs = ~is_covered, np.zeros(len(offered), bool)
     for name, column in offered.values.items():
-        values[name] = values[name].copy() if name in values else np.full(len(there), np.nan)
-        lacking = np.isnan(values[name][rows]) & ~np.isnan(column)
-        differs |= ~np.isclose(values[name][rows], column, 1e-9, 0) & ~np.isnan(values[name][rows] + column)
-        values[name][rows[lacking]] = column[lacking]
-        gained |= lacking
-    outcome.completed += int(gained.sum())
-    outcome.known += int((~gained).sum())
+        standing = there.values[name][at] if name in there.values else np.full(len(offered), np.nan)
+        gains |= np.isnan(standing) & ~np.isnan(column)
+        is_compared = is_same_time & ~there.is_marked(Mark("held", name))[at] & ~np.isnan(standing + column)
+        differs |= is_compared & ~np.isclose(standing, column, 1e-9, 0)
+    gains, differs = np.logical_or.reduceat(gains, firsts), np.logical_or.reduceat(differs, firsts)
+    outcome.added += int((gains & ~is_same_time[firsts]).sum())
+    outcome.completed += int((gains & is_same_time[firsts]).sum())
+    outcome.known += int((~gains).sum())
     outcome.differing += int(differs.sum())
-    return replace(there, values=values) if gained.any() else there
-
-
-def _is_uncovered(offered: Frame, there: Frame) -> Mask:
-    """Whether each offered record is outside the seconds for which the archive has any of its channels already."""
-    shared = [~np.isnan(there.values[name]) for name in offered.values.keys() & there.values.keys()]
-    is_uncovered = np.ones(len(offered), bool)
-    if shared and len(there := there.take(np.any(shared, axis=0))):
-        after = np.minimum(there.time.searchsorted(offered.time), len(there) - 1)
-        for rows in (np.maximum(after - 1, 0), after):
-            is_uncovered &= np.abs(there.time[rows] - offered.time) > times.SECOND * there.interval[rows] / 2
-    return is_uncovered
 
 
 class _Import:
-    def __init__(self, archive: Archive, station: str, staging: Path, count: int) -> None:
-        self._archive, self._station, self._staging, self._count = archive, station, staging, count
+    def __init__(self, archive: Archive, station: str, staging: Path) -> None:
+        self._archive, self._station, self._staging = archive, station, staging
         self.outcome = Imported()
-        self._first_arrival: int | None = None
-        self._days: dict[int, tuple[int, int]] = {}
+        self._history = archive.plants.history(station)
+        self._days: list[ClosedDay] = []
         self._channels: dict[str, None] = dict.fromkeys(archive.channels.names(station))
-        self._period = (times.END_OF_TIME, 0)
+        self._start, self._last_time, self._end = times.END_OF_TIME, 0, 0
+        self._first_arrival: int | None = None
+        self._only_adds = True
 
     def _arrival_numbers(self, count: int) -> Integers:
-        if self._first_arrival is None:
-            with self._archive.writing():
-                self._archive.db.execute("INSERT OR IGNORE INTO stations (id) VALUES (?)", (self._station,))
-                self._first_arrival = self._archive.progress(self._station).last_arrival + 1
-                query = "UPDATE stations SET last_arrival = last_arrival + ? WHERE id = ?"
-                self._archive.db.execute(query, (self._count, self._station))
-        return self._first_arrival + self.outcome.added + np.arange(count)
+        """Taken for good, whatever becomes of the import. The commit syncs them."""
+        with self._archive.writing_unsynced():
+            self._archive.db.execute("INSERT OR IGNORE INTO stations (id) VALUES (?)", (self._station,))
+            first = self._archive.progress(self._station).last_arrival + 1
+            query = "UPDATE stations SET last_arrival = last_arrival + ? WHERE id = ?"
+            self._archive.db.execute(query, (count, self._station))
+        self._first_arrival = self._first_arrival or first
+        return first + np.arange(count)
 
-    def stage(self, day: int, frame: Frame) -> None:
-        self._channels |= dict.fromkeys(frame.values)
+    def stage(self, day: int, offered: StoredRecords) -> None:
+        archive, station = self._archive, self._station
+        self._channels |= dict.fromkeys(offered.frame.values)
         if len(self._channels) > MAX_CHANNELS:
             raise UserError(f"a station can have {MAX_CHANNELS} channels")
-        close_day(self._archive, self._station, day)
-        stored = self._archive.closed_day(self._station, day)
-        there = stored.frame if stored else empty_frame()
-        same_time = np.isin(frame.time, there.time)
-        new = frame.take(~same_time & _is_uncovered(frame, there))
-        self.outcome.known += len(frame) - len(new) - int(same_time.sum())
-        completed = _completed(there, frame.take(same_time), self.outcome)
-        if completed is there and not len(new):
+        close_day(archive, station, day)
+        stored = archive.closed_day(station, day)
+        slow = [(since, plant.slow_channels) for since, plant in self._history] or [(0, {})]
+        there = timeline_of(stored, slow).frame
+        _tally(offered.frame, there.take(there.interval > 0), self.outcome)
+        frame, is_new = _not_yet_imported(offered.frame, stored.frame) if len(stored) else (offered.frame, None)
+        new = replace(offered, frame=frame)
+        if not len(new := new if is_new is None else new.take(is_new)):
             return
-        merged = stored and replace(stored, frame=completed)
-        if len(new):
-            new = replace(new, arrival=self._arrival_numbers(len(new)))
-            added = StoredRecords.without_identity(new)
-            merged = merged.joined(added) if merged else added
-            self.outcome.added += len(new)
-        assert merged
-        write_day(day_path(self._staging, day), merged, durable=False)
-        self._days[day] = (int(merged.frame.arrival.min()), int(merged.frame.arrival.max()))
-        self._period = (min(self._period[0], int(frame.time[0])), int(frame.time[-1]) + 1)
+        new = replace(new, frame=replace(new.frame, arrival=self._arrival_numbers(len(new))))
+        file = DayFile(merged([stored, new]), settings_on(self._history, day))
+        write_day(day_path(self._staging, day), file, durable=False)
+        self._days.append(file.entry(day))
+        self._start, self._last_time = min(self._start, int(new.frame.time[0])), int(new.frame.time[-1])
+        self._end = max(self._end, int(new.frame.end.max()))
 
     def commit(self) -> None:
         """The new rows of a day's file are not read until the commit lists their numbers."""
@@ -112,24 +140,47 @@ class _Import:
             return
         with ThreadPoolExecutor(32) as together:  # a disk takes many flushes at once in the time of one
             list(together.map(sync, self._staging.iterdir()))
-        for day in self._days:
-            day_path(self._staging, day).replace(day_path(archive.folder(station), day))
+        with archive.writing():
+            self._only_adds = not archive.days(station, self._start, self._end)
+            listed = {entry.day: entry for entry in archive.closed.between(station)}
+            for day in archive.expired_days(station, self._start, self._end):  # a new file must not pass for a lost one
+                archive.expired.add(station, day)
+            for entry in self._days:  # a new day is listed as empty, or a crash would leave a file to be adopted
+                archive.closed.put(
+                    station, listed.get(entry.day, ClosedDay(entry.day, 0, 0, 0, ""))._replace(settings="")
+                )
+        for entry in self._days:
+            day_path(self._staging, entry.day).replace(day_path(archive.folder(station), entry.day))
         sync(archive.folder(station))
         with archive.writing():
-            rows = [(station, day, *arrivals) for day, arrivals in self._days.items()]
-            archive.db.executemany("INSERT OR REPLACE INTO closed_days VALUES (?, ?, ?, ?)", rows)
+            for entry in self._days:
+                archive.closed.put(station, entry)
             archive.channels.add(station, self._channels)
-            if (archive.progress(station).latest_time or 0) < (last := self._period[1] - 1) <= times.now():
+            if self._last_time <= times.latest_possible():
+                archive.db.execute(
+                    "UPDATE stations SET trusted_time = max(coalesce(trusted_time, 0), ?1) WHERE id = ?2",
+                    (self._last_time, station),
+                )
                 query = "UPDATE stations SET latest_time = ?1, latest_received = ?1 WHERE id = ?2"
-                archive.db.execute(query, (last, station))
-            archive.revisions.add(station, *self._period, None if self.outcome.completed else self._first_arrival)
+                archive.db.execute(f"{query} AND coalesce(latest_time, 0) < ?1", (self._last_time, station))
+            archive.revisions.add(station, self._start, self._end, self._first_arrival if self._only_adds else None)
 
 
-def import_frames(archive: Archive, station: str, frames: Iterable[Frame], count: int) -> Imported:
-    """All or nothing. `frames` are in time order, and hold at most `count` records."""
+def add_records(archive: Archive, station: str, parts: Iterable[StoredRecords]) -> Imported:
+    """All or nothing. `parts` are in time order, and keep the origins that they have."""
     with day_lock(archive, station), tempfile.TemporaryDirectory(dir=archive.folder(station), prefix=".") as staging:
-        job = _Import(archive, station, Path(staging), count)
-        for day, frame in _by_day(frames):
-            job.stage(day, frame)
+        job = _Import(archive, station, Path(staging))
+        for day, records in _by_day(parts):
+            job.stage(day, records)
         job.commit()
     return job.outcome
+
+
+def import_frames(archive: Archive, station: str, frames: Iterable[Frame]) -> Imported:
+    """A file's records, in time order."""
+
+    def as_imported(frame: Frame) -> StoredRecords:
+        bits = frame.flags.get("time", np.zeros(len(frame), np.uint16)) | np.uint16(IMPORTED)
+        return StoredRecords.without_identity(replace(frame, flags=frame.flags | {"time": bits}))
+
+    return add_records(archive, station, map(as_imported, frames))

@@ -1,21 +1,18 @@
 """Adding records to the archive, each once."""
 
-import json
-import math
-import statistics
-import struct
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
-from station.archive.store import Archive
+from msgspec.structs import replace
+
+from station.archive.store import Archive, Progress
 from station.readings import times
-from station.readings.flags import flag_bits
+from station.readings.flags import DOUBTFUL_CLOCK, IMPORTED, ORIGIN, UNSTATED_INTERVAL, flag_bits
 from station.readings.quantities import MAX_CHANNELS
 from station.readings.records import Record
+from station.readings.spans import LONGEST_STEP
 
-CLOCK_TOLERANCE = 5 * times.SECOND
-_LONGEST_STEP = times.HOUR
+_SAME_MOMENT = 5 * times.SECOND  # by two clocks that are both right
 
 
 class Outcome(NamedTuple):
@@ -36,11 +33,12 @@ def append(
     """
     with archive.writing():
         archive.db.execute("INSERT OR IGNORE INTO stations (id) VALUES (?)", (station,))
-        arrival, latest, received = start = archive.progress(station)
+        progress = start = archive.progress(station)
+        trusted = archive.trusted_time(station)
         columns = archive.channels.names(station)
         known = set(columns)
         refused = []
-        now = times.now()
+        now, is_replay = times.now(), "~" in station
         for record in records:
             if not known.issuperset(record.values):
                 if len(known.union(record.values)) > MAX_CHANNELS:
@@ -48,92 +46,60 @@ def append(
                     continue
                 columns = archive.channels.add(station, record.values)
                 known = set(columns)
-            if not _is_new(archive, station, record):
+            interval, flags = usual_interval if record.interval is None else record.interval, _flags(record)
+            if not _is_new(archive, station, record, interval, flags):
                 continue
-            arrival += 1
-            interval = record.interval
-            if interval is None:
-                interval = _infer_interval(archive, station, record, usual_interval)
-            _insert(archive, station, arrival, record, interval, columns)
-            # After a clock steps back, the present is no longer the greatest time.
-            is_newest = latest is None or record.time >= latest or latest > now + CLOCK_TOLERANCE
-            if record is live or (is_newest and interval > 0):
-                latest, received = record.time, now
+            progress = progress._replace(last_arrival=progress.last_arrival + 1)
+            stored = replace(record, stream=record.origin) if is_replay and record.origin is not None else record
+            archive.records.add(station, progress.last_arrival, stored, interval, flags, columns)
+            if record is live or is_replay or (interval > 0 and _is_newest(record.time, progress, now)):
+                progress = progress._replace(latest_time=record.time, latest_received=now)
+            if not flags.get("time", 0) & DOUBTFUL_CLOCK:
+                trusted = _trusted_after(record.time, trusted, now)
         archive.db.execute(
-            "UPDATE stations SET last_arrival = ?, latest_time = ?, latest_received = ? WHERE id = ?",
-            (arrival, latest, received, station),
+            "UPDATE stations SET last_arrival = ?, latest_time = ?, latest_received = ?, trusted_time = ? WHERE id = ?",
+            (*progress, trusted, station),
         )
-    return Outcome(arrival - start.last_arrival, refused)
+    return Outcome(progress.last_arrival - start.last_arrival, refused)
 
 
-def _insert(archive: Archive, station: str, arrival: int, record: Record, interval: float, columns: list[str]) -> None:
-    readings = struct.pack(f"<{len(columns)}d", *[record.values.get(name, math.nan) for name in columns])
-    flags = {
-        name: bits
-        for name, names in record.flags.items()
-        if (name == "time" or name in record.values) and (bits := flag_bits(names))
-    }
-    flag_text = json.dumps(flags) if flags else None
-    archive.db.execute(
-        "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        (station, arrival, record.time, interval, record.stream or "", record.seq, readings, flag_text),
-    )
+def _is_newest(moment: int, progress: Progress, now: int) -> bool:
+    """After a clock steps back, the present is no longer the greatest time. Nor is it a stray time in the future."""
+    _, latest, received = progress
+    if latest is None or latest > now + _SAME_MOMENT:
+        return True
+    is_stray = moment > times.latest_possible() and now - (received or 0) < LONGEST_STEP
+    return moment >= latest and not is_stray
 
 
-def _is_new(archive: Archive, station: str, record: Record) -> bool:
-    """A numbered record is known by its stream and number, and a plain publisher's by its time."""
+def _trusted_after(moment: int, trusted: int | None, now: int) -> int:
+    """The time up to which the station is known to have recorded, with a record of `moment` that nobody doubts."""
+    if now < times.EARLIEST_PLAUSIBLE_CLOCK:
+        return max(trusted or 0, moment)
+    both_clocks_agree = abs(moment - now) <= times.CLOCK_TOLERANCE
+    if trusted is None or (both_clocks_agree and trusted > now + times.CLOCK_TOLERANCE):
+        return min(moment, now)
+    return max(trusted, min(moment, now))
+
+
+def _flags(record: Record) -> dict[str, int]:
+    flags = {name: flag_bits(names) & ~ORIGIN for name, names in record.flags.items() if name in record.values}
+    flags["time"] = flag_bits(record.flags.get("time", ())) | (UNSTATED_INTERVAL if record.interval is None else 0)
+    if not record.interval:  # an imported value has no other span than the one that it states
+        flags["time"] &= ~IMPORTED
+    return {name: bits for name, bits in flags.items() if bits}
+
+
+def _is_new(archive: Archive, station: str, record: Record, interval: float, flags: dict[str, int]) -> bool:
+    """A numbered record is known by its stream and number. A plain one is, if one of its time says all that it does."""
     if record.stream is not None:
-        return mark_seen(archive, station, record.stream, record.seq, record.seq)
-    query = "SELECT 1 FROM records INDEXED BY records_by_time WHERE station = ? AND time = ? AND stream = ''"
-    if archive.db.execute(query, (station, record.time)).fetchone():
-        return False
-    if day := archive.closed_day(station, times.round_down(record.time, times.DAY)):
-        first, last = day.frame.time.searchsorted((record.time, record.time + 1))
-        if "" in day.stream[first:last]:
-            return False
-    return True
-
-
-def mark_seen(archive: Archive, station: str, stream: str, first: int, last: int) -> bool:
-    """Remember a run of sequence numbers for good, and say whether it was new."""
-    neighbours = archive.db.execute(
-        "SELECT first, last FROM seen WHERE station = ? AND stream = ? AND first <= ? ORDER BY first DESC",
-        (station, stream, last + 1),
+        return archive.seen.add(station, record.stream, record.seq, record.seq)
+    same_time = archive.stored(station, record.time, record.time + 1)
+    frame = same_time.frame
+    return not any(
+        not same_time.stream[row]
+        and frame.values_at(row).items() >= record.values.items()
+        and (own := frame.flags_at(row)) == flags
+        and (own.get("time", 0) & UNSTATED_INTERVAL or frame.interval[row] == interval)
+        for row in range(len(frame))
     )
-    touching = []
-    for low, high in neighbours:
-        if high < first - 1:
-            break
-        if low <= first and last <= high:
-            return False
-        touching.append((low, high))
-    neighbours.close()
-    low, high = min([first, *(run[0] for run in touching)]), max([last, *(run[1] for run in touching)])
-    archive.db.executemany(
-        "DELETE FROM seen WHERE station = ? AND stream = ? AND first = ?",
-        [(station, stream, run[0]) for run in touching if run[0] != low],
-    )
-    archive.db.execute("INSERT OR REPLACE INTO seen VALUES (?, ?, ?, ?)", (station, stream, low, high))
-    return True
-
-
-def _infer_interval(archive: Archive, station: str, record: Record, usual: float) -> float:
-    """The seconds that a record stands for, when its publisher does not say: its own step, but never a gap."""
-    moment = record.time
-    query = (
-        "SELECT time FROM records INDEXED BY records_by_time WHERE station = ? AND stream = ?"
-        " AND time BETWEEN ? AND ? ORDER BY time {} LIMIT 5"
-    )
-
-    def neighbours(order: str, first: int, last: int) -> list[int]:
-        return [
-            time for (time,) in archive.db.execute(query.format(order), (station, record.stream or "", first, last))
-        ]
-
-    before = neighbours("DESC", moment - 5 * _LONGEST_STEP, moment - 1)
-    after = neighbours("ASC", moment + 1, moment + 5 * _LONGEST_STEP)
-    steps = [later - earlier for earlier, later in pairwise(sorted({*before, moment, *after}))]
-    steps = [step for step in steps if step <= _LONGEST_STEP]
-    typical = statistics.median_low(steps) if len(steps) >= 2 else usual * times.SECOND
-    own = moment - before[0] if before else math.inf
-    return (own if own <= 1.5 * typical else typical) / times.SECOND

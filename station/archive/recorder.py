@@ -62,7 +62,7 @@ class Recorder:
         # Channels that other publishers add to a polled station's records, now and then.
         self._slow_channels = {s.id: s.plant.slow_channels.keys() if s.devices else set() for s in stations}
         self._doorbell = doorbell
-        self._archive = open_for_recording(data_dir, list(self._stations)) if maintains_archive else Archive(data_dir)
+        self._archive = open_for_recording(data_dir) if maintains_archive else Archive(data_dir)
         self._worker = Worker("recorder")
         self._inboxes: defaultdict[str, _Inbox] = defaultdict(_Inbox)
         self._waiting = asyncio.Event()

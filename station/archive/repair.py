@@ -1,27 +1,32 @@
-"""Carrying on after damage to the archive's SQLite file. Only the recorder repairs, so no record slips between."""
+"""Carrying on after damage to the archive's SQLite file.
+
+The file is first copied, and the copy is kept. Its sound rows then go into a new archive, which is made whole from the
+day files and written over the old one in one step. No other connection writes meanwhile, and all of them stay good.
+"""
 
 import contextlib
 import logging
-import shutil
 import sqlite3
 import subprocess
-from datetime import UTC
 from pathlib import Path
 
-from station.archive.closing import note_closed
-from station.archive.day_files import DamagedDay, read_day
-from station.archive.intake import mark_seen
+from station.archive import salvage
+from station.archive.adoption import adopt_day_files
+from station.archive.migration import migrate_from_format_1
 from station.archive.store import Archive, database_path
-from station.archive.tables.schema import FORMAT_VERSION, SCHEMA
-from station.archive.tables.state import EVERY_STATION, Repair
-from station.mqtt.payloads import ranges_of
+from station.archive.tables.alert_state import AlertState, TrackerState
+from station.archive.tables.days import ExpiredDays
+from station.archive.tables.positions import ALERTS, Position, Positions
+from station.archive.tables.records import Records
+from station.archive.tables.revisions import Revisions
+from station.archive.tables.schema import FORMAT_VERSION
+from station.archive.tables.state import EVERY_STATION, Repair, State
 from station.readings import times
-from station.support.database import damaged_name, is_damage, open_database, set_aside
-from station.support.errors import UserError
+from station.support.database import connect, damaged_name, is_damage, set_aside, sole_writer
+from station.support.errors import UserError, reason
+from station.support.folders import sync
 
 log = logging.getLogger(__name__)
-
-_PAGE_COUNT = slice(28, 32)  # in SQLite's header
 
 
 def last_repair(archive: Archive) -> Repair | None:
@@ -38,146 +43,128 @@ def ask_for_repair_if_damaged(data_dir: Path, error: BaseException) -> None:
         _request_path(data_dir).touch()
 
 
-def _is_damaged(archive: Archive, check: str) -> bool:
-    try:
-        return bool(archive.db.execute(f"PRAGMA {check}(1)").fetchall() != [("ok",)])
-    except sqlite3.DatabaseError as error:
-        if is_damage(error):
-            return True
-        raise
-
-
 def repair_if_asked(archive: Archive) -> None:
     if _request_path(archive.data_dir).exists():
-        if _is_damaged(archive, "integrity_check"):
-            _repair_in_place(archive)
-        _request_path(archive.data_dir).unlink()
+        if salvage.is_damaged(archive.db, thorough=True):
+            _repair(archive.data_dir)
+        _request_path(archive.data_dir).unlink(missing_ok=True)
 
 
-def _copy_readable(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
-    """Each table's rows, from both of its ends up to the damage."""
-    target.execute("BEGIN")
-    for (table,) in target.execute("SELECT name FROM sqlite_schema WHERE type = 'table'").fetchall():
-        columns = target.execute("SELECT name, pk FROM pragma_table_info(?) ORDER BY pk", (table,)).fetchall()
-        key = [name for name, place in columns if place] or ["rowid"]
-        insert = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(columns))})"
-        for order in ("ASC", "DESC"):
-            try:
-                for row in source.execute(f"SELECT * FROM {table} ORDER BY {', '.join(f'{c} {order}' for c in key)}"):
-                    target.execute(insert, row)
-                break
-            except sqlite3.DatabaseError as error:
-                if not (is_damage(error) or isinstance(error, sqlite3.IntegrityError)):
-                    raise  # a full or failing disk must not pass for the end of what can be saved
-    target.execute("COMMIT")
-
-
-def _repair_in_place(archive: Archive) -> None:
-    """The sound rows are written over the damaged file, so that the other services' connections stay good."""
-    path = database_path(archive.data_dir)
-    kept, sound = damaged_name(path), path.with_name(".repair.sqlite")
-    # In this process, closing any other handle on the file would drop SQLite's locks on it.
-    subprocess.run(["cp", "--", path, kept], check=False)
-    if Path(f"{path}-wal").exists():
-        shutil.copyfile(f"{path}-wal", f"{kept}-wal")
-    sound.unlink(missing_ok=True)
-    with contextlib.closing(open_database(sound, SCHEMA, FORMAT_VERSION, durable=False)) as copy:
-        _copy_readable(archive.db, copy)
-        copy.backup(archive.db)
-    sound.unlink()
-    log.error("%s was damaged and has been rebuilt from what could be read; it is kept as %s", path, kept.name)
-    _after_damage(archive, kept)
-
-
-def _after_damage(archive: Archive, kept: Path) -> None:
-    with archive.writing():
-        archive.positions.start_over_after_damage()
-        archive.state.last_repair.put(EVERY_STATION, Repair(times.now(), kept.name))
-        recent = [station for (station,) in archive.db.execute("SELECT DISTINCT station FROM records")]
-        for station in {*recent, *(folder.name for folder in archive.data_dir.glob("archive/*"))}:
-            _adopt_day_files(archive, station)
-
-
-def _renew_first_page(path: Path) -> None:
-    """It only says where the tables begin, which is the same in every archive."""
-    blank = path.with_name(".blank.sqlite")
-    blank.unlink(missing_ok=True)
-    with contextlib.closing(open_database(blank, SCHEMA, FORMAT_VERSION, durable=False)) as empty:
-        (page_size,) = empty.execute("PRAGMA page_size").fetchone()
-    page = bytearray(blank.read_bytes()[:page_size])
-    page[_PAGE_COUNT] = bytes(4)  # so that SQLite goes by the file's length
-    blank.unlink()
-    shutil.copyfile(path, damaged_name(path))
-    with path.open("r+b") as file:
-        file.write(page)
-
-
-def _open_sound(data_dir: Path, *, rebuild: bool = False) -> Archive:
-    archive = Archive(data_dir, durable=True)
+def open_for_recording(data_dir: Path) -> Archive:
+    """The archive, repaired if need be, and with every day file entered."""
     try:
-        if rebuild or _is_damaged(archive, "quick_check"):
-            _repair_in_place(archive)
-    except BaseException:
-        archive.close()
-        raise
+        if archive := _open_if_sound(data_dir):
+            return archive
+        _repair(data_dir)
+        return Archive(data_dir, durable=True)
+    except (sqlite3.DatabaseError, OSError) as error:
+        raise UserError(f"cannot open {database_path(data_dir)}: {reason(error)}") from None
+
+
+def _open_if_sound(data_dir: Path) -> Archive | None:
+    with contextlib.ExitStack() as unless_sound:
+        try:
+            archive = unless_sound.enter_context(contextlib.closing(Archive(data_dir, durable=True)))
+            if salvage.is_damaged(archive.db, thorough=False):
+                return None
+            adopt_day_files(archive.db, data_dir)
+        except sqlite3.DatabaseError as error:
+            if is_damage(error):
+                return None
+            raise
+        unless_sound.pop_all()
     return archive
 
 
-def _open_or_start_afresh(data_dir: Path) -> Archive:
+def _keep_a_copy(path: Path) -> Path:
+    kept = damaged_name(path)
+    for suffix in ("", "-wal"):
+        if Path(f"{path}{suffix}").exists():
+            # In this process, closing any other handle on the file would drop SQLite's locks on it.
+            copying = subprocess.run(
+                ["cp", "--", f"{path}{suffix}", f"{kept}{suffix}"], capture_output=True, check=False
+            )
+            if copying.returncode:
+                for part in (kept, Path(f"{kept}-wal")):
+                    part.unlink(missing_ok=True)
+                cause = copying.stderr.decode(errors="replace").strip().rpartition(": ")[2].lower()
+                raise OSError(f"it is damaged, and is left as it is until a copy can be kept: {cause or 'cp failed'}")
+            sync(Path(f"{kept}{suffix}"))
+    sync(path.parent)
+    return kept
+
+
+def _repair(data_dir: Path) -> None:
     path = database_path(data_dir)
-    for has_failed in (False, True):
+    with sole_writer(data_dir):
+        kept = _keep_a_copy(path)
         try:
-            if has_failed:
-                _renew_first_page(path)
-            return _open_sound(data_dir, rebuild=has_failed)
+            _rebuild(path, kept)
         except sqlite3.DatabaseError as error:
             if not is_damage(error):
-                raise UserError(f"cannot open {path}: {error}") from None
-            cause = error
-    kept = set_aside(path, cause)
-    archive = Archive(data_dir, durable=True)
-    _after_damage(archive, kept)
-    return archive
+                raise
+            set_aside(path, error)  # nothing of it can be read, so the archive begins again from its day files
+            with contextlib.closing(Archive(data_dir, durable=True)) as archive:
+                archive.state.last_repair.put(EVERY_STATION, Repair(times.now(), kept.name))
+            return
+    log.error("%s was damaged and has been rebuilt from what could be read; it is kept as %s", path, kept.name)
 
 
-def open_for_recording(data_dir: Path, stations: list[str]) -> Archive:
-    """The archive: repaired if need be, or begun again from its closed days if the SQLite file is gone or ruined."""
-    archive = _open_or_start_afresh(data_dir)
-    known = archive.last_arrivals()
-    for station in set(stations) - known.keys():
-        _adopt_day_files(archive, station)
-    return archive
+def _rebuild(path: Path, kept: Path) -> None:
+    scratch = path.with_name(".repair.sqlite")
+    version = None if salvage.has_schema(path) else salvage.renew_schema(path)
+    with contextlib.closing(connect(path)) as damaged:
+        version = version or damaged.execute("PRAGMA user_version").fetchone()[0]
+        with contextlib.closing(salvage.create(scratch, version)) as sound:
+            sound.execute("BEGIN")
+            salvage.copy_sound_rows(damaged, sound, version)
+            if version == 1:
+                migrate_from_format_1(sound, path.parent)
+            _make_whole(sound, path.parent)
+            State(sound).last_repair.put(EVERY_STATION, Repair(times.now(), kept.name))
+            sound.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            sound.execute("COMMIT")
+            sound.backup(damaged)
+    scratch.unlink()
 
 
-def _adopt_day_files(archive: Archive, station: str) -> None:
-    """Enter the closed days that the tables do not list, and number new records past all that exist."""
-    db = archive.db
-    with archive.writing():
-        listed = {day for (day,) in db.execute("SELECT day FROM closed_days WHERE station = ?", (station,))}
-        progress = archive.progress(station)
-        latest = progress.latest_time
-        for path in sorted(archive.folder(station).glob("????-??-??.parquet")):
-            if (day := times.parse_time(path.stem, UTC)) not in listed:
-                latest = max(latest or 0, _adopt_day(archive, station, day, path)) or None
-        (last_arrival,) = db.execute(
-            "SELECT max(?2, (SELECT coalesce(max(arrival), 0) FROM records WHERE station = ?1),"
-            " (SELECT coalesce(max(last_arrival), 0) FROM closed_days WHERE station = ?1))",
-            (station, progress.last_arrival),
-        ).fetchone()
-        received = progress.latest_received or latest
-        db.execute("INSERT OR REPLACE INTO stations VALUES (?, ?, ?, ?)", (station, last_arrival, latest, received))
+def _make_whole(db: sqlite3.Connection, data_dir: Path) -> None:
+    """Whatever was lost, no table may now contradict another."""
+    positions = Positions(db)
+    Revisions(db).number_after(positions.furthest().revision)
+    adopt_day_files(db, data_dir, after_damage=True)
+    # Sums that were packed under names which are lost cannot be told apart.
+    db.execute("DELETE FROM rollups WHERE station NOT IN (SELECT station FROM columns WHERE kind = 'rollups')")
+    for station, last_arrival, last_time in db.execute(
+        "SELECT id, last_arrival, trusted_time FROM stations"
+    ).fetchall():
+        _protect_sums(db, station)
+        _resume_alerts(db, station, last_arrival, last_time or 0)
+    positions.start_over_after_damage()
 
 
-def _adopt_day(archive: Archive, station: str, day: int, path: Path) -> int:
-    """Returns the time of its last record."""
-    try:
-        stored = read_day(path)
-    except DamagedDay as error:
-        set_aside(path, error)
-        return 0
-    note_closed(archive, station, day, stored)
-    archive.channels.add(station, stored.frame.values)
-    for stream in set(stored.stream) - {""}:
-        for run in ranges_of(stored.seq[stored.stream == stream].tolist()):
-            mark_seen(archive, station, stream, *run)
-    return int(stored.frame.time[-1])
+def _protect_sums(db: sqlite3.Connection, station: str) -> None:
+    """A day that has sums and no records has lost them, and is from now on like one that retention has deleted."""
+    query = (
+        "SELECT DISTINCT start - start % ?2 FROM rollups WHERE station = ?1 AND step = ?3 AND NOT EXISTS"
+        " (SELECT 1 FROM closed_days WHERE station = ?1 AND day <= start AND reach > start)"
+    )
+    is_open = set(Records(db).days(station))
+    for (day,) in db.execute(query, (station, times.DAY, times.QUARTER_HOUR)).fetchall():
+        if day + times.DAY < times.now() and is_open.isdisjoint((day - times.DAY, day)):
+            ExpiredDays(db).add(station, day)
+
+
+def _resume_alerts(db: sqlite3.Connection, station: str, last_arrival: int, last_time: int) -> None:
+    """If the rules' state is lost, they run again from their last checkpoint, and what they find is matched."""
+    state, positions = AlertState(db), Positions(db)
+    if state.tracker.text(station) is not None and positions.get(station, ALERTS).arrival:
+        return
+    checkpoint = state.last_checkpoint(station, last_time)
+    if checkpoint or db.execute("SELECT 1 FROM alerts WHERE station = ?", (station,)).fetchone():
+        late = [(checkpoint.time if checkpoint else 0, last_time + 1)]
+        state.tracker.put(station, TrackerState(cursor=last_time + 1, newest=last_time + 1, late_periods=late))
+        positions.put(station, ALERTS, Position(last_arrival, Revisions(db).last_numbers().get(station, 0)))
+    else:
+        state.tracker.put(station, TrackerState())
+        positions.put(station, ALERTS, Position())

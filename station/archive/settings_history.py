@@ -1,16 +1,13 @@
 """The history of a station's settings: which `Plant` makes the results of each period."""
 
-from functools import lru_cache
 from hashlib import sha256
 
 import msgspec
 
 from station.archive.store import Archive
+from station.archive.tables.plants import SettingsHistory
 from station.readings import times
 from station.settings.schema import Plant, Station
-
-# Each is in force from its time until the next one's.
-SettingsHistory = list[tuple[int, Plant]]
 
 
 def settings_id(plant: Plant) -> str:
@@ -18,24 +15,11 @@ def settings_id(plant: Plant) -> str:
 
 
 def read_settings_history(archive: Archive, station_id: str) -> SettingsHistory:
-    rows = archive.db.execute("SELECT since, settings FROM plants WHERE station = ? ORDER BY since", (station_id,))
-    return [(since, _decode(settings)) for since, settings in rows]
-
-
-@lru_cache(maxsize=512)
-def _decode(settings: str) -> Plant:
-    return msgspec.json.decode(settings, type=Plant)
+    return archive.plants.history(station_id)
 
 
 def write_settings_history(archive: Archive, station_id: str, history: SettingsHistory) -> None:
-    rows = [
-        (station_id, since, msgspec.json.encode(plant).decode())
-        for index, (since, plant) in enumerate(history)
-        if index == 0 or plant != history[index - 1][1]
-    ]
-    with archive.writing():
-        archive.db.execute("DELETE FROM plants WHERE station = ?", (station_id,))
-        archive.db.executemany("INSERT INTO plants VALUES (?, ?, ?)", rows)
+    archive.plants.put_history(station_id, history)
 
 
 def _with_period(history: SettingsHistory, plant: Plant, start: int, end: int) -> SettingsHistory:
@@ -48,13 +32,16 @@ def _with_period(history: SettingsHistory, plant: Plant, start: int, end: int) -
 
 
 def adopt_settings(archive: Archive, station: Station) -> None:
-    """Use the station file's plant from the latest record on. Earlier results stay as they were."""
+    """Use the station file's plant after the last record whose time is trusted. Earlier results stay as they were."""
     with archive.writing():
         history = read_settings_history(archive, station.id)
-        if not history or (history[-1][1] != station.plant and not station.is_replay):
-            latest = archive.progress(station.id).latest_time
-            since = 0 if latest is None else min(latest, times.now()) + 1
-            write_settings_history(archive, station.id, _with_period(history, station.plant, since, times.END_OF_TIME))
+        if history and station.is_replay:
+            return
+        last = archive.trusted_time(station.id)
+        if last is None:  # a clock that has never been right is the only one there is
+            last = archive.progress(station.id).latest_time
+        since = 0 if last is None else last + 1
+        write_settings_history(archive, station.id, _with_period(history, station.plant, since, times.END_OF_TIME))
 
 
 def correct_settings(archive: Archive, station: Station, start: int, end: int) -> None:

@@ -6,37 +6,48 @@ is closed again. `closed_days` lists the last arrival number in each file, and r
 replacing a file and committing are one step to a reader.
 """
 
-import json
+import contextlib
 import logging
 import shutil
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from station.archive.day_files import DamagedDay, StoredRecords, day_path, read_day
+from station.archive.adoption import adopt_day_files
+from station.archive.day_files import DamagedDay, day_path, decode_day, read_day
+from station.archive.migration import migrate_from_format_1
 from station.archive.tables.alert_state import AlertState
 from station.archive.tables.alerts import Alerts
 from station.archive.tables.columns import Columns
+from station.archive.tables.days import ClosedDay, ClosedDays, ExpiredDays
 from station.archive.tables.outbox import Outbox
+from station.archive.tables.plants import Plants
 from station.archive.tables.positions import Positions
+from station.archive.tables.records import Records
 from station.archive.tables.replays import Replays
 from station.archive.tables.revisions import Revisions
 from station.archive.tables.rollups import RollupRows
-from station.archive.tables.schema import FORMAT_VERSION, SCHEMA
+from station.archive.tables.schema import FORMAT_VERSION, LONG_INTERVAL, statements
+from station.archive.tables.seen import Seen
 from station.archive.tables.sessions import Sessions
 from station.archive.tables.state import State
 from station.readings import times
-from station.readings.frame import FlagBits, Frame, Integers, concatenate
-from station.support.database import open_database, set_aside, transaction
+from station.readings.frame import Frame, Integers
+from station.readings.spans import furthest_end
+from station.readings.stored import StoredRecords, merged
+from station.support.database import damage, open_database, set_aside, transaction
 from station.support.errors import UserError
 
 log = logging.getLogger(__name__)
 
 _MOST_ARRIVALS_LOOKED_AT = 2000
+_LONG = LONG_INTERVAL * times.SECOND
 
 
 class Progress(NamedTuple):
@@ -49,13 +60,37 @@ def database_path(data_dir: Path) -> Path:
     return data_dir / "archive.sqlite"
 
 
+def _upgrade(data_dir: Path, db: sqlite3.Connection, found: int) -> None:
+    if found == 1:
+        migrate_from_format_1(db, data_dir)
+        return
+    for statement in statements(FORMAT_VERSION):
+        db.execute(statement)
+    adopt_day_files(db, data_dir)  # before any connection can write
+
+
+@lru_cache(maxsize=3)
+def _decode_margins(content: bytes) -> StoredRecords:
+    try:
+        records = decode_day(content, "an expired day").records
+    except DamagedDay as error:
+        raise damage(error) from None
+    return replace(records, frame=replace(records.frame, arrival=-np.abs(records.frame.arrival)))
+
+
 class Archive:
     """One connection to the archive, for one thread at a time."""
 
     def __init__(self, data_dir: Path, *, durable: bool = False) -> None:
         self.data_dir = data_dir
         # Only this package may use `db`. Others use the tables below, and the methods.
-        self.db = open_database(database_path(data_dir), SCHEMA, FORMAT_VERSION, durable=durable)
+        upgrade = partial(_upgrade, data_dir)
+        self.db = open_database(database_path(data_dir), upgrade, FORMAT_VERSION, durable=durable, shared=True)
+        self.records = Records(self.db)
+        self.seen = Seen(self.db)
+        self.closed = ClosedDays(self.db)
+        self.expired = ExpiredDays(self.db)
+        self.plants = Plants(self.db)
         self.channels = Columns(self.db, "records")
         self.revisions = Revisions(self.db)
         self.positions = Positions(self.db)
@@ -69,23 +104,34 @@ class Archive:
 
     @classmethod
     def has_records(cls, data_dir: Path, station: str) -> bool:
-        if not database_path(data_dir).exists():
+        if not (database_path(data_dir).exists() or any(data_dir.glob("archive/*/*.parquet"))):
             return False
         with closing(cls(data_dir)) as archive:
             return bool(archive.progress(station).last_arrival)
 
     @classmethod
-    def existing(cls, data_dir: Path, station: str) -> "Archive":
+    def existing(cls, data_dir: Path, station: str, *, durable: bool = False) -> "Archive":
         """For commands that read: a mistyped folder must not pass for an empty archive."""
         if not cls.has_records(data_dir, station):
             raise UserError(f"{data_dir} holds no records of station {station!r}; is --data-dir right?")
-        return cls(data_dir)
+        return cls(data_dir, durable=durable)
 
     def close(self) -> None:
         self.db.close()
 
     def writing(self) -> AbstractContextManager[None]:
         return transaction(self.db)
+
+    @contextlib.contextmanager
+    def writing_unsynced(self) -> Iterator[None]:
+        """For what the next commit may as well take to the disk."""
+        (usual,) = self.db.execute("PRAGMA synchronous").fetchone()
+        self.db.execute("PRAGMA synchronous = NORMAL")
+        try:
+            with self.writing():
+                yield
+        finally:
+            self.db.execute(f"PRAGMA synchronous = {usual}")
 
     def reading(self) -> AbstractContextManager[None]:
         return transaction(self.db, write=False)
@@ -97,57 +143,75 @@ class Archive:
         query = "SELECT last_arrival, latest_time, latest_received FROM stations WHERE id = ?"
         return Progress(*self.db.execute(query, (station,)).fetchone() or ())
 
+    def trusted_time(self, station: str) -> int | None:
+        """Up to when it is known to have recorded. No doubtful or future time moves this."""
+        row = self.db.execute("SELECT trusted_time FROM stations WHERE id = ?", (station,)).fetchone()
+        return row[0] if row else None
+
     def last_arrivals(self) -> dict[str, int]:
         return dict(self.db.execute("SELECT id, last_arrival FROM stations"))
 
     def read(self, station: str, start: int, end: int) -> Frame:
-        """Raw records from `start` up to but not including `end`, by time and then by arrival."""
+        return self.stored(station, start, end).frame
+
+    def stored(self, station: str, start: int, end: int, through: int | None = None) -> StoredRecords:
+        """Raw records from `start` up to but not including `end`, by time and then by arrival, up to `through`."""
         with self.reading():
-            closed = [
-                day.frame.between(start, end)
-                for day in self._closed_days(station, "day > ? AND day < ?", start - times.DAY, end)
+            days = self._in_files(station, self.closed.between(station, start, end))
+            closed = [day.between(start, end) for day in days]
+            if through is not None:
+                closed = [day.take(day.frame.arrival <= through) for day in closed]
+            return merged([*closed, self.records.between(station, start, end, through)])
+
+    def with_margins(self, station: str, start: int, end: int, through: int | None = None) -> StoredRecords:
+        """As `stored`, with what is kept of expired days for their neighbours' sake. Those have negative arrivals."""
+        with self.reading():
+            margins = [_decode_margins(one).between(start, end) for one in self.expired.margins(station, start, end)]
+            return merged([*margins, self.stored(station, start, end, through)])
+
+    def long_lasting(self, station: str, moment: int) -> StoredRecords:
+        """The records before `moment` whose spans can go on for hours after it."""
+        with self.reading():
+            parts = [
+                *map(_decode_margins, self.expired.margins(station, moment + _LONG, moment)),
+                *self._in_files(station, self.closed.reaching(station, moment + _LONG, moment)),
+                self.records.with_long_intervals(station),
             ]
-            return concatenate([*closed, self.recent(station, start, end).frame]).in_time_order()
+        return merged(
+            [one.take((one.frame.time < moment) & (furthest_end(one.frame) > moment + _LONG)) for one in parts]
+        )
 
-    def recent(self, station: str, start: int, end: int) -> StoredRecords:
-        """The period's records that are still in SQLite."""
-        rows = self.db.execute(
-            "SELECT time, interval, arrival, stream, seq, readings, flags FROM records"
-            " INDEXED BY records_by_time WHERE station = ? AND time >= ? AND time < ? ORDER BY time, arrival",
-            (station, start, end),
-        ).fetchall()
-        return _unpack(rows, self.channels.names(station))
+    def closed_day(self, station: str, day: int) -> StoredRecords:
+        return merged(list(self._in_files(station, self.closed.between(station, day, day + 1))))
 
-    def closed_day(self, station: str, day: int) -> StoredRecords | None:
-        return next(self._closed_days(station, "day = ?", day), None)
+    def _in_files(self, station: str, days: Iterable[ClosedDay]) -> Iterator[StoredRecords]:
+        for entry in (entry for entry in days if entry.last_arrival):
+            path = day_path(self.folder(station), entry.day)
+            try:
+                stored = read_day(path).records
+            except DamagedDay as error:
+                if path.exists():
+                    set_aside(path, error)
+                else:
+                    log.warning("%s is missing, so its day reads as a gap", path)
+                continue
+            # A file is replaced before SQLite lets go of the rows that it gained.
+            is_committed = stored.frame.arrival <= entry.last_arrival
+            yield stored if is_committed.all() else stored.take(is_committed)
 
-    def _closed_days(self, station: str, condition: str, *arguments: int) -> Iterator[StoredRecords]:
-        query = f"SELECT day, last_arrival FROM closed_days WHERE station = ? AND {condition} ORDER BY day"
-        for day, last_arrival in self.db.execute(query, (station, *arguments)).fetchall():
-            if stored := self._read_day_file(station, day, last_arrival):
-                yield stored
-
-    def _read_day_file(self, station: str, day: int, last_arrival: int) -> StoredRecords | None:
-        path = day_path(self.folder(station), day)
-        try:
-            stored = read_day(path)
-        except DamagedDay as error:
-            if path.exists():
-                set_aside(path, error)
-            else:
-                log.warning("%s is missing, so its day reads as a gap", path)
-            return None
-        # A file is replaced before SQLite lets go of the rows that it gained.
-        moved = stored.frame.arrival <= last_arrival
-        return stored if moved.all() else stored.take(moved)
+    def expired_days(self, station: str, start: int, end: int) -> list[int]:
+        """The period's days whose raw records are gone, by retention or with their file. Late ones may be there."""
+        with self.reading():
+            closed, expired = self.closed.between(station, start, end), self.expired.between(station, start, end)
+        lost = (one.day for one in closed if one.last_arrival and not day_path(self.folder(station), one.day).exists())
+        return sorted({*expired, *lost})
 
     def arrivals(self, station: str, after: int, count: int) -> Integers:
         """The times, in order, of the records with the `count` arrival numbers that follow `after`."""
         with self.reading():
-            query = "SELECT time FROM records WHERE station = ? AND arrival > ? AND arrival <= ?"
-            found = [np.array([time for (time,) in self.db.execute(query, (station, after, after + count))], np.int64)]
+            found = [self.records.times_of(station, after, count)]
             if len(found[0]) < count:
-                for day in self._closed_days(station, "last_arrival > ? AND first_arrival <= ?", after, after + count):
+                for day in self._in_files(station, self.closed.with_arrivals(station, after, count)):
                     frame = day.frame
                     found.append(frame.time[(frame.arrival > after) & (frame.arrival <= after + count)])
         return np.sort(np.concatenate(found))
@@ -162,37 +226,22 @@ class Archive:
             return True
         return before < times.END_OF_TIME and not (self.arrivals(station, position.arrival, waiting) < before).any()
 
-    def stored_earlier(self, station: str, start: int, end: int, arrival: int) -> Integers:
-        """The times, in order, of the period's records that had come by `arrival`."""
-        query = (
-            "SELECT time FROM records INDEXED BY records_by_time"
-            " WHERE station = ? AND time >= ? AND time < ? AND arrival <= ?"
-        )
-        with self.reading():
-            found = [np.array([time for (time,) in self.db.execute(query, (station, start, end, arrival))], np.int64)]
-            for day in self._closed_days(
-                station, "day > ? AND day < ? AND first_arrival <= ?", start - times.DAY, end, arrival
-            ):
-                frame = day.frame
-                found.append(frame.time[(frame.time >= start) & (frame.time < end) & (frame.arrival <= arrival)])
-        return np.sort(np.concatenate(found))
-
     def open_days(self, station: str) -> list[int]:
         """The UTC days that have records in SQLite."""
-        days: list[int] = []
-        query = "SELECT min(time) FROM records WHERE station = ? AND time >= ?"
-        while True:
-            (first,) = self.db.execute(query, (station, days[-1] + times.DAY if days else 0)).fetchone()
-            if first is None:
-                return days
-            days.append(times.round_down(first, times.DAY))
+        return self.records.days(station)
 
     def days(self, station: str, start: int = 0, end: int = times.END_OF_TIME) -> list[tuple[int, int]]:
-        """The part within `start` and `end` of each UTC day that has records."""
+        """The part within `start` and `end` of each UTC day that has records, or that their spans can reach."""
         with self.reading():
-            closed = [day for (day,) in self.db.execute("SELECT day FROM closed_days WHERE station = ?", (station,))]
-            days = sorted({*closed, *self.open_days(station)})
-        return [(max(day, start), min(day + times.DAY, end)) for day in days if start - times.DAY < day < end]
+            long = self.records.with_long_intervals(station).frame
+            reaches = [
+                *((entry.day, entry.reach) for entry in self.closed.reaching(station, start, end)),
+                *((day, day + 2 * times.DAY) for day in self.open_days(station)),
+                *zip((long.time // times.DAY * times.DAY).tolist(), furthest_end(long).tolist(), strict=True),
+                *((day + times.DAY, reach) for day, reach in self.expired.reaches(station).items()),
+            ]
+        days = {day for first, reach in reaches for day in range(first, min(reach, end), times.DAY)}
+        return [(max(day, start), min(day + times.DAY, end)) for day in sorted(days) if day > start - times.DAY]
 
     def erase_replay(self, id: str) -> None:
         """Everything that is stored under a replay's id."""
@@ -205,26 +254,5 @@ class Archive:
             self.db.execute("DELETE FROM stations WHERE id = ?", (id,))
 
 
-def _unpack(rows: Sequence[tuple[Any, ...]], names: list[str]) -> StoredRecords:
-    time, interval, arrival, stream, seq, readings, flag_texts = zip(*rows, strict=True) if rows else [()] * 7
-    missing = np.full(len(names), np.nan, "<f8").tobytes()
-    packed = b"".join(blob + missing[len(blob) :] for blob in readings)
-    matrix = np.frombuffer(packed, "<f8").reshape(len(rows), len(names)).T.copy()
-    flags: dict[str, FlagBits] = {}
-    for row, text in enumerate(flag_texts):
-        if text:
-            for name, bits in json.loads(text).items():
-                if name not in flags:
-                    flags[name] = np.zeros(len(rows), np.uint16)
-                flags[name][row] = bits
-    frame = Frame(
-        np.array(time, np.int64),
-        np.array(interval, np.float64),
-        np.array(arrival, np.int64),
-        dict(zip(names, matrix, strict=True)),
-        flags,
-    )
-    return StoredRecords(frame, np.array(stream, dtype=object), np.array(seq, np.int64))
-
-
+DatabaseError = sqlite3.DatabaseError
 StorageError = (sqlite3.Error, OSError)

@@ -45,6 +45,7 @@ class _Reading(Struct):
     stream: Stream | None = None
     seq: Seq | None = None
     flags: dict[Word, list[Word]] = {}
+    origin: Word | None = None
 
 
 class Receipt(Struct, kw_only=True):
@@ -104,6 +105,8 @@ def encode_reading(record: Record) -> bytes:
         "interval": record.interval,
         "values": record.values,
     }
+    if record.origin is not None:
+        message["origin"] = record.origin
     return encode(message | {"flags": record.flags} if record.flags else message)
 
 
@@ -122,7 +125,8 @@ def decode_reading(payload: bytes) -> Record:
     if fault := _names_fault(tuple(reading.values)):
         raise Malformed(fault)
     values = {name: float(value) for name, value in reading.values.items() if value is not None}
-    return Record(_time(reading.time), values, reading.interval, reading.stream, reading.seq or 0, reading.flags)
+    moment, seq = _time(reading.time), reading.seq or 0
+    return Record(moment, values, reading.interval, reading.stream, seq, reading.flags, reading.origin)
 
 
 @lru_cache(maxsize=64)

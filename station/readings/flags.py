@@ -12,6 +12,12 @@ DOUBTFUL_CLOCK = 16
 STUCK = 32
 SPIKE = 64
 STALE = 128
+PARTIAL = 256
+SUPERSEDED = 512
+# These two say how a raw record came. They stand under "time", and no result has them.
+IMPORTED = 1024
+UNSTATED_INTERVAL = 2048  # its interval is only the station's, for use where no neighbour shows its step
+ORIGIN = IMPORTED | UNSTATED_INTERVAL
 
 BITS = {
     "estimated": ESTIMATED,
@@ -22,6 +28,10 @@ BITS = {
     "spike": SPIKE,
     "stale": STALE,
     "doubtful_clock": DOUBTFUL_CLOCK,
+    "partial": PARTIAL,
+    "superseded": SUPERSEDED,
+    "imported": IMPORTED,
+    "unstated_interval": UNSTATED_INTERVAL,
 }
 MEANINGS = {
     "estimated": "A model or another sensor stands in for a missing one.",
@@ -32,6 +42,8 @@ MEANINGS = {
     "spike": "A reading leapt further than the real thing can.",
     "stale": "A slow device missed its last poll, so an older reading is in use.",
     "doubtful_clock": "The station's clock had just stepped, or was behind its own earlier records.",
+    "partial": "A total lacks one of its sources, which has no good reading.",
+    "superseded": "Another origin gave this channel for the same moment, and that reading counts instead.",
 }
 
 # These mark a broken sensor. Such samples stay out of means and totals.

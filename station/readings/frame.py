@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,16 @@ Mask = NDArray[np.bool_]
 FlagBits = NDArray[np.uint16]
 
 
+class Mark(NamedTuple):
+    """What a timeline notes of its rows: where a channel is `held` from an earlier row, or is `imported`."""
+
+    kind: str
+    channel: str = ""
+
+
+CONTINUED = Mark("continued")  # the row has no reading of its own
+
+
 @dataclass(frozen=True)
 class Frame:
     """Records of one station. NaN is missing, and a quantity with no entry in `flags` has none."""
@@ -24,6 +35,7 @@ class Frame:
     arrival: Integers
     values: dict[str, Array]
     flags: dict[str, FlagBits] = field(default_factory=dict)
+    marks: dict[Mark, Mask] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -35,6 +47,7 @@ class Frame:
             self.arrival[rows],
             {name: column[rows] for name, column in self.values.items()},
             {name: column[rows] for name, column in self.flags.items()},
+            {mark: mask[rows] for mark, mask in self.marks.items()},
         )
 
     def between(self, start: int, end: int) -> "Frame":
@@ -42,16 +55,16 @@ class Frame:
         first, last = np.searchsorted(self.time, (start, end))
         return self if last - first == len(self) else self.take(slice(first, last))
 
-    def in_time_order(self) -> "Frame":
-        if (self.time[1:] > self.time[:-1]).all():
-            return self
-        return self.take(self.order())
+    @property
+    def end(self) -> Integers:
+        """Of the time that each record stands for."""
+        return self.time + np.round(1000 * self.interval).astype(np.int64)
 
-    def order(self) -> Integers:
-        """By time, then by arrival. A crash while a day closed can leave a record in two stores; it is taken once."""
-        rows = np.lexsort((self.arrival, self.time))
-        once: Integers = rows[np.diff(self.arrival[rows], prepend=-1) != 0]
-        return once
+    def is_flagged(self, name: str, bits: int) -> Mask:
+        return self.flags[name] & bits != 0 if name in self.flags else np.zeros(len(self), bool)
+
+    def is_marked(self, mark: Mark) -> Mask:
+        return self.marks[mark] if mark in self.marks else np.zeros(len(self), bool)
 
     def values_at(self, row: int) -> dict[str, float]:
         numbers = ((name, float(column[row])) for name, column in self.values.items())
@@ -65,10 +78,11 @@ class Frame:
         if not self.flags or not len(self):
             return [""] * len(self)
         texts: dict[bytes, str] = {}
+        order = sorted(self.flags)
         patterns = [bits.tobytes() for bits in np.stack(list(self.flags.values()), axis=1)]
         for row, pattern in enumerate(patterns):
             if pattern not in texts:
-                texts[pattern] = flags_text(self.flags_at(row))
+                texts[pattern] = flags_text({name: int(self.flags[name][row]) for name in order})
         return [texts[pattern] for pattern in patterns]
 
 
@@ -94,10 +108,15 @@ def concatenate(frames: Sequence[Frame]) -> Frame:
         name: np.concatenate([frame.flags.get(name, np.zeros(len(frame), np.uint16)) for frame in frames])
         for name in dict.fromkeys(name for frame in frames for name in frame.flags)
     }
+    marks = {
+        mark: np.concatenate([frame.is_marked(mark) for frame in frames])
+        for mark in dict.fromkeys(mark for frame in frames for mark in frame.marks)
+    }
     return Frame(
         np.concatenate([frame.time for frame in frames]),
         np.concatenate([frame.interval for frame in frames]),
         np.concatenate([frame.arrival for frame in frames]),
         values,
         flags,
+        marks,
     )

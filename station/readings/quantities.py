@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 
@@ -141,6 +142,12 @@ DERIVED = _by_name(
 
 GUST_AND_DEVIATION = ("wind_gust", "wind_speed_deviation")
 
+POWER_PRODUCTS = {"turbine_power": ("turbine_voltage", "turbine_current"), "pv_power": ("pv_voltage", "pv_current")}
+TOTALS = {
+    "hybrid_power": ("turbine_power", "pv_power"),
+    "hybrid_exergy_input": ("wind_exergy_front", "pv_exergy_solar"),
+}
+
 # In each ledger the first term is the sum of the others.
 LEDGERS = {
     "wind": (
@@ -187,6 +194,12 @@ def channel_name_fault(name: str) -> str | None:
     if name.lower() in _RESERVED:
         return f"{name!r} is reserved; give the channel another name"
     return None
+
+
+def lone_totals(names: Collection[str]) -> set[str]:
+    """The totals that would only repeat one source's figures, with these quantities. Only a hybrid plant shows them."""
+    lone = {total for total, parts in TOTALS.items() if not all(part in names for part in parts)}
+    return lone and lone | {"hybrid_exergy_efficiency", uncertainty_name("hybrid_exergy_efficiency")}
 
 
 def in_declared_order(names: set[str]) -> list[str]:

@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+HELD_INTERVALS = 3  # for this many of its own intervals, results use a slow channel's last value
+
 
 class Record(Struct):
     time: int
@@ -10,3 +12,4 @@ class Record(Struct):
     stream: str | None = None  # with `seq`, its identity; a plain publisher's record has neither
     seq: int = 0
     flags: dict[str, list[str]] = {}  # by channel, or under "time" for the whole record
+    origin: str | None = None  # in a replay, the stream that it was first recorded in

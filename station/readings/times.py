@@ -11,15 +11,23 @@ from station.support.errors import UserError, suggest
 
 SECOND = 1000
 MINUTE = 60 * SECOND
+QUARTER_HOUR = 15 * MINUTE  # every time zone's midnight falls on one
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 END_OF_TIME = 7_258_118_400_000  # the year 2200; InfluxDB's own times end soon after
+EARLIEST_PLAUSIBLE_CLOCK = 1_767_225_600_000  # 2026; a Pi with no clock of its own can wake in 1970
+CLOCK_TOLERANCE = 5 * MINUTE  # a time that is further ahead of the hub's clock is in the future
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def now() -> int:
     return int(time.time() * SECOND)
+
+
+def latest_possible() -> int:
+    """The latest time that a record can truly have by now. A clock that is plainly wrong sets no such limit."""
+    return moment + CLOCK_TOLERANCE if (moment := now()) >= EARLIEST_PLAUSIBLE_CLOCK else END_OF_TIME
 
 
 def round_down(moment: int, step: int) -> int:

@@ -24,8 +24,6 @@ from station.settings.section import (
 )
 from station.settings.wiring import Device, MqttBus, Signal, WiredBus
 
-HELD_INTERVALS = 3  # for this many of its own intervals, results use a slow channel's last value
-
 
 class Site(Section, frozen=True, kw_only=True):
     id: str
@@ -176,6 +174,10 @@ class Plant(Section, frozen=True, kw_only=True):
     slow_channels: dict[str, float] = {}  # seconds between readings, where that is not every tick
     uncertainties: dict[str, tuple[float, float]] = {}  # absolute, in our unit, and relative
     calibrations: dict[str, tuple[float, float]] = {}  # gain and offset
+
+    @property
+    def is_hybrid(self) -> bool:
+        return bool(self.turbine and self.pv)
 
 
 class Station(Section, frozen=True, kw_only=True):

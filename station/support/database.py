@@ -1,37 +1,82 @@
 """What the journal and the archive share: versioned SQLite files, and setting a damaged file aside."""
 
 import contextlib
-import fcntl
 import itertools
 import logging
 import sqlite3
-from collections.abc import Iterator
+import threading
+import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import time_ns
+from typing import Any
+
+import msgspec
 
 from station.support.errors import UserError
-from station.support.folders import make_folder
+from station.support.folders import locked, make_folder
 
 log = logging.getLogger(__name__)
 
+_WRITES = ("INSERT", "UPDATE", "DELETE", "REPLACE")
+_this_thread = threading.local()
 
-def open_database(path: Path, schema: str, version: int, *, durable: bool) -> sqlite3.Connection:
-    """With `durable`, a commit has reached the disk when it returns."""
+# Brings a file of the given format, or an empty one of format 0, to the present format.
+Upgrade = Callable[[sqlite3.Connection, int], None]
+
+
+@contextlib.contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Held for each write to a shared database in `folder`. A thread that has it can take it again."""
+    held: set[Path] = _this_thread.__dict__.setdefault("folders", set())
+    if folder in held:
+        yield
+        return
+    with locked(folder):
+        held.add(folder)
+        try:
+            yield
+        finally:
+            held.remove(folder)
+
+
+class _SharedConnection(sqlite3.Connection):
+    """SQLite before 3.51.3 can corrupt a file if one connection commits while another checkpoints its log.
+
+    A checkpoint is made by the commit that fills the log, after SQLite's own lock is let go. So writers hold ours too.
+    """
+
+    folder: Path
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        if self.in_transaction or not sql.startswith(_WRITES):
+            return super().execute(sql, parameters)
+        with sole_writer(self.folder):
+            return super().execute(sql, parameters)
+
+    def executemany(self, sql: str, parameters: Any, /) -> sqlite3.Cursor:
+        with transaction(self):
+            return super().executemany(sql, parameters)
+
+
+def connect(path: Path, *, shared: bool = False) -> sqlite3.Connection:
+    factory = _SharedConnection if shared else sqlite3.Connection
+    connection = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False, factory=factory)
+    if isinstance(connection, _SharedConnection):
+        connection.folder = path.parent
+    return connection
+
+
+def open_database(
+    path: Path, schema: str | Upgrade, version: int, *, durable: bool, shared: bool = False
+) -> sqlite3.Connection:
+    """With `durable`, a commit has reached the disk when it returns. With `shared`, several connections may write."""
     make_folder(path.parent)
-    connection = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
+    connection = connect(path, shared=shared)
     try:
-        found = connection.execute("PRAGMA user_version").fetchone()[0]
-        if found > version:
-            raise UserError(f"{path} has format {found}, from a newer Exergon; upgrade to open it")
-        if found == 0:
-            # Two services that start together would otherwise race to set the file up.
-            with path.with_suffix(".setup").open("w") as setting_up:
-                fcntl.flock(setting_up, fcntl.LOCK_EX)
-                connection.executescript(
-                    "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;"
-                    f"BEGIN IMMEDIATE; {schema}; PRAGMA user_version = {version}; COMMIT"
-                )
-            path.with_suffix(".setup").unlink(missing_ok=True)
+        if _format(connection, path, version) < version:
+            with sole_writer(path.parent):  # two services that start together would otherwise race
+                _upgrade(connection, schema, _format(connection, path, version), version)
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         connection.execute("PRAGMA journal_size_limit = 8388608")
     except BaseException:
@@ -40,19 +85,58 @@ def open_database(path: Path, schema: str, version: int, *, durable: bool) -> sq
     return connection
 
 
+def _format(connection: sqlite3.Connection, path: Path, version: int) -> int:
+    found: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if found > version:
+        raise UserError(f"{path} has format {found}, from a newer Exergon; upgrade to open it")
+    if found < 0:
+        raise damage("its repair is not finished")
+    return found
+
+
+def _upgrade(connection: sqlite3.Connection, schema: str | Upgrade, found: int, version: int) -> None:
+    if found == 0:
+        connection.executescript("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL")
+    if found < version:
+        with transaction(connection):
+            if isinstance(schema, str):
+                connection.execute(schema)
+            else:
+                schema(connection, found)
+            connection.execute(f"PRAGMA user_version = {version}")
+
+
 @contextlib.contextmanager
 def transaction(connection: sqlite3.Connection, *, write: bool = True) -> Iterator[None]:
     """All or nothing, or one steady view for a reader. An inner block joins the outer one."""
     if connection.in_transaction:
         yield
         return
-    connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+    is_shared_write = write and isinstance(connection, _SharedConnection)
+    with sole_writer(connection.folder) if is_shared_write else contextlib.nullcontext():  # type: ignore[attr-defined]
+        connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+        try:
+            yield
+            connection.commit()
+        except BaseException:
+            connection.rollback()
+            raise
+
+
+def damage(cause: object) -> sqlite3.DatabaseError:
+    """For damage that SQLite cannot see."""
+    error = sqlite3.DatabaseError(str(cause))
+    error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+    return error
+
+
+@contextlib.contextmanager
+def decoding() -> Iterator[None]:
+    """What we stored and cannot decode is damaged."""
     try:
         yield
-        connection.commit()
-    except BaseException:
-        connection.rollback()
-        raise
+    except (ValueError, zlib.error, msgspec.DecodeError) as error:
+        raise damage(f"a stored value cannot be read ({error})") from None
 
 
 def is_damage(error: BaseException) -> bool:

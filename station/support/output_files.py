@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from station.support.errors import UserError, reason
+from station.support.folders import sync
 
 
 @contextlib.contextmanager
-def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[BinaryIO]:
-    """Refuses to replace one of `inputs`, a station file, or a file of an archive."""
+def whole_file(path: Path, inputs: Iterable[Path] = (), *, durable: bool = False) -> Iterator[BinaryIO]:
+    """Refuses to replace one of `inputs`, a station file, or a file of an archive. `durable` syncs it first."""
     if path.exists():
         is_day = path.resolve().parent.parent.name == "archive" and path.suffix == ".parquet"
         is_ours = is_day or path.suffix in (".toml", ".sqlite", ".sqlite-wal", ".sqlite-shm")
@@ -25,7 +26,11 @@ def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[BinaryIO]:
         try:
             with unfinished.open("wb") as file:
                 yield file
+            if durable:
+                sync(unfinished)
             unfinished.replace(path.resolve())
+            if durable:
+                sync(path.resolve().parent)
         finally:
             unfinished.unlink(missing_ok=True)
     except OSError as error:

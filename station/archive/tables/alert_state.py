@@ -1,6 +1,7 @@
 """What alerting keeps besides the alerts: users' choices, and the state of each rule, now and at checkpoints."""
 
 import sqlite3
+import zlib
 from typing import NamedTuple
 
 import msgspec
@@ -9,6 +10,7 @@ from msgspec import Struct
 from station.archive.tables.alerts import Alert
 from station.archive.tables.state import StateKey
 from station.settings.schema import RuleSettings
+from station.support.database import decoding
 
 TRACKER_KEY = "alerts head"
 
@@ -36,8 +38,13 @@ EngineState = dict[str, WatchState]  # by `Alert.key`
 class TrackerState(Struct):
     cursor: int = 0  # every record before this time has been judged
     newest: int = 0  # one past the greatest time that has arrived
-    late: tuple[int, int] | None = None  # the period of records that came after the cursor had passed them
+    late_periods: list[tuple[int, int]] = []  # those that have changed since the cursor passed them, in order
     watches: EngineState = msgspec.field(default_factory=dict, name="state")
+    late: tuple[int, int] | None = None  # format 1 had one period for all
+
+    def __post_init__(self) -> None:
+        if self.late:
+            self.late_periods, self.late = [self.late], None
 
 
 class Checkpoint(NamedTuple):
@@ -56,13 +63,16 @@ class AlertState:
         self.recent_notices = StateKey[list[tuple[str, int]]](db, "told", list[tuple[str, int]], list)
 
     def add_checkpoint(self, station: str, checkpoint: Checkpoint) -> None:
-        row = (station, checkpoint.time, msgspec.msgpack.encode(checkpoint.watches))
+        row = (station, checkpoint.time, zlib.compress(msgspec.msgpack.encode(checkpoint.watches), 1))
         self._db.execute("REPLACE INTO alert_checkpoints VALUES (?, ?, ?)", row)
 
     def last_checkpoint(self, station: str, up_to: int) -> Checkpoint | None:
         query = "SELECT time, state FROM alert_checkpoints WHERE station = ? AND time <= ? ORDER BY time DESC LIMIT 1"
         row = self._db.execute(query, (station, up_to)).fetchone()
-        return Checkpoint(row[0], msgspec.msgpack.decode(row[1], type=EngineState)) if row else None
+        with decoding():
+            return (
+                Checkpoint(row[0], msgspec.msgpack.decode(zlib.decompress(row[1]), type=EngineState)) if row else None
+            )
 
     def delete_checkpoints(self, station: str, *, after: int = -1, before: int) -> None:
         query = "DELETE FROM alert_checkpoints WHERE station = ? AND time > ? AND time < ?"

@@ -46,6 +46,15 @@ class Positions:
         self._arrival(follower).put(station, position.arrival)
         self._revision(follower).put(station, (position.revision, position.revised_until))
 
+    def furthest(self, station: str | None = None) -> Position:
+        """The highest arrival and revision that any follower has passed, in one station or in any."""
+        query = (
+            "SELECT coalesce(max(json_extract(value, ?1)), 0) FROM state"
+            " WHERE key LIKE ?2 AND key NOT LIKE 'position alerts to %' AND station = coalesce(?3, station)"
+        )
+        keys = (("$", "position %"), ("$[0]", "revision %"))
+        return Position(*(self._db.execute(query, (*key, station)).fetchone()[0] for key in keys))
+
     def alerts_written(self, follower: str) -> StateKey[int]:
         """The number of the last change to an alert that an InfluxDB writer has written."""
         return self._arrival(f"alerts to {follower}")

@@ -35,9 +35,10 @@ class RollupRows:
         )
         return [RollupRow(*row) for row in self._db.execute(query, (station, step, start, end))]
 
-    def starts(self, station: str, step: int) -> list[int]:
-        query = "SELECT start FROM rollups WHERE station = ? AND step = ?"
-        return [start for (start,) in self._db.execute(query, (station, step))]
+    def starts(self, station: str, step: int, start: int = -times.DAY, end: int = times.END_OF_TIME) -> list[int]:
+        query = "SELECT start FROM rollups WHERE station = ? AND step = ? AND start >= ? AND start < ?"
+        return [found for (found,) in self._db.execute(query, (station, step, start, end))]
 
-    def delete(self, station: str, step: int, before: int = times.END_OF_TIME) -> None:
-        self._db.execute("DELETE FROM rollups WHERE station = ? AND step = ? AND start < ?", (station, step, before))
+    def delete(self, station: str, step: int, start: int = -times.DAY, end: int = times.END_OF_TIME) -> None:
+        query = "DELETE FROM rollups WHERE station = ? AND step = ? AND start >= ? AND start < ?"
+        self._db.execute(query, (station, step, start, end))

@@ -1,8 +1,12 @@
 """The archive's SQLite tables. docs/architecture.md describes the format."""
 
-FORMAT_VERSION = 1
+from typing import NamedTuple
 
-SCHEMA = """
+FORMAT_VERSION = 2
+LONG_INTERVAL = 6 * 3600  # seconds; a record with a longer one can reach further than results otherwise look back
+
+# A repair finds the tables by the order in which they were made. So a new format only adds to the end.
+_FORMAT_1 = """
 CREATE TABLE IF NOT EXISTS stations (
     id TEXT PRIMARY KEY,
     last_arrival INTEGER NOT NULL DEFAULT 0,
@@ -76,3 +80,62 @@ CREATE TABLE IF NOT EXISTS state (
     PRIMARY KEY (station, key)
 ) WITHOUT ROWID
 """
+
+
+class Copied(NamedTuple):
+    key: tuple[str, ...]
+    columns: tuple[str, ...]  # all of them, in order
+    condition: str = "1"  # on the row `new`
+
+
+# What cannot be worked out again is kept twice, so that no one damaged page loses it.
+COPIED = {
+    "columns": Copied(("station", "kind", "position"), ("station", "kind", "position", "name")),
+    "plants": Copied(("station", "since"), ("station", "since", "settings")),
+    "sessions": Copied(("station", "name"), ("station", "name", "start", "end", "notes")),
+    "alerts": Copied(
+        ("id",), ("id", "station", "start", "end", "body", "revision", "withdrawn", "acknowledged", "published", "told")
+    ),
+    "state": Copied(
+        ("station", "key"), ("station", "key", "value"), "new.key IN ('rules', 'baseline', 'silenced', 'replay')"
+    ),
+    "expired_days": Copied(("station", "day"), ("station", "day")),
+}
+_KEY_TYPES = dict.fromkeys(("id", "position", "since", "day"), "INTEGER")
+
+
+def _copy_of(table: str, copied: Copied) -> list[str]:
+    def delete(row: str) -> str:
+        return f"DELETE FROM {table}_copy WHERE {' AND '.join(f'{name} = {row}.{name}' for name in copied.key)};"
+
+    insert = f"INSERT INTO {table}_copy VALUES ({', '.join(f'new.{name}' for name in copied.columns)});"
+    # A key of the same type as the original's, or SQLite could not use it to find the row.
+    typed = ", ".join(
+        f"{name} {_KEY_TYPES.get(name, 'TEXT')}" if name in copied.key else name for name in copied.columns
+    )
+    trigger, when = f"CREATE TRIGGER {table}_{{0}} AFTER {{0}} ON {table}", f"WHEN {copied.condition}"
+    return [
+        f"CREATE TABLE {table}_copy ({typed}, PRIMARY KEY ({', '.join(copied.key)})) WITHOUT ROWID",
+        f"{trigger.format('insert')} {when} BEGIN {delete('new')} {insert} END",
+        f"{trigger.format('update')} {when} BEGIN {delete('old')} {insert} END",
+        f"{trigger.format('delete')} BEGIN {delete('old')} END",
+    ]
+
+
+ADDED_IN_FORMAT_2 = [
+    "ALTER TABLE stations ADD COLUMN trusted_time INTEGER",
+    "ALTER TABLE records ADD COLUMN checksum INTEGER",
+    "ALTER TABLE closed_days ADD COLUMN reach INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE closed_days ADD COLUMN settings TEXT NOT NULL DEFAULT ''",
+    "ALTER TABLE revisions ADD COLUMN only_sums INTEGER NOT NULL DEFAULT 0",
+    f"CREATE INDEX long_records ON records (station, time) WHERE interval > {LONG_INTERVAL}",
+    "CREATE TABLE expired_days (station TEXT, day INTEGER, PRIMARY KEY (station, day)) WITHOUT ROWID",
+    "CREATE TABLE margins (station TEXT, day INTEGER, reach INTEGER NOT NULL, records BLOB NOT NULL,"
+    " PRIMARY KEY (station, day))",
+    *(statement for table, copied in COPIED.items() for statement in _copy_of(table, copied)),
+]
+
+
+def statements(version: int) -> list[str]:
+    """Those that make an empty archive of that format."""
+    return _FORMAT_1.split(";") + (ADDED_IN_FORMAT_2 if version > 1 else [])

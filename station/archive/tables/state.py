@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from station.mqtt.payloads import Status
+from station.support.database import decoding
 
 T = TypeVar("T")
 
@@ -20,17 +21,18 @@ class StateKey(Generic[T]):
     def __init__(self, db: sqlite3.Connection, key: str, kind: Any, default: Callable[[], T]) -> None:
         self._db, self._key, self._kind, self._default = db, key, kind, default
 
-    def text(self, station: str) -> str | None:
+    def text(self, station: str) -> bytes | None:
         """As it is stored, which is a cheap way to see whether it has changed."""
-        query = "SELECT value FROM state WHERE station = ? AND key = ?"
+        query = "SELECT CAST(value AS BLOB) FROM state WHERE station = ? AND key = ?"
         row = self._db.execute(query, (station, self._key)).fetchone()
         return row[0] if row else None
 
     def get(self, station: str) -> T:
         text = self.text(station)
-        if text is None or text == "null":
+        if text is None or text == b"null":
             return self._default()
-        value: T = msgspec.json.decode(text, type=self._kind)
+        with decoding():
+            value: T = msgspec.json.decode(text, type=self._kind)
         return value
 
     def put(self, station: str, value: T) -> None:
@@ -58,6 +60,14 @@ class Repair(Struct):
     kept_as: str
 
 
+class Meter(Struct):
+    """Energy totals that only move as a meter's would, in kWh by power."""
+
+    since: int  # the quarter hour from which live energy is added to `base`
+    base: dict[str, float]
+    shown: dict[str, float]
+
+
 class State:
     """What the services note of their own work."""
 
@@ -66,5 +76,4 @@ class State:
         self.refusals = StateKey[Refusals](db, "refusals", Refusals, Refusals)
         self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
         self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
-        # From the first day whose raw records retention has deleted, to the end of the last.
-        self.expired_period = StateKey[tuple[int, int] | None](db, "expired", tuple[int, int], lambda: None)
+        self.meter = StateKey[Meter | None](db, "meter", Meter, lambda: None)

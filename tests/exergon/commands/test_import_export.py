@@ -75,7 +75,7 @@ def test_an_import_that_fails_midway_leaves_nothing_behind(tmp_path):
     archive = Archive(tmp_path)
     store(archive, frame_of({"load_power": 5}))
     with pytest.raises(OSError, match="full"):
-        import_frames(archive, "roof", frames(), 200)
+        import_frames(archive, "roof", frames())
     everything = archive.read("roof", 0, times.END_OF_TIME)
     assert [everything.values_at(row) for row in range(len(everything))] == [{"load_power": 5}]
     assert archive.channels.names("roof") == ["load_power"] and len(list(tmp_path.glob("archive/roof/**/*"))) == 1
@@ -91,9 +91,9 @@ async def test_a_file_fills_a_gap_in_live_data_without_counting_any_time_twice(t
         yield frame_of({"pv_power": 0}, start=JUNE + times.DAY)
         store(archive, frame_of({"pv_power": 1800}, step=2, start=JUNE + times.HOUR), "live, meanwhile")
 
-    assert import_frames(archive, "roof", frames(), 61).added == 31
+    assert import_frames(archive, "roof", frames()).added == 31
     await process(tmp_path)
-    assert list(daily_kwh(archive).values()) == pytest.approx([0.601, 0])
+    assert list(daily_kwh(archive).values()) == pytest.approx([(600 * 3627.7 + 1800 * 2) / 3.6e6, 0])
 
 
 def test_exports_in_each_format_with_units_flags_and_steps(tmp_path, run):
@@ -143,7 +143,8 @@ def test_reprocess_corrects_a_period_everywhere_and_keeps_the_raw_readings(tmp_p
     assert table["poa_irradiance_raw"][1:3].tolist() == [60, 60]
     assert [row["pv_energy_efficiency"] for row in rows] == [0.125, None, None, 0.125]
     assert table["settings"].tolist() == [row["settings"] for row in rows] and table["settings"].nunique() == 2
-    assert list(daily_kwh(archive, "pv_expected_power").values()) == pytest.approx([1.08, 0.54, 0.54, 1.08])
+    # Each record stands from noon to noon, for 1.08 kWh or half of that.
+    assert list(daily_kwh(archive, "pv_expected_power").values()) == pytest.approx([0.54, 0.81, 0.54, 0.81, 0.54])
     assert table["settings"][1] in run("reprocess", "--list")
 
 

@@ -66,7 +66,7 @@ def test_a_repair_that_sums_the_rollups_again_leaves_the_alerts_where_they_are(t
     hub.add([9, 9, 9], ending=1)
     hub.archive.close()
     ruin(tmp_path, "rollups")
-    hub.archive = open_for_recording(tmp_path, ["roof"])
+    hub.archive = open_for_recording(tmp_path)
     assert last_repair(hub.archive) and hub.archive.positions.get("roof", ALERTS).arrival == 3
     assert hub.add([9]) == [] and hub.history() == [(3, None)]
 

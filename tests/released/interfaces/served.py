@@ -81,7 +81,7 @@ def _ask(url, method, body):
 def running_hub(folder):
     """It has had a repair, a backlog, and past and active alerts, so that its answers have all their parts."""
     (folder / "archive.sqlite").write_bytes(b"junk" * 2000)
-    open_for_recording(folder, ["roof"]).close()
+    open_for_recording(folder).close()
     record_a_morning(folder).close()
     asyncio.run(process(folder, WIRED))
     after_a_clock_step = {"time": ["doubtful_clock"]}

@@ -18,7 +18,7 @@ async def test_damage_inside_the_database_costs_only_the_ruined_table(tmp_path, 
     await process(tmp_path)
     archive.close()
     ruin(tmp_path, table)
-    archive = open_for_recording(tmp_path, ["roof"])
+    archive = open_for_recording(tmp_path)
     store(archive, frame_of({"pv_power": [60] * 60}, start=JUNE + 2 * times.DAY), "new")
     await process(tmp_path)
     assert len(archive.read("roof", 0, times.END_OF_TIME)) == (120 if table == "records" else 180)

@@ -1,3 +1,4 @@
+import contextlib
 import sqlite3
 import tempfile
 from pathlib import Path
@@ -96,7 +97,7 @@ def test_a_damaged_database_is_set_aside_and_closed_days_are_found_again(tmp_pat
     close_day(archive, "roof", DAY)
     archive.close()
     database_path(tmp_path).write_bytes(b"junk" * 2000)
-    archive = open_for_recording(tmp_path, ["roof"])
+    archive = open_for_recording(tmp_path)
     assert store(archive, frame_of({"x": [1, 2, 3]})).added == 1
     assert everything(archive).values["x"].tolist() == [1, 2, 3]
     assert list(tmp_path.glob("archive.sqlite.damaged-*"))
@@ -108,7 +109,8 @@ def test_a_ruined_first_page_costs_no_record(tmp_path):
     archive.close()
     with database_path(tmp_path).open("r+b") as file:
         file.write(b"junk" * 1024)
-    assert everything(open_for_recording(tmp_path, ["roof"])).values["x"].tolist() == list(range(3000))
+    with contextlib.closing(open_for_recording(tmp_path)) as repaired:
+        assert everything(repaired).values["x"].tolist() == list(range(3000))
     assert any(path.read_bytes().startswith(b"junk") for path in tmp_path.glob("archive.sqlite.damaged-*"))
 
 
@@ -128,13 +130,7 @@ def test_a_damaged_day_is_set_aside_and_never_read_as_numbers(tmp_path):
 def test_an_archive_from_a_newer_release_is_left_alone(tmp_path):
     sqlite3.connect(database_path(tmp_path)).execute("PRAGMA user_version = 99")
     with pytest.raises(UserError, match="newer Exergon"):
-        open_for_recording(tmp_path, ["roof"])
-
-
-def test_a_plain_record_stands_for_its_step_but_never_for_a_gap(tmp_path):
-    archive = Archive(tmp_path)
-    append(archive, "roof", [Record(JUNE + 1000 * s, {"x": 1}) for s in (0, 60, 120, 181, 240, 2000, 2060)], 1)
-    assert everything(archive).interval.tolist() == [1, 1, 60, 61, 59, 60, 60]
+        open_for_recording(tmp_path)
 
 
 def test_the_latest_record_is_the_live_one_even_after_the_clock_steps_back(tmp_path):
@@ -147,5 +143,6 @@ def test_the_latest_record_is_the_live_one_even_after_the_clock_steps_back(tmp_p
 
 def test_copies_of_a_damaged_file_made_in_one_millisecond_are_all_kept(tmp_path, monkeypatch):
     monkeypatch.setattr("station.support.database.time_ns", lambda: JUNE * 1_000_000)
-    test_a_ruined_first_page_costs_no_record(tmp_path)
+    for _ in range(2):
+        test_a_ruined_first_page_costs_no_record(tmp_path)
     assert len(list(tmp_path.glob("archive.sqlite.damaged-*[0-9]"))) == 2

@@ -1,0 +1,109 @@
+"""Which results new arrivals change.
+
+A record changes its own span. It can also end or lengthen the spans of those before it, and change the flags of those
+after it. Spans are found with and without the new records, and compared.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from processing.derive.pipeline import slow_channels
+from processing.derive.reader import ResultReader
+from station.readings import times
+from station.readings.flags import ORIGIN
+from station.readings.frame import Integers
+from station.readings.spans import SlowChannels, Spans, look_back, spans_of, still_needed
+from station.readings.stored import StoredRecords, in_sequence
+from station.readings.timeline import step_class, timeline_of
+
+
+class Change(NamedTuple):
+    start: int  # of the first row that is new or different
+    end: int
+    last_arrival_time: int
+    alters_earlier: bool  # whether results that earlier arrivals gave may be different now
+
+
+def changes_of(reader: ResultReader, after: int, count: int) -> list[Change]:
+    """Those of the `count` arrivals that follow `after`, in time order and apart from each other."""
+    archive, id = reader.archive, reader.station.id
+    found = []
+    with archive.reading():
+        history, moments = reader.settings_history(), archive.arrivals(id, after, count)
+        slow = slow_channels(history)
+        for run in np.split(moments, np.flatnonzero(np.diff(moments // times.DAY)) + 1) if len(moments) else ():
+            first, last = int(run[0]), int(run[-1])
+            past = reader.past(first, history)
+            since = archive.with_margins(id, past.until, last + look_back(slow), through=after + count)
+            earlier = in_sequence([past.records, since.between(past.until, first)])
+            earlier = earlier.take(earlier.frame.arrival <= after + count)
+            later = since.between(first, times.END_OF_TIME)
+            found.append(_change(still_needed(earlier, slow, first), later, slow, after, last))
+    if found:
+        reader.pasts.forget_after(min(change.start for change in found))
+    return _joined(found)
+
+
+def _follows_on(earlier: StoredRecords, later: StoredRecords, after: int) -> bool:
+    """Whether the new records just carry one polled stream on, tick by tick, as nearly all do."""
+    both = in_sequence([earlier.take(slice(-1, None)), later])
+    frame = both.frame
+    return bool(
+        len(earlier)
+        and (later.frame.arrival > after).all()
+        and (both.stream == both.stream[0]).all()
+        and (frame.interval == frame.interval[0]).all()
+        and (frame.end[:-1] == frame.time[1:]).all()
+        and frame.interval[0] > 0
+        and not earlier.frame.is_flagged("time", ORIGIN).any()
+        and not frame.is_flagged("time", ORIGIN).any()
+        and (earlier.stream == both.stream[0]).all()
+    )
+
+
+def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, after: int, last: int) -> Change:
+    first, records = int(later.frame.time[0]) if len(later) else last, in_sequence([earlier, later])
+    if _follows_on(earlier, later, after):
+        held = times.SECOND * max((seconds for _, one in slow for seconds in one.values()), default=0)
+        return Change(first, max(int(later.frame.end[-1]), last + round(held)), last, alters_earlier=False)
+    is_old = records.frame.arrival <= after
+    now, old = spans_of(records, slow), records.take(is_old)
+    end = max([last + 1, *(int(spans.end[spans.start >= first].max(initial=0)) for spans in now)])
+    altered = first
+    for before, rows, spans in _pairs(spans_of(old, slow), now, np.flatnonzero(is_old)):
+        if (differs := before.end != spans.end[rows]).any():
+            ends = np.stack([before.end[differs], spans.end[rows][differs]])
+            altered, end = min(altered, int(ends.min()) - 1), max(end, int(ends.max()))
+        has_rivals = len(set(spans.stream.tolist())) > 1 or spans.is_imported.any()
+        if has_rivals and (reranked := step_class(before.step) != step_class(spans.step[rows])).any():
+            altered = min(altered, int(before.start[reranked].min()))
+    # The row in which the change falls is cut short or lengthened, so it changes from its start.
+    rows_before = timeline_of(old.between(0, first), slow).frame
+    around = rows_before.time[(rows_before.time <= altered) & (rows_before.end > altered)]
+    alters_earlier = bool((rows_before.end > altered).any() or is_old[len(earlier) :].any())
+    return Change(int(around.min(initial=altered)), end, last, alters_earlier)
+
+
+def _pairs(before: list[Spans], now: list[Spans], old_rows: Integers) -> Iterable[tuple[Spans, Integers, Spans]]:
+    """For each channel: its old values' spans as they were, their places among its spans now, and those."""
+    by_name = {name: spans for spans in now for name in spans.names or [""]}
+    pairs = {
+        (id(old), id(new)): (old, new) for old in before for name in old.names or [""] if (new := by_name.get(name))
+    }
+    for old, new in pairs.values():
+        # Evenly spaced records are one group, in which some rows have no value of a channel.
+        is_shared = np.isin(old_rows[old.rows], new.rows)
+        shared = old.take(is_shared)
+        yield shared, np.searchsorted(new.rows, old_rows[shared.rows]), new
+
+
+def _joined(changes: list[Change]) -> list[Change]:
+    joined: list[Change] = []
+    for change in sorted(changes):
+        if joined and change.start < joined[-1].end:
+            joined[-1] = Change._make([joined[-1].start, *map(max, joined[-1][1:], change[1:])])
+        else:
+            joined.append(change)
+    return joined

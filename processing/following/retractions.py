@@ -1,0 +1,50 @@
+"""Finding where new arrivals take back a result that earlier ones gave, such as an imported value that now yields."""
+
+import numpy as np
+
+from processing.derive.reader import ResultReader
+from processing.totals.fresh_sums import by_minute
+from processing.totals.rollup import WEIGHT
+from station.readings import times
+from station.readings.frame import Frame, Integers, Mask
+from station.readings.times import QUARTER_HOUR
+
+_MOST_ROWS_OF_ONE_TIME = 1 << 20
+
+# Keys in rising order, the time of each, and by quantity whether each has a value.
+_Points = tuple[Integers, Integers, dict[str, Mask]]
+
+
+def _readings(results: Frame) -> _Points:
+    repeat = np.arange(len(results)) - np.searchsorted(results.time, results.time)
+    present = {name: np.isfinite(column) for name, column in results.values.items()}
+    return results.time * _MOST_ROWS_OF_ONE_TIME + repeat, results.time, present
+
+
+def _minutes(results: Frame) -> _Points:
+    minutes = by_minute(results)
+    return minutes.start, minutes.start, {name: minutes.layer(name, WEIGHT) > 0 for name in minutes.names}
+
+
+def _gone(before: _Points, now: _Points) -> Integers:
+    """The times of the points that have lost a value."""
+    (old_keys, time, old), (keys, _, new) = before, now
+    shared = np.isin(old_keys, keys)
+    at, has_lost = np.searchsorted(keys, old_keys[shared]), ~shared
+    for name, had in old.items():
+        has_lost[shared] |= had[shared] & ~new[name][at] if name in new else had[shared]
+    return time[has_lost]
+
+
+def retracted_period(reader: ResultReader, start: int, end: int, after: int) -> tuple[int, int] | None:
+    """The whole quarter hours in which a reading or a minute lacks something that it had up to `after`."""
+    first, last = times.round_down(start, QUARTER_HOUR), times.round_up(end, QUARTER_HOUR)
+    with reader.archive.reading():
+        readings = [reader.between(start, end, held=False, uncertainty=False, as_of=as_of) for as_of in (after, None)]
+        minutes = [reader.covering(start, last, uncertainty=False, as_of=as_of) for as_of in (after, None)]
+    gone = np.concatenate([_gone(*map(_readings, readings)), _gone(*map(_minutes, minutes))])
+    if not len(gone):
+        return None
+    return max(first, times.round_down(int(gone.min()), QUARTER_HOUR)), times.round_up(
+        int(gone.max()) + 1, QUARTER_HOUR
+    )

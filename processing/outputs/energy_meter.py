@@ -1,0 +1,76 @@
+"""Energy totals that move as a meter's do, for programs that take each change of a total as energy made just then.
+
+A total begins at what the archive holds, and from then on follows live energy only: a file adds nothing. What comes
+late, or is corrected, is made up for little by little.
+"""
+
+from time import monotonic
+
+import numpy as np
+
+from processing.totals import rollup_store
+from processing.totals.rollup import HIGH, LOW, METERED, WEIGHT, Rollups, imported_column, joined
+from processing.totals.rollup_store import LOCAL_DAY, QUARTER
+from station.archive import Archive, Meter
+from station.readings import times
+from station.settings.schema import Station
+
+_PAST_DAYS_EVERY = 600.0
+_CATCHING_UP = 2.0  # times the highest power that there has been
+_LONGEST_STEP = 60.0  # seconds of that in one reading
+_WATT_SECONDS_PER_KWH = 3.6e6
+
+
+def _kwh(whole: Rollups, name: str) -> float:
+    return float(np.nan_to_num(whole.energy_kwh(name)[0]))
+
+
+def _live_kwh(whole: Rollups, power: str) -> float:
+    return _kwh(whole, power) - _kwh(whole, imported_column(power))
+
+
+class EnergyMeter:
+    def __init__(self, archive: Archive, station: Station, read_every: float) -> None:
+        self._archive, self._station = archive, station
+        self._read_at = monotonic() - read_every
+        self._past, self._past_period, self._past_summed_at = joined([]), (0, 0), 0.0
+
+    def _days(self, start: int, end: int = times.END_OF_TIME) -> Rollups:
+        return rollup_store.load(self._archive, self._station.id, LOCAL_DAY, start, end)
+
+    def _since(self, since: int) -> Rollups:
+        """As one period. All but the last two days are summed only now and then."""
+        zone = self._station.zone
+        first_midnight = times.local_day(since, zone)[1]
+        yesterday = max(first_midnight, times.local_day(times.now() - times.DAY, zone)[0])
+        if self._past_period != (first_midnight, yesterday) or monotonic() > self._past_summed_at + _PAST_DAYS_EVERY:
+            self._past = self._days(first_midnight, yesterday).whole()
+            self._past_period, self._past_summed_at = (first_midnight, yesterday), monotonic()
+        first_day = rollup_store.load(self._archive, self._station.id, QUARTER, since, first_midnight)
+        return joined([first_day, self._past, self._days(yesterday)]).whole()
+
+    def _started(self, shown: dict[str, float] | None) -> Meter:
+        if shown is None:
+            lifetime = self._days(-times.DAY).whole()
+            shown = {power: _kwh(lifetime, power) for power in METERED if lifetime.layer(power, WEIGHT)[0]}
+        since = times.round_down(times.now(), QUARTER)
+        counted = self._since(since)
+        return Meter(since, {power: total - _live_kwh(counted, power) for power, total in shown.items()}, shown)
+
+    def read(self) -> dict[str, float]:
+        """In kWh, by power."""
+        with self._archive.reading():
+            meter = stored = self._archive.state.meter.get(self._station.id)
+            if meter is None or meter.since > times.latest_possible():  # or it was started by a clock that was ahead
+                meter = self._started(meter.shown if meter else None)
+            counted = self._since(meter.since)
+        seconds, self._read_at = min(monotonic() - self._read_at, _LONGEST_STEP), monotonic()
+        shown = dict(meter.shown)
+        for power in (power for power in METERED if counted.layer(power, WEIGHT)[0]):
+            peak = max(abs(float(counted.layer(power, extreme)[0])) for extreme in (LOW, HIGH))
+            most, before = _CATCHING_UP * peak * seconds / _WATT_SECONDS_PER_KWH, shown.get(power, 0.0)
+            due = meter.base.get(power, 0.0) + _live_kwh(counted, power)
+            shown[power] = min(max(due, before - most), before + most)
+        if (meter := Meter(meter.since, meter.base, shown)) != stored:
+            self._archive.state.meter.put(self._station.id, meter)
+        return shown

@@ -1,0 +1,63 @@
+"""The sums of days whose raw records are gone, which nothing may undo.
+
+Records can still come for such a day, and there is no telling which moments the deleted ones covered. So in each
+quarter hour, each quantity keeps whichever sum covers more. That fills gaps and adds channels, and never counts a
+moment twice.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from processing.totals.rollup import (
+    FLAGS,
+    METERED,
+    RECORDS,
+    TOTAL,
+    WEIGHT,
+    Rollups,
+    imported_column,
+    joined,
+)
+from station.readings.flags import ESTIMATED
+from station.readings.quantities import TOTALS
+from station.readings.times import QUARTER_HOUR, SECOND
+
+_MORE = 1.0001  # stored sums have seven digits
+
+
+def with_expired_sums(fresh: Rollups, kept: Rollups) -> Rollups:
+    """Both are quarter hours. `fresh` is from the raw records that there are, and `kept` was stored."""
+    if not len(kept):
+        return fresh
+    both = joined([kept, fresh])
+    start, place = np.unique(both.start, return_inverse=True)
+    first, last = np.zeros(len(start), np.int64), np.zeros(len(start), np.int64)
+    first[place[::-1]], last[place] = np.arange(len(both))[::-1], np.arange(len(both))
+    old, new, column = both.sums[first], both.sums[last], {name: n for n, name in enumerate(both.names)}
+    covers_more = new[:, :, WEIGHT] > _MORE * old[:, :, WEIGHT]
+    covers_more[:, column[RECORDS]] = new[:, column[RECORDS], TOTAL] > _MORE * old[:, column[RECORDS], TOTAL]
+    for power in METERED:
+        if imported_column(power) in column:
+            covers_more[:, column[imported_column(power)]] = covers_more[:, column[power]]
+    sums = np.where(covers_more[:, :, None], new, old)
+    for total in TOTALS.keys() & column.keys():
+        parts = [column[part] for part in TOTALS[total] if part in column]
+        changed = covers_more[:, parts].any(axis=1)
+        sums[changed, column[total], TOTAL] = sums[changed][:, parts, TOTAL].sum(axis=1)
+    bins = both.bins
+    if bins is not None:
+        bins = np.where((bins[last].sum(axis=1) > _MORE * bins[first].sum(axis=1))[:, None], bins[last], bins[first])
+    return Rollups(start, both.names, sums, bins)
+
+
+def share_of(quarters: Rollups, start: int, end: int) -> Rollups:
+    """A quarter hour that the period cuts is shared out by time, and flagged as an estimate."""
+    inside = (np.minimum(quarters.start + QUARTER_HOUR, end) - np.maximum(quarters.start, start)) / SECOND
+    share = np.minimum(1, inside / np.maximum(quarters.layer(RECORDS, TOTAL), 1e-9))
+    if not (is_cut := inside < QUARTER_HOUR / SECOND).any():
+        return quarters
+    share, sums = np.where(is_cut, share, 1), quarters.sums.copy()
+    sums[:, :, [TOTAL, WEIGHT]] *= share[:, None, None]
+    sums[is_cut, :, FLAGS] = sums[is_cut, :, FLAGS].astype(np.uint16) | ESTIMATED * (sums[is_cut, :, WEIGHT] > 0)
+    return replace(quarters, sums=sums, bins=None if quarters.bins is None else quarters.bins * share[:, None])
