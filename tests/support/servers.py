@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import getpass
 import itertools
 import json
 import os
@@ -148,14 +149,25 @@ class Exergon(Child):
 
 
 class Mosquitto(Child):
-    def __init__(self, folder, config=None, port=None):
+    def __init__(self, folder, config=None, port=None, acl=None, more=""):
+        """`acl` is the text of its access rules, and `more` is added to its usual settings."""
         self.port = port or free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         path = folder / f"mosquitto-{self.port}.conf"
         usual = f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
         logged = "".join(f"log_type {kind}\n" for kind in ("error", "warning", "notice", "subscribe"))
-        path.write_text(config or usual + logged)
+        self._acl = path.with_suffix(".acl")
+        if acl is not None:
+            self._acl.write_text(acl)
+            more += f"acl_file {self._acl}\n"
+        if more:
+            more += f"user {getpass.getuser()}\n"  # root would become a user who cannot read the test's folder
+        path.write_text(config or usual + logged + more)
         super().__init__(folder, [program("mosquitto"), "-c", path])
+
+    def change_acl(self, acl):
+        self._acl.write_text(acl)
+        self.process.send_signal(signal.SIGHUP)
 
     def publish(self, topic, payload):
         from paho.mqtt import publish
@@ -174,7 +186,7 @@ class Mosquitto(Child):
 
         messages, subscribed, client = [], threading.Event(), Client(CallbackAPIVersion.VERSION2)
         client.on_message = lambda _client, _data, message: messages.append(
-            (message.topic, json.loads(message.payload))
+            (message.topic, json.loads(message.payload or "null"))
         )
         client.on_subscribe = lambda *_: subscribed.set()
         client.connect("127.0.0.1", self.port)
