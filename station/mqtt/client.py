@@ -6,12 +6,15 @@ import logging
 import secrets
 import socket
 import ssl
-from collections.abc import AsyncIterator, Callable, Mapping
+import struct
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from time import monotonic
 from urllib.parse import unquote
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
+from station.mqtt.patience import Patience
 from station.mqtt.payloads import MAX_PACKET_BYTES
 from station.settings.schema import Mqtt
 from station.settings.toml_tables import with_environment
@@ -22,6 +25,8 @@ from station.support.tasks import backoff
 log = logging.getLogger(__name__)
 
 ANSWER_TIMEOUT = 5.0
+RESUBSCRIBE_EVERY = 30.0
+_LONGEST_PUBLISH = 30.0
 _KEEPALIVE = 15
 _READ_BYTES = 64 << 10
 
@@ -49,7 +54,9 @@ class Broker:
             raise UserError("mqtt.ca_file is set, but mqtt.url does not use TLS; begin it with mqtts://")
 
     @contextlib.asynccontextmanager
-    async def connect(self, role: str, will: tuple[str, bytes] | None = None) -> AsyncIterator[aiomqtt.Client]:
+    async def connect(
+        self, role: str, will: tuple[str, bytes] | None = None, *, version_5: bool = False
+    ) -> AsyncIterator[aiomqtt.Client]:
         # A client that failed once keeps failing, so each attempt has a new one.
         client = aiomqtt.Client(
             self._host,
@@ -58,6 +65,7 @@ class Broker:
             username=self._username,
             password=self._password,
             tls_context=self._tls,
+            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
             will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
             timeout=ANSWER_TIMEOUT,
             keepalive=_KEEPALIVE,
@@ -83,6 +91,25 @@ def _cut_long_packets(client: aiomqtt.Client) -> None:
         return receive(min(bufsize, _READ_BYTES))
 
     paho._sock_recv = receive_bounded  # type: ignore[method-assign]
+
+
+def _hang_up(client: aiomqtt.Client) -> None:
+    """Discard what is unsent. After a plain close, the kernel would go on filling a slow link with it."""
+    if isinstance(connected := client._client.socket(), socket.socket):
+        with contextlib.suppress(OSError):
+            connected.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    client._client._sock_close()
+
+
+async def subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> list[str]:
+    """Gives the topics that the broker refuses."""
+    answers = await client.subscribe([(name, 1) for name in topics]) if topics else ()
+    return [name for name, answer in zip(topics, answers, strict=False) if getattr(answer, "is_failure", False)]
+
+
+def refusal(topics: Sequence[str]) -> str:
+    named = ", ".join(topics[:3]) + (f" and {len(topics) - 3} more" if len(topics) > 3 else "")
+    return f"the broker refuses a subscription to {named}; check mqtt.username and the broker's access rules (ACL)"
 
 
 def explain(error: Exception) -> str:
@@ -117,6 +144,8 @@ class Connection:
         self._broken = asyncio.Event()
         self.connected = asyncio.Event()
         self.connections = 0
+        self.problem: str | None = None  # why it is not connected, or does not hear all of its topics
+        self._patience = Patience(ANSWER_TIMEOUT, _LONGEST_PUBLISH)
 
     async def run(self) -> None:
         failures = 0
@@ -125,13 +154,13 @@ class Connection:
                 async with self._broker.connect(self._role, self._will) as client:
                     # With no queue between, a flood is held back by TCP and costs no memory here.
                     client._client.on_message = lambda _client, _data, message: self._take(message)
-                    if self._handlers:
-                        await client.subscribe([(name, 1) for name in self._handlers])
+                    refused = await self._subscribe(client, list(self._handlers))
                     if failures:
                         log.info("%s is connected to the broker at %s", self._role, self._broker.address)
                     failures = 0
-                    await self._serve(client)
+                    await self._serve(client, refused)
             except (aiomqtt.MqttError, OSError) as error:
+                self.problem = f"the broker at {self._broker.address} cannot be used: {explain(error)}"
                 log.warning(
                     "%s cannot use the broker at %s and keeps trying: %s",
                     self._role,
@@ -141,22 +170,39 @@ class Connection:
             failures += 1
             await asyncio.sleep(backoff(failures))
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
+    async def _subscribe(self, client: aiomqtt.Client, topics: list[str]) -> list[str]:
+        refused = await subscribe(client, topics)
+        self.problem = refusal(refused) if refused else None
+        if refused:
+            log.error("%s: %s", self._role, self.problem)
+        return refused
+
+    async def _serve(self, client: aiomqtt.Client, refused: list[str]) -> None:
         self._client = client
         self._broken.clear()
         self.connections += 1
         self.connected.set()
         tasks = [asyncio.create_task(self._until_lost(client)), asyncio.create_task(self._broken.wait())]
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            while True:
+                done, _ = await asyncio.wait(
+                    tasks, timeout=RESUBSCRIBE_EVERY if refused else None, return_when=asyncio.FIRST_COMPLETED
+                )
+                if done:
+                    break
+                # The other topics are served meanwhile, and mended access rules need no restart.
+                refused = await self._subscribe(client, refused)
             for task in done:
                 task.result()
+            _hang_up(client)
             raise aiomqtt.MqttError("it stopped answering")
         finally:
             self._client = None
             self.connected.clear()
             for task in tasks:
                 task.cancel()
+            for answered in client._pending_publishes.values():
+                answered.set()  # or each would wait out its timeout
 
     @staticmethod
     async def _until_lost(client: aiomqtt.Client) -> None:
@@ -174,10 +220,16 @@ class Connection:
         """Whether the broker took the message. That proves nothing about its subscribers."""
         if (client := self._client) is None:
             return False
+        began = monotonic()
         try:
-            await client.publish(topic, payload, qos=qos, retain=retain)
+            await client.publish(topic, payload, qos=qos, retain=retain, timeout=self._patience.seconds)
         except aiomqtt.MqttError:
-            if client is self._client:
+            if client is self._client and not self._broken.is_set():
+                if monotonic() - began >= self._patience.seconds:
+                    self._patience.ran_out()
                 self._broken.set()
             return False
+        if client is not self._client:
+            return False
+        self._patience.answered(monotonic() - began)
         return True
