@@ -12,9 +12,12 @@ from dashboards.web.guard import check_exposure
 from processing.alerts.targets import targets_of
 from processing.outputs.influx_client import Influx, InfluxError
 from station.mqtt.client import Broker, explain
+from station.mqtt.probe import NO_RECEIPT, probe
 from station.settings.schema import InfluxDb, Mqtt, Station
 from station.settings.toml_tables import with_environment
 from station.settings.wiring import MqttBus
+
+_EFFECTS = {"readings": f"{NO_RECEIPT} for live records", "status": "the hub gets no news of daq"}
 
 
 def _report(subject: str, problem: object = None) -> bool:
@@ -60,6 +63,21 @@ async def broker_problem(settings: Mqtt) -> str | None:
         return explain(error)
 
 
+async def _try_receipts(settings: Mqtt, station_id: str) -> bool:
+    subject = "delivery to the recorder"
+    try:
+        cause = await probe(Broker(settings), station_id, also=("readings", "status"))
+    except (aiomqtt.MqttError, OSError) as error:
+        return _report(subject, f"{NO_RECEIPT}: {explain(error)}; check the broker's access rules (ACL) and its log")
+    if cause is None:
+        return _report(f"{subject}: a receipt came")
+    problem = f"{_EFFECTS.get(cause.denied, NO_RECEIPT)}: {cause.text}"
+    if cause.is_fault:
+        return _report(subject, problem)
+    print(f"warning {subject}: {problem}")
+    return True
+
+
 async def _try_influx(settings: InfluxDb) -> bool:
     influx = Influx(settings)
     try:
@@ -79,6 +97,8 @@ async def check_connections(station: Station) -> bool:
         outcomes += await _try_bus(station, name)
     if station.mqtt:
         outcomes.append(_report(f"broker at {Broker(station.mqtt).address}", await broker_problem(station.mqtt)))
+        if outcomes[-1]:
+            outcomes.append(await _try_receipts(station.mqtt, station.id))
     if station.influxdb:
         outcomes.append(await _try_influx(station.influxdb))
     return all(outcomes)

@@ -20,7 +20,7 @@ from station.archive.intake import append
 from station.archive.repair import ask_for_repair_if_damaged, open_for_recording, repair_if_asked
 from station.archive.store import Archive, StorageError
 from station.archive.tables.state import Refusals
-from station.mqtt import payloads
+from station.mqtt import payloads, probe
 from station.mqtt.client import Broker, Connection, Handler
 from station.mqtt.payloads import Malformed, Receipt, Status, station_of, topic
 from station.readings import times
@@ -42,6 +42,7 @@ class _Inbox:
     records: list[Record] = field(default_factory=list)
     size: int = 0  # in values
     live: Record | None = None
+    is_probed: bool = False
     status: Status | None = None
     refusals: Refusals = field(default_factory=Refusals)
 
@@ -102,6 +103,10 @@ class Recorder:
         except Malformed as error:
             self._refuse(topic_name, error)
             return None
+        if probe.is_probe(record):
+            inbox.is_probed = True
+            self._waiting.set()
+            return None
         if (
             record.stream is None
             and record.values
@@ -144,7 +149,7 @@ class Recorder:
             for station, inbox in inboxes.items():
                 for _ in refused[station]:
                     self._refuse(topic(station, "readings"), f"a station can have {MAX_CHANNELS} channels")
-                for receipt in _receipts(inbox.records, refused[station]):
+                for receipt in _receipts(inbox.records, refused[station]) + [probe.RECEIPT] * inbox.is_probed:
                     # A lost receipt costs only a repeat, so the broker is not waited for.
                     await self.connection.publish(topic(station, "receipts"), payloads.encode(receipt), qos=0)
 
