@@ -1,12 +1,13 @@
 """From the journal to MQTT, again and again until the recorder's receipt comes.
 
-A new record is committed to the journal, and the newest is then published at once on `readings`. Whatever is still in
-the journal after RECEIPT_TIMEOUT goes again on `backlog`, one batch at a time. A record stays until its receipt, or
-until the journal is full. While the disk takes no writes, records wait in memory and are sent from there.
+A new record is committed to the journal, and is then published at once on `readings`. Whatever is in the journal, and
+not on its way, goes on `backlog` as fast as `pacing` allows. A record stays until its receipt, or until the journal is
+full. While the disk takes no writes, records wait in memory and are sent from there.
 """
 
 import asyncio
 import logging
+import math
 import sqlite3
 from collections import deque
 from collections.abc import Callable
@@ -14,9 +15,12 @@ from pathlib import Path
 from time import monotonic
 
 from daq.journal import START, Entry, Journal, Key
-from station.mqtt import payloads
+from daq.pacing import MAX_WINDOW, RECEIPT_TIMEOUT, Pacing, covers
+from daq.receipt_watch import ReceiptWatch
+from station.mqtt import payloads, probe
 from station.mqtt.client import Broker, Connection
-from station.mqtt.payloads import DeviceStatus, Malformed, Receipt, Status, topic
+from station.mqtt.payloads import DeviceStatus, Kind, Malformed, Receipt, Status, topic
+from station.mqtt.problem_file import SUFFIX
 from station.readings import times
 from station.readings.records import Record
 from station.settings.schema import Station
@@ -25,14 +29,12 @@ from station.support.tasks import Worker, background, keep_running, wait_for_eve
 
 log = logging.getLogger(__name__)
 
-RECEIPT_TIMEOUT = 3.0
 STATUS_EVERY = 5.0
-_BATCH = 500
+SLOW_STATUS_EVERY = 12.0  # with a slow link's delay, still short of the 20 s at which the page calls it stale
+_LIVE_SECONDS = 3.0  # a record that has waited for longer goes with the backlog
+_MAX_LIVE = 32
+_LIVE_SENDINGS = 4  # that the broker has not taken yet. More would only queue on the link
 _MAX_UNWRITTEN_BYTES = 16 << 20
-
-
-def _covers(receipt: Receipt, key: Key) -> bool:
-    return receipt.stream == key[0] and any(first <= key[1] <= last for first, last in receipt.ranges)
 
 
 class Delivery:
@@ -57,28 +59,32 @@ class Delivery:
             {topic(station.id, "receipts"): self._take_receipt},
             will=(topic(station.id, "status"), payloads.encode(Status(online=False))),
         )
+        self._watch = ReceiptWatch(station.id, broker, self._connection, path.with_suffix(SUFFIX))
+        self._paced = (0, Pacing())
         self._new: list[Entry] = []
+        self._new_live: list[Entry] = []
         self._unwritten: list[Entry] = []  # waiting for a disk that takes them
         self._disk_problem: str | None = None
         self._dropped = 0
         self._receipts: deque[Receipt] = deque(maxlen=10_000)  # heard, and not yet applied to the journal
-        self._live: deque[Entry] = deque(maxlen=1)
-        self._sent_live: dict[Key, float] = {}  # too fresh to send again
-        self._awaited: Key | None = None  # the last record of the backlog batch that is on its way
+        self._live: deque[tuple[Entry, float]] = deque(maxlen=_MAX_LIVE)  # committed, and when
+        self._last_added = -math.inf
         self._commit_lock = asyncio.Lock()
         self._has_new, self._has_live = asyncio.Event(), asyncio.Event()
-        self._batch_receipted = asyncio.Event()  # the receipt for `_awaited` has come
-        self._any_receipt = asyncio.Event()  # which shows that a recorder is there, if a slow one
+        self._has_receipt = asyncio.Event()
 
-    def add(self, record: Record) -> None:
+    def add(self, record: Record, *, is_live: bool = True) -> None:
         assert record.stream is not None
         self._new.append(Entry(record.stream, record.seq, payloads.encode_reading(record)))
+        if is_live:
+            self._new_live.append(self._new[-1])
+        self._last_added = monotonic()
         self._has_new.set()
 
     async def add_all(self, records: list[Record]) -> None:
-        """Returns once they are on the disk."""
+        """Returns once they are on the disk. Only the last is live."""
         for record in records:
-            self.add(record)
+            self.add(record, is_live=record is records[-1])
         await self._commit()
         while self._unwritten:
             await asyncio.sleep(1)
@@ -92,6 +98,7 @@ class Delivery:
                         background(keep_running("the journal", self._write_journal)),
                         background(keep_running("sending", self._send_live)),
                         background(keep_running("resending", self._send_backlog)),
+                        background(keep_running("watching for receipts", self._watch.run)),
                     ):
                         await keep_running("the status", self._send_status)
                 finally:
@@ -101,41 +108,51 @@ class Delivery:
         finally:
             self._worker.close(self._journal.close)
 
+    @property
+    def _pacing(self) -> Pacing:
+        if self._paced[0] != self._connection.connections:
+            self._paced = (self._connection.connections, Pacing())
+        return self._paced[1]
+
     def _take_receipt(self, topic_name: str, payload: bytes) -> None:
         try:
             receipt = payloads.decode(payload, Receipt)
         except Malformed as error:
             log.warning("a message on %s was passed over: %s", topic_name, error)
             return
+        if receipt.stream == probe.STREAM:
+            return
         self._receipts.append(receipt)
-        self._any_receipt.set()
-        if self._awaited and _covers(receipt, self._awaited):
-            self._batch_receipted.set()
+        answered = self._pacing.take_receipt(receipt, monotonic())
+        self._watch.take_receipt(receipt, answers_a_batch=any(not flight.is_live for flight in answered))
+        self._has_receipt.set()
+
+    def _receipted(self) -> int:
+        """How many records the journal has yet to forget."""
+        return sum(last - first + 1 for receipt in self._receipts for first, last in receipt.ranges)
 
     async def _commit(self) -> None:
         """Receipts are applied in the same commit as the next record, which spares an SD card half its writes."""
         async with self._commit_lock:
             new, self._new = self._new, []
+            live, self._new_live = self._new_live, []
             receipts = list(self._receipts)
             self._receipts.clear()
             if not (new or receipts or self._unwritten):
                 return
-            for entry in new:
-                self._sent_live[entry.key] = monotonic()
             try:
                 await asyncio.shield(self._worker.run(self._journal.commit, self._unwritten + new, receipts))
                 self._unwritten, self._disk_problem = [], None
             except sqlite3.Error as error:
                 self._hold_in_memory(new, receipts, error)
-            if new:
-                # Only the newest is live. Any others go with the backlog.
-                self._live.append(new[-1])
+            if live:
+                self._live.extend((entry, monotonic()) for entry in live)
                 self._has_live.set()
 
     def _hold_in_memory(self, new: list[Entry], receipts: list[Receipt], error: Exception) -> None:
         self._disk_problem = f"cannot write the journal ({reason(error)}); records wait in memory"
         log.error("%s: %s", self._path, self._disk_problem)
-        held = [e for e in self._unwritten + new if not any(_covers(receipt, e.key) for receipt in receipts)]
+        held = [e for e in self._unwritten + new if not any(covers(receipt, e.key) for receipt in receipts)]
         room = _MAX_UNWRITTEN_BYTES // len(held[-1].payload) if held else 0
         self._dropped += max(0, len(held) - room)
         self._unwritten = held[-room:]
@@ -146,73 +163,110 @@ class Delivery:
             self._has_new.clear()
             await self._commit()
 
-    async def _send_live(self) -> None:
-        while True:
-            await self._has_live.wait()
-            self._has_live.clear()
-            if self._live:
-                await self._connection.publish(topic(self._id, "readings"), self._live.pop().payload)
+    def _send(self, tasks: asyncio.TaskGroup, kind: Kind, entries: list[Entry]) -> asyncio.Task[None]:
+        """It does not wait for the broker, which would leave a long link idle. The task ends when that has answered."""
+        is_live = kind == "readings"
+        payload = entries[0].payload if is_live else payloads.encode_backlog(entry.payload for entry in entries)
+        flight = self._pacing.send([entry.key for entry in entries], monotonic(), is_live=is_live)
 
-    async def _overdue(self, after: Key, count: int) -> list[Entry]:
-        """Journal entries past `after` that are neither receipted nor just sent."""
+        async def publish() -> None:
+            try:
+                await self._connection.publish(topic(self._id, kind), payload)
+            finally:
+                flight.taken = monotonic()
+
+        return tasks.create_task(publish())
+
+    async def _send_live(self) -> None:
+        room = asyncio.Semaphore(_LIVE_SENDINGS)
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                await self._has_live.wait()
+                await room.acquire()
+                self._has_live.clear()
+                *earlier, (newest, _) = self._live
+                self._live.clear()
+                for entry, committed in earlier:
+                    if monotonic() - committed < _LIVE_SECONDS:
+                        self._send(tasks, "readings", [entry])
+                self._send(tasks, "readings", [newest]).add_done_callback(lambda _: room.release())
+
+    async def _entries_after(self, key: Key, count: int) -> list[Entry]:
         max_bytes = payloads.MAX_PAYLOAD_BYTES - 2
         try:
-            entries = await self._worker.run(self._journal.after, after, count, max_bytes)
+            entries = await self._worker.run(self._journal.after, key, count, max_bytes)
         except sqlite3.Error as error:
             log.error("cannot read the journal %s: %s", self._path, error)
             entries = []
-        if not entries and (held := [entry for entry in self._unwritten if entry.key > after]):
+        if not entries and (held := [entry for entry in self._unwritten if entry.key > key]):
             entries = held[: max(1, min(count, max_bytes // (2 * len(held[0].payload))))]
-        return [
-            entry
-            for entry in entries
-            if entry.key not in self._sent_live and not any(_covers(r, entry.key) for r in self._receipts)
-        ]
+        return entries
+
+    async def _overdue(self, after: Key, count: int) -> list[Entry]:
+        """The next entries past `after` that are neither receipted nor on their way."""
+        async with self._commit_lock:  # in the middle of a commit, a record is neither live nor receipted
+            while entries := await self._entries_after(after, max(count, _MAX_LIVE)):
+                busy = self._pacing.on_their_way() | {entry.key for entry, _ in self._live}
+                if due := [
+                    entry
+                    for entry in entries
+                    if entry.key not in busy and not any(covers(receipt, entry.key) for receipt in self._receipts)
+                ]:
+                    return due[:count]
+                after = entries[-1].key
+        return []
 
     async def _send_backlog(self) -> None:
-        cursor, count = START, _BATCH
-        while True:
-            recent = monotonic() - RECEIPT_TIMEOUT
-            self._sent_live = {key: sent for key, sent in self._sent_live.items() if sent > recent}
-            batch = await self._overdue(cursor, count) if self._connection.connected.is_set() else []
-            if not batch:
-                cursor, count = START, _BATCH
-                await asyncio.sleep(1)
-                if self._receipts and not self._sent_live:
+        """It goes round the journal, so that records which the recorder refuses hold up no others."""
+        cursor, pacing = START, self._pacing
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                self._has_receipt.clear()
+                unheard = self._pacing.give_up(monotonic())
+                # When not even live records get through, the oldest shall be the first once they do.
+                if pacing is not self._pacing or any(flight.is_live for flight in unheard):
+                    cursor, pacing = START, self._pacing
+                if not (count := pacing.batch_size(monotonic())):
+                    await wait_for_event(self._has_receipt, 0.25)
+                    continue
+                batch = await self._overdue(cursor, count) if self._connection.connected.is_set() else []
+                if batch and pacing is self._pacing:
+                    cursor = batch[-1].key
+                    self._send(tasks, "backlog", batch)
+                    self._watch.batch_sent(cursor)
+                    if self._receipted() >= MAX_WINDOW:
+                        await self._commit()
+                    continue
+                cursor, connected = START, self._connection.connected
+                await (asyncio.sleep(1) if connected.is_set() else wait_for_event(connected, 1))
+                if self._receipts and monotonic() - self._last_added > RECEIPT_TIMEOUT:
                     await self._commit()
-                continue
-            self._awaited = batch[-1].key
-            self._batch_receipted.clear()
-            self._any_receipt.clear()
-            payload = payloads.encode_backlog(entry.payload for entry in batch)
-            await self._connection.publish(topic(self._id, "backlog"), payload)
-            if await wait_for_event(self._batch_receipted, RECEIPT_TIMEOUT) or self._any_receipt.is_set():
-                cursor, count = batch[-1].key, _BATCH
-                await self._commit()
-            else:
-                # Nobody is recording: try again with one record at a time, to spare a metered link.
-                cursor, count = START, 1
 
     def _status(self, online: bool) -> bytes:
         awaiting = self._journal.size + len(self._unwritten)
-        receipted = sum(last - first + 1 for receipt in self._receipts for first, last in receipt.ranges)
+        problems = (self._watch.problem, self._disk_problem or self._journal.problem)
         return payloads.encode(
             Status(
                 online=online,
                 time=times.to_datetime(times.now()),
                 devices=self._devices(),
-                backlog=max(0, awaiting - receipted),
+                backlog=max(0, awaiting - self._receipted()),
                 dropped=self._dropped + self._journal.dropped,
-                problem=self._disk_problem or self._journal.problem,
+                problem="; ".join(filter(None, problems)) or None,
             )
         )
 
     async def _send_status(self) -> None:
-        published, published_at = None, 0.0
+        published: tuple[object, ...] | None = None
+        published_at = 0.0
         while True:
             await self._connection.connected.wait()
-            news = (self._connection.connections, [device.state for device in self._devices().values()])
-            if news != published or monotonic() - published_at >= STATUS_EVERY:
+            # A status is as long as a record, so on a slow link even a device's news waits its turn.
+            is_slow = self._pacing.is_slow
+            states = [device.state for device in self._devices().values()]
+            news = (self._connection.connections, self._watch.problem, states)
+            is_news = published is None or (news[:2] != published[:2] if is_slow else news != published)
+            if is_news or monotonic() - published_at >= (SLOW_STATUS_EVERY if is_slow else STATUS_EVERY):
                 published, published_at = news, monotonic()
                 await self._connection.publish(topic(self._id, "status"), self._status(True), retain=True)
             await asyncio.sleep(1)

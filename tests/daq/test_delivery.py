@@ -1,6 +1,9 @@
 import asyncio
 import json
+import signal
 import sqlite3
+
+from msgspec.structs import replace
 
 from daq.delivery import Delivery
 from daq.journal import Entry, Journal
@@ -8,12 +11,14 @@ from station.archive import Archive, Doorbell
 from station.archive.recorder import Recorder
 from station.mqtt import client
 from station.mqtt.client import Broker, Connection
+from station.mqtt.patience import Patience
 from station.mqtt.payloads import encode_reading
 from station.readings import times
 from station.readings.records import Record
 from station.settings.schema import Mqtt
 from station.support.tasks import background
-from tests.support.servers import eventually
+from tests.support.chaos.cable import Cable
+from tests.support.servers import PATIENCE, eventually
 from tests.support.stations import JUNE, station_from
 
 STATION = station_from()
@@ -101,3 +106,55 @@ async def test_a_broker_that_accepts_and_never_answers_is_tried_afresh_and_leaks
         async with background(connection.run()):
             await eventually(lambda: len(ended) >= 3)
     assert all(b"MQTT" in attempt for attempt in ended) and connection.connections == 0
+
+
+async def test_a_backlog_drains_when_a_full_batch_would_outlast_the_publish_timeout(tmp_path, cleanup, mosquitto):
+    """After the link has slowed, what was sent while it was fast is given up, and batches begin small again."""
+    cable, count = cleanup.enter_context(Cable(mosquitto.port)), 1400
+    padded = [replace(record(n), values={"counter": n} | {f"own_{k}": 0.125 for k in range(30)}) for n in range(count)]
+    journal = Journal(tmp_path / "j.sqlite", 1 << 30)
+    journal.commit([Entry("s", one.seq, encode_reading(one)) for one in padded], [])
+    journal.close()
+    delivery, recorder = services(tmp_path, cable.url)[0], services(tmp_path, mosquitto.url)[1]
+    delivery._connection._patience = Patience(1, 30)
+    publish, sizes = delivery._connection.publish, []
+
+    async def slowing(topic, payload, **options):
+        if topic.endswith("backlog"):
+            if len(payload) > 30_000 and not cable.bits_a_second and delivery._connection.connections == 1:
+                cable.bits_a_second = 48_000
+            sizes.append((delivery._connection.connections, len(json.loads(payload))))
+        return await publish(topic, payload, **options)
+
+    delivery._connection.publish, archive = slowing, Archive(tmp_path)
+    async with background(recorder.run()):
+        await recorder.connection.connected.wait()
+        async with background(delivery.run()):
+            await eventually(lambda: any(connection > 1 and size > 1 for connection, size in sizes))
+            assert next(size for connection, size in sizes if connection > 1) == 1
+            cable.bits_a_second = None
+            await eventually(lambda: archive.progress("roof").last_arrival == count)
+    assert counters(tmp_path) == list(range(count))
+
+
+async def test_a_message_that_outlasts_the_publish_timeout_is_given_longer(cleanup, mosquitto):
+    cable = cleanup.enter_context(Cable(mosquitto.port, bits_a_second=96_000))
+    connection, outcomes = Connection(Broker(Mqtt(url=cable.url)), "test"), []
+    connection._patience = Patience(0.1, 30)
+    async with background(connection.run()), asyncio.timeout(PATIENCE):
+        while not any(outcomes):
+            await eventually(lambda: connection.connected.is_set() and connection.connections > len(outcomes))
+            outcomes.append(await connection.publish("long", bytes(3000)))
+    assert not outcomes[0]
+
+
+async def test_a_publish_ends_with_its_connection_and_does_not_wait_out_its_timeout(mosquitto):
+    connection = Connection(Broker(Mqtt(url=mosquitto.url)), "test")
+    connection._patience = Patience(10 * PATIENCE, 10 * PATIENCE)
+    async with background(connection.run()), asyncio.timeout(PATIENCE):
+        await connection.connected.wait()
+        mosquitto.process.send_signal(signal.SIGSTOP)
+        publishing = asyncio.create_task(connection.publish("any", b"1"))
+        await eventually(lambda: connection._client._pending_publishes)
+        mosquitto.kill()
+        assert not await publishing
