@@ -12,13 +12,23 @@ function deviceRow(device) {
     pill(...STATES[device.state]));
 }
 
+const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1)}.`;
+
+/** Why daq's records do not reach the archive, if they do not. */
+export const deliveryNotice = ({ daq }) => sentence(daq?.notice);
+
+function journalNote({ notice, problem }) {
+  const notes = notice && problem?.includes(notice) ? [problem] : [notice, problem];
+  return notes.filter(Boolean).map(sentence).join(" ") || "Holds each record until the archive has it.";
+}
+
 function deliveryRows({ daq, records, refused, repair, processing, influxdb }) {
   const row = (name, note, text, tone) => el("tr", {}, rowName(name, note), pill(text, tone));
   const following = (name, note, { behind, keeping_up: keepingUp }) =>
     row(name, note, keepingUp ? "Up to date" : `${behind.toLocaleString("en-US")} behind`, keepingUp ? "good" : "warn");
   return [
-    daq && row("Journal", daq.problem ?? "Holds each record until the archive has it.",
-      ...(!daq.online ? ["Offline", "bad"] : daq.dropped ? [`${daq.dropped} dropped`, "bad"]
+    daq && row("Journal", journalNote(daq),
+      ...(!daq.online ? ["Offline", "bad"] : daq.dropped ? [`${daq.dropped} dropped`, "bad"] : daq.notice ? ["No receipt", "bad"]
         : daq.backlog > 5 ? [`${daq.backlog} waiting`, "warn"] : ["Delivered", daq.problem ? "warn" : "good"])),
     row("Archive", refused.count ? `${count(refused.count, "message")} refused. The last: ${refused.last_reason}` : "No message refused.",
       count(records, "record"), refused.count ? "warn" : records ? "good" : ""),

@@ -2,7 +2,7 @@ import { showAlerts } from "./alerts.js";
 import { follow, getJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
-import { showHealth } from "./health.js";
+import { deliveryNotice, showHealth } from "./health.js";
 import { drawCharts, refresh as refreshHistory, setUpHistory } from "./history.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
 import { showNow } from "./now.js";
@@ -11,7 +11,7 @@ import { Player } from "./player.js";
 import { showSessions } from "./sessions.js";
 import { setUpTheme } from "./theme.js";
 
-let station, player, describedAs, linked, heardAt;
+let station, player, describedAs, linked, heardAt, undelivered;
 let record = { time: null, values: {}, flags: {} };
 let today = { energy_kwh: {}, coverage: {}, means: {}, ledgers: {} };
 
@@ -20,13 +20,14 @@ function showStatus() {
   const age = record.time && record.age + (player ? 0 : (performance.now() - heardAt) / 1000);
   const stale = !record.time || age > record.stale_after;
   const taken = record.time && wallTime(record.time, record.utc_offset);
-  const [text, tone, notice] =
+  const [text, tone, ofReadings] =
     linked === false ? ["Reconnecting", "bad", `Exergon cannot be reached. ${taken ? `The figures below are ${duration(age)} old.` : ""}`]
       : player ? [taken ? taken.slice(0, 19) : "Not begun", stale ? "warn" : "", taken && stale && "The recording has a gap here."]
-      : !record.time ? ["Waiting", "", linked && "No reading has arrived yet. Station health, below, may say why."]
+      : !record.time ? ["Waiting", "", linked && `No reading has arrived yet.${undelivered ? "" : " Station health, below, may say why."}`]
         : stale ? [`${duration(age)} old`, "warn", `No new reading since ${taken.slice(0, 19)}. The greyed figures are not live.`]
           : [["Live", el("span", { class: "clock" }, ` · ${taken.slice(11, 19)}`)], "good",
             record.flags.time && station?.flags.doubtful_clock];
+  const notice = [ofReadings, linked && !player && undelivered].filter(Boolean).join(" ");
   fill(byId("status"), text).className = `pill ${tone}`;
   byId("notice").hidden = !notice;
   if (notice && byId("notice").textContent !== notice) byId("notice").textContent = notice;
@@ -85,7 +86,10 @@ async function start() {
       today = summary;
       draw();
     },
-    health: showHealth,
+    health(health) {
+      undelivered = deliveryNotice(health);
+      showHealth(health);
+    },
     replay: (state) => player.show(state),
     alerts: (alerts) => showAlerts(id, alerts),
   };

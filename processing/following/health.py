@@ -6,6 +6,8 @@ from processing.following.follower import BATCH
 from processing.following.result_feed import SUM_EVERY
 from station.archive import PROCESSING, Archive, last_repair
 from station.mqtt.payloads import DeviceStatus, Status
+from station.mqtt.probe import NO_RECEIPT
+from station.mqtt.problem_file import problem_path, read_problem
 from station.readings import times
 from station.readings.frame import Frame, empty_frame
 from station.settings.schema import Station
@@ -59,6 +61,19 @@ def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness
     }
 
 
+def _notice(station: Station, status: Status, reporting: bool, latest: Freshness) -> str | None:
+    """Why records do not get from daq into the archive, as far as the hub can tell."""
+    if reporting:
+        return status.problem if NO_RECEIPT in (status.problem or "") else None
+    if not latest.stale or station.is_replay:
+        return None
+    return (
+        f"nothing has come from daq{' lately' if status.time else ''}, so it can get no receipt: daq or the recorder"
+        " may not be running, or may not reach the broker, or the broker's access rules (ACL) may deny"
+        f" exergon/{station.id}/#; run `exergon check` where daq runs"
+    )
+
+
 def health(archive: Archive, station: Station) -> dict[str, Any]:
     with archive.reading():
         latest = freshness(archive, station)
@@ -77,14 +92,21 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
     status_age = (times.now() - times.from_datetime(status.time)) / times.SECOND if status.time else None
     reporting = status.online and status_age is not None and status_age < _STATUS_STALE_SECONDS
     devices = dict.fromkeys(station.devices, DeviceStatus()) | status.devices
-    daq = {"online": reporting, "backlog": status.backlog, "dropped": status.dropped, "problem": status.problem}
+    left_by_daq = read_problem(problem_path(archive.data_dir, station.id))
+    daq = {
+        "online": reporting,
+        "backlog": status.backlog,
+        "dropped": status.dropped,
+        "problem": status.problem if reporting and status.problem else left_by_daq or status.problem,
+        "notice": left_by_daq or _notice(station, status, reporting, latest),
+    }
     influxdb |= {"error": influx.error, "refused": influx.refused, "last_refusal": influx.last_refusal or None}
     return {
         "age": latest.age,
         "stale": latest.stale,
         "records": records,
         "devices": [_device(station, name, device, latest, reporting) for name, device in devices.items()],
-        "daq": daq if devices or status.time else None,
+        "daq": daq if devices or status.time or left_by_daq or station.files.follow else None,
         "refused": {
             "count": refusals.count,
             "last_reason": refusals.last_reason or None,
