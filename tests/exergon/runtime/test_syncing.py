@@ -30,7 +30,7 @@ def test_the_archive_is_synced_before_a_receipt_is_published(tmp_path, cleanup, 
         reading = {"stream": "s", "seq": seq, "time": JUNE / 1000 + seq, "interval": 1, "values": {"pv_power": power}}
         kind, message = ("readings", reading) if seq % 2 else ("backlog", [reading])
         mosquitto.publish(f"exergon/roof/{kind}", json.dumps(message))
-        wait_until(lambda seq=seq: len(receipts) == seq)
+        wait_until(lambda seq=seq: any(receipt["ranges"] == [[seq, seq]] for _, receipt in receipts))
     calls = wait_until(lambda: first(calls := recorder.calls(), SENDS, holding=b"[[5,5]]") and calls)
     for seq, power in powers.items():
         receipt = first(calls, SENDS, holding=b'"ranges":[[%d,%d]]' % (seq, seq))
