@@ -15,21 +15,21 @@ function deviceRow(device) {
 const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1)}.`;
 
 /** Why daq's records do not reach the archive, if they do not. */
-export const deliveryNotice = ({ daq }) => sentence(daq?.notice);
+export const deliveryNotice = (health) => sentence(health.delivery_notice);
 
-function journalNote({ notice, problem }) {
-  const notes = notice && problem?.includes(notice) ? [problem] : [notice, problem];
-  return notes.filter(Boolean).map(sentence).join(" ") || "Holds each record until the archive has it.";
+function journalState(daq, notice) {
+  if (notice && daq.problem?.includes(notice)) return [sentence(daq.problem), "No receipt", "bad"];
+  const note = [notice, daq.problem].filter(Boolean).map(sentence).join(" ") || "Holds each record until the archive has it.";
+  return [note, ...(!daq.online ? ["Offline", "bad"] : daq.dropped ? [`${daq.dropped} dropped`, "bad"]
+    : daq.backlog > 5 ? [`${daq.backlog} waiting`, "warn"] : ["Delivered", daq.problem ? "warn" : "good"])];
 }
 
-function deliveryRows({ daq, records, refused, repair, processing, influxdb }) {
+function deliveryRows({ daq, delivery_notice: notice, records, refused, repair, processing, influxdb }) {
   const row = (name, note, text, tone) => el("tr", {}, rowName(name, note), pill(text, tone));
   const following = (name, note, { behind, keeping_up: keepingUp }) =>
     row(name, note, keepingUp ? "Up to date" : `${behind.toLocaleString("en-US")} behind`, keepingUp ? "good" : "warn");
   return [
-    daq && row("Journal", journalNote(daq),
-      ...(!daq.online ? ["Offline", "bad"] : daq.dropped ? [`${daq.dropped} dropped`, "bad"] : daq.notice ? ["No receipt", "bad"]
-        : daq.backlog > 5 ? [`${daq.backlog} waiting`, "warn"] : ["Delivered", daq.problem ? "warn" : "good"])),
+    daq && row("Journal", ...journalState(daq, notice)),
     row("Archive", refused.count ? `${count(refused.count, "message")} refused. The last: ${refused.last_reason}` : "No message refused.",
       count(records, "record"), refused.count ? "warn" : records ? "good" : ""),
     repair && row("Damaged file", `Rebuilt on ${repair.time.slice(0, 10)}; records may be missing. It is kept as ${repair.kept_as}.`, "Repaired", "warn"),

@@ -30,6 +30,7 @@ function showStatus() {
   const notice = [ofReadings, linked && !player && undelivered].filter(Boolean).join(" ");
   fill(byId("status"), text).className = `pill ${tone}`;
   byId("notice").hidden = !notice;
+  byId("notice").classList.toggle("long", Boolean(undelivered));
   if (notice && byId("notice").textContent !== notice) byId("notice").textContent = notice;
   document.body.classList.toggle("stale", stale || !linked);
   byId("health").classList.toggle("live", linked === false);

@@ -61,17 +61,18 @@ def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness
     }
 
 
-def _notice(station: Station, status: Status, reporting: bool, latest: Freshness) -> str | None:
+def _notice(station: Station, status: Status, reporting: bool, latest: Freshness, has_daq: bool) -> str | None:
     """Why records do not get from daq into the archive, as far as the hub can tell."""
     if reporting:
         return status.problem if NO_RECEIPT in (status.problem or "") else None
-    if not latest.stale or station.is_replay:
+    # A hub's station file need not list the devices, so until something comes, a daq may be expected.
+    if not latest.stale or station.is_replay or not (has_daq or (station.mqtt and latest.age is None)):
         return None
-    return (
-        f"nothing has come from daq{' lately' if status.time else ''}, so it can get no receipt: daq or the recorder"
-        " may not be running, or may not reach the broker, or the broker's access rules (ACL) may deny"
-        f" exergon/{station.id}/#; run `exergon check` where daq runs"
-    )
+    silence = "nothing has come from daq" + (" lately" if status.time else "" if has_daq else " or another publisher")
+    causes = "daq or the recorder may not be running"
+    if station.mqtt:
+        causes += f" or not reach the broker, or the broker's access rules (ACL) may deny exergon/{station.id}/#"
+    return f"{silence}, so no receipt goes out: {causes}; run `exergon check` where daq runs"
 
 
 def health(archive: Archive, station: Station) -> dict[str, Any]:
@@ -93,12 +94,12 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
     reporting = status.online and status_age is not None and status_age < _STATUS_STALE_SECONDS
     devices = dict.fromkeys(station.devices, DeviceStatus()) | status.devices
     left_by_daq = read_problem(problem_path(archive.data_dir, station.id))
+    has_daq = bool(devices or status.time or left_by_daq or station.files.follow)
     daq = {
         "online": reporting,
         "backlog": status.backlog,
         "dropped": status.dropped,
         "problem": status.problem if reporting and status.problem else left_by_daq or status.problem,
-        "notice": left_by_daq or _notice(station, status, reporting, latest),
     }
     influxdb |= {"error": influx.error, "refused": influx.refused, "last_refusal": influx.last_refusal or None}
     return {
@@ -106,7 +107,8 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
         "stale": latest.stale,
         "records": records,
         "devices": [_device(station, name, device, latest, reporting) for name, device in devices.items()],
-        "daq": daq if devices or status.time or left_by_daq or station.files.follow else None,
+        "daq": daq if has_daq else None,
+        "delivery_notice": left_by_daq or _notice(station, status, reporting, latest, has_daq),
         "refused": {
             "count": refusals.count,
             "last_reason": refusals.last_reason or None,

@@ -21,9 +21,10 @@ from station.readings.records import Record
 from station.settings.schema import Mqtt
 from station.support.tasks import background
 from tests.support.command import run_exergon
+from tests.support.recorded import WIRED_TEXT
 from tests.support.rig import CountingDevice, service_tables
 from tests.support.servers import PATIENCE, Mosquitto, eventually
-from tests.support.stations import REFERENCE, station_from, write_station
+from tests.support.stations import POINT, REFERENCE, frame_of, station_from, store, write_station
 
 RULES = {"readings": "write", "backlog": "write", "status": "write", "receipts": "read"}
 OPEN = "topic readwrite exergon/#\n"
@@ -156,10 +157,10 @@ async def test_daqs_log_and_status_name_the_cause_until_it_is_mended(tmp_path, c
     async with background(recorder.run()), delivering(tmp_path / "pi", broker.url):
         await eventually(lambda: words in told("problem"))
         assert told("problem").startswith("no receipt comes") and words in caplog.text
-        assert words in told("notice")
+        assert words in health(archive, station)["delivery_notice"]
         broker.change_acl(acl())
         await eventually(lambda: told("online") and not told("problem"))
-        assert not told("notice") and archive.progress("roof").last_arrival == 1
+        assert not health(archive, station)["delivery_notice"] and archive.progress("roof").last_arrival == 1
 
 
 @pytest.mark.usefixtures("impatient")
@@ -200,8 +201,15 @@ def test_the_page_names_the_cause_when_the_broker_denies_even_the_status(tmp_pat
 
 
 @pytest.mark.usefixtures("no_charts")
-def test_a_hub_that_hears_nothing_of_daq_names_the_likely_causes(tmp_path, cleanup, exergon, page):
-    station = write_station(tmp_path, cleanup.enter_context(CountingDevice()).station())
+def test_a_hub_that_hears_nothing_of_daq_names_the_likely_causes(tmp_path, exergon, mosquitto, page):
+    station = write_station(tmp_path, WIRED_TEXT + service_tables(mosquitto))
     page.goto(exergon("web", station, "--data-dir", tmp_path, "--port", 0).url)
     for words in ("Nothing has come from daq", "no receipt", "(ACL) may deny exergon/roof/#"):
         expect(page.locator("#notice")).to_contain_text(words)
+
+
+def test_a_hub_that_knows_of_no_devices_expects_daq_only_until_a_record_comes(tmp_path):
+    archive, station = Archive(tmp_path), station_from(REFERENCE + '[mqtt]\nurl = "mqtt://127.0.0.1"')
+    assert "nothing has come from daq or another publisher" in health(archive, station)["delivery_notice"]
+    store(archive, frame_of(POINT))
+    assert health(archive, station)["delivery_notice"] is None
