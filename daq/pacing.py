@@ -35,6 +35,7 @@ class Flight:
     is_live: bool
     sent: float
     window: float  # as it was then
+    parts: int  # into which that was divided
     taken: float = math.inf  # by the broker. Until then it is on the link, and cannot be lost
     moved_up: float = 0.0  # when a message ahead of it last had its receipt
     overtaken: float = math.inf  # when one behind it first did
@@ -94,6 +95,11 @@ class Pacing:
     def is_slow(self) -> bool:
         return self._delay.latest > _SLOW_SECONDS
 
+    @property
+    def _parts(self) -> int:
+        """The link carries one batch while another is stored. Two would leave a long link idle between them."""
+        return 4 if self._delay.least > _SLOW_SECONDS and self._window >= 8 else 2
+
     def on_their_way(self) -> set[Key]:
         return {key for flight in self._flights for key in flight.keys}
 
@@ -101,14 +107,13 @@ class Pacing:
         """How many records of the backlog may go now."""
         batches = sum(not flight.is_live for flight in self._flights)
         if self._window >= 2:
-            # In two halves, so that the link carries one while the other is stored.
-            return int(self._window / 2) if batches < 2 else 0
+            return int(self._window / self._parts) if batches < self._parts else 0
         # Even one record after another is too much for a link that has little to spare.
         pause = min(_LONGEST_WAIT, 3 * self._delay.excess**2)
         return int(not batches and now >= self._batch_ended + pause and not self._delay.is_holding(now))
 
     def send(self, keys: Sequence[Key], now: float, *, is_live: bool) -> Flight:
-        self._flights.append(Flight(keys, is_live, now, self._window))
+        self._flights.append(Flight(keys, is_live, now, self._window, self._parts))
         return self._flights[-1]
 
     def take_receipt(self, receipt: Receipt, now: float) -> list[Flight]:
@@ -152,5 +157,5 @@ class Pacing:
         has_room = delay.excess < QUEUE_SECONDS / 4
         factor = 2 if has_room else min(2, (delay.least + QUEUE_SECONDS) / delay.latest)
         # A batch that was not full proves nothing of a larger one.
-        tried = min(batch.window, 2 * len(batch.keys) + 2)
-        self._window = max(1.0, min(tried * factor, 4 * len(batch.keys), MAX_WINDOW))
+        tried = min(batch.window, batch.parts * (len(batch.keys) + 1))
+        self._window = max(1.0, min(tried * factor, 2 * batch.parts * len(batch.keys), MAX_WINDOW))

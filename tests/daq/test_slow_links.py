@@ -143,7 +143,7 @@ async def test_a_backlog_takes_what_live_records_leave_of_a_link(
 ):
     link = Link(bits_a_second, round_trip, is_before_hub)
     seconds = await drain(link, count)
-    assert seconds < 1.25 * count / (bits_a_second / LIVE_BITS - 1) + 10 * round_trip
+    assert seconds < 1.15 * count / (bits_a_second / LIVE_BITS - 1) + 5 * round_trip
     assert max(link.live_ages.values()) < oldest_live
     assert {seq for _, seq in link.live_ages} >= set(range(seconds - 5))
     assert set(link.sent.values()) == {1}
