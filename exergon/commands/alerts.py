@@ -23,12 +23,12 @@ def _send_test(station: "Station") -> None:
     quieten_libraries()
     if not (targets := targets_of(station)):
         raise UserError('there is nobody to notify: add [notify] with urls = ["..."] to the station file')
-    outcomes = [
-        target.send(Notice(f"{station.name}: a test", "Alerts will come this way.", "info")) for target in targets
-    ]
-    for target, sent in zip(targets, outcomes, strict=True):
-        print(f"sent    {target.label}" if sent else f"FAILED  {target.label}: check its address and credentials")
-    raise typer.Exit(not all(outcomes))
+    notice, has_failed = Notice(f"{station.name}: a test", "Alerts will come this way.", "info"), False
+    for target in targets:
+        failure = target.send(notice)
+        print(f"FAILED  {target.label}: {failure.cause}" if failure else f"sent    {target.label}")
+        has_failed |= failure is not None
+    raise typer.Exit(has_failed)
 
 
 def alerts(

@@ -28,6 +28,17 @@ class Outbox:
     def remove(self, id: int) -> None:
         self._db.execute("DELETE FROM outbox WHERE id = ?", (id,))
 
+    def targets(self, station: str) -> set[str]:
+        """Those for which something waits."""
+        return {row[0] for row in self._db.execute("SELECT DISTINCT target FROM outbox WHERE station = ?", (station,))}
+
+    def hand_over(self, station: str, target: str, heirs: Iterable[str]) -> int:
+        """Empty a target's queue, and give each heir a copy of it. Returns how many messages it had."""
+        copy = """INSERT INTO outbox (station, target, message)
+            SELECT station, ?, message FROM outbox WHERE station = ? AND target = ? ORDER BY id"""
+        self._db.executemany(copy, [(heir, station, target) for heir in heirs])
+        return self._db.execute("DELETE FROM outbox WHERE station = ? AND target = ?", (station, target)).rowcount
+
     def count(self, station: str, *, only_to_people: bool = False) -> int:
         query = "SELECT count(*) FROM outbox WHERE station = ? AND target IS NOT ?"
         return int(self._db.execute(query, (station, MQTT_TARGET if only_to_people else None)).fetchone()[0])
