@@ -10,13 +10,14 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest --numprocesses 3 $(ARGS)
 
-BENCHMARKS ?= polling live hubs batch files reports alerts
+BENCHMARKS ?= polling live hubs batch files reports alerts slow_link
 
 bench: $(VENV)/.dev
 	@for name in $(BENCHMARKS); do $(VENV)/bin/python -m benchmarks.$$name || exit; done
 
 chaos: $(VENV)/.dev
-	@$(VENV)/bin/python -m benchmarks.chaos $(SEED)
+	@$(VENV)/bin/python -m benchmarks.accounting $(SEED)
+	@for seed in $(or $(SEED),1 2 3 4 5); do $(VENV)/bin/python -m benchmarks.chaos $$seed || exit; done
 	@$(VENV)/bin/python -m benchmarks.month
 
 lint: $(VENV)/.dev

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from daq.clock import Tick
 from daq.streams import StreamedBus
 from station.mqtt.client import Broker, Connection
 from station.mqtt.payloads import MAX_PAYLOAD_BYTES
@@ -30,6 +31,7 @@ class TopicBus(StreamedBus):
         }
         # A retained message has no time, and may be years old.
         self._connection = Connection(broker, "topics", topics, retained=False)
+        self._unreadable = ""
 
     def _heard(self, topic: str, payload: bytes) -> None:
         for stream in self.streams if len(payload) <= MAX_PAYLOAD_BYTES else ():
@@ -37,7 +39,11 @@ class TopicBus(StreamedBus):
             if values := {path: number for path in paths if (number := number_at(payload, path)) is not None}:
                 stream.add(values, topic)
             elif paths:
-                self.trouble = f"a message on {topic} has no number at {paths[0] or 'all'}"
+                self._unreadable = f"a message on {topic} has no number at {paths[0] or 'all'}"
+
+    def begin(self, tick: Tick) -> None:
+        self.trouble = self._connection.problem or self._unreadable
+        super().begin(tick)
 
     async def run(self) -> None:
         await self._connection.run()

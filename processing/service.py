@@ -19,14 +19,17 @@ from station.archive import PROCESSING, Archive, Doorbell, adopt_settings, expir
 from station.mqtt.client import Broker, Connection
 from station.readings import times
 from station.readings.frame import Frame
-from station.settings.schema import InfluxDb, Station
+from station.settings.schema import Station
 from station.support.tasks import Worker, background, keep_running, wait_for_event
 
 
-def _influxdb_follower(settings: InfluxDb) -> str:
-    from processing.outputs.influx_client import Influx  # its HTTP client is large
+def expire_when_followed(archive: Archive, station: Station) -> None:
+    writers = []
+    if station.influxdb:
+        from processing.outputs.influx_client import Influx  # its HTTP client is large
 
-    return Influx(settings).follower
+        writers.append(Influx(station.influxdb).follower)
+    expire(archive, station, times.now(), writers)
 
 
 class Processing:
@@ -78,12 +81,11 @@ class Processing:
     async def _expire(self) -> None:
         if not (stations := [station for station in self._stations if station.storage.retention_days]):
             await asyncio.Event().wait()
-        writers = [_influxdb_follower(settings)] if (settings := self._stations[0].influxdb) else []
         archive, worker = Archive(self._follower.archive.data_dir, durable=True), Worker("retention")
         try:
             while True:
                 for station in stations:
-                    await worker.run(expire, archive, station, times.now(), writers)
+                    await worker.run(expire_when_followed, archive, station)
                 await asyncio.sleep(times.HOUR / times.SECOND)
         finally:
             worker.close(archive.close)

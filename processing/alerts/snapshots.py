@@ -26,6 +26,9 @@ class Snapshots:
         self._kept: list[Snapshot] = []
         self._has_been_asked = False  # most stations are never late, and need only the last
 
+    def __len__(self) -> int:
+        return len(self._kept)
+
     def add(self, time: int, watches: EngineState, events: int) -> None:
         earlier = [one for one in self._kept if one.time < time] if self._has_been_asked else []
         first_of_each_minute = {one.time // times.MINUTE: one for one in reversed(earlier[:-_RECENT_KEPT])}

@@ -36,7 +36,7 @@ class SystemWatch:
             return watched if age is None else min(age, watched)
 
         latest = freshness(self._archive, station)
-        interval = float(latest.raw.interval[0]) if len(latest.raw) else station.site.interval
+        interval = latest.interval or station.site.interval
         if state["records"] or station.devices:
             overdue = latest.age is None or latest.age > _SILENT_INTERVALS * interval
             yield "silent_station", "", silence("silent_station:", latest.age) if overdue else 0, ""

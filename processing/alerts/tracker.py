@@ -182,7 +182,7 @@ class Tracker:
                 with self._archive.writing():
                     self._archive.alert_state.add_checkpoint(self._id, Checkpoint(start, engine.state))
                     self._archive.alert_state.delete_checkpoints(self._id, before=start - _CHECKPOINTS_KEPT)
-            last = _last_of_the_present(frame) if end >= self._state.cursor else None
+            last = self._snapshot_time(frame) if end >= self._state.cursor else None
             if last is not None and last > first:
                 found |= self._feed(engine, frame.between(first, last))
                 frame, start = frame.between(last, end), last
@@ -191,6 +191,11 @@ class Tracker:
             found |= self._feed(engine, frame)
             start = int(frame.time[-1]) + 1
         return list(found.values())
+
+    def _snapshot_time(self, frame: Frame) -> int | None:
+        """That of the last row with a reading that is not ahead of the clock, since it is the likeliest to change."""
+        moments = frame.time[~frame.is_marked(CONTINUED) & (frame.time <= times.now())]
+        return int(moments[-1]) if len(moments) else None if self._snapshots else int(frame.time[0])
 
     def _feed(self, engine: Engine, frame: Frame) -> dict[tuple[str, int], Alert]:
         active_before, found = _by_identity(engine.active_alerts()), _by_identity(find_alerts(engine, [frame]))
@@ -242,9 +247,3 @@ class Tracker:
             if is_to_the_cursor:
                 matching.end_all_but(archive, self._id, engine.active_alerts())
             self._save()
-
-
-def _last_of_the_present(frame: Frame) -> int | None:
-    """The time of the last row that has a reading and is not ahead of the clock. It is the likeliest to change."""
-    moments = frame.time[~frame.is_marked(CONTINUED) & (frame.time <= times.now())]
-    return int(moments[-1]) if len(moments) else None

@@ -82,13 +82,14 @@ class ResultReader:
             records = self._records(past, max(start, end))
             channels = self.archive.channels.names(self.station.id)
             expired = self.archive.expired_days(self.station.id, start, end) if _has_margins(records) else []
-        if as_of is not None:
-            records = records.take(records.frame.arrival <= as_of)
+        whole_until = times.END_OF_TIME
+        if as_of is not None and (is_later := records.frame.arrival > as_of).any():
+            records, whole_until = records.take(~is_later), int(records.frame.time[is_later][0])
         timeline = timeline_of(_with_channels(records, channels), slow, (start, end) if is_clipped else ())
         trails = trails_after(timeline.between(past.until, start), history, past.trails)
         results, last_trails = derive_rows(timeline.between(start, end), history, trails, held, uncertainty)
-        for moment, known in ((start, trails), (end, last_trails)) if as_of is None and start < end else ():
-            if moment > past.until:
+        for moment, known in ((start, trails), (end, last_trails)) if start < end else ():
+            if past.until < moment <= whole_until:
                 self.pasts.remember(Past(moment, still_needed(records.between(0, moment), slow, moment), known))
         if expired:
             results = results.take((results.arrival >= 0) | ~np.isin(results.time // times.DAY * times.DAY, expired))

@@ -14,7 +14,7 @@ from processing.derive.reader import ResultReader
 from station.readings import times
 from station.readings.flags import ORIGIN
 from station.readings.frame import Integers
-from station.readings.spans import SlowChannels, Spans, look_back, spans_of, still_needed
+from station.readings.spans import SlowChannels, Spans, look_back, needed_until, spans_of, still_needed
 from station.readings.stored import StoredRecords, in_sequence
 from station.readings.timeline import step_class, timeline_of
 
@@ -80,7 +80,7 @@ def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, af
         if has_rivals and (reranked := step_class(before.step) != step_class(spans.step[rows])).any():
             altered = min(altered, int(before.start[reranked].min()))
     # The row in which the change falls is cut short or lengthened, so it changes from its start.
-    rows_before = timeline_of(old.between(0, first), slow).frame
+    rows_before = timeline_of(old.between(0, needed_until(earlier.frame, first)), slow).frame
     around = rows_before.time[(rows_before.time <= altered) & (rows_before.end > altered)]
     alters_earlier = bool((rows_before.end > altered).any() or is_old[len(earlier) :].any())
     return Change(int(around.min(initial=altered)), end, last, alters_earlier)

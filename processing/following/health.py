@@ -9,18 +9,25 @@ from station.mqtt.payloads import DeviceStatus, Status
 from station.mqtt.probe import NO_RECEIPT
 from station.mqtt.problem_file import problem_path, read_problem
 from station.readings import times
+from station.readings.flags import UNSTATED_INTERVAL
 from station.readings.frame import Frame, empty_frame
+from station.readings.spans import spans_of
 from station.settings.schema import Station
 
 _STATUS_STALE_SECONDS = 20
 _STALE_INTERVALS = 3
 _LEAST_STALE_SECONDS = 5.0
+_RECORDS_THAT_SHOW_A_STEP = 40
 
 
 class Freshness(NamedTuple):
     raw: Frame  # the latest record, or none
     age: float | None = None
-    stale_after: float = _LEAST_STALE_SECONDS
+    interval: float = 0.0  # the seconds after which the next record is due
+
+    @property
+    def stale_after(self) -> float:
+        return stale_after(self.interval)
 
     @property
     def stale(self) -> bool:
@@ -39,7 +46,16 @@ def freshness(archive: Archive, station: Station) -> Freshness:
         return Freshness(raw)
     # A station whose clock is ahead would otherwise look fresh long after it fell silent.
     age = max(0, times.now() - min(moment, received or moment)) / times.SECOND
-    return Freshness(raw, age, stale_after(float(raw.interval[0])))
+    return Freshness(raw, age, _step(archive, station, raw))
+
+
+def _step(archive: Archive, station: Station, latest: Frame) -> float:
+    if not latest.is_flagged("time", UNSTATED_INTERVAL)[0]:
+        return float(latest.interval[0])
+    recent = archive.records.last_up_to(station.id, int(latest.time[0]), _RECORDS_THAT_SHOW_A_STEP)
+    spans = spans_of(recent, [(0, station.plant.slow_channels)])
+    steps = (int(one.step[-1]) / times.SECOND for one in spans if one.start[-1] == latest.time[0])
+    return min(steps, default=float(latest.interval[0]))
 
 
 def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness, reporting: bool) -> dict[str, Any]:

@@ -56,12 +56,17 @@ class _ResultFeed:
             return [(start, end)]
         return await self._run(lambda: list(self._reader.pieces(start, end)))
 
+    def _as_of(self, arrival: int) -> int | None:
+        """A sink that keeps old values gets nothing of later arrivals yet, so that what it has is known."""
+        return arrival if self._sink.keeps_old_values else None
+
     async def _give_results(self, start: int, end: int, after: int, through: int) -> None:
-        results = await self._run(partial(self._reader.between, start, end, held=False))
+        results = await self._run(partial(self._reader.between, start, end, held=False, as_of=self._as_of(through)))
         await self._sink.take_results(self._station, results, after, through)
 
     async def _give_rollups(self, start: int, end: int) -> None:
-        await self._sink.take_rollups(self._station, await self._run(sum_afresh, self._reader, start, end))
+        sums = await self._run(sum_afresh, self._reader, start, end, self._as_of(self._followed.reached.arrival))
+        await self._sink.take_rollups(self._station, sums)
 
     async def _forget(self, start: int, end: int) -> None:
         """What a sink has of an expired day could not be given to it again."""
@@ -74,7 +79,9 @@ class _ResultFeed:
         for change in await self._run(changes_of, self._reader, after, count):
             for start, end in await self._pieces(change.start, change.end):
                 may_retract = change.alters_earlier and self._sink.keeps_old_values
-                if may_retract and (gone := await self._run(retracted_period, self._reader, start, end, after)):
+                if may_retract and (
+                    gone := await self._run(retracted_period, self._reader, start, end, after, after + count)
+                ):
                     await self._forget(*gone)
                     start, end = min(start, gone[0]), max(end, gone[1])
                 await self._give_results(start, end, after, after + count)

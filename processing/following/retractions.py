@@ -36,12 +36,14 @@ def _gone(before: _Points, now: _Points) -> Integers:
     return time[has_lost]
 
 
-def retracted_period(reader: ResultReader, start: int, end: int, after: int) -> tuple[int, int] | None:
-    """The whole quarter hours in which a reading or a minute lacks something that it had up to `after`."""
+def retracted_period(reader: ResultReader, start: int, end: int, after: int, through: int) -> tuple[int, int] | None:
+    """The whole quarter hours in which a reading or a minute had something by `after`, and not by `through`."""
     first, last = times.round_down(start, QUARTER_HOUR), times.round_up(end, QUARTER_HOUR)
     with reader.archive.reading():
-        readings = [reader.between(start, end, held=False, uncertainty=False, as_of=as_of) for as_of in (after, None)]
-        minutes = [reader.covering(start, last, uncertainty=False, as_of=as_of) for as_of in (after, None)]
+        readings = [
+            reader.between(start, end, held=False, uncertainty=False, as_of=as_of) for as_of in (after, through)
+        ]
+        minutes = [reader.covering(start, last, uncertainty=False, as_of=as_of) for as_of in (after, through)]
     gone = np.concatenate([_gone(*map(_readings, readings)), _gone(*map(_minutes, minutes))])
     if not len(gone):
         return None

@@ -26,10 +26,10 @@ def by_minute(results: Frame) -> Rollups:
     return roll_up_by_start(cut_at_steps(results, QUARTER_HOUR), MINUTE, with_bins=True)
 
 
-def sum_afresh(reader: ResultReader, start: int, end: int) -> FreshSums:
+def sum_afresh(reader: ResultReader, start: int, end: int, as_of: int | None) -> FreshSums:
     first, last = times.round_down(start, QUARTER_HOUR), times.round_up(end, QUARTER_HOUR)
     with reader.archive.reading():
-        minutes = by_minute(reader.covering(first, last))
+        minutes = by_minute(reader.covering(first, last, as_of=as_of))
         quarters = with_expired_days(reader, minutes.every(QUARTER_HOUR), first, last)
         expired = reader.archive.expired_days(reader.station.id, first, last)
     # A minute of an expired day would replace a fuller one.

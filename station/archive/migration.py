@@ -33,7 +33,7 @@ def migrate_from_format_1(db: sqlite3.Connection, data_dir: Path) -> None:
     db.execute("UPDATE alert_checkpoints SET state = compress(state)")
     for (station,) in db.execute("SELECT DISTINCT station FROM records").fetchall():
         _seal_records(db, station)
-    for (station,) in db.execute("SELECT id FROM stations").fetchall():
+    for (station,) in db.execute("SELECT id FROM stations UNION SELECT station FROM closed_days").fetchall():
         _note_reaches(db, station, data_dir / "archive" / station)
         _list_expired_days(db, station)
         _find_trusted_time(db, station)

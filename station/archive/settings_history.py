@@ -7,6 +7,7 @@ import msgspec
 from station.archive.store import Archive
 from station.archive.tables.plants import SettingsHistory
 from station.readings import times
+from station.readings.spans import furthest_end
 from station.settings.schema import Plant, Station
 
 
@@ -42,6 +43,8 @@ def adopt_settings(archive: Archive, station: Station) -> None:
             last = archive.progress(station.id).latest_time
         since = 0 if last is None else last + 1
         write_settings_history(archive, station.id, _with_period(history, station.plant, since, times.END_OF_TIME))
+        if history and read_settings_history(archive, station.id) != history:
+            _revise(archive, station.id, since, times.END_OF_TIME)  # records with untrusted times may lie there
 
 
 def correct_settings(archive: Archive, station: Station, start: int, end: int) -> None:
@@ -50,5 +53,15 @@ def correct_settings(archive: Archive, station: Station, start: int, end: int) -
         write_settings_history(
             archive, station.id, _with_period(read_settings_history(archive, station.id), station.plant, start, end)
         )
-        if days := archive.days(station.id, start, end):
-            archive.revisions.add(station.id, days[0][0], days[-1][1])
+        _revise(archive, station.id, start, end)
+
+
+def _revise(archive: Archive, station_id: str, start: int, end: int) -> None:
+    """From the period's first record to where its records' spans end."""
+    days = archive.days(station_id, start, end)
+    first = next((frame for day in days if len(frame := archive.read(station_id, *day))), None)
+    if first is not None:
+        # A follower goes on for some hours after a revision, which takes in all but the longest spans.
+        long = archive.long_lasting(station_id, days[-1][1]).frame
+        reach = furthest_end(long.between(start, end)).max(initial=days[-1][1])
+        archive.revisions.add(station_id, int(first.time[0]), int(reach))

@@ -17,7 +17,18 @@ from typing import NamedTuple
 import numpy as np
 
 from station.readings.flags import DOUBTFUL_CLOCK, IMPORTED, ORIGIN, STALE, SUPERSEDED
-from station.readings.frame import CONTINUED, Array, FlagBits, Frame, Integers, Mark, Mask, concatenate, flag_where
+from station.readings.frame import (
+    CONTINUED,
+    Array,
+    FlagBits,
+    Frame,
+    Integers,
+    Mark,
+    Mask,
+    concatenate,
+    empty_frame,
+    flag_where,
+)
 from station.readings.spans import SlowChannels, Spans, spans_of
 from station.readings.stored import StoredRecords
 from station.readings.times import DAY, QUARTER_HOUR, SECOND
@@ -120,7 +131,8 @@ def _main_rows(raw: Frame, groups: Sequence[_Stretches], cuts: Sequence[int]) ->
         spans, stretch = group.spans, group.last_begun(time)
         value = group.value[stretch]
         rows, began, counts = spans.rows[value], spans.start[value], (stretch >= 0) & (group.end[stretch] > time)
-        is_reading = counts & (group.start[stretch] == time)
+        # An imported value is shown wherever it comes to count; a live one is shown once, at its own time.
+        is_reading = counts & (np.where(spans.is_imported[value], group.start[stretch], began) == time)
         stands = counts | ((stretch >= 0) & (spans.held_until[value] > time))
         slow_step, step = spans.slow_step[value], spans.step[value]
         is_stale = stands & (slow_step > 0) & (time - began > _STALE_AFTER_INTERVALS * np.maximum(slow_step, step))
@@ -190,19 +202,22 @@ def _repeat_rows(repeats: Frame, main: Frame, slow: SlowChannels) -> Frame:
 
 
 def _superseded_rows(raw: Frame, groups: Sequence[_Stretches]) -> Frame:
-    """The live values that do not count at their own time, unless the one that does is the same."""
+    """The live values that do not count at their own time, unless a record's are all the same as those that do."""
     lost: dict[str, Integers] = {}
+    differing = [np.empty(0, np.int64)]
     for group in groups:
         spans = group.spans
         if group.start is spans.start:  # nothing overlapped
             continue
         counted = spans.rows[group.value[group.last_begun(spans.start)]]
+        yields = ~spans.is_imported & (counted != spans.rows)
         for name in spans.names:
-            lost[name] = spans.rows[~spans.is_imported & (raw.values[name][counted] != raw.values[name][spans.rows])]
-    rows = np.unique(np.concatenate([np.empty(0, np.int64), *lost.values()]))
-    if not len(rows):
-        return Frame(rows, np.empty(0), rows, {})
-    is_lost, frame = {name: np.isin(rows, own) for name, own in lost.items() if len(own)}, raw.take(rows)
+            lost[name] = spans.rows[yields]
+            differing.append(lost[name][raw.values[name][counted[yields]] != raw.values[name][lost[name]]])
+    if not len(rows := np.unique(np.concatenate(differing))):
+        return empty_frame()
+    rows = rows[np.lexsort([raw.values[name][rows] for name in sorted(lost)])]  # not by arrival
+    is_lost, frame = {name: np.isin(rows, own) for name, own in lost.items()}, raw.take(rows)
     values = {name: np.where(mask, frame.values[name], np.nan) for name, mask in is_lost.items()}
     flags = {
         name: (frame.flags.get(name, np.uint16(0)) | np.uint16(SUPERSEDED)) * mask for name, mask in is_lost.items()

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import random
 import shutil
 import tempfile
@@ -10,7 +11,6 @@ from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
-import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
@@ -194,7 +194,7 @@ class Hub(RuleBasedStateMachine):
     def publish_plainly(self, start, step, pauses, channels, publisher, keeps_up):
         if self._is_clear_of_expired_days(moments := _moments(start, step, pauses), 2 * HOUR):
             for moment in moments:
-                values = {name: _watts(name, moment, publisher) for name in channels}
+                values = {name: _watts(name, moment, publisher, channels) for name in channels}
                 self._deliver([Record(1000 * moment, values)], live=False)
                 if keeps_up and moment in moments[-3:]:
                     self._follow()
@@ -233,7 +233,7 @@ class Hub(RuleBasedStateMachine):
     def restart(self, gain):
         """With the station file edited, or not."""
         self.services.close()
-        self.gain, self.daq_runs = gain, self.daq_runs + 1
+        self.gain, self.daq_runs, self.is_followed = gain, self.daq_runs + 1, False
         self.gains = [*(one for one in self.gains if one[0] <= self.trusted), (self.trusted + 1, gain)]
         self._start()
 
@@ -281,13 +281,16 @@ class Hub(RuleBasedStateMachine):
         stored = rollup_store.load(self.archive, "roof", rollup_store.QUARTER, 0, times.END_OF_TIME)
         days = rollup_store.load(self.archive, "roof", rollup_store.LOCAL_DAY, -times.DAY, times.END_OF_TIME)
         for name, joules in self._expected().items():
-            expected = pytest.approx(dict(joules), rel=1e-6)
-            assert _joules(exact, name) == expected, name
+            found = {"the period's summary": _joules(exact, name)}
             if self.is_followed:
-                assert _joules(stored, name) == expected, name
-                assert days.layer(name, TOTAL).sum() == pytest.approx(joules.total(), rel=1e-6), name
-                assert self.influx.joules("quarters", name) == expected, name
-                assert self.influx.joules("minutes", name) == expected, name
+                found["the stored quarter hours"] = _joules(stored, name)
+                found |= {f"InfluxDB's {kind}": self.influx.joules(kind, name) for kind in ("quarters", "minutes")}
+            for place, own in found.items():
+                pairs = {quarter: (own.get(quarter, 0), joules[quarter]) for quarter in {*own, *joules}}
+                wrong = {quarter: pair for quarter, pair in pairs.items() if not math.isclose(*pair, rel_tol=1e-6)}
+                assert not wrong, f"{name} in {place}, and in the model: {sorted(wrong.items())[:5]}"
+            if self.is_followed:
+                assert math.isclose(days.layer(name, TOTAL).sum(), joules.total(), rel_tol=1e-6), name
 
     def teardown(self):
         try:
@@ -311,7 +314,12 @@ class Hub(RuleBasedStateMachine):
                     import_frames(archive, "roof", [delivery])
             other = ResultReader(archive, self.station)
             rows, own_rows = (self._kept_rows(reader) for reader in (other, self.reader))
-            assert own_rows == rows
+            wrong = {
+                key: (own_rows.get(key), rows.get(key))
+                for key in {*rows, *own_rows}
+                if own_rows.get(key) != rows.get(key)
+            }
+            assert not wrong, f"as it came, and backwards: {sorted(wrong.items())[:3]}"
             points = {key[1:]: fields for key, fields in self.influx.points.items() if key[0] == "readings"}
             for key, (values, _, _) in rows.items():
                 fields = points.pop(key, {})
@@ -322,7 +330,8 @@ class Hub(RuleBasedStateMachine):
             expected = find_alerts(engine, other.in_pieces(0, last + 1, held=True))
         if not self.frozen:
             found = [row.alert for row in self.archive.alerts.during("roof", 0, times.END_OF_TIME)]
-            assert sorted((one.start, one.raised) for one in found) == [(one.start, one.raised) for one in expected]
+            stored, in_one_go = (sorted((one.start, one.raised) for one in some) for some in (found, expected))
+            assert stored == in_one_go, f"alerts as stored {stored}, and in one go {in_one_go}"
 
     def _kept_rows(self, reader):
         rows = {}

@@ -1,12 +1,20 @@
 """A power cut cannot be staged, so the order of the real processes' system calls is looked at."""
 
+import asyncio
+import contextlib
 import json
 import struct
 
-from tests.support.chaos.system_calls import SENDS, Traced, first, is_synced
+import pytest
+
+from station.archive import Archive
+from station.readings import times
+from tests.support.chaos.system_calls import REMOVALS, RENAMES, SENDS, SYNCS, WRITES, Traced, first, is_synced
+from tests.support.processed import judge, process
+from tests.support.recorded import with_closed_days
 from tests.support.rig import CountingDevice, service_tables
 from tests.support.servers import wait_until
-from tests.support.stations import JUNE, REFERENCE, write_station
+from tests.support.stations import JUNE, REFERENCE, frame_of, readings_csv, store, write_station
 
 
 def test_the_journal_is_synced_before_a_record_is_published(tmp_path, cleanup, mosquitto):
@@ -35,3 +43,43 @@ def test_the_archive_is_synced_before_a_receipt_is_published(tmp_path, cleanup, 
     for seq, power in powers.items():
         receipt = first(calls, SENDS, holding=b'"ranges":[[%d,%d]]' % (seq, seq))
         assert is_synced(calls, "archive.sqlite-wal", struct.pack("<d", power), before=receipt)
+
+
+def assert_replaced_safely(calls, name, folder):
+    """The new file is synced before it takes the name, and the folder after. Gives that last sync."""
+    rename = [call for call in calls if call.name in RENAMES and call.data.endswith(name.encode())][-1]
+    written = [call for call in calls if call.name in WRITES and name in call.file and call.ended < rename.began][-1]
+    assert any(c.name in SYNCS and name in c.file and written.ended < c.began < rename.began for c in calls)
+    return next(call for call in calls if call.name in SYNCS and call.file == str(folder) and call.began > rename.ended)
+
+
+@pytest.mark.parametrize("by", ["closing", "import"])
+def test_a_days_file_is_on_the_disk_before_the_archive_relies_on_it(tmp_path, cleanup, by):
+    with contextlib.closing(Archive(tmp_path)) as archive:
+        store(archive, frame_of({"pv_power": [600] * 5}, start=JUNE - times.DAY * (by == "import")))
+    (tmp_path / "log.csv").write_text(readings_csv())
+    closing = "from pathlib import Path; from station.archive import Archive, close_day\n"
+    closing += f"close_day(Archive(Path('{tmp_path}'), durable=True), 'roof', {JUNE - JUNE % times.DAY})"
+    importing = ("import", write_station(tmp_path, REFERENCE), tmp_path / "log.csv", "--data-dir", tmp_path)
+    child = Traced(tmp_path, "-c", closing, python=True) if by == "closing" else Traced(tmp_path, *importing)
+    calls = cleanup.enter_context(child).finished()
+    folder_sync = assert_replaced_safely(calls, "2026-06-01.parquet", tmp_path / "archive/roof")
+    assert first(calls[::-1], WRITES, "archive.sqlite-wal").began > folder_sync.ended
+
+
+def test_a_backup_is_on_the_disk_before_it_replaces_the_old_one(tmp_path, cleanup):
+    with_closed_days(tmp_path / "data", 1).close()
+    (tmp_path / "backup.zip").write_text("the old one")
+    backup = Traced(tmp_path, "backup", "--data-dir", tmp_path / "data", "--out", tmp_path / "backup.zip")
+    assert assert_replaced_safely(cleanup.enter_context(backup).finished(), "backup.zip", tmp_path)
+
+
+def test_retention_syncs_the_archive_before_it_deletes_a_day(tmp_path, cleanup, mosquitto):
+    with contextlib.closing(with_closed_days(tmp_path, 2)) as archive:
+        asyncio.run(process(tmp_path))
+        judge(archive)
+    station = write_station(tmp_path, REFERENCE + "[storage]\nretention_days = 1" + service_tables(mosquitto))
+    service = cleanup.enter_context(Traced(tmp_path, "process", station, "--data-dir", tmp_path))
+    removal = wait_until(lambda: first(service.calls(), REMOVALS, "2026-06-01.parquet"))
+    commit = [call for call in service.calls() if call.thread == removal.thread]
+    assert is_synced(commit, "archive.sqlite-wal", before=removal)

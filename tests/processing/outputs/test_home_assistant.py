@@ -3,15 +3,17 @@ import json
 import jinja2
 import pytest
 
+from processing.outputs import energy_meter
+from processing.outputs.energy_meter import EnergyMeter
 from processing.service import Processing
-from station.archive import Archive, Doorbell
+from station.archive import Archive, Doorbell, import_frames
 from station.mqtt.client import Broker, Connection
 from station.readings import times
 from station.settings.schema import Mqtt
 from station.support.tasks import background
 from tests.support.processed import process
 from tests.support.servers import eventually
-from tests.support.stations import POINT, REFERENCE, frame_of, station_from, store
+from tests.support.stations import JUNE, POINT, REFERENCE, frame_of, station_from, store
 
 
 async def test_discovered_sensors_read_their_values_from_the_state(tmp_path, mosquitto):
@@ -39,3 +41,37 @@ async def test_discovered_sensors_read_their_values_from_the_state(tmp_path, mos
         [0.609, 537.636, 11.2007], rel=1e-4
     )
     assert shown(broken) == "None"
+
+
+@pytest.fixture
+def ten_seconds_a_reading(monkeypatch):
+    monkeypatch.setattr(energy_meter, "monotonic", lambda: 0.0)
+
+    async def read(archive):
+        """Each time by a new meter, as after a restart."""
+        await process(archive.data_dir)
+        return EnergyMeter(archive, station_from(), 10).read()["pv_power"]
+
+    return read
+
+
+async def test_an_import_adds_nothing_to_a_total_and_live_energy_goes_on_counting(tmp_path, ten_seconds_a_reading):
+    archive, read, now = Archive(tmp_path), ten_seconds_a_reading, times.now()
+    store(archive, frame_of({"pv_power": [600] * 60}), "long ago")
+    assert await read(archive) == pytest.approx(0.6)
+    last_june = frame_of({"pv_power": [600, 601] * 200}, step=1800, start=JUNE + times.DAY)
+    import_frames(archive, "roof", [last_june, frame_of({"pv_power": [500] * 5}, start=now)])
+    assert [await read(archive) for _ in range(3)] == pytest.approx([0.6] * 3)
+    store(archive, frame_of({"pv_power": [720] * 10}, step=1, start=now))
+    assert await read(archive) == pytest.approx(0.602)
+
+
+async def test_a_backlog_is_added_little_by_little_and_in_full(tmp_path, monkeypatch, ten_seconds_a_reading):
+    archive, read = Archive(tmp_path), ten_seconds_a_reading
+    store(archive, frame_of({"pv_power": [600] * 60}), "long ago")
+    with monkeypatch.context() as patch:
+        patch.setattr(times, "now", lambda: JUNE + times.DAY)
+        totals = [await read(archive)]
+    store(archive, frame_of({"pv_power": [720] * 3}, start=JUNE + 2 * times.DAY), "backlog")
+    totals += [await read(archive) for _ in range(11)]
+    assert totals == pytest.approx([0.6 + 0.004 * min(reading, 9) for reading in range(12)])

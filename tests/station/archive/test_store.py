@@ -1,4 +1,6 @@
 import contextlib
+import fcntl
+import os
 import sqlite3
 import tempfile
 from pathlib import Path
@@ -9,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from station.archive import Archive, append, close_day, closing, open_for_recording
+from station.archive import Archive, append, close_day, closing, import_frames, open_for_recording
 from station.archive.closing import DayCloser
 from station.archive.store import database_path
 from station.readings import times
@@ -146,3 +148,48 @@ def test_copies_of_a_damaged_file_made_in_one_millisecond_are_all_kept(tmp_path,
     for _ in range(2):
         test_a_ruined_first_page_costs_no_record(tmp_path)
     assert len(list(tmp_path.glob("archive.sqlite.damaged-*[0-9]"))) == 2
+
+
+@pytest.mark.parametrize("has_file", [True, False])
+def test_an_import_that_dies_after_replacing_its_files_shows_nothing_and_can_be_done_again(
+    tmp_path, monkeypatch, has_file
+):
+    archive = Archive(tmp_path)
+    if has_file:
+        store(archive, frame_of({"x": [1, 2]}))
+    frames = [frame_of({"x": [3, 4]}, start=JUNE + times.HOUR)]
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(type(archive.revisions), "add", lambda *_: 1 / 0)
+        import_frames(archive, "roof", frames)
+    assert 4 in pd.read_parquet(tmp_path / "archive/roof/2026-06-01.parquet")["x"].tolist()
+    archive = open_for_recording(tmp_path)
+    assert len(everything(archive)) == 2 * has_file
+    assert import_frames(archive, "roof", frames).added == 2 and len(everything(archive)) == 2 + 2 * has_file
+
+
+def test_a_plain_message_is_a_duplicate_only_if_it_says_nothing_new(tmp_path):
+    archive = Archive(tmp_path)
+    messages = [{"x": 1, "y": 2}, {"x": 1, "y": 2}, {"y": 2}, {"z": 3}, {"x": 4}]
+    assert [append(archive, "roof", [Record(JUNE, values)], 1).added for values in messages] == [1, 0, 0, 1, 1]
+    close_day(archive, "roof", DAY)
+    assert append(archive, "roof", [Record(JUNE, values) for values in messages], 1).added == 0
+
+
+@pytest.mark.parametrize("in_a_transaction", [True, False])
+def test_no_other_connection_can_write_during_a_commit_and_its_checkpoint(tmp_path, in_a_transaction):
+    """SQLite before 3.51.3 can corrupt the file if one does."""
+    archive, is_locked = Archive(tmp_path), {}
+
+    def look(statement):
+        with contextlib.ExitStack() as stack:
+            stack.callback(os.close, folder := os.open(tmp_path, os.O_RDONLY))
+            is_locked[statement.split()[0]] = True
+            with contextlib.suppress(BlockingIOError):
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_locked[statement.split()[0]] = False
+
+    archive.db.set_trace_callback(look)
+    with archive.writing() if in_a_transaction else contextlib.nullcontext():
+        archive.rollups.timezone.put("roof", "UTC")
+    assert is_locked["COMMIT" if in_a_transaction else "INSERT"]
+    assert archive.rollups.timezone.get("roof") == "UTC" and not is_locked["SELECT"]

@@ -1,7 +1,8 @@
-"""The four services, Mosquitto and InfluxDB under seeded faults, and a count of what came through."""
+"""The four services, Mosquitto and InfluxDB under seeded faults, and the records and energy that came through."""
 
 import contextlib
 import json
+import math
 import os
 import random
 import resource
@@ -15,12 +16,19 @@ from functools import partial
 from pathlib import Path
 
 import exergon
+from processing.derive.reader import ResultReader
+from processing.sessions.summaries import period_summary
+from processing.totals import rollup_store
+from station.archive import Archive
 from station.readings import times
 from station.readings.records import Record
 from tests.support.chaos.cable import Cable
+from tests.support.chaos.energy import kwh_of
 from tests.support.rig import CountingDevice, service_tables
-from tests.support.servers import Child, Exergon, Influxd, Mosquitto, wait_until
+from tests.support.servers import PATIENCE, Child, Exergon, Influxd, Mosquitto, wait_until
 from tests.support.stations import add_backlog, write_station
+
+_RETENTION = "[storage]\nretention_days = 3\n"
 
 
 class Chaos:
@@ -29,8 +37,10 @@ class Chaos:
         self.hub, self.edge, self.offset = folder / "hub", folder / "edge", 0
         device, broker, self.influxd = map(stack.enter_context, (CountingDevice(), Mosquitto(folder), Influxd(folder)))
         self.cable = stack.enter_context(Cable(broker.port))
-        self.station = write_station(folder, device.station(0.1) + service_tables(broker, self.influxd))
+        self.station = write_station(folder, device.station(0.1) + service_tables(broker, self.influxd) + _RETENTION)
+        self.imported, self.service = [], service
         behind_cable = write_station(folder, device.station(0.1) + service_tables(self.cable), "edge.toml")
+        self.began = times.now()
         self.step_clock(0)
         heard, told = os.pipe()
         stack.callback(os.close, told)
@@ -76,6 +86,24 @@ class Chaos:
         self._a_while()
         self.cable.is_cut = False
 
+    def throttle_link(self):
+        """It stays slow through the faults that follow, until this one comes again."""
+        self.cable.bits_a_second = None if self.cable.bits_a_second else self.chance.choice([48_000, 96_000])
+
+    def import_file(self):
+        """Two hours of minutes: by turns over the backlog, and on a day that will expire. A first try is killed."""
+        count = len(self.imported) // 120
+        ago = times.DAY + (2 - count) * times.HOUR if count % 2 else (40 - count) * times.DAY
+        start = (self.began - ago) // times.HOUR * times.HOUR
+        rows = [(start + n * times.MINUTE, 1000 + n + (count + 1) / 1024 / 1024) for n in range(120)]
+        path = self.folder / f"logger-{count}.csv"
+        path.write_text("time,pv_power\n" + "".join(f"{times.iso(moment)},{watts}\n" for moment, watts in rows))
+        self.imported += rows
+        importing = self.service(self.folder, "import", self.station, path, "--data-dir", self.hub).start()
+        time.sleep(self.chance.random())
+        importing.kill()
+        assert importing.start().process.wait(PATIENCE) == 0, importing.output
+
     def fill_disk(self, *names):
         for size in (0, resource.RLIM_INFINITY):
             for name in names:
@@ -120,6 +148,8 @@ class Chaos:
         return {f"kill -9 {name}": partial(self.kill, name) for name in self.parts} | {
             "mute broker": self.mute_broker,
             "cut link": self.cut_link,
+            "slow link": self.throttle_link,
+            "import": self.import_file,
             "station's disk full": partial(self.fill_disk, "daq"),
             "hub's disk full": partial(self.fill_disk, "record", "process"),
             "clock forward": lambda: self.step_clock(self.chance.choice([2, 30, 3600])),
@@ -155,7 +185,7 @@ class Chaos:
 
     def outcome(self, patience):
         """Once all has come, or patience has run out. A record counts only with the right derived value."""
-        count = len(self.journalled)
+        count, self.cable.bits_a_second = len(self.journalled), None
         wait_until(lambda: self.revive() or len(self.journalled) > count + 5)
         expected, deadline = set(self.journalled), time.monotonic() + patience
         while not expected <= set(written := self._in_influxdb()) and time.monotonic() < deadline:
@@ -167,3 +197,23 @@ class Chaos:
             place: {"lost": len(expected - set(found)), "doubled": len(found) - len(set(found))}
             for place, found in (("archive", archived), ("InfluxDB", written))
         }
+
+    def energy(self, patience):
+        """With daq stopped: the kWh that the records and files hold, and what each place says once it has settled."""
+        self.parts.pop("daq").kill()
+        self.parts["process"].stop()  # retention runs at its start
+        deadline, station = time.monotonic() + patience, exergon.load_station(self.station)
+        while True:
+            self.revive()
+            time.sleep(1)
+            with contextlib.closing(Archive(self.hub)) as archive:
+                expected = kwh_of(archive.stored("roof", 0, times.END_OF_TIME), self.imported)
+                summary = period_summary(ResultReader(archive, station), 0, times.END_OF_TIME)
+                days = rollup_store.load(archive, "roof", rollup_store.LOCAL_DAY, 0, times.END_OF_TIME)
+                self.expired_days = len(archive.expired_days("roof", 0, times.END_OF_TIME))
+            found = {"summary": summary["energy_kwh"]["pv_power"], "days": float(days.energy_kwh("pv_power").sum())}
+            for name in ("rollup_1m", "rollup_15m"):
+                rows = self.influxd.rows(f"SELECT pv_power_sum FROM {name}")
+                found[name] = sum(row["pv_power_sum"] for row in rows) / 3.6e6
+            if all(math.isclose(kwh, expected, rel_tol=1e-6) for kwh in found.values()) or time.monotonic() > deadline:
+                return expected, found

@@ -28,6 +28,7 @@ class Call(NamedTuple):
     data: bytes  # its strings, joined: what was written or sent, or the paths
     began: int  # as lines of the trace, which is in order of time across threads
     ended: float  # infinite if it failed, or has not returned
+    thread: str
 
 
 def _decoded(text):
@@ -46,7 +47,7 @@ def _parse(trace):
             strings = [_decoded(string) for string in re.findall(f'"{_BYTES}"', line)]
             path = strings[0] if name in RENAMES + REMOVALS else _decoded(file or "")
             unfinished[thread] = len(calls)
-            calls.append(Call(name, os.fsdecode(path), b"".join(strings), number, ended))
+            calls.append(Call(name, os.fsdecode(path), b"".join(strings), number, ended, thread))
     return calls
 
 

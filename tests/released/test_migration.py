@@ -1,0 +1,120 @@
+"""From format 1, as release 0.1.0 wrote it."""
+
+import asyncio
+import contextlib
+import multiprocessing
+import os
+import shutil
+import signal
+import sqlite3
+import struct
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+import exergon
+from processing.totals import rollup_store
+from station.archive import Archive, last_repair, open_for_recording, renew_day_files
+from station.archive.store import database_path
+from station.readings import times
+from station.support import database
+from tests.support.processed import daily_kwh, judge, process
+from tests.support.recorded import ruin
+
+RELEASE = Path(__file__).parent / "0.1.0"
+STATION = exergon.load_station(RELEASE / "station.toml")
+JUNE_2 = 1_780_358_400_000
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(RELEASE, tmp_path / "data")
+
+
+def as_released(folder):
+    """A connection that leaves the format as it is."""
+    return contextlib.closing(sqlite3.connect(database_path(folder), isolation_level=None))
+
+
+def assert_whole(folder):
+    table = exergon.read_period(STATION, data_dir=folder)
+    assert table["pv_power"].tolist() == list(range(100, 220)) and table["pv_energy_efficiency"].iloc[0] == 100 / 4000
+    with contextlib.closing(Archive(folder)) as archive:
+        judge(archive, STATION)
+        assert [(row.id, row.state) for row in archive.alerts.during("roof", 0, times.END_OF_TIME)] == [(1, "active")]
+        assert [session.name for session in archive.sessions.all("roof")] == ["Midnight"]
+
+
+def _open_and_die(folder, statements):
+    connect, left = database.connect, iter(range(statements))
+
+    def fatal(*arguments, **options):
+        db = connect(*arguments, **options)
+        db.execute("PRAGMA cache_size = 1")  # so that half a transaction reaches the log
+        db.set_trace_callback(lambda _: next(left, None) is None and os.kill(os.getpid(), signal.SIGKILL))
+        return db
+
+    database.connect = fatal
+    Archive(folder)
+
+
+def test_the_migration_survives_a_kill_at_any_point(tmp_path):
+    formats = []
+    for statements in range(0, 10_000, 9):
+        folder = shutil.copytree(RELEASE, tmp_path / str(statements))
+        child = multiprocessing.get_context("fork").Process(target=_open_and_die, args=(folder, statements))
+        child.start()
+        child.join()
+        with as_released(folder) as db:
+            formats += db.execute("PRAGMA user_version").fetchone()
+        assert_whole(folder)
+        if child.exitcode == 0:
+            break
+    assert formats.count(1) > 10 and formats == sorted(formats) and formats[-1] == 2
+
+
+def test_old_day_files_gain_their_settings_and_old_sums_are_done_again(folder):
+    with as_released(folder) as db:  # a plain publisher's hour, with the guesses at its intervals that 0.1.0 stored
+        names = [name for (name,) in db.execute("SELECT name FROM columns WHERE kind = 'records' ORDER BY position")]
+        readings = struct.pack("<3d", *(600 if name == "pv_power" else float("nan") for name in names))
+        rows = [(121 + n, JUNE_2 + 5 * times.HOUR + 10_000 * n, readings) for n in range(360)]
+        db.executemany("INSERT INTO records VALUES ('roof', ?, ?, 5, '', 0, ?, NULL)", rows)
+        db.execute("UPDATE stations SET last_arrival = 480")
+        db.execute("UPDATE state SET value = '480' WHERE key = 'position processing'")
+    archive = Archive(folder)
+    asyncio.run(process(folder, STATION))
+    assert sum(daily_kwh(archive).values()) == pytest.approx(sum(range(100, 220)) / 60_000 + 0.6)
+    before = exergon.read_period(STATION, data_dir=folder)
+    renew_day_files(archive, "roof")
+    assert b'"area":5' in pq.read_schema(folder / "archive/roof/2026-06-01.parquet").metadata[b"exergon_settings"]
+    assert exergon.read_period(STATION, data_dir=folder).equals(before)
+
+
+def test_of_the_one_expired_period_only_the_days_that_were_summed_count_as_deleted(folder):
+    with as_released(folder) as db:
+        db.execute("DELETE FROM closed_days")
+        db.execute("INSERT INTO state VALUES ('roof', 'expired', ?)", (f"[0,{JUNE_2}]",))
+    (folder / "archive/roof/2026-06-01.parquet").unlink()
+    archive = Archive(folder)
+    asyncio.run(process(folder, STATION))
+    assert archive.expired_days("roof", 0, times.END_OF_TIME) == [JUNE_2 - times.DAY]
+    quarters = rollup_store.load(archive, "roof", rollup_store.QUARTER, 0, times.END_OF_TIME)
+    assert quarters.energy_kwh("pv_power").sum() == pytest.approx(sum(range(100, 220)) / 60_000)
+
+
+@pytest.mark.parametrize("table", ["sqlite_schema", "rollups", "state", "seen", "closed_days", "stations"])
+def test_a_damaged_archive_of_format_1_is_repaired_and_migrated(folder, table):
+    if table == "sqlite_schema":
+        with database_path(folder).open("r+b") as file:
+            file.write(bytes(4096))
+    else:
+        ruin(folder, table)
+    assert last_repair(open_for_recording(folder))
+    assert_whole(folder)
+
+
+def test_format_1_had_one_list_of_names_so_without_it_its_open_records_are_set_aside(folder):
+    ruin(folder, "columns")
+    open_for_recording(folder).close()
+    assert exergon.read_period(STATION, data_dir=folder)["pv_power"].tolist() == list(range(100, 160))
