@@ -54,10 +54,10 @@ async def test_the_writer_catches_up_after_an_outage_and_refills_a_dropped_datab
 
 async def test_records_whose_times_collide_are_both_kept(tmp_path, influxd):
     archive = Archive(tmp_path)
-    store(archive, frame_of({"pv_power": 100}), stream="before the step")
+    store(archive, frame_of({"pv_power": 100}), stream="1: before the step")
     async with writing(tmp_path, url=influxd.url):
         await eventually(lambda: influxd.rows("SELECT * FROM readings"))
-        store(archive, frame_of({"pv_power": 200}), stream="after the step")
+        store(archive, frame_of({"pv_power": 200}), stream="2: after the step")
         await eventually(lambda: influxd.rows("SELECT * FROM readings WHERE pv_power = 200"))
     assert {(row["pv_power"], row["repeat"]) for row in influxd.rows("SELECT * FROM readings")} == {
         (100, None),
