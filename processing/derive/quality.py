@@ -1,5 +1,6 @@
 """Flagging one channel's readings as out of range, a spike, or stuck. Each check looks only backwards."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -89,13 +90,17 @@ def flag_channel(
 ) -> tuple[FlagBits, Trail]:
     """The flags of `column`, which is the channel's calibrated values, and the trail that its readings leave."""
     bits = raw.flags[name].copy() if name in raw.flags else np.zeros(len(raw), np.uint16)
-    if (is_missing := np.isnan(column)).all():
-        return bits, trail
-    if not CHANNELS[name].low <= np.fmin.reduce(column) <= np.fmax.reduce(column) <= CHANNELS[name].high:
+    lowest, highest, is_held = (
+        column.min(initial=np.inf),
+        column.max(initial=-np.inf),
+        raw.marks.get(Mark("held", name)),
+    )
+    if not CHANNELS[name].low <= lowest <= highest <= CHANNELS[name].high:  # or some are missing
         bits |= flag_where((column < CHANNELS[name].low) | (column > CHANNELS[name].high), OUT_OF_RANGE)
-    is_held = raw.is_marked(Mark("held", name))
-    is_reading = ~(is_missing | is_held) & (raw.interval > 0)
-    rows = slice(None) if is_reading.all() else np.flatnonzero(is_reading)
+    rows: Integers | slice = slice(None)
+    if is_held is not None or math.isnan(lowest) or not raw.interval.all():
+        is_reading = ~(np.isnan(column) | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
+        rows = np.flatnonzero(is_reading)
     found, last_found = np.zeros(len(own := column[rows]), np.uint16), trail.flags
     if len(own):
         known, run = len(trail.time), None
@@ -107,10 +112,11 @@ def flag_channel(
             stuck, run = _stuck(name, raw, rows, time[first:], value[first:], step[rows], plant, trail.run)
             if stuck is not None:
                 found |= flag_where(stuck, STUCK)
-        found *= bits[rows] & OUT_OF_RANGE == 0
-        bits[rows] |= found
+        if found.any():
+            found *= bits[rows] & OUT_OF_RANGE == 0
+            bits[rows] |= found
         trail = Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
-    if is_held.any() and (last_found or found.any()):
+    if is_held is not None and (last_found or found.any()):
         bits |= np.concatenate([[last_found], found]).astype(np.uint16)[np.cumsum(is_reading)] * is_held
     return bits, trail
 
@@ -152,12 +158,14 @@ def _stuck(
 ) -> tuple[Mask | None, _Run]:
     """With `run`, the first of `time` and `value` is the last reading of the past."""
     rule = _STUCK_RULES[name]
-    witnesses, past_rows = _witnesses(rule, raw, rows), 1 if run else 0
     same = value[1:] == value[:-1]
     if not same.any():
-        (last,) = _first_with_a_value(witnesses[:, -1:]).tolist()
-        return None, _Run(int(time[-1]), last, witnesses[last, -1], witnesses[last, -1], 0)
+        row = -1 if isinstance(rows, slice) else rows[-1]
+        seen = [raw.values[other][row] if other in raw.values else math.nan for other in rule.witnesses]
+        last, level = next((one for one in enumerate(seen) if not math.isnan(one[1])), (len(seen), math.nan))
+        return None, _Run(int(time[-1]), last, level, level, 0)
 
+    witnesses, past_rows = _witnesses(rule, raw, rows), 1 if run else 0
     if run:
         before = np.where(np.arange(len(witnesses)) == run.witness, run.last_witness, np.nan)
         witnesses, step = np.column_stack([before, witnesses]), np.concatenate([step[:1], step])

@@ -18,6 +18,7 @@ from station.readings.timeline import timeline_of
 from station.settings.schema import Station
 
 _PIECE = 6 * times.HOUR
+_READ_AHEAD = 5 * times.SECOND  # which spares a quick station a second look
 _ROWS_AT_ONCE = 20_000
 _SEARCHED_FOR_LATEST = (5 * times.SECOND, 20 * times.MINUTE, times.DAY)
 
@@ -67,9 +68,10 @@ class ResultReader:
     def _records(self, past: Past, end: int) -> StoredRecords:
         """From `past` on, and as far beyond `end` as can bear on the rows that begin before it."""
         archive, id = self.archive, self.station.id
-        records = in_sequence([past.records, archive.with_margins(id, past.until, end)])
-        until = needed_until(records.frame, times.round_up(end, times.DAY))
-        return in_sequence([records, archive.with_margins(id, end, until)]) if until > end else records
+        read_until = end + _READ_AHEAD
+        records = in_sequence([past.records, archive.with_margins(id, past.until, read_until)])
+        until = needed_until(records.between(0, end).frame, times.round_up(end, times.DAY))
+        return in_sequence([records, archive.with_margins(id, read_until, until)]) if until > read_until else records
 
     def _derive(
         self, start: int, end: int, *, is_clipped: bool, held: bool, uncertainty: bool, as_of: int | None = None

@@ -12,7 +12,6 @@ import numpy as np
 from processing.derive.pipeline import slow_channels
 from processing.derive.reader import ResultReader
 from station.readings import times
-from station.readings.flags import ORIGIN
 from station.readings.frame import Integers
 from station.readings.spans import SlowChannels, Spans, look_back, needed_until, spans_of, still_needed
 from station.readings.stored import StoredRecords, in_sequence
@@ -21,9 +20,10 @@ from station.readings.timeline import step_class, timeline_of
 
 class Change(NamedTuple):
     start: int  # of the first row that is new or different
-    end: int
+    end: int  # of the last row with a reading that is
+    sums_end: int  # of the last row of any kind
     last_arrival_time: int
-    alters_earlier: bool  # whether results that earlier arrivals gave may be different now
+    may_retract: bool  # whether a reading or a minute may now lack a result that earlier arrivals gave it
 
 
 def changes_of(reader: ResultReader, after: int, count: int) -> list[Change]:
@@ -38,7 +38,8 @@ def changes_of(reader: ResultReader, after: int, count: int) -> list[Change]:
             past = reader.past(first, history)
             since = archive.with_margins(id, past.until, last + look_back(slow), through=after + count)
             earlier = in_sequence([past.records, since.between(past.until, first)])
-            earlier = earlier.take(earlier.frame.arrival <= after + count)
+            if earlier.frame.arrival.max(initial=0) > after + count:
+                earlier = earlier.take(earlier.frame.arrival <= after + count)
             later = since.between(first, times.END_OF_TIME)
             found.append(_change(still_needed(earlier, slow, first), later, slow, after, last))
     if found:
@@ -48,42 +49,46 @@ def changes_of(reader: ResultReader, after: int, count: int) -> list[Change]:
 
 def _follows_on(earlier: StoredRecords, later: StoredRecords, after: int) -> bool:
     """Whether the new records just carry one polled stream on, tick by tick, as nearly all do."""
-    both = in_sequence([earlier.take(slice(-1, None)), later])
-    frame = both.frame
+    old, new = earlier.frame, later.frame
+    if not (len(old) and len(new)) or "time" in old.flags or "time" in new.flags:
+        return False
+    stream, interval = earlier.stream[-1], old.interval[-1]
     return bool(
-        len(earlier)
-        and (later.frame.arrival > after).all()
-        and (both.stream == both.stream[0]).all()
-        and (frame.interval == frame.interval[0]).all()
-        and (frame.end[:-1] == frame.time[1:]).all()
-        and frame.interval[0] > 0
-        and not earlier.frame.is_flagged("time", ORIGIN).any()
-        and not frame.is_flagged("time", ORIGIN).any()
-        and (earlier.stream == both.stream[0]).all()
+        interval > 0
+        and (new.arrival > after).all()
+        and all((part.stream == stream).all() and (part.frame.interval == interval).all() for part in (earlier, later))
+        and (np.diff(new.time, prepend=old.time[-1]) == round(times.SECOND * interval)).all()
     )
 
 
+def _is_one_publishers(now: list[Spans]) -> bool:
+    return len(now) == 1 and not now[0].is_imported.any() and bool((now[0].stream == now[0].stream[0]).all())
+
+
 def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, after: int, last: int) -> Change:
-    first, records = int(later.frame.time[0]) if len(later) else last, in_sequence([earlier, later])
+    first = int(later.frame.time[0]) if len(later) else last
     if _follows_on(earlier, later, after):
-        held = times.SECOND * max((seconds for _, one in slow for seconds in one.values()), default=0)
-        return Change(first, max(int(later.frame.end[-1]), last + round(held)), last, alters_earlier=False)
+        end, held = int(later.frame.end[-1]), max((seconds for _, one in slow for seconds in one.values()), default=0)
+        return Change(first, end, max(end, last + round(times.SECOND * held)), last, may_retract=False)
+    records = in_sequence([earlier, later])
     is_old = records.frame.arrival <= after
     now, old = spans_of(records, slow), records.take(is_old)
     end = max([last + 1, *(int(spans.end[spans.start >= first].max(initial=0)) for spans in now)])
-    altered = first
+    altered, takes_back = first, not _is_one_publishers(now)
     for before, rows, spans in _pairs(spans_of(old, slow), now, np.flatnonzero(is_old)):
         if (differs := before.end != spans.end[rows]).any():
-            ends = np.stack([before.end[differs], spans.end[rows][differs]])
-            altered, end = min(altered, int(ends.min()) - 1), max(end, int(ends.max()))
+            was, is_now = before.end[differs], spans.end[rows][differs]
+            altered, end = min(altered, int(np.minimum(was, is_now).min()) - 1), max(end, int(was.max()))
+            # A lone publisher's value is booked in each quarter hour that it reaches, and in no other minute.
+            takes_back |= bool(((is_now - 1) // times.QUARTER_HOUR < (was - 1) // times.QUARTER_HOUR).any())
         has_rivals = len(set(spans.stream.tolist())) > 1 or spans.is_imported.any()
         if has_rivals and (reranked := step_class(before.step) != step_class(spans.step[rows])).any():
             altered = min(altered, int(before.start[reranked].min()))
     # The row in which the change falls is cut short or lengthened, so it changes from its start.
     rows_before = timeline_of(old.between(0, needed_until(earlier.frame, first)), slow).frame
     around = rows_before.time[(rows_before.time <= altered) & (rows_before.end > altered)]
-    alters_earlier = bool((rows_before.end > altered).any() or is_old[len(earlier) :].any())
-    return Change(int(around.min(initial=altered)), end, last, alters_earlier)
+    may_retract = bool((takes_back and (rows_before.end > altered).any()) or is_old[len(earlier) :].any())
+    return Change(int(around.min(initial=altered)), end, end, last, may_retract)
 
 
 def _pairs(before: list[Spans], now: list[Spans], old_rows: Integers) -> Iterable[tuple[Spans, Integers, Spans]]:
@@ -102,7 +107,7 @@ def _pairs(before: list[Spans], now: list[Spans], old_rows: Integers) -> Iterabl
 def _joined(changes: list[Change]) -> list[Change]:
     joined: list[Change] = []
     for change in sorted(changes):
-        if joined and change.start < joined[-1].end:
+        if joined and change.start < joined[-1].sums_end:
             joined[-1] = Change._make([joined[-1].start, *map(max, joined[-1][1:], change[1:])])
         else:
             joined.append(change)

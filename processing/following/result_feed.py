@@ -78,7 +78,7 @@ class _ResultFeed:
     async def take(self, after: int, count: int) -> None:
         for change in await self._run(changes_of, self._reader, after, count):
             for start, end in await self._pieces(change.start, change.end):
-                may_retract = change.alters_earlier and self._sink.keeps_old_values
+                may_retract = change.may_retract and self._sink.keeps_old_values
                 if may_retract and (
                     gone := await self._run(retracted_period, self._reader, start, end, after, after + count)
                 ):
@@ -86,6 +86,8 @@ class _ResultFeed:
                     start, end = min(start, gone[0]), max(end, gone[1])
                 await self._give_results(start, end, after, after + count)
                 self._unsummed.append((start, end))
+            if change.sums_end > change.end:
+                self._unsummed += await self._pieces(change.end, change.sums_end)
 
     async def revise(self, revision: Revision, since: int) -> int | None:
         """One day at a time, so that live records get their turn in between."""

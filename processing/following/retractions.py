@@ -6,7 +6,7 @@ from processing.derive.reader import ResultReader
 from processing.totals.fresh_sums import by_minute
 from processing.totals.rollup import WEIGHT
 from station.readings import times
-from station.readings.frame import Frame, Integers, Mask
+from station.readings.frame import CONTINUED, Frame, Integers, Mark, Mask
 from station.readings.times import QUARTER_HOUR
 
 _MOST_ROWS_OF_ONE_TIME = 1 << 20
@@ -16,9 +16,10 @@ _Points = tuple[Integers, Integers, dict[str, Mask]]
 
 
 def _readings(results: Frame) -> _Points:
-    repeat = np.arange(len(results)) - np.searchsorted(results.time, results.time)
-    present = {name: np.isfinite(column) for name, column in results.values.items()}
-    return results.time * _MOST_ROWS_OF_ONE_TIME + repeat, results.time, present
+    rows = results.take(~results.is_marked(CONTINUED))
+    repeat = np.arange(len(rows)) - np.searchsorted(rows.time, rows.time)
+    present = {name: np.isfinite(column) & ~rows.is_marked(Mark("held", name)) for name, column in rows.values.items()}
+    return rows.time * _MOST_ROWS_OF_ONE_TIME + repeat, rows.time, present
 
 
 def _minutes(results: Frame) -> _Points:
@@ -40,11 +41,8 @@ def retracted_period(reader: ResultReader, start: int, end: int, after: int, thr
     """The whole quarter hours in which a reading or a minute had something by `after`, and not by `through`."""
     first, last = times.round_down(start, QUARTER_HOUR), times.round_up(end, QUARTER_HOUR)
     with reader.archive.reading():
-        readings = [
-            reader.between(start, end, held=False, uncertainty=False, as_of=as_of) for as_of in (after, through)
-        ]
-        minutes = [reader.covering(start, last, uncertainty=False, as_of=as_of) for as_of in (after, through)]
-    gone = np.concatenate([_gone(*map(_readings, readings)), _gone(*map(_minutes, minutes))])
+        both = [reader.covering(start, last, uncertainty=False, as_of=as_of) for as_of in (after, through)]
+    gone = np.concatenate([_gone(*map(_readings, both)), _gone(*map(_minutes, both))])
     if not len(gone):
         return None
     return max(first, times.round_down(int(gone.min()), QUARTER_HOUR)), times.round_up(

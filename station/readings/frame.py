@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 FlagBits = NDArray[np.uint16]
+K = TypeVar("K")
 
 
 class Mark(NamedTuple):
@@ -96,22 +97,23 @@ def empty_frame(channels: Sequence[str] = ()) -> Frame:
     return Frame(none, np.empty(0), none, {name: np.empty(0) for name in channels})
 
 
+def _joined(parts: Sequence[dict[K, NDArray[Any]]], sizes: Sequence[int], lacking: Any) -> dict[K, NDArray[Any]]:
+    return {
+        key: np.concatenate(
+            [part[key] if key in part else np.full(n, lacking) for part, n in zip(parts, sizes, strict=True)]
+        )
+        for key in {key: None for part in parts for key in part}
+    }
+
+
 def concatenate(frames: Sequence[Frame]) -> Frame:
     frames = [frame for frame in frames if len(frame)] or frames[:1]
     if len(frames) <= 1:
         return frames[0] if frames else empty_frame()
-    values = {
-        name: np.concatenate([frame.values.get(name, np.full(len(frame), np.nan)) for frame in frames])
-        for name in dict.fromkeys(name for frame in frames for name in frame.values)
-    }
-    flags = {
-        name: np.concatenate([frame.flags.get(name, np.zeros(len(frame), np.uint16)) for frame in frames])
-        for name in dict.fromkeys(name for frame in frames for name in frame.flags)
-    }
-    marks = {
-        mark: np.concatenate([frame.is_marked(mark) for frame in frames])
-        for mark in dict.fromkeys(mark for frame in frames for mark in frame.marks)
-    }
+    sizes = [len(frame) for frame in frames]
+    values = _joined([frame.values for frame in frames], sizes, np.float64(np.nan))
+    flags = _joined([frame.flags for frame in frames], sizes, np.uint16(0))
+    marks = _joined([frame.marks for frame in frames], sizes, np.False_)
     return Frame(
         np.concatenate([frame.time for frame in frames]),
         np.concatenate([frame.interval for frame in frames]),

@@ -27,6 +27,7 @@ _LONGEST_FOUND_SPAN = 2 * HOUR
 _LOOK_BACK = 9 * HOUR  # no span, and no flag, depends on an older reading
 _LATE_BUT_NO_GAP = 1.5  # steps
 _UNEVEN_BUT_NO_GAP = 3.0  # steps, where values keep to no beat
+_FEW_RECORDS = 30
 _SAME_STEP = 0.1  # the share by which steps may differ and be one beat
 
 # Seconds between the readings of each slow channel, from each time on.
@@ -214,6 +215,8 @@ def needed_until(frame: Frame, end: int) -> int:
 def still_needed(records: StoredRecords, slow: SlowChannels, moment: int) -> StoredRecords:
     """Of records before `moment`, the few that bear on spans from then on, or whose spans a later one can change."""
     frame = records.frame
+    if len(frame) <= _FEW_RECORDS:  # they cost less to keep than to sort out
+        return records
     reaches = furthest_end(frame) >= moment
     is_recent = frame.time >= moment - max(HORIZON + _LONGEST_FOUND_SPAN, _longest_hold(slow))
     is_imported, streams = frame.is_flagged("time", IMPORTED), records.stream_numbers()
