@@ -9,7 +9,7 @@ from time import monotonic
 import numpy as np
 
 from processing.totals import rollup_store
-from processing.totals.rollup import HIGH, LOW, METERED, WEIGHT, Rollups, imported_column, joined
+from processing.totals.rollup import HIGH, JOULES_PER_KWH, LOW, METERED, WEIGHT, Rollups, imported_column, joined
 from processing.totals.rollup_store import LOCAL_DAY, QUARTER
 from station.archive import Archive, Meter
 from station.readings import times
@@ -18,7 +18,6 @@ from station.settings.schema import Station
 _PAST_DAYS_EVERY = 600.0
 _CATCHING_UP = 2.0  # times the highest power that there has been
 _LONGEST_STEP = 60.0  # seconds of that in one reading
-_WATT_SECONDS_PER_KWH = 3.6e6
 
 
 def _kwh(whole: Rollups, name: str) -> float:
@@ -49,28 +48,32 @@ class EnergyMeter:
         first_day = rollup_store.load(self._archive, self._station.id, QUARTER, since, first_midnight)
         return joined([first_day, self._past, self._days(yesterday)]).whole()
 
-    def _started(self, shown: dict[str, float] | None) -> Meter:
+    def _start(self, shown: dict[str, float] | None) -> Meter:
         if shown is None:
             lifetime = self._days(-times.DAY).whole()
             shown = {power: _kwh(lifetime, power) for power in METERED if lifetime.layer(power, WEIGHT)[0]}
         since = times.round_down(times.now(), QUARTER)
         counted = self._since(since)
-        return Meter(since, {power: total - _live_kwh(counted, power) for power, total in shown.items()}, shown)
+        meter = Meter(since, {power: total - _live_kwh(counted, power) for power, total in shown.items()})
+        self._archive.state.meter.put(self._station.id, meter)
+        return meter
 
     def read(self) -> dict[str, float]:
         """In kWh, by power."""
+        state, id = self._archive.state, self._station.id
+        meter, before = state.meter.get(id), state.meter_shown.get(id)
+        if meter is None or meter.since > times.latest_possible():  # or it was started by a clock that was ahead
+            with self._archive.writing():
+                meter = self._start(before)
         with self._archive.reading():
-            meter = stored = self._archive.state.meter.get(self._station.id)
-            if meter is None or meter.since > times.latest_possible():  # or it was started by a clock that was ahead
-                meter = self._started(meter.shown if meter else None)
             counted = self._since(meter.since)
         seconds, self._read_at = min(monotonic() - self._read_at, _LONGEST_STEP), monotonic()
-        shown = dict(meter.shown)
+        shown = dict(meter.base if before is None else before)
         for power in (power for power in METERED if counted.layer(power, WEIGHT)[0]):
+            due, last = meter.base.get(power, 0.0) + _live_kwh(counted, power), shown.get(power, 0.0)
             peak = max(abs(float(counted.layer(power, extreme)[0])) for extreme in (LOW, HIGH))
-            most, before = _CATCHING_UP * peak * seconds / _WATT_SECONDS_PER_KWH, shown.get(power, 0.0)
-            due = meter.base.get(power, 0.0) + _live_kwh(counted, power)
-            shown[power] = min(max(due, before - most), before + most)
-        if (meter := Meter(meter.since, meter.base, shown)) != stored:
-            self._archive.state.meter.put(self._station.id, meter)
+            most = _CATCHING_UP * peak * seconds / JOULES_PER_KWH
+            shown[power] = due if before is None else min(max(due, last - most), last + most)
+        if shown != before:
+            state.meter_shown.put(id, shown)
         return shown

@@ -25,7 +25,7 @@ from station.settings.section import OtherChannel
 from station.settings.station_file import check_site
 from station.support.errors import UserError, reason
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "exergon-session.json"
 _LARGEST_PART = 256 << 20
 
@@ -95,7 +95,7 @@ class SessionFile:
         self.path = path
         manifest = self._read(_MANIFEST)
         try:
-            if msgspec.json.decode(manifest, type=dict[str, Any]).get("version") != FORMAT_VERSION:
+            if msgspec.json.decode(manifest, type=dict[str, Any]).get("version") not in (1, FORMAT_VERSION):
                 raise UserError(f"{path} is from a newer Exergon; upgrade to replay it")
             self.recording = msgspec.json.decode(manifest, type=Recording)
             self.station = from_portable(self.recording.station)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from station.archive.day_files import DamagedDay, DayFile, read_day
 from station.archive.tables.columns import Columns
-from station.archive.tables.days import ClosedDays
+from station.archive.tables.days import ClosedDay, ClosedDays
 from station.archive.tables.plants import Plants, SettingsHistory
 from station.archive.tables.positions import Positions
 from station.archive.tables.records import Records
@@ -18,9 +18,11 @@ from station.readings.flags import DOUBTFUL_CLOCK
 from station.readings.stored import StoredRecords
 from station.support.database import set_aside, transaction
 
+_LISTED_FILES_READ = 3  # the newest, which have the records that a station may still send again
+
 
 def adopt_day_files(db: sqlite3.Connection, data_dir: Path, *, after_damage: bool = False) -> None:
-    """`after_damage`, the listed files are read too, for whatever the other tables have lost."""
+    """`after_damage`, listed files are read too, for whatever the other tables have lost."""
     with transaction(db):
         stations = {folder.name for folder in data_dir.glob("archive/*") if folder.is_dir()}
         if after_damage:
@@ -29,14 +31,23 @@ def adopt_day_files(db: sqlite3.Connection, data_dir: Path, *, after_damage: boo
             _adopt(db, station, data_dir / "archive" / station, after_damage)
 
 
+def _worth_reading(db: sqlite3.Connection, station: str, listed: list[ClosedDay]) -> set[int]:
+    """Years of files take minutes to read, so all are read only if names or settings are lost."""
+    if Columns(db, "records").names(station) and Plants(db).history(station):
+        last_arrived = sorted(listed, key=lambda entry: entry.last_arrival)
+        listed = last_arrived[-_LISTED_FILES_READ:] + listed[-_LISTED_FILES_READ:]
+    return {entry.day for entry in listed}
+
+
 def _adopt(db: sqlite3.Connection, station: str, folder: Path, after_damage: bool) -> None:
     closed, records = ClosedDays(db), Records(db)
     listed = {entry.day: entry for entry in closed.between(station)}
+    read_again = _worth_reading(db, station, list(listed.values())) if after_damage else set()
     history: SettingsHistory = []
     adopted, last_times = [], []
     for path in sorted(folder.glob("????-??-??.parquet")):
         day = times.parse_time(path.stem, UTC)
-        if (day in listed and not after_damage) or (file := _read(path)) is None:
+        if (day in listed and day not in read_again) or (file := _read(path)) is None:
             continue
         if day in listed:
             file = file._replace(records=file.records.take(file.records.frame.arrival <= listed[day].last_arrival))
@@ -51,7 +62,8 @@ def _adopt(db: sqlite3.Connection, station: str, folder: Path, after_damage: boo
     if history and not Plants(db).history(station):
         Plants(db).put_history(station, [(0, history[0][1]), *history[1:]])
     if adopted:
-        Revisions(db).add(station, adopted[0].day, max(e.reach for e in adopted), min(e.first_arrival for e in adopted))
+        first_arrival = min(entry.first_arrival for entry in adopted)
+        Revisions(db).add(station, adopted[0].day, max(entry.reach for entry in adopted), first_arrival)
     if adopted or after_damage:
         _catch_up(db, station, max(last_times, default=None))
 

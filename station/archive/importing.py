@@ -4,7 +4,7 @@ Each value is stored, whatever else covers its time: the timeline decides which 
 that an earlier import gave for the same channel, time and span. That one stands.
 """
 
-import tempfile
+import shutil
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -168,11 +168,16 @@ class _Import:
 
 def add_records(archive: Archive, station: str, parts: Iterable[StoredRecords]) -> Imported:
     """All or nothing. `parts` are in time order, and keep the origins that they have."""
-    with day_lock(archive, station), tempfile.TemporaryDirectory(dir=archive.folder(station), prefix=".") as staging:
-        job = _Import(archive, station, Path(staging))
-        for day, records in _by_day(parts):
-            job.stage(day, records)
-        job.commit()
+    staging = archive.folder(station) / ".import"
+    with day_lock(archive, station):
+        shutil.rmtree(staging, ignore_errors=True)  # what an import that was killed has left
+        try:
+            job = _Import(archive, station, staging)
+            for day, records in _by_day(parts):
+                job.stage(day, records)
+            job.commit()
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
     return job.outcome
 
 

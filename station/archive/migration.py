@@ -14,6 +14,7 @@ from station.archive.tables.columns import Columns
 from station.archive.tables.days import ClosedDays, ExpiredDays
 from station.archive.tables.records import checksum
 from station.archive.tables.revisions import Revisions
+from station.archive.tables.rollups import RollupRows
 from station.archive.tables.schema import ADDED_IN_FORMAT_2, COPIED
 from station.archive.tables.state import StateKey
 from station.readings import times
@@ -76,12 +77,9 @@ def _note_reaches(db: sqlite3.Connection, station: str, folder: Path) -> None:
 def _list_expired_days(db: sqlite3.Connection, station: str) -> None:
     """Format 1 knew only the period from the first to the last. A day in it was deleted if it had been summed."""
     if period := StateKey[tuple[int, int] | None](db, "expired", tuple[int, int], lambda: None).get(station):
-        query = (
-            "SELECT DISTINCT start - start % ?2 FROM rollups"
-            " WHERE station = ?1 AND step = ?3 AND start >= ?4 AND start < ?5"
-        )
-        for (day,) in db.execute(query, (station, times.DAY, times.QUARTER_HOUR, *period)).fetchall():
-            ExpiredDays(db).add(station, day)
+        for day in RollupRows(db).days(station):
+            if period[0] <= day < period[1]:
+                ExpiredDays(db).add(station, day)
         db.execute("DELETE FROM state WHERE station = ? AND key = 'expired'", (station,))
 
 

@@ -15,10 +15,11 @@ from station.archive.adoption import adopt_day_files
 from station.archive.migration import migrate_from_format_1
 from station.archive.store import Archive, database_path
 from station.archive.tables.alert_state import AlertState, TrackerState
-from station.archive.tables.days import ExpiredDays
+from station.archive.tables.days import ClosedDays, ExpiredDays
 from station.archive.tables.positions import ALERTS, Position, Positions
 from station.archive.tables.records import Records
 from station.archive.tables.revisions import Revisions
+from station.archive.tables.rollups import RollupRows
 from station.archive.tables.schema import FORMAT_VERSION
 from station.archive.tables.state import EVERY_STATION, Repair, State
 from station.readings import times
@@ -145,13 +146,11 @@ def _make_whole(db: sqlite3.Connection, data_dir: Path) -> None:
 
 def _protect_sums(db: sqlite3.Connection, station: str) -> None:
     """A day that has sums and no records has lost them, and is from now on like one that retention has deleted."""
-    query = (
-        "SELECT DISTINCT start - start % ?2 FROM rollups WHERE station = ?1 AND step = ?3 AND NOT EXISTS"
-        " (SELECT 1 FROM closed_days WHERE station = ?1 AND day <= start AND reach > start)"
-    )
-    is_open = set(Records(db).days(station))
-    for (day,) in db.execute(query, (station, times.DAY, times.QUARTER_HOUR)).fetchall():
-        if day + times.DAY < times.now() and is_open.isdisjoint((day - times.DAY, day)):
+    has_records = {day + later for day in Records(db).days(station) for later in (0, times.DAY)}
+    for entry in ClosedDays(db).between(station):
+        has_records.update(range(entry.day, entry.reach, times.DAY))
+    for day in set(RollupRows(db).days(station)) - has_records:
+        if day + times.DAY < times.now():
             ExpiredDays(db).add(station, day)
 
 

@@ -167,6 +167,18 @@ def _main_rows(raw: Frame, groups: Sequence[_Stretches], cuts: Sequence[int]) ->
     return Timeline(frame, beginnings, steps, read_at)
 
 
+def _each_once(records: StoredRecords) -> StoredRecords:
+    """After damage, the archive may have taken a numbered record a second time."""
+    time = records.frame.time
+    if (time[1:] > time[:-1]).all():
+        return records
+    identity = np.stack([records.seq, records.stream_numbers(), time])
+    rows = np.lexsort(identity)
+    again = rows[1:][(identity[:, rows[1:]] == identity[:, rows[:-1]]).all(axis=0)]
+    again = again[records.stream[again] != ""]
+    return records.take(np.delete(np.arange(len(records)), again)) if len(again) else records
+
+
 def _is_repeat(records: StoredRecords) -> Mask:
     """Whether each record has a channel again at a time that its own stream, or a doubtful clock, has given before."""
     frame, is_repeat = records.frame, np.zeros(len(records), bool)
@@ -229,6 +241,7 @@ def timeline_of(records: StoredRecords, slow: SlowChannels, cuts: Sequence[int] 
     """`records` are in time order. A row also begins at each of `cuts`."""
     if not len(records):
         return Timeline(records.frame, {}, {}, records.frame.time)
+    records = _each_once(records)
     is_repeat = _is_repeat(records)
     once = records.take(~is_repeat) if is_repeat.any() else records
     groups = [group for spans in spans_of(once, slow) for group in _counted(spans, once.frame)]

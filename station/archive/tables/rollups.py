@@ -39,6 +39,10 @@ class RollupRows:
         query = "SELECT start FROM rollups WHERE station = ? AND step = ? AND start >= ? AND start < ?"
         return [found for (found,) in self._db.execute(query, (station, step, start, end))]
 
+    def days(self, station: str) -> list[int]:
+        """The UTC days that have a quarter hour."""
+        return sorted({times.round_down(start, times.DAY) for start in self.starts(station, times.QUARTER_HOUR)})
+
     def delete(self, station: str, step: int, start: int = -times.DAY, end: int = times.END_OF_TIME) -> None:
         query = "DELETE FROM rollups WHERE station = ? AND step = ? AND start >= ? AND start < ?"
         self._db.execute(query, (station, step, start, end))

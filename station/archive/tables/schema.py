@@ -97,7 +97,9 @@ COPIED = {
         ("id",), ("id", "station", "start", "end", "body", "revision", "withdrawn", "acknowledged", "published", "told")
     ),
     "state": Copied(
-        ("station", "key"), ("station", "key", "value"), "new.key IN ('rules', 'baseline', 'silenced', 'replay')"
+        ("station", "key"),
+        ("station", "key", "value"),
+        "new.key IN ('rules', 'baseline', 'silenced', 'replay', 'meter')",
     ),
     "expired_days": Copied(("station", "day"), ("station", "day")),
 }

@@ -65,7 +65,6 @@ class Meter(Struct):
 
     since: int  # the quarter hour from which live energy is added to `base`
     base: dict[str, float]
-    shown: dict[str, float]
 
 
 class State:
@@ -77,3 +76,4 @@ class State:
         self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
         self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
         self.meter = StateKey[Meter | None](db, "meter", Meter, lambda: None)
+        self.meter_shown = StateKey[dict[str, float] | None](db, "meter shown", dict[str, float], lambda: None)

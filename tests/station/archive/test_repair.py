@@ -208,3 +208,16 @@ def test_a_repair_that_is_killed_after_renewing_the_first_page_is_done_again(tmp
     with pytest.raises(sqlite3.DatabaseError, match="not finished"):
         Archive(folder)
     assert go_on(folder) == right
+
+
+def test_an_old_record_that_comes_again_after_the_numbers_seen_are_lost_counts_once(tmp_path):
+    with contextlib.closing(with_closed_days(tmp_path, 5)) as archive:
+        adopt_settings(archive, station_from())
+    ruin(tmp_path, "seen")
+    archive = open_for_recording(tmp_path)
+    assert [
+        store(archive, frame_of({"pv_power": [600] * 60}, start=JUNE + day * times.DAY), f"day {day}").added
+        for day in (0, 4)
+    ] == [60, 0]
+    asyncio.run(process(tmp_path))
+    assert list(daily_kwh(archive).values()) == pytest.approx([0.6] * 5)
