@@ -58,7 +58,7 @@ STATIONS = {
 # Few and close together, so that runs often meet each other, and a midnight.
 STARTS = st.builds(
     lambda day, seconds: FIRST_MIDNIGHT + day * DAY + seconds,
-    st.integers(0, 3),
+    st.sampled_from([1, 1, 1, 1, 0, 2, 3]),
     st.sampled_from([-2 * HOUR, -1800, -300, -65, -60, 0, 5, 600]),
 )
 STEPS = st.sampled_from([10, 60, 600, 3600])

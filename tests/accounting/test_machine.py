@@ -5,4 +5,4 @@ from tests.accounting.machine import Hub
 
 
 def test_energies_are_the_models_whatever_happens_and_in_whatever_order():
-    run_state_machine_as_test(Hub, settings=settings(max_examples=20, stateful_step_count=15))
+    run_state_machine_as_test(Hub, settings=settings(max_examples=15, stateful_step_count=20))
