@@ -117,8 +117,10 @@ class FileFollower:
         place.day_first = table.day_first if place.day_first is None else place.day_first
         first_lines = dict(zip(table.time[::-1].tolist(), table.lines[::-1].tolist(), strict=True))
         joins = self._station.devices and set(found.channels) <= self._station.plant.slow_channels.keys()
-        # A line is one record. Where its values have different steps, the hub finds each channel's.
-        intervals: list[float | None] = spanned.interval.tolist() if len(spanned) == len(frame) else [None] * len(frame)
+        # A line is one record. Where its values have different steps, or it is alone, the hub finds each channel's.
+        intervals: list[float | None] = (
+            spanned.interval.tolist() if len(spanned) == len(frame) > 1 else [None] * len(frame)
+        )
         records = [
             Record(
                 moment,

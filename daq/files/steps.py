@@ -17,7 +17,8 @@ from station.readings.times import SECOND
 # The channels of some files, and in pieces: times, and for each channel whether it has a value at each.
 Presence = tuple[list[str], Iterator[tuple[Integers, Mask]]]
 
-_LEAST_FOR_AN_OWN_STEP = 4  # values
+_VALUES_AT_ONCE = 20_000
+_CLEARLY_LONGER = 1.5  # than the rows' step
 
 
 class FileSpans:
@@ -35,7 +36,7 @@ class FileSpans:
             self._row_times.append((names, time if len(rows) == len(time) else self._with_empty_rows(rows)))
             for index, name in enumerate(names):
                 bits = [np.unpackbits(part[index], count=size) for part, size in zip(packed, sizes, strict=True)]
-                self._own_steps += [(name, *found) for found in _own_steps(rows, np.concatenate(bits).view(bool))]
+                self._own_steps.append((name, *_own_steps(rows, np.concatenate(bits).view(bool))))
 
     def _with_empty_rows(self, measured: Integers) -> Integers:
         """Too few values show no step, and then the empty rows must."""
@@ -58,7 +59,8 @@ class FileSpans:
             spans |= {name: np.fmin(spans[name], found) for name in names}
         for name, time, own in self._own_steps:
             first, last = np.searchsorted(time, (rows.time[0], rows.time[-1] + 1))
-            spans[name][rows.time.searchsorted(time[first:last])] = own[first:last]
+            at, own = rows.time.searchsorted(time[first:last]), own[first:last]
+            spans[name][at] = np.where(own > _CLEARLY_LONGER * spans[name][at], own, spans[name][at])
         left = np.stack([np.where(np.isnan(rows.values[name]), np.nan, span) for name, span in spans.items()])
         shortest = np.fmin.reduce(left)
         is_empty = np.isnan(shortest)
@@ -88,14 +90,19 @@ def table_records(time: Integers, values: dict[str, Array], lone: float) -> Fram
     return FileSpans(time, [presence], lone).split(rows)
 
 
-def _own_steps(time: Integers, present: Mask) -> Iterator[tuple[Integers, Array]]:
-    """The times and spans of the values that have empty cells on both sides, and follow each other at a steady step."""
-    beside = np.concatenate([[False], present[:-1]]) | np.append(present[1:], False)
-    if np.count_nonzero(is_alone := present & ~beside) < _LEAST_FOR_AN_OWN_STEP:
-        return
-    rows = np.flatnonzero(present)
-    places = np.flatnonzero(is_alone[rows])
-    for chain in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1):
-        if len(chain) >= _LEAST_FOR_AN_OWN_STEP:
-            steps = find_steps(moments := time[rows[chain]], live=False)
-            yield moments[steps.is_steady], steps.span[steps.is_steady] / SECOND
+def _own_steps(time: Integers, present: Mask) -> tuple[Integers, Array]:
+    """The times and spans of a column's values, where it keeps to a step of its own that is longer than some rows'."""
+    is_sparse = 2 * np.count_nonzero(present) <= len(present)
+    # In a full column, only a value before an empty cell can have one, and only its neighbours need be looked at.
+    is_wanted = is_sparse | ~np.append(present[1:], False)[present]
+    if np.count_nonzero(is_wanted) <= 1:
+        return time[:0], np.empty(0)
+    is_near = np.convolve(is_wanted, np.ones(2 * NEIGHBOURS + 3, bool))[NEIGHBOURS + 1 : -NEIGHBOURS - 1]
+    moments, parts = time[present][is_near], []
+    for first in range(0, len(moments), _VALUES_AT_ONCE):
+        since = max(0, first - NEIGHBOURS - 1)
+        steps = find_steps(moments[since : first + _VALUES_AT_ONCE + NEIGHBOURS + 1], live=False)
+        parts.append(np.where(steps.is_steady, steps.span, np.nan)[first - since :][:_VALUES_AT_ONCE])
+    spans = np.concatenate(parts)
+    is_own = is_wanted[is_near] & (spans > _CLEARLY_LONGER * np.diff(time).min())
+    return moments[is_own], spans[is_own] / SECOND

@@ -12,7 +12,7 @@ from processing.derive.pipeline import derive_rows, result_names, slow_channels,
 from station.archive import Archive, SettingsHistory, read_settings_history, settings_id
 from station.readings import times
 from station.readings.frame import Frame, Integers, empty_frame
-from station.readings.spans import SlowChannels, look_back, needed_until, spans_of, still_needed
+from station.readings.spans import SlowChannels, longest_slow_span, look_back, needed_until, spans_of, still_needed
 from station.readings.stored import StoredRecords, in_sequence, merged
 from station.readings.timeline import timeline_of
 from station.settings.schema import Station
@@ -65,12 +65,12 @@ class ResultReader:
                 records = still_needed(merged([records, day]), slow, moment)
         return records
 
-    def _records(self, past: Past, end: int) -> StoredRecords:
+    def _records(self, past: Past, slow: SlowChannels, end: int) -> StoredRecords:
         """From `past` on, and as far beyond `end` as can bear on the rows that begin before it."""
         archive, id = self.archive, self.station.id
         read_until = end + _READ_AHEAD
         records = in_sequence([past.records, archive.with_margins(id, past.until, read_until)])
-        until = needed_until(records.between(0, end).frame, times.round_up(end, times.DAY))
+        until = needed_until(records.between(0, end).frame, slow, times.round_up(end, times.DAY))
         return in_sequence([records, archive.with_margins(id, read_until, until)]) if until > read_until else records
 
     def _derive(
@@ -81,7 +81,7 @@ class ResultReader:
             if self.station.is_replay:  # its run-up is context and nothing more
                 start = max(start, history[0][0])
             past, slow = self.past(start, history), slow_channels(history)
-            records = self._records(past, max(start, end))
+            records = self._records(past, slow, max(start, end))
             channels = self.archive.channels.names(self.station.id)
             expired = self.archive.expired_days(self.station.id, start, end) if _has_margins(records) else []
         whole_until = times.END_OF_TIME
@@ -111,9 +111,14 @@ class ResultReader:
         """Rows for all that stands in the period and for no time outside it, so that periods' sums add up."""
         return self._derive(start, end, is_clipped=True, held=True, uncertainty=uncertainty, as_of=as_of)
 
+    def days(self, start: int, end: int) -> list[tuple[int, int]]:
+        """The part within the period of each UTC day that can have results."""
+        beyond = longest_slow_span(slow_channels(self.settings_history()))
+        return self.archive.days(self.station.id, start, end, beyond)
+
     def pieces(self, start: int, end: int) -> Iterator[tuple[int, int]]:
         """The parts of a period that can have results, each small enough for memory."""
-        for first, last in self.archive.days(self.station.id, start, end):
+        for first, last in self.days(start, end):
             records = len(self.archive.read(self.station.id, first, last)) if last - first > _PIECE else 0
             size = _PIECE if records > _ROWS_AT_ONCE else times.DAY
             for since in range(times.round_down(first, size), last, size):

@@ -13,7 +13,15 @@ from processing.derive.pipeline import slow_channels
 from processing.derive.reader import ResultReader
 from station.readings import times
 from station.readings.frame import Integers
-from station.readings.spans import SlowChannels, Spans, look_back, needed_until, spans_of, still_needed
+from station.readings.spans import (
+    SlowChannels,
+    Spans,
+    longest_slow_step,
+    look_back,
+    needed_until,
+    spans_of,
+    still_needed,
+)
 from station.readings.stored import StoredRecords, in_sequence
 from station.readings.timeline import step_class, timeline_of
 
@@ -68,8 +76,8 @@ def _is_one_publishers(now: list[Spans]) -> bool:
 def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, after: int, last: int) -> Change:
     first = int(later.frame.time[0]) if len(later) else last
     if _follows_on(earlier, later, after):
-        end, held = int(later.frame.end[-1]), max((seconds for _, one in slow for seconds in one.values()), default=0)
-        return Change(first, end, max(end, last + round(times.SECOND * held)), last, may_retract=False)
+        end = int(later.frame.end[-1])
+        return Change(first, end, max(end, last + longest_slow_step(slow)), last, may_retract=False)
     records = in_sequence([earlier, later])
     is_old = records.frame.arrival <= after
     now, old = spans_of(records, slow), records.take(is_old)
@@ -85,10 +93,11 @@ def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, af
         if has_rivals and (reranked := step_class(before.step) != step_class(spans.step[rows])).any():
             altered = min(altered, int(before.start[reranked].min()))
     # The row in which the change falls is cut short or lengthened, so it changes from its start.
-    rows_before = timeline_of(old.between(0, needed_until(earlier.frame, first)), slow).frame
+    rows_before = timeline_of(old.between(0, needed_until(earlier.frame, slow, first)), slow).frame
     around = rows_before.time[(rows_before.time <= altered) & (rows_before.end > altered)]
     may_retract = bool((takes_back and (rows_before.end > altered).any()) or is_old[len(earlier) :].any())
-    return Change(int(around.min(initial=altered)), end, end, last, may_retract)
+    held_until = max((int(spans.held_until[spans.start >= first].max(initial=0)) for spans in now), default=0)
+    return Change(int(around.min(initial=altered)), end, max(end, held_until), last, may_retract)
 
 
 def _pairs(before: list[Spans], now: list[Spans], old_rows: Integers) -> Iterable[tuple[Spans, Integers, Spans]]:

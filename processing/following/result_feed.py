@@ -97,7 +97,7 @@ class _ResultFeed:
             return None
         last_affected = times.round_up(revision.end + await self._run(self._reader.look_back), QUARTER_HOUR)
         first = times.round_down(since, QUARTER_HOUR)
-        days = await self._run(self._followed.archive.days, self._station.id, first, last_affected)
+        days = await self._run(self._reader.days, first, last_affected)
         if not days:
             return None
         if self._sink.keeps_old_values and not (only_adds_records or revision.only_sums):

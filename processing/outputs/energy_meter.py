@@ -11,7 +11,7 @@ import numpy as np
 from processing.totals import rollup_store
 from processing.totals.rollup import HIGH, JOULES_PER_KWH, LOW, METERED, WEIGHT, Rollups, imported_column, joined
 from processing.totals.rollup_store import LOCAL_DAY, QUARTER
-from station.archive import Archive, Meter
+from station.archive import PROCESSING, Archive, Meter
 from station.readings import times
 from station.settings.schema import Station
 
@@ -63,6 +63,8 @@ class EnergyMeter:
         state, id = self._archive.state, self._station.id
         meter, before = state.meter.get(id), state.meter_shown.get(id)
         if meter is None or meter.since > times.latest_possible():  # or it was started by a clock that was ahead
+            if before is None and not self._archive.is_followed(id, PROCESSING, times.now() - QUARTER, roughly=True):
+                return {}  # the archive's own total is not known yet
             with self._archive.writing():
                 meter = self._start(before)
         with self._archive.reading():

@@ -4,19 +4,16 @@ import contextlib
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgspec
-import numpy as np
 from msgspec import Struct
 
 from processing.alerts import rulebook
 from processing.derive.reader import ResultReader
 from processing.sessions.summaries import recording_summary
 from station.archive import Baseline, DamagedDay, Session, SettingsHistory, decode_day, encode_day
-from station.readings.flags import UNSTATED_INTERVAL
 from station.readings.quantities import MAX_CHANNELS, channel_name_fault
 from station.readings.stored import StoredRecords, merged
 from station.settings.portable import from_portable, portable
@@ -129,8 +126,5 @@ class SessionFile:
             frame = part.records.frame
             if len(frame.values) > MAX_CHANNELS or any(map(channel_name_fault, frame.values)):
                 raise self._damaged("its channels are not ours")
-            if part.version > 1:
-                yield part.records
-            else:  # it kept no origins, so each record stands for the interval that it has
-                flags = {name: bits & ~np.uint16(UNSTATED_INTERVAL) for name, bits in frame.flags.items()}
-                yield StoredRecords.of_one_stream(replace(frame, flags=flags))
+            # Format 1 kept no origins, so each of its records stands for the interval that it has.
+            yield part.records if part.version > 1 else StoredRecords.of_one_stream(frame)

@@ -25,10 +25,14 @@ def with_expired_days(reader: ResultReader, fresh: Rollups, start: int, end: int
     """`fresh` is summed from the period's raw records, and so lacks those that are gone."""
     if not (days := reader.archive.expired_days(reader.station.id, start, end)):
         return fresh
-    since = max(times.round_down(start, QUARTER), days[0])
-    stored = rollup_store.load(reader.archive, reader.station.id, QUARTER, since, min(end, days[-1] + times.DAY))
+    first = times.round_down(start, QUARTER)
+    since, until = max(first - times.DAY, days[0]), min(end, days[-1] + times.DAY)
+    stored = rollup_store.load(reader.archive, reader.station.id, QUARTER, since, until)
     stored = stored.take(np.isin(stored.start - stored.start % times.DAY, days))
-    return with_expired_sums(fresh, share_of(stored, start, end))
+    kept = share_of(stored.take(stored.start >= first), start, end)
+    is_expired = np.isin(fresh.start - fresh.start % times.DAY, days)
+    both = joined([fresh.take(~is_expired), with_expired_sums(fresh.take(is_expired), kept, stored)])
+    return both.take(np.argsort(both.start))
 
 
 def exact_quarters(reader: ResultReader, start: int, end: int) -> Rollups:

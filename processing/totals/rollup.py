@@ -14,7 +14,7 @@ import numpy as np
 from processing.totals.distributions import BIN_COUNT, distributions
 from station.readings.flags import BAD
 from station.readings.frame import CONTINUED, Array, FlagBits, Frame, Integers, Mark, Mask
-from station.readings.quantities import LEDGERS, QUANTITIES
+from station.readings.quantities import LEDGERS, QUANTITIES, TOTALS
 from station.readings.times import SECOND
 
 # The layers of `Rollups.sums`.
@@ -69,7 +69,7 @@ class Rollups:
     def energy_kwh(self, name: str) -> Array:
         return np.where(self.layer(name, WEIGHT) > 0, self.layer(name, TOTAL) / JOULES_PER_KWH, np.nan)
 
-    def take(self, rows: slice | Mask) -> "Rollups":
+    def take(self, rows: slice | Mask | Integers) -> "Rollups":
         return Rollups(self.start[rows], self.names, self.sums[rows], None if self.bins is None else self.bins[rows])
 
     def merged(self, starts: Integers) -> "Rollups":
@@ -166,6 +166,16 @@ def roll_up_by_start(results: Frame, step: int, *, with_bins: bool = False) -> R
 def _weight(name: str, values: dict[str, Array], seconds: Array) -> Array:
     denominator = QUANTITIES[name].weight if name in QUANTITIES else None
     return seconds * values[denominator] if denominator else seconds
+
+
+def with_totals_from_parts(rollups: Rollups) -> Rollups:
+    """In place. Release 0.1.0 summed a total only while it had all of its parts, and its records may be gone."""
+    column = {name: position for position, name in enumerate(rollups.names)}
+    for total in TOTALS.keys() & column.keys():
+        own, parts = rollups.sums[:, column[total]], [column[part] for part in TOTALS[total] if part in column]
+        own[:, TOTAL] = rollups.sums[:, parts, TOTAL].sum(axis=1)
+        own[:, WEIGHT] = rollups.sums[:, [column[total], *parts], WEIGHT].max(axis=1)
+    return rollups
 
 
 def joined(parts: Sequence[Rollups]) -> Rollups:

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from processing.totals.distributions import BIN_COUNT
-from processing.totals.rollup import EMPTY_CELL, LAYERS, Rollups
+from processing.totals.rollup import EMPTY_CELL, LAYERS, Rollups, with_totals_from_parts
 from station.archive import Archive, RollupRow, decoding
 from station.readings import times
 from station.readings.frame import Array
@@ -52,7 +52,7 @@ def load(archive: Archive, station_id: str, step: int, start: int, end: int) -> 
         sums[row, : len(stored)] = stored
         if bins is not None and packed_bins:
             bins[row] = _unpack(packed_bins)
-    return Rollups(np.array([row.start for row in rows], np.int64), names, sums, bins)
+    return with_totals_from_parts(Rollups(np.array([row.start for row in rows], np.int64), names, sums, bins))
 
 
 def _replace(archive: Archive, station_id: str, step: int, fresh: Rollups, start: int, end: int) -> list[int]:

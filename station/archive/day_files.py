@@ -1,7 +1,6 @@
 """Closed days: one Parquet file for each station and UTC day. It names its channels, and carries its settings."""
 
 import io
-from dataclasses import replace
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
@@ -14,9 +13,8 @@ from station.archive.tables.days import ClosedDay
 from station.archive.tables.plants import SettingsHistory
 from station.readings import times
 from station.readings.arrow import from_arrow, texts_to_arrow, to_arrow
-from station.readings.flags import UNSTATED_INTERVAL
-from station.readings.frame import Frame, flag_where
-from station.readings.spans import LONGEST_STEP, furthest_end
+from station.readings.frame import Frame
+from station.readings.spans import furthest_end
 from station.readings.stored import StoredRecords
 from station.support.errors import UserError
 from station.support.folders import sync
@@ -33,13 +31,17 @@ class DamagedDay(Exception):
 
 class DayFile(NamedTuple):
     records: StoredRecords
-    settings: SettingsHistory = []  # those in force on the day; format 1 has none
+    settings: SettingsHistory = []  # those in force on the day; format 1 has none, and no origins
     version: int = FORMAT_VERSION
+
+    def reach(self, day: int) -> int:
+        """In format 1, the spans of records with no stream are still to be found."""
+        return max(reach_of(self.records.frame, day), 0 if self.version > 1 else day + 2 * times.DAY)
 
     def entry(self, day: int) -> ClosedDay:
         frame = self.records.frame
         settings = settings_key(self.settings) if self.version == FORMAT_VERSION else ""
-        return ClosedDay(day, int(frame.arrival.min()), int(frame.arrival.max()), reach_of(frame, day), settings)
+        return ClosedDay(day, int(frame.arrival.min()), int(frame.arrival.max()), self.reach(day), settings)
 
 
 def reach_of(frame: Frame, day: int) -> int:
@@ -145,16 +147,7 @@ def decode_day(content: bytes, name: object) -> DayFile:
         stream = stream_names[from_arrow(pa.chunked_array([streams.indices]), np.int32)]
         records = StoredRecords(frame, stream, from_arrow(table["_seq"], np.int64))
         if version == 1:
-            return DayFile(_with_guesses_marked(records), [], version)
+            return DayFile(records, [], version)
         return DayFile(records, msgspec.json.decode(table.schema.metadata[_SETTINGS_KEY], type=SettingsHistory))
     except (OSError, ValueError, KeyError, TypeError, NotImplementedError, msgspec.DecodeError) as error:
         raise DamagedDay(str(error).splitlines()[0]) from None
-
-
-def _with_guesses_marked(records: StoredRecords) -> StoredRecords:
-    """Format 1 stored one guess at the interval of a record with no stream, whichever channels its neighbours had."""
-    frame = records.frame
-    if not (is_guess := (records.stream == "") & (frame.interval <= LONGEST_STEP / times.SECOND)).any():
-        return records
-    bits = frame.flags.get("time", np.uint16(0)) | flag_where(is_guess, UNSTATED_INTERVAL)
-    return replace(records, frame=replace(frame, flags=frame.flags | {"time": bits}))

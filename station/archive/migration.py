@@ -7,19 +7,22 @@ import contextlib
 import json
 import sqlite3
 import zlib
+from functools import partial
 from pathlib import Path
 
-from station.archive.day_files import DamagedDay, day_path, reach_of, read_day
+import numpy as np
+
+from station.archive.day_files import DamagedDay, day_path, read_day
+from station.archive.format_1 import with_origins
 from station.archive.tables.columns import Columns
 from station.archive.tables.days import ClosedDays, ExpiredDays
-from station.archive.tables.records import checksum
+from station.archive.tables.records import Records, checksum
 from station.archive.tables.revisions import Revisions
 from station.archive.tables.rollups import RollupRows
 from station.archive.tables.schema import ADDED_IN_FORMAT_2, COPIED
-from station.archive.tables.state import StateKey
+from station.archive.tables.state import OldImport, State, StateKey
 from station.readings import times
 from station.readings.flags import UNSTATED_INTERVAL
-from station.readings.spans import LONGEST_STEP
 from station.support.database import damage, decoding
 
 _SMALL_FILE = 64 << 10  # bytes; only a day with few records can have spans of more than a day
@@ -35,6 +38,7 @@ def migrate_from_format_1(db: sqlite3.Connection, data_dir: Path) -> None:
     for (station,) in db.execute("SELECT DISTINCT station FROM records").fetchall():
         _seal_records(db, station)
     for (station,) in db.execute("SELECT id FROM stations UNION SELECT station FROM closed_days").fetchall():
+        _note_imports(db, station)
         _note_reaches(db, station, data_dir / "archive" / station)
         _list_expired_days(db, station)
         _find_trusted_time(db, station)
@@ -43,25 +47,34 @@ def migrate_from_format_1(db: sqlite3.Connection, data_dir: Path) -> None:
 
 
 def _seal_records(db: sqlite3.Connection, station: str) -> None:
-    """Each gets its checksum. A plain publisher's also gets the note that its interval was a guess."""
-    names = tuple(Columns(db, "records").names(station))
-    query = (
-        "SELECT arrival, stream, interval, readings, CAST(flags AS BLOB) FROM records"
-        " WHERE station = ? AND arrival > ? ORDER BY arrival LIMIT 10000"
-    )
-    after = -1
-    while rows := db.execute(query, (station, after)).fetchall():
-        sealed = []
-        for after, stream, interval, readings, text in rows:
-            if len(readings) > 8 * len(names):
-                raise damage("a record has more numbers than the station has channels")
-            with decoding():
-                flags = json.loads(text or "{}")
-            if not stream and interval <= LONGEST_STEP / times.SECOND:
-                flags["time"] = flags.get("time", 0) | UNSTATED_INTERVAL
-            new_text = json.dumps(flags) if flags else None
-            sealed.append((new_text, checksum(names, readings, (new_text or "").encode()), station, after))
-        db.executemany("UPDATE records SET flags = ?, checksum = ? WHERE station = ? AND arrival = ?", sealed)
+    """Each gets its checksum, and its origin. Imports went straight into day files, so there are none here."""
+    names, records = tuple(Columns(db, "records").names(station)), Records(db)
+    if db.execute(
+        "SELECT 1 FROM records WHERE station = ? AND length(readings) > ?", (station, 8 * len(names))
+    ).fetchone():
+        raise damage("a record has more numbers than the station has channels")
+    db.create_function("checksum", 2, partial(checksum, names))
+    seal = "UPDATE records SET checksum = checksum(readings, CAST(flags AS BLOB)) WHERE station = ?"
+    db.execute(seal, (station,))
+    for day in records.days(station):
+        with decoding():
+            frame = with_origins(records.between(station, day, day + times.DAY), []).frame
+        guesses = np.flatnonzero(frame.is_flagged("time", UNSTATED_INTERVAL)).tolist()
+        rows = [(json.dumps(frame.flags_at(row)), station, int(frame.arrival[row])) for row in guesses]
+        db.executemany("UPDATE records SET flags = ? WHERE station = ? AND arrival = ?", rows)
+        db.executemany(f"{seal} AND arrival = ?", [row[1:] for row in rows])
+
+
+def _note_imports(db: sqlite3.Connection, station: str) -> None:
+    """An import's revision ended just after its last record, and a correction's on a whole second."""
+    revisions = Revisions(db).after(station, 0)
+    imports = [
+        OldImport(one.start, one.end, one.first_arrival or 0)
+        for one in revisions
+        if one.first_arrival is not None or one.end % times.SECOND == 1
+    ]
+    if imports:
+        State(db).old_imports.put(station, imports)
 
 
 def _note_reaches(db: sqlite3.Connection, station: str, folder: Path) -> None:
@@ -70,7 +83,7 @@ def _note_reaches(db: sqlite3.Connection, station: str, folder: Path) -> None:
         reach, path = entry.day + 2 * times.DAY, day_path(folder, entry.day)
         with contextlib.suppress(DamagedDay, FileNotFoundError):
             if path.stat().st_size < _SMALL_FILE:
-                reach = reach_of(read_day(path).records.frame, entry.day)
+                reach = read_day(path).reach(entry.day)
         closed.put(station, entry._replace(reach=reach))
 
 

@@ -21,6 +21,7 @@ import numpy as np
 
 from station.archive.adoption import adopt_day_files
 from station.archive.day_files import DamagedDay, day_path, decode_day, read_day
+from station.archive.format_1 import with_origins
 from station.archive.migration import migrate_from_format_1
 from station.archive.tables.alert_state import AlertState
 from station.archive.tables.alerts import Alerts
@@ -188,13 +189,16 @@ class Archive:
         for entry in (entry for entry in days if entry.last_arrival):
             path = day_path(self.folder(station), entry.day)
             try:
-                stored = read_day(path).records
+                file = read_day(path)
             except DamagedDay as error:
                 if path.exists():
                     set_aside(path, error)
                 else:
                     log.warning("%s is missing, so its day reads as a gap", path)
                 continue
+            stored = (
+                file.records if file.version > 1 else with_origins(file.records, self.state.old_imports.get(station))
+            )
             # A file is replaced before SQLite lets go of the rows that it gained.
             is_committed = stored.frame.arrival <= entry.last_arrival
             yield stored if is_committed.all() else stored.take(is_committed)
@@ -216,11 +220,17 @@ class Archive:
                     found.append(frame.time[(frame.arrival > after) & (frame.arrival <= after + count)])
         return np.sort(np.concatenate(found))
 
-    def is_followed(self, station: str, follower: str, before: int = times.END_OF_TIME) -> bool:
-        """Whether a follower has dealt with every revision, and with every record that is older than `before`."""
+    def is_followed(
+        self, station: str, follower: str, before: int = times.END_OF_TIME, *, roughly: bool = False
+    ) -> bool:
+        """Whether a follower has dealt with every revision, and with every record that is older than `before`.
+
+        `roughly`, it need not have summed again what an earlier release had summed.
+        """
         position = self.positions.get(station, follower)
         waiting = self.progress(station).last_arrival - position.arrival
-        if waiting > _MOST_ARRIVALS_LOOKED_AT or self.revisions.after(station, position.revision):
+        revisions = [one for one in self.revisions.after(station, position.revision) if not (roughly and one.only_sums)]
+        if waiting > _MOST_ARRIVALS_LOOKED_AT or revisions:
             return False
         if waiting <= 0:
             return True
@@ -230,17 +240,22 @@ class Archive:
         """The UTC days that have records in SQLite."""
         return self.records.days(station)
 
-    def days(self, station: str, start: int = 0, end: int = times.END_OF_TIME) -> list[tuple[int, int]]:
-        """The part within `start` and `end` of each UTC day that has records, or that their spans can reach."""
+    def days(
+        self, station: str, start: int = 0, end: int = times.END_OF_TIME, beyond: int = 0
+    ) -> list[tuple[int, int]]:
+        """The part within `start` and `end` of each UTC day that has records, or that their spans can reach.
+
+        `beyond` is how much further a slow channel's can.
+        """
         with self.reading():
             long = self.records.with_long_intervals(station).frame
             reaches = [
-                *((entry.day, entry.reach) for entry in self.closed.reaching(station, start, end)),
+                *((entry.day, entry.reach) for entry in self.closed.reaching(station, start - beyond, end)),
                 *((day, day + 2 * times.DAY) for day in self.open_days(station)),
                 *zip((long.time // times.DAY * times.DAY).tolist(), furthest_end(long).tolist(), strict=True),
                 *((day + times.DAY, reach) for day, reach in self.expired.reaches(station).items()),
             ]
-        days = {day for first, reach in reaches for day in range(first, min(reach, end), times.DAY)}
+        days = {day for first, reach in reaches for day in range(first, min(reach + beyond, end), times.DAY)}
         return [(max(day, start), min(day + times.DAY, end)) for day in sorted(days) if day > start - times.DAY]
 
     def erase_replay(self, id: str) -> None:

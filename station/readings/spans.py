@@ -18,12 +18,16 @@ from station.readings.flags import IMPORTED, UNSTATED_INTERVAL
 from station.readings.frame import Array, Frame, Integers, Mask
 from station.readings.records import HELD_INTERVALS
 from station.readings.stored import StoredRecords
-from station.readings.times import END_OF_TIME, HOUR, MINUTE, SECOND
+from station.readings.times import DAY, END_OF_TIME, HOUR, MINUTE, SECOND
 
 NEIGHBOURS = 8  # steps on each side of a value that tell what is usual
 LONGEST_STEP = 75 * MINUTE  # that is found in live data; a slower publisher states its interval
 HORIZON = 4 * HOUR  # no value further away than this is a neighbour in live data
 _LONGEST_FOUND_SPAN = 2 * HOUR
+_LONGEST_FILE_STEP = 32 * DAY
+_LONGEST_LONE_STEP = 25 * HOUR  # that a file of two rows is believed to have
+_LONGEST_PAUSE = 15 * MINUTE  # between bursts
+_LEAST_PAUSES = 4
 _LOOK_BACK = 9 * HOUR  # no span, and no flag, depends on an older reading
 _LATE_BUT_NO_GAP = 1.5  # steps
 _UNEVEN_BUT_NO_GAP = 3.0  # steps, where values keep to no beat
@@ -39,15 +43,16 @@ class Steps(NamedTuple):
 
     usual: Array  # NaN where too few neighbours show it
     span: Array
-    is_steady: Mask  # most of its neighbours have the usual step
+    is_steady: Mask  # its neighbours clearly keep to the usual step
 
 
 def find_steps(time: Integers, *, live: bool) -> Steps:
-    """`time` is strictly rising. Live data needs two steps as evidence, and a file one."""
-    steps, least = np.diff(time).astype(np.float64), 2 if live else 1
-    known = np.where(steps <= LONGEST_STEP, steps, np.nan) if live else steps
+    """`time` is strictly rising. Live data needs two steps as evidence, and a file of quick rows one."""
+    steps = np.diff(time).astype(np.float64)
+    least = 2 if live or (len(steps) == 1 and steps[0] > _LONGEST_LONE_STEP) else 1
+    known = np.where(steps <= (LONGEST_STEP if live else _LONGEST_FILE_STEP), steps, np.nan)
     if len(steps) >= least and (known == known[0]).all():
-        return Steps(np.full(len(time), known[0]), np.full(len(time), known[0]), np.ones(len(time), bool))
+        return Steps(np.full(len(time), known[0]), np.full(len(time), known[0]), np.full(len(time), len(steps) >= 3))
 
     def around(of_steps: Array) -> Array:
         padded = np.concatenate([np.full(NEIGHBOURS, np.nan), of_steps, np.full(NEIGHBOURS + 1, np.nan)])
@@ -61,7 +66,17 @@ def find_steps(time: Integers, *, live: bool) -> Steps:
     longest = usual * np.where(is_regular, _LATE_BUT_NO_GAP, _UNEVEN_BUT_NO_GAP)
     wait = np.append(steps, np.inf)
     is_own_step = wait <= (np.minimum(longest, _LONGEST_FOUND_SPAN) if live else longest)
+    if live:
+        is_own_step |= _is_pause_between_bursts(wait, usual, window)
     return Steps(usual, np.where(is_own_step, wait, usual), is_steady)
+
+
+def _is_pause_between_bursts(wait: Array, usual: Array, window: Array) -> Mask:
+    """Several publishers of one channel leave a long wait that comes again and again, as no gap would."""
+    again = (np.abs(window - wait[:, None]) <= _SAME_STEP * wait[:, None]).sum(axis=1)
+    is_too_steady_for_losses = (wait > _UNEVEN_BUT_NO_GAP * usual) | (5 * again >= 2 * (~np.isnan(window)).sum(axis=1))
+    is_pause: Mask = (wait <= _LONGEST_PAUSE) & (again >= _LEAST_PAUSES) & is_too_steady_for_losses
+    return is_pause
 
 
 def _usual_step(window: Array, least: int) -> tuple[Array, Mask, Mask]:
@@ -76,12 +91,14 @@ def _usual_step(window: Array, least: int) -> tuple[Array, Mask, Mask]:
     multiples = (np.abs(beats - np.maximum(1, np.round(beats))) <= _SAME_STEP).sum(axis=1)
     is_regular = (2 * agreeing >= count) | ((4 * agreeing >= count) & (4 * multiples >= 3 * count))
     usual = np.where(is_regular & (median > (1 + _SAME_STEP) * beat), beat, median)
-    return np.where(count >= least, usual, np.nan), is_regular, 4 * agreeing >= 3 * count
+    is_steady = (agreeing >= 3) & (5 * agreeing >= 2 * count) & (4 * multiples >= 3 * count)
+    return np.where(count >= least, usual, np.nan), is_regular, is_steady
 
 
 def file_spans(time: Integers, lone: float) -> Array:
-    """The seconds that each of a file's rising times stands for. A file of one row stands for `lone`."""
-    return find_steps(time, live=False).span / SECOND if len(time) > 1 else np.full(len(time), lone)
+    """The seconds that each of a file's rising times stands for. Where no step shows, it is `lone`."""
+    spans = find_steps(time, live=False).span / SECOND if len(time) > 1 else np.full(len(time), np.nan)
+    return np.where(np.isnan(spans), lone, spans)
 
 
 class Spans(NamedTuple):
@@ -124,6 +141,8 @@ def spans_of(records: StoredRecords, slow: SlowChannels) -> list[Spans]:
             slow_step = _milliseconds(np.array(slow_seconds))[period[rows]]
             own_tick = np.where(is_unstated[rows], 0, np.minimum(step, slow_step))
             held_until = np.where(slow_step > 0, start + HELD_INTERVALS * slow_step + own_tick, 0)
+            # A file that has the channel more often than its device gives it is not that device's record.
+            held_until[imported & (step < slow_step) & (np.diff(start, prepend=0) <= step)] = 0
             own = np.where(is_unstated[rows] & (slow_step > 0), 0, step)
             step = np.where(imported, step, np.maximum(own, slow_step))
         spans = Spans(names, rows, start, start + step, step, imported, stream, slow_step, held_until)
@@ -180,10 +199,10 @@ def _fit_to_neighbours(spans: Spans, rows: Integers, is_unstated: Mask) -> None:
     # A polled slow device needs no slack, since its value is held into the ticks that follow.
     slack = np.where(is_slow & ~is_unstated, 0, np.minimum((_LATE_BUT_NO_GAP - 1) * step, LONGEST_STEP))
     span = np.where(wait <= step + slack, wait, step)
-    if (is_open := is_unstated & ~is_slow).any():
+    if is_unstated.any():
         found = find_steps(moments, live=True)
-        is_open &= ~np.isnan(found.usual[place])
-        span[is_open], step[is_open] = found.span[place[is_open]], found.usual[place[is_open]]
+        is_found = is_unstated & (found.usual[place] > spans.slow_step[rows])
+        span[is_found], step[is_found] = found.span[place[is_found]], found.usual[place[is_found]]
     spans.end[rows], spans.step[rows] = start + span, step
 
 
@@ -194,8 +213,16 @@ def furthest_end(frame: Frame) -> Integers:
     return frame.time + np.maximum(step + slack, np.where(_is_unstated(frame), _LONGEST_FOUND_SPAN, 0))
 
 
+def longest_slow_step(slow: SlowChannels) -> int:
+    return round(SECOND * max((seconds for _, intervals in slow for seconds in intervals.values()), default=0))
+
+
+def longest_slow_span(slow: SlowChannels) -> int:
+    return round(_LATE_BUT_NO_GAP * longest_slow_step(slow))
+
+
 def _longest_hold(slow: SlowChannels) -> int:
-    return round(SECOND * (HELD_INTERVALS + 1) * max((s for _, one in slow for s in one.values()), default=0))
+    return (HELD_INTERVALS + 1) * longest_slow_step(slow)
 
 
 def look_back(slow: SlowChannels) -> int:
@@ -203,13 +230,13 @@ def look_back(slow: SlowChannels) -> int:
     return max(_LOOK_BACK, _longest_hold(slow))
 
 
-def needed_until(frame: Frame, end: int) -> int:
+def needed_until(frame: Frame, slow: SlowChannels, end: int) -> int:
     """Records up to this time can change the spans that those of `frame` have before `end`."""
     if not len(frame):
         return 0
     stated = min(int(furthest_end(frame).max()), end + LONGEST_STEP) + 1
     unstated = frame.time[_is_unstated(frame)]
-    return max(stated, int(unstated[-1]) + HORIZON + 1) if len(unstated) else stated
+    return max(stated, int(unstated[-1]) + max(HORIZON, longest_slow_span(slow)) + 1) if len(unstated) else stated
 
 
 def still_needed(records: StoredRecords, slow: SlowChannels, moment: int) -> StoredRecords:

@@ -29,7 +29,7 @@ def span_and_step(moments, place, *, live):
     if live:
         pairs = [(a, b) for a, b in pairs if b - a <= 75 * 60 and own - 4 * HOUR <= a and b <= own + 4 * HOUR]
     steps = sorted(b - a for a, b in pairs)
-    if len(steps) < (2 if live else 1):
+    if len(steps) < (2 if live or (len(moments) == 2 and steps[0] > 25 * HOUR) else 1):
         return None
     median = steps[(len(steps) - 1) // 2]
 
@@ -44,7 +44,8 @@ def span_and_step(moments, place, *, live):
     usual = beat if is_regular and median > 1.1 * beat else median
     longest = min(usual * (1.5 if is_regular else 3), 2 * HOUR if live else float("inf"))
     wait = moments[place + 1] - own if place + 1 < len(moments) else float("inf")
-    return wait if wait <= longest else usual, usual
+    recurs = live and wait <= 900 and agreeing(wait) >= 4 and (wait > 3 * usual or agreeing(wait) >= 0.4 * len(steps))
+    return wait if wait <= longest or recurs else usual, usual
 
 
 def _spans(values):

@@ -205,13 +205,13 @@ async def test_late_records_change_the_stored_sums_of_those_after_them(tmp_path)
 
 
 def test_a_monthly_value_is_shared_among_its_days_and_fills_what_live_records_leave(tmp_path):
-    import_pv(tmp_path, 100, count=2, step=30 * 86400, start=DAY)
+    import_pv(tmp_path, 100, count=3, step=30 * 86400, start=DAY)
     store(Archive(tmp_path), frame_of({"pv_power": [700] * 60}, start=JUNE + 20 * times.DAY))
     reader = ResultReader(Archive(tmp_path), STATION)
     day = period_summary(reader, DAY + 20 * times.DAY, DAY + 21 * times.DAY)
     assert day["energy_kwh"]["pv_power"] == pytest.approx(23 * 0.1 + 0.7)
     asyncio.run(process(tmp_path))
-    assert sum(daily_kwh(reader.archive).values()) == pytest.approx(60 * 2.4 + 0.6)
+    assert sum(daily_kwh(reader.archive).values()) == pytest.approx(90 * 2.4 + 0.6)
 
 
 @pytest.mark.parametrize("through_a_file", [False, True])
@@ -228,3 +228,38 @@ def test_a_replay_keeps_each_records_origin(tmp_path, through_a_file):
     run(tmp_path, "replay", *source, "--speed", "max", "--name", "again")
     energy = archive.replays.find("roof~again").figures["energy_kwh"]
     assert (energy["pv_power"], energy["turbine_power"]) == pytest.approx((0.45, 0.295))
+
+
+def test_a_sparse_column_that_lacks_some_values_loses_only_those(tmp_path):
+    minute = [600, *[np.nan] * 59]
+    run(
+        tmp_path, "import", write_file(tmp_path / "log.csv", 3600, 1, load_power=1, pv_power=minute * 4 + [np.nan] * 60)
+    )
+    assert kwh(tmp_path, "pv_power") == pytest.approx([0.48])
+
+
+def test_an_export_of_mixed_steps_gives_the_same_energies_when_it_is_imported(tmp_path):
+    import_pv(tmp_path, count=18, step=600)
+    store(Archive(tmp_path), frame_of({"turbine_power": [300] * 3600}, step=1, start=JUNE + times.HOUR))
+    run(tmp_path, "export", "--out", tmp_path / "out.csv")
+    (again := tmp_path / "again").mkdir()
+    run(again, "import", tmp_path / "out.csv")
+    assert kwh(again, "pv_power", "turbine_power") == pytest.approx([1.8, 0.3], rel=0.002)
+
+
+def test_a_slow_channels_setting_holds_no_value_of_a_quicker_file_over_a_gap(tmp_path):
+    station = write_station(tmp_path, REFERENCE + "[channels.pv_power]\ninterval = 600")
+    run(tmp_path, "import", write_file(tmp_path / "log.csv", 120, load_power=1, pv_power=[600] * 60 + [np.nan] * 60))
+    assert kwh(tmp_path, "pv_power", station=exergon.load_station(station)) == pytest.approx([0.6])
+
+
+@pytest.mark.parametrize(
+    ("start", "seconds", "right"), [(JUNE + 5 * times.MINUTE, 600, 0.3), (DAY - times.HOUR, 14_400, 2.4)]
+)
+def test_stored_sums_and_raw_records_agree_on_how_long_a_slow_value_stands(tmp_path, start, seconds, right):
+    station, archive = station_from(f"{REFERENCE}[channels.pv_power]\ninterval = {seconds}"), Archive(tmp_path)
+    store(archive, frame_of({"load_power": 1}, step=3600, start=JUNE + times.DAY * (seconds > 600)))
+    asyncio.run(process(tmp_path, station))
+    append(archive, "roof", [Record(start, {"pv_power": 600})], 1)
+    close_day(archive, "roof", start - start % times.DAY)
+    assert kwh(tmp_path, "pv_power", station=station) == pytest.approx([right])

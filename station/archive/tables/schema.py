@@ -99,7 +99,7 @@ COPIED = {
     "state": Copied(
         ("station", "key"),
         ("station", "key", "value"),
-        "new.key IN ('rules', 'baseline', 'silenced', 'replay', 'meter')",
+        "new.key IN ('rules', 'baseline', 'silenced', 'replay', 'meter', 'old imports')",
     ),
     "expired_days": Copied(("station", "day"), ("station", "day")),
 }

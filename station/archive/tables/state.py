@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -67,6 +67,14 @@ class Meter(Struct):
     base: dict[str, float]
 
 
+class OldImport(NamedTuple):
+    """One that was made in format 1."""
+
+    start: int
+    end: int
+    first_arrival: int  # 0 where that is not known
+
+
 class State:
     """What the services note of their own work."""
 
@@ -75,5 +83,6 @@ class State:
         self.refusals = StateKey[Refusals](db, "refusals", Refusals, Refusals)
         self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
         self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
+        self.old_imports = StateKey[list[OldImport]](db, "old imports", list[OldImport], list)
         self.meter = StateKey[Meter | None](db, "meter", Meter, lambda: None)
         self.meter_shown = StateKey[dict[str, float] | None](db, "meter shown", dict[str, float], lambda: None)

@@ -1,9 +1,10 @@
 import pytest
 
+from daq.files.following import FileFollower
 from station.archive import Archive
 from station.readings import times
 from tests.support.servers import get_json, wait_until
-from tests.support.stations import JUNE, SITE, write_station
+from tests.support.stations import JUNE, SITE, station_from, write_station
 
 
 @pytest.mark.parametrize("encoding", ["cp1254", "utf-16-le"])
@@ -37,3 +38,14 @@ def test_a_growing_file_gets_in_once_through_restarts_and_rotation(tmp_path, exe
     log.unlink()
     add(header + rows(4, 5, 6, 7))  # written anew, with an overlap
     wait_until(lambda: has(8))
+
+
+def test_the_first_line_of_a_file_is_sent_with_no_interval_since_none_shows_yet(tmp_path):
+    log, intervals = tmp_path / "log.csv", []
+    follower = FileFollower(station_from(f'{SITE}[files]\nfollow = "{log}"'), tmp_path / "places")
+    for text in ("time,pv_power\n2026-06-01T09:00Z,600\n", "2026-06-01T09:10Z,600\n"):
+        with log.open("a") as file:
+            file.write(text)
+        records, follower._places[str(log)] = follower._read_more(log)
+        intervals += [record.interval for record in records]
+    assert intervals == [None, 600]

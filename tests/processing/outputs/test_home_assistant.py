@@ -75,3 +75,11 @@ async def test_a_backlog_is_added_little_by_little_and_in_full(tmp_path, monkeyp
     store(archive, frame_of({"pv_power": [720] * 3}, start=JUNE + 2 * times.DAY), "backlog")
     totals += [await read(archive) for _ in range(11)]
     assert totals == pytest.approx([0.6 + 0.004 * min(reading, 9) for reading in range(12)])
+
+
+async def test_a_total_is_not_given_until_the_archive_has_been_summed(tmp_path, ten_seconds_a_reading):
+    """After the database was lost, it would otherwise begin again at nothing."""
+    archive = Archive(tmp_path)
+    store(archive, frame_of({"pv_power": [600] * 60}))
+    assert EnergyMeter(archive, station_from(), 10).read() == {}
+    assert await ten_seconds_a_reading(archive) == pytest.approx(0.6)

@@ -107,3 +107,21 @@ def test_a_channels_energy_does_not_depend_on_other_channels(own_steps, other_st
     own = origin(list(accumulate([0, *own_steps])), x=np.arange(1, 30))
     other = origin(list(accumulate([3, *other_steps])), interval, stream, y=1)
     assert joules(rows(own, other)) == pytest.approx(joules(rows(own)))
+
+
+@pytest.mark.parametrize("apart", [(0, 1, 2), (0, 0.04), (0, 20), (0, 30)])
+def test_several_publishers_of_one_channel_cover_their_time_once(apart):
+    seconds = [minute + late for minute in range(0, 3600, 60) for late in apart]
+    inner = rows(origin(seconds, x=1)).between(JUNE + 120_000, JUNE + 3_480_000)  # a pause must recur to be believed
+    assert inner.interval.sum() == pytest.approx(3360)
+
+
+def test_a_channels_interval_does_not_shorten_the_step_of_a_slower_publisher():
+    assert rows(origin(range(0, 3600, 600), x=1), slow={"x": 10}).interval.sum() == 3600
+
+
+@pytest.mark.parametrize(
+    ("days", "spans"), [([0, 1], [1, 1]), ([0, 10], [0.5] * 2), ([0, 9000, 9001], [1] * 3), ([0, 31, 61], [31, 30, 30])]
+)
+def test_a_files_step_needs_evidence_to_be_longer_than_a_day(days, spans):
+    assert (file_spans(86_400_000 * np.array(days), 43_200) / 86_400).tolist() == spans
