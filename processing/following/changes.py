@@ -12,10 +12,13 @@ import numpy as np
 from processing.derive.pipeline import slow_channels
 from processing.derive.reader import ResultReader
 from station.readings import times
+from station.readings.flags import ORIGIN
 from station.readings.frame import Integers
 from station.readings.spans import (
     SlowChannels,
     Spans,
+    furthest_end,
+    longest_hold,
     longest_slow_step,
     look_back,
     needed_until,
@@ -28,8 +31,8 @@ from station.readings.timeline import step_class, timeline_of
 
 class Change(NamedTuple):
     start: int  # of the first row that is new or different
-    end: int  # of the last row with a reading that is
-    sums_end: int  # of the last row of any kind
+    end: int  # of the last such row that has a reading
+    sums_end: int  # of the last such row of any kind
     last_arrival_time: int
     may_retract: bool  # whether a reading or a minute may now lack a result that earlier arrivals gave it
 
@@ -55,17 +58,22 @@ def changes_of(reader: ResultReader, after: int, count: int) -> list[Change]:
     return _joined(found)
 
 
-def _follows_on(earlier: StoredRecords, later: StoredRecords, after: int) -> bool:
+def _follows_on(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, after: int) -> bool:
     """Whether the new records just carry one polled stream on, tick by tick, as nearly all do."""
     old, new = earlier.frame, later.frame
-    if not (len(old) and len(new)) or "time" in old.flags or "time" in new.flags:
+    if not (len(old) and len(new)):
         return False
     stream, interval = earlier.stream[-1], old.interval[-1]
+    is_own = earlier.stream == stream
     return bool(
         interval > 0
         and (new.arrival > after).all()
-        and all((part.stream == stream).all() and (part.frame.interval == interval).all() for part in (earlier, later))
+        and (later.stream == stream).all()
         and (np.diff(new.time, prepend=old.time[-1]) == round(times.SECOND * interval)).all()
+        and (new.interval == interval).all()
+        and (old.interval[is_own] == interval).all()
+        and not (new.is_flagged("time", ORIGIN).any() or old.is_flagged("time", ORIGIN)[is_own].any())
+        and (is_own.all() or furthest_end(old)[~is_own].max() + longest_hold(slow) < new.time[0])
     )
 
 
@@ -75,7 +83,7 @@ def _is_one_publishers(now: list[Spans]) -> bool:
 
 def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, after: int, last: int) -> Change:
     first = int(later.frame.time[0]) if len(later) else last
-    if _follows_on(earlier, later, after):
+    if _follows_on(earlier, later, slow, after):
         end = int(later.frame.end[-1])
         return Change(first, end, max(end, last + longest_slow_step(slow)), last, may_retract=False)
     records = in_sequence([earlier, later])

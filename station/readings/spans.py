@@ -62,13 +62,22 @@ def find_steps(time: Integers, *, live: bool) -> Steps:
     if live and time[-1] - time[0] > HORIZON:
         began = around(time[:-1].astype(np.float64)) - time[:, None]
         window = np.where((began >= -HORIZON) & (began + window <= HORIZON), window, np.nan)
-    usual, is_regular, is_steady = _usual_step(np.sort(window, axis=1), least)
-    longest = usual * np.where(is_regular, _LATE_BUT_NO_GAP, _UNEVEN_BUT_NO_GAP)
+    window = np.sort(window, axis=1)
+    usual, is_regular, is_steady = _usual_step(window, least)
+    uneven = _longest_wait_for_a_change(usual, window) if live else _UNEVEN_BUT_NO_GAP * usual
+    longest = np.where(is_regular, _LATE_BUT_NO_GAP * usual, uneven)
     wait = np.append(steps, np.inf)
     is_own_step = wait <= (np.minimum(longest, _LONGEST_FOUND_SPAN) if live else longest)
     if live:
         is_own_step |= _is_pause_between_bursts(wait, usual, window)
     return Steps(usual, np.where(is_own_step, wait, usual), is_steady)
+
+
+def _longest_wait_for_a_change(usual: Array, window: Array) -> Array:
+    """Messages that keep to no beat are sent on change. Of waits that are random, these limits take in 99 in 100."""
+    last = np.maximum(np.count_nonzero(~np.isnan(window), axis=1) - 1, 0)
+    longest: Array = np.minimum(10 * usual, 5 * window[np.arange(len(window)), 3 * last // 4])
+    return longest
 
 
 def _is_pause_between_bursts(wait: Array, usual: Array, window: Array) -> Mask:
@@ -221,13 +230,13 @@ def longest_slow_span(slow: SlowChannels) -> int:
     return round(_LATE_BUT_NO_GAP * longest_slow_step(slow))
 
 
-def _longest_hold(slow: SlowChannels) -> int:
+def longest_hold(slow: SlowChannels) -> int:
     return (HELD_INTERVALS + 1) * longest_slow_step(slow)
 
 
 def look_back(slow: SlowChannels) -> int:
     """How far back a row's results can depend on earlier records, but for those whose own span reaches it."""
-    return max(_LOOK_BACK, _longest_hold(slow))
+    return max(_LOOK_BACK, longest_hold(slow))
 
 
 def needed_until(frame: Frame, slow: SlowChannels, end: int) -> int:
@@ -245,7 +254,7 @@ def still_needed(records: StoredRecords, slow: SlowChannels, moment: int) -> Sto
     if len(frame) <= _FEW_RECORDS:  # they cost less to keep than to sort out
         return records
     reaches = furthest_end(frame) >= moment
-    is_recent = frame.time >= moment - max(HORIZON + _LONGEST_FOUND_SPAN, _longest_hold(slow))
+    is_recent = frame.time >= moment - max(HORIZON + _LONGEST_FOUND_SPAN, longest_hold(slow))
     is_imported, streams = frame.is_flagged("time", IMPORTED), records.stream_numbers()
     is_needed = reaches & is_imported
     candidates = reaches | is_recent

@@ -42,7 +42,8 @@ def span_and_step(moments, place, *, live):
         agreeing(beat) >= len(steps) / 4 and multiples >= 0.75 * len(steps)
     )
     usual = beat if is_regular and median > 1.1 * beat else median
-    longest = min(usual * (1.5 if is_regular else 3), 2 * HOUR if live else float("inf"))
+    uneven = min(10 * usual, 5 * steps[3 * (len(steps) - 1) // 4]) if live else 3 * usual
+    longest = min(1.5 * usual if is_regular else uneven, 2 * HOUR if live else float("inf"))
     wait = moments[place + 1] - own if place + 1 < len(moments) else float("inf")
     recurs = live and wait <= 900 and agreeing(wait) >= 4 and (wait > 3 * usual or agreeing(wait) >= 0.4 * len(steps))
     return wait if wait <= longest or recurs else usual, usual

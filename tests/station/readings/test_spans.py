@@ -125,3 +125,10 @@ def test_a_channels_interval_does_not_shorten_the_step_of_a_slower_publisher():
 )
 def test_a_files_step_needs_evidence_to_be_longer_than_a_day(days, spans):
     assert (file_spans(86_400_000 * np.array(days), 43_200) / 86_400).tolist() == spans
+
+
+def test_a_publisher_that_sends_on_change_at_random_times_is_counted_but_for_its_outage():
+    waits = np.random.default_rng(1).exponential(20, 2000) + 0.01
+    waits[1000] = 1800
+    covered = rows(origin(np.cumsum(waits), x=1)).interval.sum()
+    assert 0.96 < covered / (waits.sum() - 1800) < 1.001
