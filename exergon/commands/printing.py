@@ -131,9 +131,7 @@ def print_import(outcome: dict[str, Any]) -> None:
         f"{outcome['added']:,} added, {outcome['completed']:,} given more channels, {outcome['known']:,} there already"
     )
     if outcome["differing"]:
-        print(
-            f"{outcome['differing']:,} differ from the archive's; what counts is the live value, or the finer, or the earlier"
-        )
+        print(f"{outcome['differing']:,} differ from the archive's; the live, finer or earlier value counts")
 
 
 def print_sessions(station: Station, sessions: list[dict[str, Any]]) -> None:

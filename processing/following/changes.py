@@ -104,6 +104,8 @@ def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, af
     rows_before = timeline_of(old.between(0, needed_until(earlier.frame, slow, first)), slow).frame
     around = rows_before.time[(rows_before.time <= altered) & (rows_before.end > altered)]
     may_retract = bool((takes_back and (rows_before.end > altered).any()) or is_old[len(earlier) :].any())
+    if any(spans.is_imported.any() for spans in now):  # an imported value may count again, and be shown, from there on
+        end += 1
     held_until = max((int(spans.held_until[spans.start >= first].max(initial=0)) for spans in now), default=0)
     return Change(int(around.min(initial=altered)), end, max(end, held_until), last, may_retract)
 
