@@ -22,6 +22,7 @@ from station.archive import ALERTS, Alert, Archive, Checkpoint, Doorbell, Engine
 from station.readings import times
 from station.readings.frame import CONTINUED, Frame
 from station.readings.times import CLOCK_TOLERANCE
+from station.settings.rules import is_on_readings
 from station.settings.schema import Station
 
 BATCH = 20_000  # arrivals in one round; large, since nothing is derived for them
@@ -30,7 +31,7 @@ _BACKLOG_ENDS_AFTER = 4.0  # seconds with no late record
 _LONGEST_WAIT_FOR_A_BACKLOG = 120.0
 _CHECKPOINT_EVERY = times.HOUR
 _CHECKPOINTS_KEPT = 14 * times.DAY
-_REJUDGED_AFTER_LATE_RECORDS = 7 * times.DAY  # they are taken to change no alert that is later than this
+_REJUDGED_AFTER_LATE_RECORDS = 7 * times.DAY  # and further, while they have changed an alert that lasts longer
 
 
 async def judge_archive(data_dir: Path, station: Station) -> None:
@@ -219,25 +220,38 @@ class Tracker:
         standing = self._archive.alerts.during(self._id, start, start + 1)
         return min([start, *(row.alert.start - times.DAY for row in standing)]), self._new_engine(None)
 
+    def _standing_at(self, moment: int) -> set[tuple[str, int]]:
+        """The stored alerts on readings that were active then."""
+        stored = (row.alert for row in self._archive.alerts.during(self._id, moment, moment + 1))
+        return set(_by_identity(alert for alert in stored if is_on_readings(alert.rule) and alert.raised <= moment))
+
     def _rejudge(self) -> None:
         """The oldest late period."""
         archive, state = self._archive, self._state
         late_start, late_end = state.late_periods[0]
         start, engine = self._rewound_to(min(late_start, state.cursor))
-        end = min(state.cursor, late_end + _REJUDGED_AFTER_LATE_RECORDS)
-        is_to_the_cursor = end == state.cursor
         self._snapshots.forget_after(start)
-        archive.alert_state.delete_checkpoints(
-            self._id, after=start, before=times.END_OF_TIME if is_to_the_cursor else end
-        )
-        alerts = list(_by_identity([*engine.active_alerts(), *self._judge(engine, start, end)]).values())
+        found, end = _by_identity(engine.active_alerts()), start
+        until = min(state.cursor, late_end + _REJUDGED_AFTER_LATE_RECORDS)
+        while True:
+            is_to_the_cursor = until == state.cursor
+            archive.alert_state.delete_checkpoints(
+                self._id, after=end, before=times.END_OF_TIME if is_to_the_cursor else until
+            )
+            found |= _by_identity(self._judge(engine, end, until))
+            end = until
+            standing = self._standing_at(end)
+            if is_to_the_cursor or standing <= _by_identity(engine.active_alerts()).keys():
+                break
+            next_record = next(iter(archive.days(self._id, end, state.cursor)), (state.cursor,))[0]
+            until = min(state.cursor, next_record + _REJUDGED_AFTER_LATE_RECORDS)
+        alerts = list(found.values())
         if is_to_the_cursor:
             self._use(engine)
             end += times.HOUR  # an active alert reaches past the cursor, by its last record's interval
         else:
             # What follows is not judged again, so an alert that is open here ends, unless a stored one carries it on.
-            carried_on = {row.alert.key for row in archive.alerts.during(self._id, end, end + 1)}
-            alerts = [alert for alert in alerts if alert.end or alert.key not in carried_on]
+            alerts = [alert for alert in alerts if alert.end or (alert.key, alert.raised) not in standing]
             for alert in alerts:
                 alert.end = alert.end or alert.until
         state.late_periods = state.late_periods[1:]

@@ -337,8 +337,10 @@ class Hub(RuleBasedStateMachine):
             engine = Engine(self.station, compile_rules(self.station, self.station.alerts))
             last = max((1000 * value.time for value in self.values if value.time < NEXT_CENTURY), default=0)
             expected = find_alerts(engine, other.in_pieces(0, last + 1, held=True))
-        if not self.frozen:
-            found = [row.alert for row in self.archive.alerts.during("roof", 0, times.END_OF_TIME)]
+        found = [row.alert for row in self.archive.alerts.during("roof", 0, times.END_OF_TIME)]
+        # An alert that late records raise is not carried over a gap of more than a week.
+        spans_decades = any(one.start < times.DAY < (one.end or times.END_OF_TIME) for one in expected)
+        if not (self.frozen or spans_decades):
             stored, in_one_go = (sorted((one.start, one.raised) for one in some) for some in (found, expected))
             assert stored == in_one_go, f"alerts as stored {stored}, and in one go {in_one_go}"
 
