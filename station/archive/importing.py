@@ -74,10 +74,8 @@ def _tally(offered: Frame, there: Frame, outcome: Imported) -> None:
         outcome.added += len(moments)
         return
     at = np.maximum(0, there.time.searchsorted(offered.time, "right") - 1)
-    is_covered, is_same_time = (
-        (there.time[at] <= offered.time) & (offered.time < there.end[at]),
-        there.time[at] == offered.time,
-    )
+    is_covered = (there.time[at] <= offered.time) & (offered.time < there.end[at])
+    is_same_time = there.time[at] == offered.time
     gains, differs = ~is_covered, np.zeros(len(offered), bool)
     for name, column in offered.values.items():
         standing = there.values[name][at] if name in there.values else np.full(len(offered), np.nan)
@@ -98,9 +96,9 @@ class _Import:
         self._history = archive.plants.history(station)
         self._days: list[ClosedDay] = []
         self._channels: dict[str, None] = dict.fromkeys(archive.channels.names(station))
-        self._start, self._last_time, self._end = times.END_OF_TIME, 0, 0
+        self._start, self._end = times.END_OF_TIME, 0
+        self._last_time = 0  # that is not in the future
         self._first_arrival: int | None = None
-        self._only_adds = True
 
     def _arrival_numbers(self, count: int) -> Integers:
         """Taken for good, whatever becomes of the import. The commit syncs them."""
@@ -130,8 +128,8 @@ class _Import:
         file = DayFile(merged([stored, new]), settings_on(self._history, day))
         write_day(day_path(self._staging, day), file, durable=False)
         self._days.append(file.entry(day))
-        self._start, self._last_time = min(self._start, int(new.frame.time[0])), int(new.frame.time[-1])
-        self._end = max(self._end, int(new.frame.end.max()))
+        self._start, self._end = min(self._start, int(new.frame.time[0])), max(self._end, int(new.frame.end.max()))
+        self._last_time = int(new.frame.between(0, times.latest_possible()).time.max(initial=self._last_time))
 
     def commit(self) -> None:
         """The new rows of a day's file are not read until the commit lists their numbers."""
@@ -141,7 +139,7 @@ class _Import:
         with ThreadPoolExecutor(32) as together:  # a disk takes many flushes at once in the time of one
             list(together.map(sync, self._staging.iterdir()))
         with archive.writing():
-            self._only_adds = not archive.days(station, self._start, self._end)
+            only_adds = not archive.days(station, self._start, self._end)
             listed = {entry.day: entry for entry in archive.closed.between(station)}
             for day in archive.expired_days(station, self._start, self._end):  # a new file must not pass for a lost one
                 archive.expired.add(station, day)
@@ -156,14 +154,14 @@ class _Import:
             for entry in self._days:
                 archive.closed.put(station, entry)
             archive.channels.add(station, self._channels)
-            if self._last_time <= times.latest_possible():
+            if self._last_time:
                 archive.db.execute(
                     "UPDATE stations SET trusted_time = max(coalesce(trusted_time, 0), ?1) WHERE id = ?2",
                     (self._last_time, station),
                 )
                 query = "UPDATE stations SET latest_time = ?1, latest_received = ?1 WHERE id = ?2"
                 archive.db.execute(f"{query} AND coalesce(latest_time, 0) < ?1", (self._last_time, station))
-            archive.revisions.add(station, self._start, self._end, self._first_arrival if self._only_adds else None)
+            archive.revisions.add(station, self._start, self._end, self._first_arrival if only_adds else None)
 
 
 def add_records(archive: Archive, station: str, parts: Iterable[StoredRecords]) -> Imported:

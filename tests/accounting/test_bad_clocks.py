@@ -8,7 +8,7 @@ import pytest
 from processing.alerts.tracker import Tracker
 from processing.derive.reader import ResultReader
 from processing.following.follower import Follower
-from station.archive import ALERTS, Archive, Doorbell, adopt_settings, append, read_settings_history
+from station.archive import ALERTS, Archive, Doorbell, adopt_settings, append, import_frames, read_settings_history
 from station.readings import times
 from station.readings.records import Record
 from tests.support.processed import judge
@@ -112,3 +112,11 @@ def test_publishers_that_cut_into_each_others_rows_give_the_alerts_of_a_file_wit
     assert [(row.alert.start - start, row.alert.raised - start) for row in archive.alerts.active("roof")] == [
         (8000, 10_000)
     ]
+
+
+def test_a_file_with_a_row_in_the_future_keeps_its_settings_when_the_station_file_is_edited(tmp_path):
+    archive = Archive(tmp_path)
+    adopt_settings(archive, STATION)
+    import_frames(archive, "roof", [frame_of(SUN), frame_of(SUN, start=times.now() + YEAR)])
+    adopt_settings(archive, LARGER)
+    assert efficiency_at(archive, JUNE) == pytest.approx(0.1) and archive.progress("roof").latest_time == JUNE

@@ -183,6 +183,7 @@ def test_a_days_results_do_not_change_when_the_day_before_it_expires(tmp_path):
 
 
 def test_only_the_last_expired_day_keeps_any_records(tmp_path):
-    archive = with_closed_days(tmp_path, 9)
+    archive = Archive(tmp_path)
+    import_frames(archive, "roof", [frame_of({"pv_power": [600, 601] * 100}, step=3600)])
     follow_and_expire(archive)
-    assert list(archive.expired.reaches("roof")) in ([], [JUNE - JUNE % times.DAY + 6 * times.DAY])
+    assert list(archive.expired.reaches("roof")) == [JUNE - JUNE % times.DAY + 6 * times.DAY]
