@@ -183,13 +183,30 @@ class Chaos:
         rows = self.influxd.rows("SELECT pv_power, pv_energy_efficiency FROM readings")
         return [row["pv_power"] for row in rows if row["pv_energy_efficiency"] == row["pv_power"] / 80_000]
 
+    def _wait_while_influxdb_is_filled(self, patience):
+        """A repair makes its writer start over. Patience runs only while that gets no further."""
+        position, deadline = None, time.monotonic() + patience
+        while time.monotonic() < deadline:
+            self.revive()
+            time.sleep(0.5)
+            with contextlib.suppress(sqlite3.DatabaseError), contextlib.closing(Archive(self.hub)) as archive:
+                writer = archive.state.influxdb.get("roof").follower
+                if archive.is_followed("roof", writer, before=times.now() - times.DAY):
+                    return
+                if position != (position := archive.positions.get("roof", writer)):
+                    deadline = time.monotonic() + patience
+
     def outcome(self, patience):
         """Once all has come, or patience has run out. A record counts only with the right derived value."""
         count, self.cable.bits_a_second = len(self.journalled), None
         wait_until(lambda: self.revive() or len(self.journalled) > count + 5)
-        expected, deadline = set(self.journalled), time.monotonic() + patience
+        expected, began = set(self.journalled), time.monotonic()
+        self._wait_while_influxdb_is_filled(patience)
+        deadline = time.monotonic() + patience
         while not expected <= set(written := self._in_influxdb()) and time.monotonic() < deadline:
             time.sleep(1)
+            self._wait_while_influxdb_is_filled(patience)
+        self.seconds_to_catch_up = time.monotonic() - began
         table = exergon.read_period(exergon.load_station(self.station), data_dir=self.hub)
         archived = table["pv_power"][table["pv_energy_efficiency"] == table["pv_power"] / 80_000].tolist()
         self.missing = sorted(expected - (set(archived) & set(written)))
