@@ -31,6 +31,7 @@ class ResultReader:
         self.station = station
         self._plant = station.plant
         self.pasts = Pasts(archive, station.id)
+        self._last_as_of = 0
 
     def settings_history(self) -> SettingsHistory:
         return read_settings_history(self.archive, self.station.id) or [(0, self.station.plant)]
@@ -65,13 +66,16 @@ class ResultReader:
                 records = still_needed(merged([records, day]), slow, moment)
         return records
 
-    def _records(self, past: Past, slow: SlowChannels, end: int) -> StoredRecords:
+    def _records(self, past: Past, slow: SlowChannels, end: int, as_of: int | None) -> StoredRecords:
         """From `past` on, and as far beyond `end` as can bear on the rows that begin before it."""
         archive, id = self.archive, self.station.id
         read_until = end + _READ_AHEAD
-        records = in_sequence([past.records, archive.with_margins(id, past.until, read_until)])
+        earlier = past.records if as_of is None else past.records.take(past.records.frame.arrival <= as_of)
+        records = in_sequence([earlier, archive.with_margins(id, past.until, read_until, as_of)])
         until = needed_until(records.between(0, end).frame, slow, times.round_up(end, times.DAY))
-        return in_sequence([records, archive.with_margins(id, read_until, until)]) if until > read_until else records
+        if until <= read_until:
+            return records
+        return in_sequence([records, archive.with_margins(id, read_until, until, as_of)])
 
     def _derive(
         self, start: int, end: int, *, is_clipped: bool, held: bool, uncertainty: bool, as_of: int | None = None
@@ -81,17 +85,16 @@ class ResultReader:
             if self.station.is_replay:  # its run-up is context and nothing more
                 start = max(start, history[0][0])
             past, slow = self.past(start, history), slow_channels(history)
-            records = self._records(past, slow, max(start, end))
+            records = self._records(past, slow, max(start, end), as_of)
             channels = self.archive.channels.names(self.station.id)
             expired = self.archive.expired_days(self.station.id, start, end) if _has_margins(records) else []
-        whole_until = times.END_OF_TIME
-        if as_of is not None and (is_later := records.frame.arrival > as_of).any():
-            records, whole_until = records.take(~is_later), int(records.frame.time[is_later][0])
+        is_current = as_of is None or as_of >= self._last_as_of  # a look further back must not be remembered
+        self._last_as_of = max(self._last_as_of, as_of or 0)
         timeline = timeline_of(_with_channels(records, channels), slow, (start, end) if is_clipped else ())
         trails = trails_after(timeline.between(past.until, start), history, past.trails)
         results, last_trails = derive_rows(timeline.between(start, end), history, trails, held, uncertainty)
-        for moment, known in ((start, trails), (end, last_trails)) if start < end else ():
-            if past.until < moment <= whole_until:
+        for moment, known in ((start, trails), (end, last_trails)) if is_current and start < end else ():
+            if past.until < moment:
                 self.pasts.remember(Past(moment, still_needed(records.between(0, moment), slow, moment), known))
         if expired:
             results = results.take((results.arrival >= 0) | ~np.isin(results.time // times.DAY * times.DAY, expired))
@@ -102,7 +105,8 @@ class ResultReader:
     ) -> Frame:
         """The rows that begin in the period. Without `held`, just those with a reading, and each value only in its own.
 
-        With `as_of`, they are what the records up to that arrival gave.
+        With `as_of`, they are what the records up to that arrival gave. A reader that is used so must go through
+        `changes_of` with each later arrival, which makes it forget what that outdates.
         """
         results = self._derive(start, end, is_clipped=False, held=held, uncertainty=uncertainty, as_of=as_of)
         return without_lone_totals(results, self._plant)

@@ -44,6 +44,7 @@ def changes_of(reader: ResultReader, after: int, count: int) -> list[Change]:
     with archive.reading():
         history, moments = reader.settings_history(), archive.arrivals(id, after, count)
         slow = slow_channels(history)
+        reader.pasts.forget_after(int(moments.min(initial=times.END_OF_TIME)))
         for run in np.split(moments, np.flatnonzero(np.diff(moments // times.DAY)) + 1) if len(moments) else ():
             first, last = int(run[0]), int(run[-1])
             past = reader.past(first, history)

@@ -41,7 +41,7 @@ def retracted_period(reader: ResultReader, start: int, end: int, after: int, thr
     """The whole quarter hours in which a reading or a minute had something by `after`, and not by `through`."""
     first, last = times.round_down(start, QUARTER_HOUR), times.round_up(end, QUARTER_HOUR)
     with reader.archive.reading():
-        both = [reader.covering(start, last, uncertainty=False, as_of=as_of) for as_of in (after, through)]
+        both = [reader.covering(start, last, uncertainty=False, as_of=as_of) for as_of in (through, after)][::-1]
     gone = np.concatenate([_gone(*map(_readings, both)), _gone(*map(_minutes, both))])
     if not len(gone):
         return None
