@@ -89,6 +89,7 @@ def test_a_live_session_replays_at_real_speed_beside_the_running_station(tmp_pat
     start, end = (times.parse_time(session[key], UTC) for key in ("start", "end"))
     assert session["records"] >= 20
     ticks = Archive(tmp_path).read("roof", start - 200, end).time
+    ticks = ticks[: ticks.searchsorted(start) + session["records"]]  # the last may have been stored since
     assert session["coverage"] == pytest.approx(
         (ticks.clip(max=end - 200) + 200 - ticks.clip(min=start)).sum() / (end - start)
     )
