@@ -152,6 +152,8 @@ def topics(hub):
     wait_until(lambda: {topic.rpartition("/")[2] for topic, _ in hub.messages} >= TOPIC_KINDS)
     wait_until(lambda: any(payload.get("devices") for topic, payload in hub.messages if topic.endswith("/status")))
     wait_until(lambda: any("pv_power" in payload for topic, payload in hub.messages if topic.endswith("/state")))
+    # The energy totals come once the archive has been summed.
+    wait_until(lambda: any("solar_energy" in payload for topic, payload in hub.messages if topic.endswith("/state")))
     offers = set()
     for topic, payload in list(hub.messages):
         if sensor := re.fullmatch(r"(homeassistant/sensor/exergon_roof)/(\w+)/config", topic):
