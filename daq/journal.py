@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from station.mqtt.payloads import MAX_PAYLOAD_BYTES, Receipt
-from station.support.database import is_damage, open_database, set_aside, transaction
+from station.support.database import damage, is_damage, open_database, set_aside, transaction
 
 log = logging.getLogger(__name__)
 
@@ -122,9 +122,7 @@ class Journal:
             ).fetchall()
             entries = [entry for (sealed,) in rows if (entry := _checked_entry(sealed))]
             if len(entries) < len(rows):
-                error = sqlite3.DatabaseError("a record fails its checksum")
-                error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-                raise error
+                raise damage("a record fails its checksum")
         sizes = accumulate(len(entry.payload) + 1 for entry in entries)
         return entries[: max(1, sum(size <= max_bytes for size in sizes))]
 

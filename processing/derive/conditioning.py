@@ -11,19 +11,15 @@ import numpy as np
 
 from processing.derive.quality import Trail, flag_channel
 from station.archive import SettingsHistory
-from station.readings.frame import Array, Frame, Integers, Mark
+from station.readings.frame import Array, Frame, Mark
 from station.readings.quantities import CHANNELS, DERIVED, POWER_PRODUCTS
+from station.readings.spans import periods_of
 from station.readings.timeline import Timeline
 from station.settings.schema import Plant
 
 Trails = Mapping[str, Trail]  # by channel
 
 _NO_TRAIL = Trail(np.empty(0, np.int64), np.empty(0))
-
-
-def periods_of(history: SettingsHistory, moments: Integers) -> Integers:
-    """The place in `history` of the settings that were in force at each moment."""
-    return np.maximum(0, np.searchsorted([since for since, _ in history], moments, "right") - 1)
 
 
 def condition(timeline: Timeline, history: SettingsHistory, plant: Plant, past: Trails) -> tuple[Frame, Trails]:

@@ -9,28 +9,24 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from processing.derive.conditioning import Trails, condition, periods_of
+from processing.derive.conditioning import Trails, condition
 from processing.derive.hybrid import derive_hybrid, without_lone_totals
 from processing.derive.propagation import uncertainties
 from processing.derive.pv_ledger import derive_pv
 from processing.derive.sheet import Sheet
 from processing.derive.wind_ledger import derive_wind
 from processing.physics import air
-from station.archive import SettingsHistory
+from station.archive import SettingsHistory, slow_channels
 from station.readings.flags import BAD, OUT_OF_RANGE
-from station.readings.frame import CONTINUED, Frame, concatenate, empty_frame
+from station.readings.frame import Frame, concatenate, empty_frame
 from station.readings.quantities import POWER_PRODUCTS, UNCERTAIN, in_declared_order, uncertainty_name
-from station.readings.spans import SlowChannels, still_needed
+from station.readings.spans import periods_of, still_needed
 from station.readings.stored import NO_RECORDS, StoredRecords, in_sequence
 from station.readings.timeline import Timeline, timeline_of
 from station.readings.times import END_OF_TIME
 from station.settings.schema import Plant
 
 CALM = 0.5  # m/s; below it a vane's direction means nothing
-
-
-def slow_channels(history: SettingsHistory) -> SlowChannels:
-    return [(since, plant.slow_channels) for since, plant in history]
 
 
 def _by_plant(timeline: Timeline, history: SettingsHistory) -> Iterator[tuple[Timeline, Plant]]:
@@ -106,7 +102,7 @@ class Deriver:
 def derive(raw: Frame, plant: Plant) -> Frame:
     """`raw` with its derived quantities, their uncertainties, and flags."""
     results = Deriver(plant)(raw)
-    return results.take(~results.marks[CONTINUED]) if CONTINUED in results.marks else results
+    return results.without_continued()
 
 
 def physics(conditioned: Frame, plant: Plant) -> Frame:
@@ -139,7 +135,7 @@ def as_measured(results: Frame, raw: Frame, plant: Plant) -> Frame:
         for column in values.keys() & shown if kind == "held" else ():
             values[column] = np.where(is_held, np.nan, values[column])
     results = replace(results, values=values)
-    return results.take(~results.marks[CONTINUED]) if CONTINUED in results.marks else results
+    return results.without_continued()
 
 
 def result_names(channels: Sequence[str], plants: Sequence[Plant], *, with_raw: bool = False) -> list[str]:

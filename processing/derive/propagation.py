@@ -65,7 +65,7 @@ def _groups(
         flags |= {name: results.flags[name] for name in given if name in results.flags}
         return replace(conditioned, values=values, flags=flags, marks={})
 
-    if len(conditioned) < _BULK or not (plant.turbine and plant.pv):
+    if len(conditioned) < _BULK or not plant.is_hybrid:
         return [(sensors, inputs(_WIND | _SUN), plant)]
     # The thermometers stay together, since the second-order term depends on both.
     shared = (_WIND & _SUN) | {"air_temp_back"}

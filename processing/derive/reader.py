@@ -5,14 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from processing.derive.conditioning import periods_of
 from processing.derive.hybrid import without_lone_totals
 from processing.derive.pasts import Past, Pasts
-from processing.derive.pipeline import derive_rows, result_names, slow_channels, trails_after
-from station.archive import Archive, SettingsHistory, read_settings_history, settings_id
+from processing.derive.pipeline import derive_rows, result_names, trails_after
+from station.archive import Archive, SettingsHistory, read_settings_history, settings_id, slow_channels
 from station.readings import times
 from station.readings.frame import Frame, Integers, empty_frame
-from station.readings.spans import SlowChannels, longest_slow_span, look_back, needed_until, spans_of, still_needed
+from station.readings.spans import (
+    SlowChannels,
+    longest_slow_span,
+    look_back,
+    needed_until,
+    periods_of,
+    spans_of,
+    still_needed,
+)
 from station.readings.stored import StoredRecords, in_sequence, merged
 from station.readings.timeline import timeline_of
 from station.settings.schema import Station

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.derive.pipeline import slow_channels
 from processing.derive.reader import ResultReader
+from station.archive import slow_channels
 from station.readings import times
 from station.readings.flags import ORIGIN
 from station.readings.frame import Integers

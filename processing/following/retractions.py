@@ -6,7 +6,7 @@ from processing.derive.reader import ResultReader
 from processing.totals.fresh_sums import by_minute
 from processing.totals.rollup import WEIGHT
 from station.readings import times
-from station.readings.frame import CONTINUED, Frame, Integers, Mark, Mask
+from station.readings.frame import Frame, Integers, Mark, Mask
 from station.readings.times import QUARTER_HOUR
 
 _MOST_ROWS_OF_ONE_TIME = 1 << 20
@@ -16,10 +16,9 @@ _Points = tuple[Integers, Integers, dict[str, Mask]]
 
 
 def _readings(results: Frame) -> _Points:
-    rows = results.take(~results.is_marked(CONTINUED))
-    repeat = np.arange(len(rows)) - np.searchsorted(rows.time, rows.time)
+    rows = results.without_continued()
     present = {name: np.isfinite(column) & ~rows.is_marked(Mark("held", name)) for name, column in rows.values.items()}
-    return rows.time * _MOST_ROWS_OF_ONE_TIME + repeat, rows.time, present
+    return rows.time * _MOST_ROWS_OF_ONE_TIME + rows.repeat, rows.time, present
 
 
 def _minutes(results: Frame) -> _Points:

@@ -30,7 +30,7 @@ def _present(lines: Iterable[str | None]) -> list[str]:
 
 def reading_lines(station: Station, results: Frame, rows: Sequence[int], settings: Sequence[str]) -> list[str]:
     # Records that share a time after a clock step get a tag, or the later would overwrite the earlier.
-    repeats = (np.arange(len(results)) - np.searchsorted(results.time, results.time)).tolist()
+    repeats = results.repeat.tolist()
     keys = {repeat: _series(READINGS, station, repeat=str(repeat or "")) for repeat in set(repeats)}
     names, flags = list(results.values), results.flag_texts()
     matrix = np.stack(list(results.values.values()), axis=1) if names else np.empty((len(results), 0))

@@ -22,7 +22,7 @@ from station.archive.store import Archive, DatabaseError, StorageError
 from station.archive.tables.alert_state import Baseline, Checkpoint, EngineState, WatchState
 from station.archive.tables.alerts import Alert, Stage, StoredAlert
 from station.archive.tables.outbox import MQTT_TARGET, OutboxMessage
-from station.archive.tables.plants import SettingsHistory
+from station.archive.tables.plants import SettingsHistory, slow_channels
 from station.archive.tables.positions import ALERTS, PROCESSING, Position
 from station.archive.tables.replays import Playhead, Replay, SourceKind
 from station.archive.tables.revisions import Revision
@@ -76,5 +76,6 @@ __all__ = [
     "renew_day_files",
     "restore",
     "settings_id",
+    "slow_channels",
     "write_settings_history",
 ]

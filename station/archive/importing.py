@@ -16,6 +16,7 @@ from station.archive.closing import close_day, day_lock
 from station.archive.day_files import DayFile, day_path, settings_on, write_day
 from station.archive.store import Archive
 from station.archive.tables.days import ClosedDay
+from station.archive.tables.plants import slow_channels
 from station.readings import times
 from station.readings.flags import IMPORTED
 from station.readings.frame import Frame, Integers, Mark, Mask
@@ -117,8 +118,7 @@ class _Import:
             raise UserError(f"a station can have {MAX_CHANNELS} channels")
         close_day(archive, station, day)
         stored = archive.closed_day(station, day)
-        slow = [(since, plant.slow_channels) for since, plant in self._history] or [(0, {})]
-        there = timeline_of(stored, slow).frame
+        there = timeline_of(stored, slow_channels(self._history)).frame
         _tally(offered.frame, there.take(there.interval > 0), self.outcome)
         frame, is_new = _not_yet_imported(offered.frame, stored.frame) if len(stored) else (offered.frame, None)
         new = replace(offered, frame=frame)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from station.archive.closing import day_lock
 from station.archive.day_files import day_path, encode_day, reach_of
 from station.archive.store import Archive
+from station.archive.tables.plants import slow_channels
 from station.archive.tables.positions import ALERTS, PROCESSING
 from station.readings import times
 from station.readings.spans import HORIZON, SlowChannels, look_back, still_needed
@@ -50,29 +51,28 @@ def _is_done_with(archive: Archive, station: str, day: int, followers: list[str]
 
 
 def _give_up(archive: Archive, station: str, day: int) -> None:
-    slow = [(since, plant.slow_channels) for since, plant in archive.plants.history(station)]
-    margins = _margins(archive, station, day, slow or [(0, {})])
+    margins = _margins(archive, station, day, slow_channels(archive.plants.history(station)))
     if len(margins):
         archive.expired.put_margins(station, day, reach_of(margins.frame, day), encode_day(margins))
     archive.closed.delete(station, day)
     archive.expired.add(station, day)
     for other, reach in archive.expired.reaches(station).items():
         neighbours = range(other + times.DAY, max(reach, other + 2 * times.DAY), times.DAY)
-        is_needed = _has_records(archive, station, other - times.DAY, other) or not set(neighbours) <= set(
+        is_needed = _has_records(archive, station, other - times.DAY) or not set(neighbours) <= set(
             archive.expired.between(station, other, neighbours.stop)
         )
         if not is_needed:
             archive.expired.delete_margins(station, other)
 
 
-def _has_records(archive: Archive, station: str, start: int, end: int) -> bool:
-    return bool(archive.closed.between(station, start, end) or archive.records.count(station, start))
+def _has_records(archive: Archive, station: str, day: int) -> bool:
+    return bool(archive.closed.between(station, day, day + times.DAY) or archive.records.count(station, day))
 
 
 def _margins(archive: Archive, station: str, day: int, slow: SlowChannels) -> StoredRecords:
     end = day + times.DAY
     records = archive.with_margins(station, day, end)
-    has_before, has_after = (_has_records(archive, station, one, one + times.DAY) for one in (day - times.DAY, end))
+    has_before, has_after = (_has_records(archive, station, one) for one in (day - times.DAY, end))
     head = records.between(day, day + HORIZON) if has_before else NO_RECORDS
     tail = records.between(end - look_back(slow), end) if has_after else NO_RECORDS
     return merged([head, still_needed(records, slow, end), tail])

@@ -84,8 +84,8 @@ class Archive:
 
     def __init__(self, data_dir: Path, *, durable: bool = False) -> None:
         self.data_dir = data_dir
-        # Only this package may use `db`. Others use the tables below, and the methods.
         upgrade = partial(_upgrade, data_dir)
+        # Only this package may use `db`. Others use the tables below, and the methods.
         self.db = open_database(database_path(data_dir), upgrade, FORMAT_VERSION, durable=durable, shared=True)
         self.records = Records(self.db)
         self.seen = Seen(self.db)

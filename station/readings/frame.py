@@ -61,6 +61,14 @@ class Frame:
         """Of the time that each record stands for."""
         return self.time + np.round(1000 * self.interval).astype(np.int64)
 
+    @property
+    def repeat(self) -> Integers:
+        """Of a frame in time order, how many earlier rows have each row's time."""
+        return np.arange(len(self)) - np.searchsorted(self.time, self.time)
+
+    def without_continued(self) -> "Frame":
+        return self.take(~self.marks[CONTINUED]) if CONTINUED in self.marks else self
+
     def is_flagged(self, name: str, bits: int) -> Mask:
         return self.flags[name] & bits != 0 if name in self.flags else np.zeros(len(self), bool)
 

@@ -135,13 +135,18 @@ def _is_unstated(frame: Frame) -> Mask:
     return frame.is_flagged("time", UNSTATED_INTERVAL) | (frame.interval <= 0)
 
 
+def periods_of(history: Sequence[tuple[int, object]], moments: Integers) -> Integers:
+    """The place in `history` of the settings that were in force at each moment."""
+    return np.maximum(0, np.searchsorted([since for since, _ in history], moments, "right") - 1)
+
+
 def spans_of(records: StoredRecords, slow: SlowChannels) -> list[Spans]:
     """`records` are in time order."""
     frame, streams = records.frame, records.stream_numbers()
     stated = np.where(frame.interval > 0, np.maximum(1, _milliseconds(frame.interval)), SECOND)
     is_unstated, is_imported = _is_unstated(frame), frame.is_flagged("time", IMPORTED)
     is_even = not is_unstated.any() and _is_even(frame.time, stated, is_imported)
-    period = np.maximum(0, np.searchsorted([since for since, _ in slow], frame.time, "right") - 1)
+    period = periods_of(slow, frame.time)
     found = []
     for names, rows, slow_seconds in _groups(frame, slow, is_even):
         start, step, imported, stream = frame.time[rows], stated[rows], is_imported[rows], streams[rows]

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import time_ns
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -17,6 +17,8 @@ from station.support.errors import UserError
 from station.support.folders import locked, make_folder
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _WRITES = ("INSERT", "UPDATE", "DELETE", "REPLACE")
 _this_thread = threading.local()
@@ -137,6 +139,11 @@ def decoding() -> Iterator[None]:
         yield
     except (ValueError, zlib.error, msgspec.DecodeError) as error:
         raise damage(f"a stored value cannot be read ({error})") from None
+
+
+def decode_json(stored: bytes, kind: type[T]) -> T:
+    with decoding():
+        return msgspec.json.decode(stored, type=kind)
 
 
 def is_damage(error: BaseException) -> bool:

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from station.readings import times
 from station.settings.schema import Severity
-from station.support.database import decoding
+from station.support.database import decode_json
 
 
 class Alert(Struct, kw_only=True):
@@ -62,11 +62,6 @@ class StoredAlert(NamedTuple):
         return Stage.RAISED if self.alert.end is None else Stage.ENDED
 
 
-def _decode(body: bytes) -> Alert:
-    with decoding():
-        return msgspec.json.decode(body, type=Alert)
-
-
 class Alerts:
     """In the table, `change` is the column `revision`, and `notified` is `told`."""
 
@@ -79,7 +74,7 @@ class Alerts:
             f"SELECT {columns} FROM alerts WHERE station = ? AND {condition}", (station, *arguments)
         )
         return [
-            StoredAlert(id, _decode(body), change, bool(withdrawn), seen, Stage(published), Stage(told))
+            StoredAlert(id, decode_json(body, Alert), change, bool(withdrawn), seen, Stage(published), Stage(told))
             for id, body, change, withdrawn, seen, published, told in rows
         ]
 

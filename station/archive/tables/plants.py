@@ -5,17 +5,21 @@ from functools import lru_cache
 
 import msgspec
 
+from station.readings.spans import SlowChannels
 from station.settings.schema import Plant
-from station.support.database import decoding, transaction
+from station.support.database import decode_json, transaction
 
 # Each is in force from its time until the next one's.
 SettingsHistory = list[tuple[int, Plant]]
 
 
+def slow_channels(history: SettingsHistory) -> SlowChannels:
+    return [(since, plant.slow_channels) for since, plant in history] or [(0, {})]
+
+
 @lru_cache(maxsize=512)
 def _decode(settings: bytes) -> Plant:
-    with decoding():
-        return msgspec.json.decode(settings, type=Plant)
+    return decode_json(settings, Plant)
 
 
 class Plants:

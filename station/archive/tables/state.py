@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from station.mqtt.payloads import Status
-from station.support.database import decoding
+from station.support.database import decode_json
 
 T = TypeVar("T")
 
@@ -31,8 +31,7 @@ class StateKey(Generic[T]):
         text = self.text(station)
         if text is None or text == b"null":
             return self._default()
-        with decoding():
-            value: T = msgspec.json.decode(text, type=self._kind)
+        value: T = decode_json(text, self._kind)
         return value
 
     def put(self, station: str, value: T) -> None:
