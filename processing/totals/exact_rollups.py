@@ -23,9 +23,11 @@ def _from_records(reader: ResultReader, start: int, end: int) -> Rollups:
 
 def with_expired_days(reader: ResultReader, fresh: Rollups, start: int, end: int) -> Rollups:
     """`fresh` is summed from the period's raw records, and so lacks those that are gone."""
-    if not (days := reader.archive.expired_days(reader.station.id, start, end)):
-        return fresh
     first = times.round_down(start, QUARTER)
+    # The day before counts too, since 0.1.0 booked a record that crosses midnight in it.
+    days = reader.archive.expired_days(reader.station.id, first - times.DAY, end)
+    if not days or days[-1] + times.DAY <= start:
+        return fresh
     since, until = max(first - times.DAY, days[0]), min(end, days[-1] + times.DAY)
     stored = rollup_store.load(reader.archive, reader.station.id, QUARTER, since, until)
     stored = stored.take(np.isin(stored.start - stored.start % times.DAY, days))

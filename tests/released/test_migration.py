@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import math
 import multiprocessing
 import os
@@ -185,3 +186,17 @@ def test_a_day_that_0_1_0_summed_and_deleted_has_its_whole_total_and_is_not_doub
         assert found == pytest.approx([14.424, 7.2, 21.624])
         import_frames(archive, "roof", [frame])
         asyncio.run(process(folder, STATION))
+
+
+def test_a_record_that_0_1_0_booked_across_midnight_is_not_doubled_in_the_next_deleted_day(folder):
+    archive, day = Archive(folder), JUNE_2 + times.DAY
+    hourly = frame_of({"pv_power": [590, 610] * 24}, 3600, JUNE_2 + 30 * times.MINUTE)
+    uncut = dataclasses.replace(derive(hourly, station_from().plant), interval=hourly.interval)
+    rollup_store.save(
+        archive, "roof", rollup_store.QUARTER, roll_up_by_start(uncut, times.QUARTER_HOUR, with_bins=True)
+    )
+    for deleted in (JUNE_2, day):
+        archive.expired.add("roof", deleted)
+    import_frames(archive, "roof", [frame_of({"pv_power": [590, 610] * 72}, 600, day)])
+    asyncio.run(process(folder, STATION))
+    assert kwh_of_june_3(archive) == pytest.approx(24 * 0.6)
