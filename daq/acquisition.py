@@ -59,7 +59,8 @@ class Acquisition:
         while True:
             tick = await ticker.next()
             values = await self._gather(tick)
-            for name in values.keys() & self._slow_channels.keys():
+            sparse = {name for poller in self._pollers for name in poller.sparse}
+            for name in (values.keys() & self._slow_channels.keys()) - sparse:
                 self._held_until = max(self._held_until, tick.start + HELD_INTERVALS * self._slow_channels[name])
             # While a slow device's value is in use, even an empty record must stand for the tick's time.
             if values or tick.start <= self._held_until:
@@ -67,7 +68,8 @@ class Acquisition:
                 flags = {"time": ["doubtful_clock"]} if tick.doubtful else {}
                 for name in [name for name, value in values.items() if type(value) is Broken]:
                     values[name], flags[name] = float(values[name]), ["out_of_range"]
-                deliver(Record(tick.time, values, self._interval, self._stream, self._seq, flags))
+                interval = None if sparse else self._interval
+                deliver(Record(tick.time, values, interval, self._stream, self._seq, flags))
 
     async def _gather(self, tick: Tick) -> dict[str, float]:
         for poller in self._pollers:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from time import monotonic
 
+from station.readings.directions import turned
 from station.readings.units import conversion
 from station.settings.wiring import Counter, Signal
 
@@ -56,11 +57,13 @@ def _sensor_law(signal: Signal) -> Callable[[float], float] | None:
     return None
 
 
-def make_converter(signal: Signal, unit: str) -> Callable[[float], float | None]:
+def make_converter(signal: Signal, unit: str, *, is_vane: bool = False) -> Callable[[float], float | None]:
     steps, law = signal.counter and CounterSteps(signal.counter), _sensor_law(signal)
     scale, offset, (factor, shift) = signal.scale, signal.offset, conversion(signal.unit, unit)
     if not (steps or law) and (scale, offset, factor, shift) == (1, 0, 1, 0):
         return float
+
+    turn = factor * (signal.loop[0] if signal.loop else offset) if is_vane else 0  # a loop's ends can turn it too
 
     def convert(number: float) -> float | None:
         if steps and (number := steps(number)) is None:  # type: ignore[assignment]
@@ -70,6 +73,8 @@ def make_converter(signal: Signal, unit: str) -> Callable[[float], float | None]
         value = float(f"{(law(scaled) if law else scaled) * factor + shift:.15g}")
         if not math.isfinite(value):
             return None
+        if turn:
+            value = round(turned(value - turn, value), 9)
         return Broken(value) if signal.loop and not _LOOP_LIMITS[0] <= scaled <= _LOOP_LIMITS[1] else value
 
     return convert

@@ -1,12 +1,19 @@
 """The charts and colours that every screen shares."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-Topic = Literal["overview", "wind", "pv", "weather", "battery", "own"]
+from station.readings.sources import POWERS, Kind, bare, named, split_name
+from station.settings.schema import Equipment
 
 WIND, SUN, TOTAL = "#2f86d6", "#e39a12", "#1f9d74"
 HEAT, DESTROYED, WAKE, PASSED_BY, REFERENCE = "#e8743b", "#d1435b", "#8f75d6", "#8a99ab", "#7d8896"
+GRID = "#c259a6"
+# For the power of each named source in turn.
+_SHADES: dict[Kind, tuple[str, ...]] = {
+    "wind": ("#4f63d2", "#35b3c9", "#7fb2ea", "#1b6f8a"),
+    "pv": ("#c9701a", "#d6bb2b", "#ee9a7b", "#8f7a1e"),
+}
 
 # A quantity has one colour wherever it appears, and each reads on light and on dark.
 _COLOURS = {
@@ -14,17 +21,24 @@ _COLOURS = {
     " humidity_front wind_direction air_density wind_curtailed",
     SUN: "pv_power pv_exergy_solar poa_irradiance pv_exergy_efficiency pv_performance_ratio pv_curtailed",
     TOTAL: "hybrid_power hybrid_exergy_efficiency wind_exergy_extracted battery_soc wind_free_stream_speed"
-    " pv_energy_efficiency wind_energy_efficiency",
-    HEAT: "wind_exergy_heat pv_exergy_heat cell_temp pv_temperature_loss",
-    DESTROYED: "wind_exergy_destroyed pv_exergy_destroyed generator_temp wind_shortfall pv_shortfall wind_betz_power",
+    " pv_energy_efficiency wind_energy_efficiency battery_power battery_charge_power battery_discharge_power"
+    " self_sufficiency",
+    HEAT: "wind_exergy_heat pv_exergy_heat cell_temp pv_temperature_loss dump_power inverter_loss",
+    GRID: "grid_power grid_import_power grid_export_power pv_clipping_loss",
+    DESTROYED: "wind_exergy_destroyed pv_exergy_destroyed generator_temp wind_shortfall pv_shortfall wind_betz_power"
+    " system_loss",
     WAKE: "wind_exergy_back wind_speed_back air_temp_back humidity_back rotor_pressure_drop load_power battery_voltage",
-    PASSED_BY: "wind_exergy_bypass pv_exergy_optical diffuse_irradiance",
+    PASSED_BY: "wind_exergy_bypass pv_exergy_optical diffuse_irradiance system_unmeasured pv_conversion_loss",
 }
 _COLOUR_OF = {name: colour for colour, names in _COLOURS.items() for name in names.split()}
 
 
-def colour(quantity: str) -> str:
-    return _COLOUR_OF.get(quantity, REFERENCE)
+def colour(quantity: str, equipment: Equipment | None = None) -> str:
+    source, name = split_name(quantity)
+    for kind, shades in _SHADES.items():
+        if equipment and source and name == POWERS[kind] and source in equipment.sources(kind):
+            return shades[list(equipment.sources(kind)).index(source) % len(shades)]
+    return _COLOUR_OF.get(name, REFERENCE)
 
 
 @dataclass(frozen=True)
@@ -32,15 +46,19 @@ class Panel:
     """A chart over time of quantities that share a unit."""
 
     id: str
-    topic: Topic
+    topic: str  # one of TOPICS, or a named source's
     title: str
     description: str
     quantities: tuple[str, ...]
     dashed: tuple[str, ...] = ()  # limits and expectations, as against what happened
+    seldom: tuple[str, ...] = ()  # more quantities, which few stations have
 
 
-def _panel(id: str, topic: Topic, title: str, description: str, quantities: str, dashed: str = "") -> Panel:
-    return Panel(id, topic, title, description, (*quantities.split(), *dashed.split()), tuple(dashed.split()))
+def _panel(
+    id: str, topic: str, title: str, description: str, quantities: str, dashed: str = "", seldom: str = ""
+) -> Panel:
+    shown = (*quantities.split(), *dashed.split())
+    return Panel(id, topic, title, description, shown, tuple(dashed.split()), tuple(seldom.split()))
 
 
 HELD_BACK = ("wind_curtailed", "pv_curtailed", "wind_storm_loss")
@@ -75,7 +93,7 @@ PANELS = (
     _panel("pv-losses", "pv", "Solar losses", "Exergy that does not become electricity.",
            "pv_exergy_destroyed pv_exergy_optical pv_exergy_heat"),
     _panel("pv-shortfall", "pv", "Losses against the rating", "What heat costs, and what is left unexplained.",
-           "pv_temperature_loss pv_shortfall"),
+           "pv_temperature_loss pv_shortfall", seldom="pv_conversion_loss pv_clipping_loss"),
     _panel("air-temperature", "weather", "Air temperature", "In front of the rotor and behind it.",
            "air_temp_front air_temp_back"),
     _panel("humidity", "weather", "Humidity", "In front of the rotor and behind it.",
@@ -92,14 +110,46 @@ PANELS = (
            " ".join(HELD_BACK)),
     _panel("load", "battery", "Supply and load", "The difference charges or drains the battery.",
            "hybrid_power load_power"),
+    _panel("flows", "battery", "Battery and grid", "Above 0 the battery charges, and the station imports.",
+           "battery_power", seldom="grid_power dump_power"),
+    _panel("system-loss", "battery", "System loss", "Between the generators and the load.",
+           "system_loss", seldom="inverter_loss system_unmeasured"),
 )
 # fmt: on
 
-TOPICS: dict[Topic, str] = {
+TOPICS: dict[str, str] = {
     "overview": "Overview",
     "wind": "Wind",
     "pv": "Sun",
     "weather": "Weather",
-    "battery": "Battery",
+    "battery": "Battery and load",
     "own": "Other channels",
 }
+
+
+def fitted(panel: Panel, columns: Mapping[str, str]) -> Panel:
+    """With the column that each of its quantities has, and without those that have none."""
+
+    def found(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(columns[name] for name in names if name in columns)
+
+    return replace(panel, quantities=found(panel.quantities + panel.seldom), dashed=found(panel.dashed), seldom=())
+
+
+def source_topic(source: str) -> str:
+    return f"source-{source}"
+
+
+def source_panels(source: str, kind: Kind, columns: Mapping[str, str]) -> list[Panel]:
+    """Those of its kind that show something of its own."""
+    own = (
+        fitted(replace(panel, id=f"{source}-{panel.id}", topic=source_topic(source)), columns)
+        for panel in PANELS
+        if panel.topic == kind
+    )
+    return [panel for panel in own if any(name != bare(name) for name in panel.quantities)]
+
+
+def power_by_source(equipment: Equipment) -> Panel:
+    powers = [named(source, power) for kind, power in POWERS.items() for source in equipment.sources(kind)]
+    return Panel("by-source", "overview", "Power by source", "Each array and turbine.", tuple(powers))

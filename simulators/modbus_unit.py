@@ -9,6 +9,9 @@ _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
 # The marker, the common model, a three-phase inverter's model, and the end of the chain.
 _SUNSPEC_CHAIN = {40000: 0x5375, 40001: 0x6E53, 40002: 1, 40003: 66, 40070: 103, 40071: 50, 40122: 0xFFFF, 40123: 0}
 _SUNSPEC_INVERTER = 40070
+# Where a channel asks for it, model 160 follows, with four strings.
+_SUNSPEC_STRINGS = 40122
+_LONGER_CHAIN = {40122: 160, 40123: 88, 40130: 4, 40212: 0xFFFF, 40213: 0}
 
 Place = tuple[str, int]
 
@@ -23,13 +26,18 @@ class Unit:
         self._registers: dict[Place, int] = {}
         self._written: dict[Place, int] = {}
 
+    def _base_of(self, transmitter: RegisterTransmitter) -> int:
+        return _SUNSPEC_STRINGS if transmitter.register.model else self._base
+
     def add(self, channel: str, transmitter: RegisterTransmitter) -> None:
         self._transmitters[channel] = transmitter
-        register = transmitter.register
+        register, base = transmitter.register, self._base_of(transmitter)
+        if register.model:
+            self._fixed |= {("holding", address): word for address, word in _LONGER_CHAIN.items()}
         if register.valid:
-            self._fixed[register.table, self._base + register.valid.register] = register.valid.equals
+            self._fixed[register.table, base + register.valid.register] = register.valid.equals
         for factor in register.scale_by:
-            for address, word in enumerate(SCALE_FACTORS[factor.kind][0], self._base + factor.register):
+            for address, word in enumerate(SCALE_FACTORS[factor.kind][0], base + factor.register):
                 self._fixed[register.table, address] = word
 
     def show(self, readings: dict[str, float]) -> None:
@@ -38,7 +46,7 @@ class Unit:
         for channel, transmitter in self._transmitters.items():
             register = transmitter.register
             for address, word in enumerate(
-                transmitter.words(readings.get(channel, 0.0)), self._base + register.register
+                transmitter.words(readings.get(channel, 0.0)), self._base_of(transmitter) + register.register
             ):
                 place = (register.table, address)
                 shown[place] = word | (shown.get(place, 0) if register.bits else 0)

@@ -1,26 +1,41 @@
 """The whole plant, stepped through time: what its sensors would read, and what is really so."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pvlib
 
 from simulators.faults import Faults
+from simulators.reference import REFERENCE_ARRAY, REFERENCE_TURBINE
+from simulators.system import system_of
 from simulators.turbine import Hindrance, SimulatedTurbine
 from simulators.weather import Conditions
 from station.readings.frame import Array
-from station.settings.schema import PvArray, Turbine
+from station.readings.sources import named
+from station.settings.schema import PvArray, Station
 
 _CELL_LAG = 300.0  # s
-_BATTERY_WH = 4800.0
-_BASE_LOAD = 180.0
 _HELD_BACK = 0.75  # of the power, while the battery is full
 _FROST_LAG = 120.0
+_MOUNTING = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
+_ADDED_UP = (
+    *("turbine_power", "turbine_current", "pv_power", "mass_flow", "rotor_power", "generator_heat"),
+    *("absorbed", "reflected", "cell_heat"),
+)
 
 
 class Step(NamedTuple):
     readings: dict[str, float]  # by channel, from perfect sensors
     truth: dict[str, float]  # what no sensor sees
+
+
+class _Air(NamedTuple):
+    wind: float
+    temperature: float
+    humidity: float
+    density: float
 
 
 def _vapour_pressure(celsius: float) -> float:
@@ -34,108 +49,148 @@ def _density(celsius: float, humidity: float, hectopascal: float) -> float:
     return ((100 * hectopascal - vapour) / 287.05 + vapour / 461.5) / (celsius + 273.15)
 
 
+def _light_on(array: PvArray, weather: Conditions) -> Array:
+    """One of no stated orientation is on the reference station's tracker."""
+    if array.orientation is None:
+        return weather.poa
+    tracker, tilt, azimuth = array.orientation
+    sun, is_day = (weather.zenith, weather.azimuth), weather.zenith < 90
+    plane = (weather.zenith * is_day, weather.azimuth) if tracker == "dual-axis" else (tilt, azimuth)
+    if tracker == "single-axis":
+        turned = pvlib.tracking.singleaxis(*sun, tilt, azimuth, max_angle=60, backtrack=False)
+        plane = (np.nan_to_num(turned["surface_tilt"]), np.nan_to_num(turned["surface_azimuth"]))
+    total = pvlib.irradiance.get_total_irradiance(*plane, *sun, weather.beam, weather.horizontal, weather.diffuse)
+    light: Array = np.maximum(np.nan_to_num(total["poa_global"]), 0)
+    return light
+
+
+def _turbine_step(turbine: SimulatedTurbine, seconds: float, air: _Air, faults: Faults, held_back: float) -> Step:
+    blades = 1 - (1 - faults.get("blade-damage", 0)) * (1 - faults.get("icing", 0))
+    flow = turbine.step(seconds, air.wind, air.density, Hindrance(blades, faults.get("hot-bearing", 0), held_back))
+    back_temp = air.temperature + flow.warming
+    readings = {
+        "wind_speed_front": flow.front_speed,
+        "wind_speed_back": flow.back_speed,
+        "air_temp_back": back_temp,
+        "humidity_back": air.humidity * _vapour_pressure(air.temperature) / _vapour_pressure(back_temp),
+        "rotor_pressure_drop": flow.pressure_drop,
+        "generator_temp": air.temperature + flow.generator_rise,
+        "turbine_power": flow.electric_power,
+    }
+    truth = {"mass_flow": flow.mass_flow, "rotor_power": flow.rotor_power, "generator_heat": flow.generator_heat}
+    return Step(readings, truth)
+
+
+class _SimulatedArray:
+    def __init__(self, array: PvArray) -> None:
+        self.array = array
+        self._cell_temp: float | None = None
+
+    def step(self, seconds: float, poa: float, settled: float, faults: Faults, shares_lost: list[float]) -> Step:
+        array = self.array
+        cell = settled if self._cell_temp is None else self._cell_temp
+        self._cell_temp = cell = settled + (cell - settled) * math.exp(-seconds / _CELL_LAG)
+        power = float(pvlib.pvsystem.pvwatts_dc(poa, cell, array.rated_power, array.temperature_coefficient))
+        for share in (faults.get("soiling", 0), faults.get("lost-string", 0), *shares_lost, array.losses):
+            power *= 1 - share
+        power = min(power, array.inverter_limit or math.inf)
+        voltage = 35 * (1 - 0.004 * (cell - 25)) * (1 + 0.04 * math.log(poa / 1000)) if poa > 0.1 else 0.0
+        absorbed = poa * array.area * array.absorptance
+        readings = {
+            "poa_irradiance": poa * (1 - faults.get("dirty-pyranometer", 0)),
+            "cell_temp": cell,
+            "pv_voltage": voltage,
+            "pv_current": power / voltage if voltage else 0.0,
+            "pv_power": power,
+        }
+        return Step(
+            readings, {"absorbed": absorbed, "reflected": poa * array.area - absorbed, "cell_heat": absorbed - power}
+        )
+
+
+def _together(by_source: Mapping[str, dict[str, float]]) -> dict[str, float]:
+    """Each under its own name. The bare names have the sums, and what does not add up is the first source's."""
+    if "" in by_source:
+        return by_source[""]
+    parts = list(by_source.values())
+    bare = {name: sum(part[name] for part in parts) if name in _ADDED_UP else value for name, value in parts[0].items()}
+    if "pv_current" in bare:
+        bare["pv_current"] = bare["pv_power"] / bare["pv_voltage"] if bare["pv_voltage"] else 0.0
+    return bare | {named(source, name): value for source, own in by_source.items() for name, value in own.items()}
+
+
 class SimulatedPlant:
-    def __init__(self, turbine: Turbine, array: PvArray, faults: Faults) -> None:
+    """A fault strikes the first array or the first turbine. A station with neither has the reference station's."""
+
+    def __init__(self, station: Station, faults: Faults) -> None:
+        turbines, arrays = station.all_turbines or {"": REFERENCE_TURBINE}, station.all_arrays or {"": REFERENCE_ARRAY}
+        self._turbines = {name: SimulatedTurbine(turbine) for name, turbine in turbines.items()}
+        self._arrays = {name: _SimulatedArray(array) for name, array in arrays.items()}
+        self._system = system_of(station)
+        is_bare = not (station.all_turbines or station.all_arrays)
+        self._supplies = [bool(sources or is_bare) for sources in (station.all_turbines, station.all_arrays)]
         self._faults = faults
         self._clock = 0.0
         self._frost = 0.0  # how far the air has cooled towards an icing fault's
-        self._turbine = SimulatedTurbine(turbine)
-        self._array = array
-        self._cell_temp: float | None = None
-        self._charge = 0.6
 
     def run(self, weather: Conditions, seconds: Array) -> list[Step]:
         """One step for each row of `weather`, each lasting its `seconds`."""
-        mounting = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
-        settled = pvlib.temperature.sapm_cell(weather.poa, weather.air_temp, weather.wind_speed, **mounting)
-        rows = zip(seconds.tolist(), settled.tolist(), *(column.tolist() for column in weather), strict=True)
-        return [self._step(*row) for row in rows]
+        lights = [_light_on(one.array, weather) for one in self._arrays.values()]
+        cells = [pvlib.temperature.sapm_cell(poa, weather.air_temp, weather.wind_speed, **_MOUNTING) for poa in lights]
+        rows = zip(*(np.array(columns).T.tolist() for columns in (weather, lights, cells)), strict=True)
+        return [
+            self._step(length, dict(zip(Conditions._fields, row, strict=True)), poa, settled)
+            for length, (row, poa, settled) in zip(seconds.tolist(), rows, strict=True)
+        ]
 
-    def _step(
-        self,
-        seconds: float,
-        settled_cell_temp: float,
-        wind: float,
-        direction: float,
-        air_temp: float,
-        humidity: float,
-        pressure: float,
-        poa: float,
-        diffuse: float,
-        horizontal: float,
-    ) -> Step:
-        fault = self._faults.get
+    def _step(self, seconds: float, weather: dict[str, float], lights: list[float], settled: list[float]) -> Step:
+        faults, system = self._faults, self._system
         self._clock += seconds
-        self._frost += (("icing" in self._faults) - self._frost) * (1 - math.exp(-seconds / _FROST_LAG))
-        cooling = self._frost * max(0.0, air_temp + 3)
-        air_temp, settled_cell_temp = air_temp - cooling, settled_cell_temp - cooling
-        if is_full := "full-battery" in self._faults:
-            self._charge = 1.0
-        held_back = _HELD_BACK * is_full
+        self._frost += (("icing" in faults) - self._frost) * (1 - math.exp(-seconds / _FROST_LAG))
+        cooling = self._frost * max(0.0, weather["air_temp"] + 3)
+        air_temp, humidity = weather["air_temp"] - cooling, weather["humidity"]
+        air = _Air(weather["wind_speed"], air_temp, humidity, _density(air_temp, humidity, weather["pressure"]))
+        if is_kept_full := "full-battery" in faults:
+            system.charge = 1.0
+        held_back = _HELD_BACK if is_kept_full else system.held_back
+        shade = faults.get("shading", 0) * (1 + 0.3 * math.sin(self._clock / 70))
 
-        density = _density(air_temp, humidity, pressure)
-        blades = 1 - (1 - fault("blade-damage", 0)) * (1 - fault("icing", 0))
-        flow = self._turbine.step(seconds, wind, density, Hindrance(blades, fault("hot-bearing", 0), held_back))
-        back_temp = air_temp + flow.warming
+        winds = {
+            name: _turbine_step(turbine, seconds, air, {} if place else faults, held_back)
+            for place, (name, turbine) in enumerate(self._turbines.items())
+        }
+        suns = {
+            name: array.step(
+                seconds,
+                lights[place],
+                settled[place] - cooling,
+                {} if place else faults,
+                [shade * (not place), held_back],
+            )
+            for place, (name, array) in enumerate(self._arrays.items())
+        }
+        made = (
+            sum(one.readings[power] for one in steps.values())
+            for power, steps in (("turbine_power", winds), ("pv_power", suns))
+        )
+        supply = sum(watts for watts, supplies in zip(made, self._supplies, strict=True) if supplies)
+        flows = system.step(seconds, supply, weather["demand"], is_kept_full)
+        bus_voltage = flows.readings["battery_voltage"]
+        for readings, _ in winds.values():
+            readings |= {"turbine_voltage": bus_voltage, "turbine_current": readings["turbine_power"] / bus_voltage}
 
-        array = self._array
-        cell = settled_cell_temp if self._cell_temp is None else self._cell_temp
-        self._cell_temp = cell = settled_cell_temp + (cell - settled_cell_temp) * math.exp(-seconds / _CELL_LAG)
-        pv_power = float(pvlib.pvsystem.pvwatts_dc(poa, cell, array.rated_power, array.temperature_coefficient))
-        shade = fault("shading", 0) * (1 + 0.3 * math.sin(self._clock / 70))
-        for share in (fault("soiling", 0), fault("lost-string", 0), shade, held_back):
-            pv_power *= 1 - share
-        pv_voltage = 35 * (1 - 0.004 * (cell - 25)) * (1 + 0.04 * math.log(poa / 1000)) if poa > 0.1 else 0.0
-
-        absorbed = poa * array.area * array.absorptance
-
-        supply = flow.electric_power + pv_power
-        load = supply if is_full else self._load(supply)
-        self._charge = min(1.0, max(0.0, self._charge + (supply - load) * seconds / 3600 / _BATTERY_WH))
-        bus_voltage = 23.6 + 2.6 * self._charge + 0.0006 * max(-1500.0, min(1500.0, supply - load))
-
-        readings = {
-            "wind_speed_front": flow.front_speed,
-            "wind_speed_back": flow.back_speed,
-            "wind_direction": direction,
+        readings = flows.readings | {
+            "wind_direction": weather["wind_direction"],
             "air_temp_front": air_temp,
-            "air_temp_back": back_temp,
-            "humidity_front": humidity,
-            "humidity_back": humidity * _vapour_pressure(air_temp) / _vapour_pressure(back_temp),
-            "rotor_pressure_drop": flow.pressure_drop,
-            "generator_temp": air_temp + flow.generator_rise,
-            "turbine_voltage": bus_voltage,
-            "turbine_current": flow.electric_power / bus_voltage,
-            "turbine_power": flow.electric_power,
-            "poa_irradiance": poa * (1 - fault("dirty-pyranometer", 0)),
-            "diffuse_irradiance": diffuse,
-            "global_irradiance": horizontal,
-            "cell_temp": cell,
             "air_temp": air_temp,
-            "air_pressure": pressure,
-            "pv_voltage": pv_voltage,
-            "pv_current": pv_power / pv_voltage if pv_voltage else 0.0,
-            "pv_power": pv_power,
-            "battery_voltage": bus_voltage,
-            "battery_current": (supply - load) / bus_voltage,
-            "battery_soc": 100 * self._charge,
-            "load_power": load,
-            "charge_limited": float(is_full),
+            "humidity_front": humidity,
+            "air_pressure": weather["pressure"],
+            "diffuse_irradiance": weather["diffuse"],
+            "global_irradiance": weather["horizontal"],
+            "charge_limited": float(held_back > 0),
         }
-        truth = {
-            "free_wind": wind,
-            "density": density,
-            "mass_flow": flow.mass_flow,
-            "rotor_power": flow.rotor_power,
-            "generator_heat": flow.generator_heat,
-            "absorbed": absorbed,
-            "reflected": poa * array.area - absorbed,
-            "cell_heat": absorbed - pv_power,
-        }
+        truth = flows.truth | {"free_wind": air.wind, "density": air.density}
+        for steps in (winds, suns):
+            readings |= _together({name: step.readings for name, step in steps.items()})
+            truth |= _together({name: step.truth for name, step in steps.items()})
         return Step(readings, truth)
-
-    def _load(self, supply: float) -> float:
-        """A water heater takes the surplus as the battery fills, and loads are shed as it empties."""
-        base = _BASE_LOAD * min(1.0, max(0.0, (self._charge - 0.35) / 0.1))
-        diverted_share = min(1.0, max(0.0, (self._charge - 0.5) / 0.4))
-        return base + diverted_share * max(0.0, supply - base)

@@ -2,10 +2,13 @@
 
 import math
 import random
+from functools import cache
 from time import monotonic
 
 import numpy as np
 
+from station.readings.quantities import SYSTEM_CHANNELS
+from station.readings.sources import bare
 from station.readings.units import conversion
 from station.settings.wiring import Register, Signal
 
@@ -35,17 +38,28 @@ _NOISE = {
     "turbine_power": (0, 0.003),
     "pv_power": (0, 0.003),
     "load_power": (0, 0.005),
+    **dict.fromkeys(SYSTEM_CHANNELS, (0, 0.003)),
 }
 
 
 def with_noise(readings: dict[str, float], chance: random.Random) -> dict[str, float]:
     noisy = dict(readings)
-    for name, (absolute, relative) in _NOISE.items():
-        noisy[name] += chance.gauss(0, absolute + relative * abs(readings[name]))
+    for name, (absolute, relative), is_speed in _noisy_channels(tuple(readings)):
+        value = readings[name] + chance.gauss(0, absolute + relative * abs(readings[name]))
+        noisy[name] = max(0.0, value) if is_speed else value
     noisy["wind_direction"] %= 360
-    for name in ("wind_speed_front", "wind_speed_back"):
-        noisy[name] = max(0.0, noisy[name])
     return noisy
+
+
+@cache
+def _noisy_channels(names: tuple[str, ...]) -> list[tuple[str, tuple[float, float], bool]]:
+    """In the order of the table, so that a seed always gives the same noise."""
+    return [
+        (name, noise, kind.startswith("wind_speed"))
+        for kind, noise in _NOISE.items()
+        for name in names
+        if bare(name) == kind
+    ]
 
 
 class Transmitter:

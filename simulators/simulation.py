@@ -9,10 +9,10 @@ import numpy as np
 
 from simulators.faults import Faults
 from simulators.plant import SimulatedPlant, Step
-from simulators.reference import REFERENCE_ARRAY, REFERENCE_TURBINE
 from simulators.sensors import with_noise
 from simulators.weather import Conditions, Weather
 from station.readings.frame import Array
+from station.readings.sources import named
 from station.settings.schema import Station
 
 _STEPS_AHEAD = 600  # of weather, worked out at once because pvlib is slow on single values
@@ -22,7 +22,8 @@ class Simulation:
     def __init__(self, station: Station, weather: Weather, seed: int, *, noise: bool = True) -> None:
         self._weather = weather
         self.faults: Faults = {}
-        self._plant = SimulatedPlant(station.turbine or REFERENCE_TURBINE, station.pv or REFERENCE_ARRAY, self.faults)
+        self._plant = SimulatedPlant(station, self.faults)
+        self._front = named(next(iter(station.turbines), ""), "wind_speed_front")
         self._last_front_speed: float | None = None
         self._chance = random.Random(seed) if noise else None
         self._step = min(station.site.interval, 1.0)
@@ -33,8 +34,8 @@ class Simulation:
             steps = [Step(with_noise(step.readings, self._chance), step.truth) for step in steps]
         for readings, _ in steps:
             if "stuck-anemometer" in self.faults and self._last_front_speed is not None:
-                readings["wind_speed_front"] = self._last_front_speed
-            self._last_front_speed = readings["wind_speed_front"]
+                readings |= dict.fromkeys(("wind_speed_front", self._front), self._last_front_speed)
+            self._last_front_speed = readings[self._front]
         return steps
 
     def run(self, moments: Array, step: float) -> list[Step]:

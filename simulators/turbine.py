@@ -52,8 +52,8 @@ def _induction(power_coefficient: float) -> float:
 class SimulatedTurbine:
     def __init__(self, turbine: Turbine) -> None:
         self._turbine = turbine
-        self._radius = turbine.rotor_diameter / 2
-        self._area = math.pi * self._radius**2
+        self._radius = (turbine.rotor_diameter or 0) / 2  # with none, its sensors see the free wind and the far wake
+        self._area = turbine.vertical_area or math.pi * self._radius**2
         self._speeds, self._powers = np.array(turbine.power_curve).reshape(-1, 2).T
         self._conductance = turbine.generator_conductance or self._area / 2
         self._shaft_power: float | None = None

@@ -13,6 +13,7 @@ from station.settings.schema import Site
 HOUR = 3600.0
 DAY = 24 * HOUR
 _DEFAULT_PLACE = (41.10, 29.02)
+_PEAKS = ((700, 7, 1.2), (1500, 19.5, 2.0))  # W, hour and hours
 
 
 class Conditions(NamedTuple):
@@ -24,6 +25,10 @@ class Conditions(NamedTuple):
     poa: Array  # W/m² on the tracked array
     diffuse: Array
     horizontal: Array
+    beam: Array
+    zenith: Array
+    azimuth: Array
+    demand: Array  # W that a household wants
 
 
 class Weather(Protocol):
@@ -53,6 +58,13 @@ def _on_tracker(sun: _Sun, beam: Array, horizontal: Array, diffuse: Array) -> Ar
     total = pvlib.irradiance.get_total_irradiance(tilt, azimuth, *sun, beam, horizontal, diffuse)
     irradiance: Array = np.maximum(np.nan_to_num(total["poa_global"]), 0)
     return irradiance
+
+
+def _demand(solar_hour: Array, appliances: Array, small_loads: Array) -> Array:
+    """A base load, a morning and an evening, and now and then a pump or a kettle."""
+    peaks = sum(watts * np.exp(-(((solar_hour - hour) / width) ** 2)) for watts, hour, width in _PEAKS)
+    demand: Array = 650 + peaks + 1500 * (appliances > 0.7) + 120 * small_loads
+    return demand
 
 
 class SeededWeather:
@@ -93,6 +105,10 @@ class SeededWeather:
             poa=_on_tracker(sun, beam, horizontal, diffuse),
             diffuse=diffuse,
             horizontal=horizontal,
+            beam=beam,
+            zenith=sun.zenith,
+            azimuth=sun.azimuth,
+            demand=_demand((seconds / HOUR + longitude / 15) % 24, slow(0.15, 14), slow(0.02, 15)),
         )
 
 
@@ -134,6 +150,7 @@ class MeasuredWeather:
             known, degrees = self._series["wind_direction"]
             direction = np.interp(then, known, np.unwrap(degrees, period=360)) % 360
         poa, diffuse, horizontal = made_up.poa, made_up.diffuse, made_up.horizontal
+        sun, beam = _Sun(made_up.zenith, made_up.azimuth), made_up.beam
         if "global_irradiance" in self._series:
             sun = _sun(self._site, then)
             horizontal = np.maximum(measured("global_irradiance", horizontal), 0)
@@ -150,4 +167,8 @@ class MeasuredWeather:
             poa=np.maximum(measured("poa_irradiance", poa), 0),
             diffuse=diffuse,
             horizontal=horizontal,
+            beam=beam,
+            zenith=sun.zenith,
+            azimuth=sun.azimuth,
+            demand=made_up.demand,
         )

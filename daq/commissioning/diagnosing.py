@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Collection
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -11,20 +12,24 @@ from daq.clock import Tick
 from daq.commissioning.probing import ORDERS
 from daq.commissioning.scanning import BAUDS
 from daq.modbus.decoding import make_decoder
-from daq.modbus.link import Link, NoReply, Refused
+from daq.modbus.link import USUAL_CONNECT_DELAY, Link, NoReply, OtherTransaction, Refused
 from daq.modbus.plan import Request, plan_requests
-from daq.modbus.sunspec import find_inverter
+from daq.modbus.sunspec import find_models, located, stand_ins
 from daq.ports import PortError
 from daq.signals import Broken
-from daq.streams import StreamedBus
+from daq.streams import StreamedBus, StreamedDevice
 from station.readings.quantities import Quantity
+from station.readings.sources import bare, is_vane
 from station.settings.schema import Station
-from station.settings.wiring import Device, Register, SerialBus
+from station.settings.wiring import Device, Register, SerialBus, TcpBus
 from station.support.tasks import background
 
 _LONGEST_LISTEN = 15.0
 _USUAL_TURNAROUND = 0.02
 _SANE = (1e-6, 1e8)  # a misordered float is nearly always outside this
+_LARGEST_TOTAL = 1e12  # of a count that runs for a lifetime
+_TOTAL_UNITS = ("Wh", "Ah", "VAh", "varh", "J")
+_CALM = 0.5  # m/s, in which a sonic anemometer gives no direction
 
 
 class Finding(NamedTuple):
@@ -32,35 +37,49 @@ class Finding(NamedTuple):
     problem: str | None
     values: dict[str, float] = {}
     hints: dict[str, str] = {}
+    is_silent: bool = False
+    advice: str | None = None  # for a device that works
 
 
 def is_plausible(quantity: Quantity, value: float | None) -> bool:
     if value is None or isinstance(value, Broken):
         return False
-    return quantity.low <= value <= quantity.high and (value == 0 or _SANE[0] < abs(value) < _SANE[1])
+    largest = _LARGEST_TOTAL if quantity.unit in _TOTAL_UNITS else _SANE[1]
+    return quantity.low <= value <= quantity.high and (value == 0 or _SANE[0] < abs(value) < largest)
 
 
-async def _read_alone(link: Link, device: Device, register: Register, quantity: Quantity, base: int) -> float | None:
+def _no_value(channels: Collection[str]) -> str | None:
+    return f"there is no value for {', '.join(channels)}" if channels else None
+
+
+async def _read_alone(link: Link, device: Device, register: Register, quantity: Quantity, shift: int) -> float | None:
     first, end = register.span
     with contextlib.suppress(NoReply, Refused):
-        if base + first >= 0:
-            data = await link.read(Request(device.unit_id, register.table, base + first, end - first))
+        if shift + first >= 0:
+            data = await link.read(Request(device.unit_id, register.table, shift + first, end - first))
             return make_decoder(register, quantity.unit, first)(data)
     return None
 
 
-async def _hint(
-    link: Link, device: Device, register: Register, quantity: Quantity, base: int, value: float | None
-) -> str:
+async def _hint(link: Link, device: Device, register: Register, quantity: Quantity, value: float | None) -> str:
     if isinstance(value, Broken):
         return "the current loop is open or shorted"
-    trials = [(f'order = "{order}"', replace(register, order=order), base) for order in ORDERS if register.words > 1]
-    trials.append((f"register = {register.register - 1}, since many manuals count from 1", register, base - 1))
+    if (
+        value is None
+        and register.valid
+        and register.valid.apart
+        and await _read_alone(link, device, register, quantity, 0) is not None
+    ):
+        return f"the device reports an error in register {register.valid.register}"
+    if device.discover:  # the standard fixes its registers and their order, so there is nothing else to try
+        return "the inverter gives SunSpec's code for no reading" if value is None else "that is not plausible"
+    trials = [(f'order = "{order}"', replace(register, order=order), 0) for order in ORDERS if register.words > 1]
+    trials.append((f"register = {register.register - 1}, since many manuals count from 1", register, -1))
     if not register.is_bit:
         other = "input" if register.table == "holding" else "holding"
-        trials.append((f'table = "{other}"', replace(register, table=other), base))
-    for change, tried, tried_base in trials:
-        if is_plausible(quantity, found := await _read_alone(link, device, tried, quantity, tried_base)):
+        trials.append((f'table = "{other}"', replace(register, table=other), 0))
+    for change, tried, shift in trials:
+        if is_plausible(quantity, found := await _read_alone(link, device, tried, quantity, shift)):
             return f"it would read {found:g} {quantity.unit} with {change}"
     if value is None:
         return "the device gives its code for no reading, or its status says that this one is invalid"
@@ -83,32 +102,65 @@ async def _other_baud(link: Link, request: Request) -> str:
     return "check its power, unit_id and framing, and whether A and B are swapped; `exergon scan` can search"
 
 
-async def try_modbus_device(station: Station, name: str, link: Link) -> Finding:
-    device, values, problem = station.devices[name], dict[str, float](), None
-    request = Request(device.unit_id, "holding", 0, 2)
-    try:
-        base = await find_inverter(link, device.unit_id) if device.discover else 0
-        requests = plan_requests(station, device, base)
-        for wait in (0, 1)[: 1 + any(register.counter for register in device.registers.values())]:
-            await asyncio.sleep(wait)  # a counter needs two readings
-            for request in requests:
-                try:
-                    await asyncio.sleep(device.pause)
-                    values |= request.decode(await link.read(request))
-                except Refused as error:
-                    problem = f"{request}: {error}"
-        odd = {c: r for c, r in device.registers.items() if not is_plausible(station.quantity(c), values.get(c))}
-        hints = {c: await _hint(link, device, r, station.quantity(c), base, values.get(c)) for c, r in odd.items()}
-    except NoReply as error:
-        return Finding(name, f"{request}: {error}; {await _other_baud(link, request)}")
-    except (PortError, Refused) as error:
-        return Finding(name, str(error))
+async def _poll(station: Station, name: str, link: Link) -> Finding:
+    device = station.devices[name]
+    chain = await find_models(link, device) if device.discover else None
+    wired = located(device, chain) if chain else device
+    values, problem = dict[str, float](), None
+    for wait in (0, 1)[: 1 + any(register.counter for register in device.registers.values())]:
+        await asyncio.sleep(wait)  # a counter needs two readings
+        for request in plan_requests(station, wired):
+            try:
+                await asyncio.sleep(device.pause)
+                request.enter(await link.read(request), values)
+            except Refused as error:
+                problem = problem if request.statuses else f"{request}: {error}"
+            except NoReply as error:
+                raise type(error)(f"{request}: {error}") from None
+    if chain:
+        values |= await stand_ins(link, station, device, chain, values)
+    odd = [channel for channel in device.channels if not is_plausible(station.quantity(channel), values.get(channel))]
+    hints = {
+        channel: await _hint(link, wired, wired.registers[channel], station.quantity(channel), values.get(channel))
+        if channel in wired.channels
+        else "the inverter does not have this model or string"
+        for channel in odd
+    }
     hints = {
         channel: hint for channel, hint in hints.items() if not problem or channel in values or "would read" in hint
     }
     # A float with its words swapped can be NaN, which reads as no value at all.
-    is_wrong = odd.keys() & values.keys() or any("with order =" in hint for hint in hints.values())
-    return Finding(name, problem or ("some readings are not plausible" if is_wrong else None), values, hints)
+    is_wrong = values.keys() & odd or any("with order =" in hint for hint in hints.values())
+    return Finding(name, problem or ("some readings are not plausible" if is_wrong else _no_value(odd)), values, hints)
+
+
+async def _poll_after_a_wait(station: Station, name: str, link: Link) -> Finding | None:
+    """Some devices never answer on a connection that was used at once."""
+    if not isinstance(link.bus, TcpBus) or link.bus.connect_delay is not None or link.reply_times:
+        return None
+    link.close()
+    link.connect_delay = USUAL_CONNECT_DELAY
+    with contextlib.suppress(NoReply, PortError, Refused):
+        advice = f"it answers only after a wait; daq finds that out too, or set connect_delay = {link.connect_delay:g}"
+        return (await _poll(station, name, link))._replace(advice=advice)
+    return None
+
+
+async def try_modbus_device(station: Station, name: str, link: Link) -> Finding:
+    device = station.devices[name]
+    try:
+        return await _poll(station, name, link)
+    except OtherTransaction as error:
+        return Finding(name, str(error))
+    except NoReply as error:
+        if finding := await _poll_after_a_wait(station, name, link):
+            return finding
+        return Finding(name, f"{error}; {await _other_baud(link, plan_requests(station, device)[0])}", is_silent=True)
+    except PortError as error:
+        is_cut_short = str(error).startswith("lost") and (finding := await _poll_after_a_wait(station, name, link))
+        return finding if is_cut_short and finding else Finding(name, str(error), is_silent=True)
+    except Refused as error:
+        return Finding(name, str(error))
 
 
 def poll_seconds(station: Station, link: Link, bus_name: str) -> float:
@@ -125,26 +177,44 @@ def poll_seconds(station: Station, link: Link, bus_name: str) -> float:
     )
 
 
-async def try_streams(station: Station, bus: StreamedBus) -> list[Finding]:
+def _stream_finding(
+    station: Station, bus: StreamedBus, stream: StreamedDevice, values: dict[str, float], seconds: float
+) -> Finding:
+    own = {
+        channel: values[channel]
+        for channel in stream.device.channels
+        if channel in values and not bus.is_mixed(channel)
+    }
+    odd = [channel for channel, value in own.items() if not is_plausible(station.quantity(channel), value)]
+    is_calm = any(bare(channel) == "wind_speed_front" and value < _CALM for channel, value in own.items())
+    empty = [channel for channel in stream.device.channels if channel not in own and not (is_calm and is_vane(channel))]
+    hints = dict.fromkeys(odd, "that is not plausible; check its unit")
+    hints |= {
+        channel: bus.why_empty(channel) or "the device leaves it out, or marks it as invalid" for channel in empty
+    }
+    if trouble := (not own and bus.trouble_of(stream)):
+        return Finding(stream.health.name, trouble, is_silent=True)
+    is_wired, is_silent = station.buses[stream.device.bus].protocol != "mqtt", not stream.health.status.last_reply
+    if is_wired and is_silent:
+        silence = "nothing came; check its power and address, and whether the data lines are swapped"
+        return Finding(stream.health.name, silence, is_silent=True)
+    problem = "some readings are not plausible" if odd else _no_value(empty)
+    if problem and not odd and not is_wired:
+        problem += f" in {seconds:.0f} s; for a slow publisher, use --wait"
+    return Finding(stream.health.name, problem, own, hints, is_silent)
+
+
+async def try_streams(station: Station, bus: StreamedBus, wait: float | None = None) -> list[Finding]:
+    """Listens until every channel has a value, or for `wait` seconds."""
     values: dict[str, float] = {}
     wanted = {channel for stream in bus.streams for channel in stream.device.channels}
-    deadline = time.monotonic() + min(_LONGEST_LISTEN, 2 + 3 * max(stream.interval for stream in bus.streams))
+    seconds = wait or min(_LONGEST_LISTEN, 2 + 3 * max(stream.interval for stream in bus.streams))
+    deadline = time.monotonic() + seconds
     async with background(bus.run()):
-        while time.monotonic() < deadline and not wanted <= values.keys() and not bus.trouble.startswith("cannot"):
+        while time.monotonic() < deadline and not bus.trouble.startswith("cannot"):
             await asyncio.sleep(0.2)
             bus.begin(Tick(0, 0, 0))
             values |= bus.take()
-    findings = []
-    for stream in bus.streams:
-        own = {channel: values[channel] for channel in stream.device.channels if channel in values}
-        hints = {
-            c: "that is not plausible; check its unit"
-            for c, value in own.items()
-            if not is_plausible(station.quantity(c), value)
-        }
-        silence = bus.trouble or "nothing came; check its power and address, and whether the data lines are swapped"
-        problem = "some readings are not plausible" if hints else None
-        findings.append(
-            Finding(stream.health.name, problem if stream.health.status.last_reply else silence, own, hints)
-        )
-    return findings
+            if wanted <= values.keys() and not bus.may_change_its_mind:
+                break
+        return [_stream_finding(station, bus, stream, values, seconds) for stream in bus.streams]

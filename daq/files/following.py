@@ -52,7 +52,7 @@ class FileFollower:
     def __init__(self, station: Station, places_file: Path) -> None:
         assert station.files.follow
         self._station, self._pattern, self._places_file = station, station.files.follow, places_file
-        self.health = Health("file")
+        self.health = Health("file", station.id)
         self._places: dict[str, _Place] = {}
         # With no places, everything is read again; each line has the same number as before, so none is stored twice.
         with contextlib.suppress(OSError, msgspec.DecodeError):

@@ -15,10 +15,12 @@ from daq.files.steps import FileSpans, Presence
 from daq.files.table import Table, TimeOptions, naming
 from daq.files.time.noon import NoonCheck
 from daq.files.time.timeline import NO_TIME
+from station.readings.directions import turned
 from station.readings.frame import Array, Frame, Integers, Mask, concatenate
-from station.readings.quantities import CHANNELS
+from station.readings.sources import is_vane
 from station.readings.spans import file_spans
 from station.readings.units import Conversion, conversion, is_unit
+from station.settings.channel_checks import known_channels
 from station.settings.schema import Column, Station
 from station.support.errors import UserError
 
@@ -33,11 +35,14 @@ class Source:
     column: int
     spec: Column
     convert: Conversion
+    is_direction: bool = False
 
     def apply(self, numbers: Array) -> Array:
         numbers = np.where(np.isin(numbers, self.spec.missing), np.nan, numbers)
         with np.errstate(over="ignore"):
-            return (numbers * self.spec.scale + self.spec.offset) * self.convert.factor + self.convert.shift
+            read = numbers * self.spec.scale
+            values = (read + self.spec.offset) * self.convert.factor + self.convert.shift
+            return turned(read * self.convert.factor, values) if self.is_direction and self.spec.offset else values
 
 
 def time_options(station: Station, given: TimeOptions) -> TimeOptions:
@@ -63,7 +68,7 @@ def locate(table: Table, specs: Mapping[str, Column], units: Mapping[str, str]) 
         if spec.unit is None and spec.scale == 1 and stated and is_unit(stated) and is_unit(units[channel]):
             spec = Column(column=spec.column, unit=stated, offset=spec.offset, missing=spec.missing)
         try:
-            sources[channel] = Source(column, spec, conversion(spec.unit, units[channel]))
+            sources[channel] = Source(column, spec, conversion(spec.unit, units[channel]), is_vane(channel))
         except UserError as error:
             raise UserError(f"column {table.layout.names[column]!r}, read as {channel}: {error}") from None
     return sources
@@ -95,7 +100,7 @@ class FileRecords:
     def of_station(cls, paths: Sequence[Path], station: Station, options: TimeOptions) -> "FileRecords":
         named = station.files.columns
         own = [*station.channels, *station.signals]
-        specs = named or {name: Column(column=name) for name in [*CHANNELS, *own]}
+        specs = named or {name: Column(column=name) for name in [*known_channels(station), *own]}
         units = {name: station.quantity(name).unit for name in specs}
         tables = []
         for path in paths:

@@ -66,14 +66,15 @@ def _scale(factor: ScaleFactor, data: bytes, at: int) -> float | None:
     return 10.0 ** (power if factor.kind == "times-ten-to" else -power) if abs(power) <= _LARGEST_POWER else None
 
 
-def make_decoder(register: Register, unit: str, start: int = 0) -> Decoder:
+def make_decoder(register: Register, unit: str, start: int = 0, *, is_vane: bool = False) -> Decoder:
     """A function of a reply whose first register is `start`. It gives None for anything that is no reading."""
-    convert, place = make_converter(register, unit), register.register - start
+    convert, place = make_converter(register, unit, is_vane=is_vane), register.register - start
     if register.is_bit:
         return lambda data: convert(data[place // 8] >> place % 8 & 1)
     unpack, sentinels = struct.Struct(">" + FORMATS[register.type]).unpack, _sentinel_bytes(register)
     first, end = 2 * place, 2 * (place + register.words)
     order, bits, valid, factors = register.order, register.bits, register.valid, register.scale_by
+    valid = None if valid and valid.apart else valid
     is_float32 = register.type == "float32"
 
     def decode(data: bytes) -> float | None:
@@ -81,7 +82,7 @@ def make_decoder(register: Register, unit: str, start: int = 0) -> Decoder:
         (number,) = unpack(raw)
         if raw in sentinels or not math.isfinite(number):
             return None
-        if valid and int.from_bytes(data[2 * (valid.register - start) :][:2]) & valid.mask != valid.equals:
+        if valid and not valid.holds(data[2 * (valid.register - start) :][:2]):
             return None
         if is_float32:
             number = _shortest_float32(number)

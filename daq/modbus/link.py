@@ -12,10 +12,15 @@ from station.settings.wiring import SerialBus, TcpBus
 
 _SILENCES_BEFORE_RECONNECTING = 3
 _GATEWAY_EXCEPTIONS = (10, 11)
+USUAL_CONNECT_DELAY = 2.0
 
 
 class NoReply(Exception):
     """The unit did not answer."""
+
+
+class OtherTransaction(NoReply):
+    """It did, but not with the request's number."""
 
 
 class Refused(Exception):
@@ -29,6 +34,7 @@ class _Asked:
     sent: float
     answer: asyncio.Future[Reply]
     given_up: float = 0.0
+    other_transaction: int | None = None  # of a reply that would else have been its answer
 
     def time_out(self) -> None:
         if not self.answer.done():
@@ -43,10 +49,16 @@ class _Asked:
 
 
 class Link:
-    def __init__(self, bus: TcpBus | SerialBus, usual_quiet_time: float = 0.0) -> None:
+    def __init__(self, bus: TcpBus | SerialBus, usual_quiet_time: float = 0.0, *, learns_to_wait: bool = False) -> None:
         self.bus = bus
         self._new_framing = FRAMINGS[bus.protocol]
-        self.quiet_time = 0.0 if bus.protocol == "modbus-tcp" else bus.quiet_time or usual_quiet_time
+        # Whether a reply says which request it answers.
+        self._is_numbered = self._new_framing().numbered and isinstance(bus, TcpBus) and bus.transaction_ids
+        self.quiet_time = 0.0 if self._is_numbered else bus.quiet_time or usual_quiet_time
+        # Some devices never answer on a connection that was used at once. Where none has answered, a wait is tried.
+        stated_delay = bus.connect_delay if isinstance(bus, TcpBus) else 0.0
+        self.connect_delay, self._may_learn_delay = stated_delay or 0.0, learns_to_wait and stated_delay is None
+        self._ready_to_ask_at, self._has_answered = 0.0, False  # on this connection
         self._quiet_until = 0.0
         self._echo = b""  # our own request, for as long as it may be coming back
         self._held = b""
@@ -67,6 +79,8 @@ class Link:
 
     def _lost(self, cause: str) -> None:
         self.close()
+        if self._may_learn_delay:  # one that hangs up after every reply must not cost a wait each time
+            self.connect_delay = 0.0 if self._has_answered or self.connect_delay else USUAL_CONNECT_DELAY
         if self._asked and not self._asked.answer.done():
             self._asked.answer.set_exception(PortError(f"lost {self.bus.address}: {cause}"))
 
@@ -86,20 +100,23 @@ class Link:
             return
         self._last_heard = monotonic()
         for reply in self._framing.feed(data):
-            self._silences = 0
+            self._silences, self._has_answered = 0, True
+            self._may_learn_delay &= self.connect_delay > 0
             asked = self._unanswered.get(reply.unit_id)
-            if asked and asked.is_answered_by(reply, self._framing.numbered):
+            if asked and asked.is_answered_by(reply, self._is_numbered):
                 del self._unanswered[reply.unit_id]
                 self.reply_times[reply.unit_id] = self._last_heard - asked.sent
                 if not asked.answer.done():
                     asked.answer.set_result(reply)
                     continue
+            elif asked and asked.is_answered_by(reply, numbered=False):
+                asked.other_transaction = reply.transaction
             self.strays += 1
 
     def ready_at(self, unit_id: int) -> float:
         """An RTU reply does not say what it answers, so a unit that may yet answer late is not asked again."""
         asked = self._unanswered.get(unit_id)
-        if asked is None or self._framing.numbered:
+        if asked is None or self._is_numbered:
             return self._quiet_until
         overdue = max(asked.given_up, asked.sent + self.timeout(asked.request))
         return max(self._quiet_until, overdue + max(self.quiet_time, self.bus.timeout))
@@ -129,12 +146,18 @@ class Link:
         return reply.data
 
     async def _ask(self, request: Request, seconds: float) -> Reply:
-        if not self._framing.numbered:
+        if not self._is_numbered:
             frame_gap = max(3.5 * self._character_time(), 0.00175)
             await asyncio.sleep(max(self._last_heard + frame_gap, self.ready_at(request.unit_id)) - monotonic())
         if self._port is None or not self._framing.numbered:
             self._framing = self._new_framing()
-        self._port = self._port or await open_port(self.bus, self._heard, self._lost)
+        if self._port is None:
+            self._port, self._has_answered = await open_port(self.bus, self._heard, self._lost), False
+            self._ready_to_ask_at = monotonic() + self.connect_delay
+        if (wait := self._ready_to_ask_at - monotonic()) > 0:
+            await asyncio.sleep(wait)
+        if self._port is None:
+            raise PortError(f"lost {self.bus.address}: it closed the connection before it was asked")
         self._transaction = self._transaction % 0xFFFF + 1
         loop = asyncio.get_running_loop()
         asked = _Asked(request, self._transaction, monotonic(), loop.create_future())
@@ -157,6 +180,13 @@ class Link:
             if self._silences >= _SILENCES_BEFORE_RECONNECTING and isinstance(self.bus, TcpBus):
                 self._silences = 0
                 self.close()  # a cut cable leaves a connection that only looks open
+                if self._may_learn_delay and not self._has_answered:
+                    self.connect_delay = USUAL_CONNECT_DELAY
+            if asked.other_transaction is not None:
+                raise OtherTransaction(
+                    f"a sound reply came with the transaction id {asked.other_transaction}, not {asked.transaction};"
+                    " if it is a late one, raise timeout, and if the gateway changes ids, set transaction_ids = false"
+                ) from None
             hint = "; what came was garbled, or answered something else" if garbled else ""
             cut = ", which is all that the other units on its bus can spare" if seconds < self.bus.timeout else ""
             raise NoReply(f"no reply within {seconds:.2g} s{cut}{hint}") from None

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 from daq.modbus.decoding import Decoder, make_decoder
+from station.readings.sources import is_vane
 from station.settings.schema import Station
-from station.settings.wiring import Device
+from station.settings.wiring import Device, Status
 
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 
@@ -16,6 +17,7 @@ class Request:
     start: int
     count: int
     decoders: dict[str, Decoder] = field(default_factory=dict)
+    statuses: dict[str, Status] = field(default_factory=dict)  # of channels that earlier requests read
 
     @property
     def function(self) -> int:
@@ -32,15 +34,18 @@ class Request:
     def decode(self, data: bytes) -> dict[str, float]:
         return {name: value for name, decode in self.decoders.items() if (value := decode(data)) is not None}
 
+    def enter(self, data: bytes, values: dict[str, float]) -> None:
+        values |= self.decode(data)
+        for name, status in self.statuses.items():
+            if not status.holds(data):
+                values.pop(name, None)
 
-def plan_requests(station: Station, device: Device, base: int = 0) -> list[Request]:
-    """Neighbouring registers share a request, and a value is never parted from its status or scale factor.
 
-    `base` is where the device's registers count from.
-    """
+def plan_requests(station: Station, device: Device) -> list[Request]:
+    """Neighbouring registers share a request. A value stays with its scale factor, and by default with its status."""
     requests: list[Request] = []
     for name, register in sorted(device.registers.items(), key=lambda item: (item[1].table, item[1].span)):
-        start, end = (base + place for place in register.span)
+        start, end = register.span
         last = requests[-1] if requests else None
         if (
             last is None
@@ -51,5 +56,10 @@ def plan_requests(station: Station, device: Device, base: int = 0) -> list[Reque
             last = Request(device.unit_id, register.table, start, 0)
             requests.append(last)
         last.count = max(last.count, end - last.start)
-        last.decoders[name] = make_decoder(register, station.quantity(name).unit, last.start - base)
-    return requests
+        last.decoders[name] = make_decoder(register, station.quantity(name).unit, last.start, is_vane=is_vane(name))
+    apart: dict[tuple[str, int], Request] = {}
+    for name, register in device.registers.items():
+        if (status := register.valid) and status.apart:
+            place = (register.table, status.register)
+            apart.setdefault(place, Request(device.unit_id, *place, 1)).statuses[name] = status
+    return [*requests, *apart.values()]

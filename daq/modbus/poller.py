@@ -8,7 +8,7 @@ from daq.clock import Tick
 from daq.health import DOWN_AFTER, Health
 from daq.modbus.link import Link, NoReply, Refused
 from daq.modbus.plan import Request, plan_requests
-from daq.modbus.sunspec import find_inverter
+from daq.modbus.sunspec import Chain, find_models, located, stand_ins
 from daq.ports import PortError
 from station.settings.schema import Station
 from station.settings.wiring import Device, MqttBus
@@ -28,7 +28,7 @@ class _Device:
     health: Health
     polled: int | None = None  # the tick of its last good poll
     asked_at: float = 0.0
-    is_located: bool = False  # whether its registers have been discovered, where they must be
+    chain: Chain | None = None  # of SunSpec models, once it has been found
 
     def is_due(self, tick: Tick) -> bool:
         if self.period and self.polled is not None and tick.time // self.period == self.polled // self.period:
@@ -40,7 +40,7 @@ class BusPoller:
     def __init__(self, station: Station, bus_name: str) -> None:
         bus = station.buses[bus_name]
         assert not isinstance(bus, MqttBus)
-        self.link = Link(bus, min(_LONGEST_USUAL_QUIET, station.site.interval / 10))
+        self.link = Link(bus, min(_LONGEST_USUAL_QUIET, station.site.interval / 10), learns_to_wait=True)
         self._station = station
         self._bus_name = bus_name
         self._devices = [
@@ -49,7 +49,7 @@ class BusPoller:
                 device.unit_id,
                 plan_requests(station, device),
                 round(1000 * (device.interval or 0)),
-                Health(name),
+                Health(name, station.id, device.channels),
             )
             for name, device in station.devices.items()
             if device.bus == bus_name
@@ -60,6 +60,7 @@ class BusPoller:
         self._ticks: asyncio.Queue[Tick] = asyncio.Queue(1)
         self._grace: asyncio.TimerHandle | None = None
         self.finished = asyncio.Event()
+        self.sparse: set[str] = set()  # polls keep to their intervals, so there are none
 
     def begin(self, tick: Tick) -> None:
         """Start on `tick`. A reply belongs to the tick in which it comes."""
@@ -127,7 +128,7 @@ class BusPoller:
         begin = max(monotonic(), self.link.ready_at(device.unit_id))
         quiet_after_a_timeout = self.link.quiet_time if waiting else 0
         spare = tick.end - _TICK_MARGIN * (tick.end - tick.start) - begin - needed - quiet_after_a_timeout
-        usual = max(self._usual_time(device, request) for request in device.requests)
+        usual = max((self._usual_time(device, request) for request in device.requests), default=0.0)
         if device.health.failures_in_a_row and spare < usual:
             # On a line with no time to spare, it must still get a chance now and then.
             overdue = monotonic() > max(device.asked_at + _LONGEST_PASSED_OVER, self.link.ready_at(device.unit_id))
@@ -139,29 +140,40 @@ class BusPoller:
         values: dict[str, float] = {}
         problems: list[NoReply | Refused] = []
         problem, device.asked_at = None, monotonic()
-        if device.settings.discover and (device.health.down or not device.is_located):
+        if device.settings.discover and (device.health.down or not device.chain):
             try:
-                base = await find_inverter(self.link, device.unit_id, patience)
+                device.chain = await find_models(self.link, device.settings, patience, device.chain)
             except (NoReply, Refused) as error:
                 device.health.failed(f"bus {self._bus_name}, unit {device.unit_id}: {error}", tick.start)
                 return
-            device.requests, device.is_located = plan_requests(self._station, device.settings, base), True
+            device.requests = plan_requests(self._station, located(device.settings, device.chain))
         for request in device.requests:
             try:
                 if device.settings.pause:
                     await asyncio.sleep(device.settings.pause)
-                values |= request.decode(await self.link.read(request, patience))
+                request.enter(await self.link.read(request, patience), values)
             except (NoReply, Refused) as error:
+                if request.statuses and isinstance(error, Refused):  # this model has no such status
+                    continue
                 problems.append(error)
                 problem = f"bus {self._bus_name}, unit {device.unit_id}, {request}: {error}"
                 if isinstance(error, NoReply):
                     self.link.reply_times.pop(device.unit_id, None)  # a late reply will tell it again
                     break
+        if device.chain and not problem:
+            try:
+                values |= await stand_ins(self.link, self._station, device.settings, device.chain, values, patience)
+            except (NoReply, Refused) as error:
+                problems.append(error)
+                problem = f"bus {self._bus_name}, unit {device.unit_id}, the strings' model: {error}"
         # A device's values go into one record together, or its voltage and current might never meet.
         self._values |= values
-        if problem and (isinstance(problems[-1], NoReply) or len(problems) == len(device.requests)):
+        if problem and (
+            isinstance(problems[-1], NoReply)
+            or (not values and len(problems) >= sum(not one.statuses for one in device.requests))
+        ):
             device.health.failed(problem, tick.start)
         else:
             device.polled = tick.time
             self._answered.add(device.health.name)
-            device.health.answered(problem)
+            device.health.answered(problem, values)

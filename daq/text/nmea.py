@@ -6,6 +6,7 @@ from daq.text.lines import LineParser, Message, check_xor, in_unit, number
 from daq.text.protocol import TextProtocol
 
 _SPEEDS = {"M": 1.0, "K": 1 / 3.6, "N": 1852 / 3600}
+_GOOD = ("A", "", "00")  # older sensors send no status, and Gill's send their own
 _XDR_UNITS = {"C": {"C": 1.0}, "H": {"P": 1.0}, "P": {"H": 1.0, "B": 1000.0, "P": 0.01}, "A": {"D": 1.0}, "S": _SPEEDS}
 # Each field's place, and the factor to our unit. A later one replaces an earlier one of the same name.
 _MDA = (
@@ -21,11 +22,11 @@ _MDA = (
 
 
 def _wind(fields: list[str]) -> dict[str, float]:
-    _, angle, reference, speed, unit, status, *_ = fields
+    _, angle, reference, speed, unit, status, *_ = *fields, ""
     prefix = "true_" if reference == "T" else ""
     values = {f"{prefix}wind_direction": number(angle)} if angle else {}
     values |= {f"{prefix}wind_speed": in_unit(speed, _SPEEDS, unit)} if speed else {}
-    return values if status == "A" else {}
+    return values if status in _GOOD else {}
 
 
 def _weather(fields: list[str]) -> dict[str, float]:

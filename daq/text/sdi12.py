@@ -9,6 +9,7 @@ from station.settings.wiring import Device
 
 WAIT, COUNT = "wait", "count"  # of the reply to a measurement command; a bare address has no values at all
 _LONGEST_REPLY = 0.4  # seconds on the wire, at 1200 baud
+_RETRIES = 2  # a sensor may take 100 ms to wake, and miss the command that woke it
 
 
 class Sdi12Parser(LineParser):
@@ -42,7 +43,11 @@ class Sdi12(TextProtocol):
         """All of a measurement's values, or none: with a part missing, the rest would shift."""
 
         async def command(text: str) -> Message:
-            return await dialogue.request(f"{dialogue.address}{text}!".encode(), _LONGEST_REPLY)
+            request = f"{dialogue.address}{text}!".encode()
+            for _ in range(_RETRIES):
+                with contextlib.suppress(TimeoutError):
+                    return await dialogue.request(request, _LONGEST_REPLY)
+            return await dialogue.request(request, _LONGEST_REPLY)
 
         started = (await command("MC" if device.checksum else "M")).values
         if COUNT not in started:

@@ -11,11 +11,12 @@ _HEX_FRAME = re.compile(rb":[0-9A-F]+\n")
 _BLOCK = re.compile(rb"(?:\r\n[A-Za-z][\w#]{0,8}\t[ -~]{0,33})+")
 _DIVISORS = {
     **dict.fromkeys(("V", "VPV", "I", "IL", "CE"), 1000),
-    **dict.fromkeys(("P", "PPV", "H21", "H23", "T", "CS", "ERR"), 1),
+    **dict.fromkeys(("P", "PPV", "H21", "H23", "T", "CS", "ERR", "MPPT"), 1),
     **dict.fromkeys(("H19", "H20", "H22"), 100),
     "SOC": 10,
 }
-_HOLDING_BACK = (4, 5)  # absorption and float
+_HOLDING_BACK = (4, 5, 7, 247, 252)  # absorption, float, equalising by hand or by itself, and external control
+_TRACKER_LIMITED = 1
 
 
 def _values(block: bytes) -> dict[str, float] | None:
@@ -27,7 +28,8 @@ def _values(block: bytes) -> dict[str, float] | None:
         for label, text in fields
         if label in _DIVISORS and re.fullmatch(r"-?\d+", text)
     }
-    return values | ({"limited": float(values["CS"] in _HOLDING_BACK)} if "CS" in values else {})
+    is_limited = values.get("CS") in _HOLDING_BACK or values.get("MPPT") == _TRACKER_LIMITED
+    return values | ({"limited": float(is_limited)} if values.keys() & {"CS", "MPPT"} else {})
 
 
 class VeDirectParser:
@@ -57,5 +59,5 @@ class VeDirect(TextProtocol):
         **dict.fromkeys(("I", "IL"), "A"),
         **dict.fromkeys(("P", "PPV", "H21", "H23"), "W"),
         **dict.fromkeys(("H19", "H20", "H22"), "kWh"),
-        **{"CE": "Ah", "SOC": "%", "T": "°C", "CS": "", "ERR": "", "limited": ""},
+        **{"CE": "Ah", "SOC": "%", "T": "°C", "CS": "", "ERR": "", "MPPT": "", "limited": ""},
     }

@@ -3,19 +3,26 @@
 import json
 import re
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as model
 
-from dashboards.catalogue import DESTROYED, HELD_BACK, PANELS, Topic
+from dashboards.catalogue import DESTROYED, HELD_BACK, PANELS, fitted, power_by_source, source_panels
 from dashboards.grafana import panels, queries
 from dashboards.grafana.panels import KWH, figure, history, lines, listing, period_energy, period_mean
 from dashboards.grafana.queries import CHOSEN, DATASOURCE, InfluxQuery, kwh, mean, over_time, select
+from processing.derive.pipeline import result_names
+from processing.derive.source_view import columns_of
+from processing.derive.workings import CHAIN
 from processing.outputs.influx_lines import ALERTS, DEVICE_HEALTH, LIVE, QUARTERS, READINGS, STATION_HEALTH
-from station.settings.schema import Station
+from station.readings.quantities import SYSTEM_CHANNELS
+from station.readings.sources import POWERS, Kind, named, source_label
+from station.settings.channel_checks import known_channels
+from station.settings.schema import Equipment, Station
 
 Json = dict[str, Any]
 Panels = Sequence[Builder[model.Panel]]
@@ -23,11 +30,58 @@ _STANDING = """AND "state" != 'withdrawn'"""
 _SOURCES = ("turbine_power", "pv_power")
 
 
-def _of_topic(*topics: Topic) -> Panels:
-    return [history(panel) for panel in PANELS if panel.topic in topics]
+class _Scope(NamedTuple):
+    """What the stations have beyond the panels that every station gets."""
+
+    equipment: Equipment
+    names: list[str]
 
 
-def _overview() -> Panels:
+def _scope(stations: Sequence[Station]) -> _Scope:
+    names: list[str] = []
+    for station in stations:
+        is_declared = any(name not in station.formulas for name in station.channel_names)
+        usual = [name for name in known_channels(station) if name not in SYSTEM_CHANNELS]
+        found = result_names(station.channel_names if is_declared else usual, [station.plant])
+        names += [name for name in found if not station.is_own(name)]
+    turbines = {name: turbine for station in stations for name, turbine in station.turbines.items()}
+    arrays = {name: array for station in stations for name, array in station.arrays.items()}
+    return _Scope(Equipment(turbines=turbines, arrays=arrays), names)
+
+
+def _of_topic(scope: _Scope, *topics: str) -> Panels:
+    """Of the quantities that few stations have, only those that these do."""
+    chosen = [panel for panel in PANELS if panel.topic in topics]
+    has_system = any(name in scope.names for name in SYSTEM_CHANNELS[1:])
+    seldom = [name for name in scope.names if has_system or name != "system_unmeasured"]
+    return [history(fitted(panel, {name: name for name in (*panel.quantities, *seldom)})) for panel in chosen]
+
+
+def _of_sources(scope: _Scope, kind: Kind) -> Panels:
+    found: list[Builder[model.Panel]] = []
+    for source in scope.equipment.sources(kind):
+        columns, label = columns_of(source, scope.names), source_label(source)
+        if POWERS[kind] in columns:
+            found.append(period_energy(named(source, POWERS[kind]), f"{label}: energy").height(8).span(6))
+        if f"{kind}_energy_efficiency" in columns:
+            found.append(period_mean(named(source, f"{kind}_energy_efficiency")).height(8).span(6))
+        if f"{kind}_exergy_destroyed" in columns:
+            found.append(panels.ledger(kind, f"{label}: where its exergy went", source))
+        own = source_panels(source, kind, columns)
+        found += [history(replace(panel, title=f"{label}: {panel.title}"), scope.equipment) for panel in own]
+    return found
+
+
+def _chain(scope: _Scope) -> Panels:
+    terms = [name for name in CHAIN if name in scope.names and "exergy" not in name]
+    found: list[Builder[model.Panel]] = [panels.chain(terms)] if "system_unmeasured" in terms else []
+    if "system_loss" in terms:
+        found.append(period_energy("system_loss", "System loss").height(8).span(6))
+        found.append(period_mean("self_sufficiency").height(8).span(6))
+    return found
+
+
+def _overview(scope: _Scope) -> Panels:
     now = (
         "turbine_power",
         "wind_speed_front",
@@ -45,11 +99,16 @@ def _overview() -> Panels:
         panels.live("Live power", _SOURCES),
         panels.ledger("wind", "Where the wind's exergy went"),
         panels.ledger("pv", "Where the sunlight's exergy went"),
-        *_of_topic("overview", "battery", "weather"),
+        *(
+            [history(power_by_source(scope.equipment), scope.equipment).span(24)]
+            if scope.equipment.source_names
+            else []
+        ),
+        *_of_topic(scope, "overview", "battery", "weather"),
     ]
 
 
-def _wind() -> Panels:
+def _wind(scope: _Scope) -> Panels:
     return [
         period_energy("wind_exergy_front", "Exergy in front"),
         period_energy("wind_exergy_back", "Exergy behind"),
@@ -62,11 +121,12 @@ def _wind() -> Panels:
             "wind_speed_front",
             ("turbine_power", "wind_expected_power"),
         ),
-        *_of_topic("wind"),
+        *_of_topic(scope, "wind"),
+        *_of_sources(scope, "wind"),
     ]
 
 
-def _pv() -> Panels:
+def _pv(scope: _Scope) -> Panels:
     each = "Each point is a ratio of energies over one interval."
     return [
         period_energy("pv_exergy_solar", "Exergy of sunlight"),
@@ -76,13 +136,15 @@ def _pv() -> Panels:
         panels.scatter("Cell efficiency against temperature", each, "cell_temp", ("pv_energy_efficiency",)),
         panels.scatter("Cell efficiency against irradiance", each, "poa_irradiance", ("pv_energy_efficiency",)),
         panels.ledger("pv", "Where the sunlight's exergy went"),
-        *_of_topic("pv"),
+        *_of_topic(scope, "pv"),
+        *_of_sources(scope, "pv"),
     ]
 
 
-def _energy() -> Panels:
+def _energy(scope: _Scope) -> Panels:
     made = {name: kwh(name) for name in _SOURCES}
     lost = {name: kwh(name) for name in ("wind_shortfall", "pv_shortfall", "pv_temperature_loss", *HELD_BACK)}
+    lost |= {name: kwh(name) for name in ("pv_conversion_loss", "pv_clipping_loss") if name in scope.names}
     ratios = {name: mean(name) for name in ("wind_exergy_efficiency", "pv_exergy_efficiency", "pv_performance_ratio")}
     coverage = InfluxQuery(queries.by_day({"Hours recorded": 'sum("seconds") / 3600'}))
     return [
@@ -91,10 +153,11 @@ def _energy() -> Panels:
         panels.daily("Losses by day", "Against the power curve and the data sheet.", KWH, lost, stacked=True),
         panels.daily("Efficiency by day", "Ratios of each day's energies.", "percentunit", ratios, stacked=False),
         lines("Coverage by day", "Hours that have readings. A short day's energy is too low.", "suffix: h", coverage),
+        *_chain(scope),
     ]
 
 
-def _health() -> Panels:
+def _health(scope: _Scope) -> Panels:
     def latest(title: str, description: str, field: str, unit: str = "none") -> Builder[model.Panel]:
         return figure(title, description, unit, select({title: f'last("{field}")'}, STATION_HEALTH)).span(6)
 
@@ -168,16 +231,16 @@ def _alert_marks() -> dashboard.AnnotationQuery:
     return dashboard.AnnotationQuery().name("Alerts").datasource(DATASOURCE).icon_color(DESTROYED).target(query)
 
 
-def dashboards(station: Station | None = None) -> dict[str, Json]:
-    """By name. They serve any station; `station` only sets the variables' first values."""
-    built = {}
+def dashboards(station: Station | None = None, *others: Station) -> dict[str, Json]:
+    """By name. They serve any station, with more panels for the named sources and meters of those that are given."""
+    built, scope = {}, _scope([station, *others] if station else [])
     for name, (title, description, make_panels, span) in _BOARDS.items():
         board = dashboard.Dashboard(f"Exergon: {title}").uid(f"exergon-{name}").description(description)
         board.tags(["exergon"]).time(f"now-{span}", "now").refresh("10s" if name == "overview" else "1m")
         board.tooltip(model.DashboardCursorSync.CROSSHAIR).variables(_variables(station)).annotation(_alert_marks())
-        others = dashboard.DashboardLink("Exergon").type(model.DashboardLinkType.DASHBOARDS).tags(["exergon"])
-        board.link(others.include_vars(True))
-        for number, panel in enumerate(make_panels(), 1):
+        links = dashboard.DashboardLink("Exergon").type(model.DashboardLinkType.DASHBOARDS).tags(["exergon"])
+        board.link(links.include_vars(True))
+        for number, panel in enumerate(make_panels(scope), 1):
             panel.build().id_val = number
             board.with_panel(panel)
         built[name] = json.loads(JSONEncoder().encode(board.build()))

@@ -16,9 +16,11 @@ from grafana_foundation_sdk.models.dashboard import (
 
 from dashboards.catalogue import REFERENCE, Panel, colour
 from dashboards.grafana import queries
-from dashboards.grafana.queries import DATASOURCE, InfluxQuery
-from processing.totals.rollup import ledger_column
-from station.readings.quantities import LEDGERS, QUANTITIES
+from dashboards.grafana.queries import DATASOURCE, InfluxQuery, known
+from processing.derive.workings import chain_column, ledger_column
+from station.readings.quantities import LEDGERS
+from station.readings.sources import named
+from station.settings.schema import Equipment
 
 _UNITS = {
     "W": "watt",
@@ -40,7 +42,7 @@ P = TypeVar("P", barchart.Panel, bargauge.Panel, stat.Panel, table.Panel, timese
 
 
 def unit_of(name: str) -> str:
-    quantity = QUANTITIES[name]
+    quantity = known(name)
     return "percentunit" if quantity.is_fraction else _UNITS.get(quantity.unit, f"suffix: {quantity.unit}")
 
 
@@ -52,17 +54,23 @@ def framed(panel: P, title: str, description: str, unit: str, *targets: InfluxQu
 
 
 def _label(name: str) -> str:
-    return QUANTITIES[name].label
+    return known(name).label
 
 
 def _labelled(columns: Mapping[str, str]) -> dict[str, str]:
     return {_label(name): expression for name, expression in columns.items()}
 
 
-def _coloured(panel: P, names: Sequence[str], dashed: Sequence[str] = (), label: Callable[[str], str] = _label) -> P:
+def _coloured(
+    panel: P,
+    names: Sequence[str],
+    dashed: Sequence[str] = (),
+    label: Callable[[str], str] = _label,
+    equipment: Equipment | None = None,
+) -> P:
     """Grafana's schema allows only objects in an override, so labels come from the queries, and not from here."""
     for name in names:
-        properties = [DynamicConfigValue("color", {"mode": "fixed", "fixedColor": colour(name)})]
+        properties = [DynamicConfigValue("color", {"mode": "fixed", "fixedColor": colour(name, equipment)})]
         if name in dashed:
             properties.append(DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [6, 6]}))
         panel.with_override(MatcherConfig("byNames", options={"mode": "include", "names": [label(name)]}), properties)
@@ -86,13 +94,13 @@ def lines(title: str, description: str, unit: str, *targets: InfluxQuery) -> tim
     return framed(timeseries.Panel(), title, description, unit, *targets).legend(_legend()).tooltip(_tooltip())
 
 
-def history(panel: Panel) -> timeseries.Panel:
+def history(panel: Panel, equipment: Equipment | None = None) -> timeseries.Panel:
     first = panel.quantities[0]
     query = InfluxQuery(queries.over_time({_label(name): queries.mean(name) for name in panel.quantities}))
     chart = lines(panel.title, panel.description, unit_of(first), query).interval("$resolution")
-    if QUANTITIES[first].components:
+    if known(first).components:
         chart.draw_style(options.GraphDrawStyle.POINTS).point_size(3).min(0).max(360)
-    return _coloured(chart, panel.quantities, panel.dashed)
+    return _coloured(chart, panel.quantities, panel.dashed, equipment=equipment)
 
 
 def live(title: str, names: Sequence[str]) -> timeseries.Panel:
@@ -111,26 +119,36 @@ def figure(title: str, description: str, unit: str, query: str, shade: str = REF
 
 
 def now(name: str) -> stat.Panel:
-    quantity = QUANTITIES[name]
+    quantity = known(name)
     description = f"{quantity.meaning} The latest value, if it is under two minutes old."
     return figure(quantity.label, description, unit_of(name), queries.newest(name, 1), colour(name)).time_from("2m")
 
 
 def period_mean(name: str) -> stat.Panel:
-    quantity, query = QUANTITIES[name], queries.select({name: queries.mean(name)})
+    quantity, query = known(name), queries.select({name: queries.mean(name)})
     how = "A ratio of energies over the time range." if quantity.is_fraction else "The mean over the time range."
     return figure(quantity.label, f"{quantity.meaning} {how}", unit_of(name), query, colour(name))
 
 
 def period_energy(name: str, title: str) -> stat.Panel:
-    description = f"{QUANTITIES[name].meaning} Summed over the time range; a gap adds nothing."
+    description = f"{known(name).meaning} Summed over the time range; a gap adds nothing."
     return figure(title, description, KWH, queries.select({name: queries.kwh(name)}), colour(name))
 
 
-def ledger(source: str, title: str) -> bargauge.Panel:
-    terms = LEDGERS[source]
-    query = InfluxQuery(queries.select({_label(term): queries.kwh(ledger_column(term)) for term in terms}))
+def ledger(kind: str, title: str, source: str = "") -> bargauge.Panel:
     description = "The first bar is the sum of the others, over the samples of the time range that have every term."
+    terms = [named(source, term) for term in LEDGERS[kind]]
+    return _energy_bars(title, description, {term: ledger_column(term) for term in terms})
+
+
+def chain(terms: Sequence[str]) -> bargauge.Panel:
+    description = "The sources, the battery and the grid give what the other bars take, over the same samples."
+    return _energy_bars("From the generators to the socket", description, {term: chain_column(term) for term in terms})
+
+
+def _energy_bars(title: str, description: str, columns: Mapping[str, str]) -> bargauge.Panel:
+    terms = list(columns)
+    query = InfluxQuery(queries.select({_label(term): queries.kwh(column) for term, column in columns.items()}))
     panel = framed(bargauge.Panel(), title, description, KWH, query).reduce_options(_last_value()).min(0)
     panel.orientation(options.VizOrientation.HORIZONTAL).display_mode(options.BarGaugeDisplayMode.BASIC)
     return _coloured(panel, terms)
@@ -140,9 +158,9 @@ def scatter(title: str, description: str, x: str, ys: Sequence[str]) -> xychart.
     """The first column is x. The axes have different units, so each is in its column's name."""
 
     def label(name: str) -> str:
-        return f"{_label(name)} ({'%' if QUANTITIES[name].is_fraction else QUANTITIES[name].unit})"
+        return f"{_label(name)} ({'%' if known(name).is_fraction else known(name).unit})"
 
-    columns = {label(name): "100 * " * QUANTITIES[name].is_fraction + queries.mean(name) for name in (x, *ys)}
+    columns = {label(name): "100 * " * known(name).is_fraction + queries.mean(name) for name in (x, *ys)}
     query = InfluxQuery(queries.over_time(columns, fill="none"), table=True)
     panel = framed(xychart.Panel(), title, description, "none", query).mapping(xy_options.SeriesMapping.AUTO)
     panel.series([xychart.XYSeriesConfig()]).legend(_legend()).tooltip(_tooltip(options.TooltipDisplayMode.SINGLE))

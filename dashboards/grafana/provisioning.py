@@ -9,7 +9,8 @@ import yaml
 
 from dashboards.grafana.boards import Json, dashboards
 from dashboards.grafana.queries import DATASOURCE_UID, InfluxQuery
-from processing.outputs.influx_lines import READINGS
+from processing.following.sleep import may_sleep
+from processing.outputs.influx_lines import READINGS, STATION_HEALTH
 from station.settings.schema import InfluxDb, Station
 from station.support.addresses import split_url, without_credentials
 from station.support.errors import UserError
@@ -57,6 +58,9 @@ def silent_station_rule(station: Station) -> Json:
     """Exergon's own alerts cannot say that the hub is down; Grafana can."""
     seconds = max(_SILENT_SECONDS, round(3 * station.site.interval))
     query = f"""SELECT count("flags") FROM "{READINGS}" WHERE "station" = '{station.id}' AND $timeFilter"""
+    if station.devices and all(may_sleep(station, device) for device in station.devices.values()):
+        # It has no records at night. The hub reports a silence by day, so only the hub is watched.
+        query = query.replace(f'"flags") FROM "{READINGS}', f'"backlog") FROM "{STATION_HEALTH}')
 
     def step(ref_id: str, uid: str, model: Json) -> Json:
         span = {"from": seconds, "to": 0}
@@ -97,7 +101,7 @@ def files(stations: list[Station], influxdb: InfluxDb, installed_at: str) -> dic
         },
         **{
             f"dashboards/exergon/{name}.json": json.dumps(board, indent=1, ensure_ascii=False) + "\n"
-            for name, board in dashboards(stations[0]).items()
+            for name, board in dashboards(*stations).items()
         },
     }
 

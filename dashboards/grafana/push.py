@@ -36,7 +36,7 @@ def _install(grafana: Any, stations: list[Station], influxdb: InfluxDb) -> Itera
     # Grafana answers 403, not 404, to some accounts that ask for a folder which is not there.
     if not any(folder["uid"] == FOLDER_UID for folder in grafana.folder.get_all_folders()):
         grafana.folder.create_folder(FOLDER, uid=FOLDER_UID)
-    for board in dashboards(stations[0]).values():
+    for board in dashboards(*stations).values():
         grafana.dashboard.update_dashboard({"dashboard": board, "folderUid": FOLDER_UID, "overwrite": True})
         yield f"dashboard: {board['title']}"
 

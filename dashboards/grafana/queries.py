@@ -9,7 +9,8 @@ from grafana_foundation_sdk.models.common import DataSourceRef
 
 from processing.outputs.influx_lines import QUARTERS, READINGS
 from station.readings.flags import BAD, SUPERSEDED, flag_names
-from station.readings.quantities import QUANTITIES
+from station.readings.quantities import Quantity
+from station.readings.sources import declaration
 
 DATASOURCE_UID = "exergon-influxdb"
 DATASOURCE = DataSourceRef(type_val="influxdb", uid=DATASOURCE_UID)
@@ -42,9 +43,15 @@ class InfluxQuery(variants.Dataquery, builder.Builder[variants.Dataquery]):
         }
 
 
+def known(name: str) -> Quantity:
+    quantity = declaration(name)
+    assert quantity, name
+    return quantity
+
+
 def mean(name: str) -> str:
     """A ratio of sums for an efficiency, and a vector mean for a direction."""
-    if components := QUANTITIES[name].components:
+    if components := known(name).components:
         east, north = (f'sum("{component}_sum")' for component in components)
         return f"(atan2({east}, {north}) * 57.29577951308232 + 360) % 360"
     return f'sum("{name}_sum") / sum("{name}_weight")'
@@ -77,5 +84,5 @@ def newest(name: str, count: int) -> str:
     """The last raw points, without those of a broken sensor. The limit keeps any time range cheap."""
     broken = rf"/({'|'.join(flag_names(BAD | SUPERSEDED))}):[^;]* {name}\b/"
     return select(
-        {QUANTITIES[name].label: f'"{name}"'}, READINGS, f'AND "flags" !~ {broken} ORDER BY time DESC LIMIT {count}'
+        {known(name).label: f'"{name}"'}, READINGS, f'AND "flags" !~ {broken} ORDER BY time DESC LIMIT {count}'
     )

@@ -1,19 +1,25 @@
 """The page of a performance report."""
 
+import math
 import re
 
 from dashboards.catalogue import DESTROYED, REFERENCE, SUN, TOTAL, WAKE, WIND, colour
 from dashboards.reports.charts import Trace, bars, chart, line, scaled
 from dashboards.reports.document import Card, Chart, Document, Table, local_time, number, percent, percent_tile
-from processing.assessment.performance import POWERS
+from dashboards.reports.system import source_table, system_cards
 from processing.assessment.plain import Figures
 from station.readings.flags import MEANINGS
 from station.readings.quantities import QUANTITIES
-from station.settings.schema import Station
+from station.readings.sources import POWERS, named, source_label
+from station.settings.schema import Station, Turbine
 
 _SOURCES = {"wind": "Wind", "pv": "Sun", "both": "Both"}
 
 _MOST_ALERTS = 100
+
+
+def _source_name(key: str) -> str:
+    return _SOURCES.get(key) or source_label(key.partition("__")[0])
 
 
 def _loss_name(quantity: str) -> str:
@@ -23,7 +29,7 @@ def _loss_name(quantity: str) -> str:
 
 def _balance(title: str, note: str, balance: Figures, columns: dict[str, str]) -> Table:
     rows = [
-        [_SOURCES[source], *(number(row[key]) for key in columns), percent(row["efficiency"])]
+        [_source_name(source), *(number(row[key]) for key in columns), percent(row["efficiency"])]
         for source, row in balance.items()
     ]
     return Table(title, note, ["kWh", *columns.values(), "Efficiency"], rows)
@@ -36,11 +42,11 @@ def _losses(title: str, note: str, losses: list[Figures]) -> Chart:
     return chart(title, note, "kWh", "", [trace], yaxis={"autorange": "reversed", "ticksuffix": " "})
 
 
-def _rotor(station: Station, found: Figures) -> list[Card | None]:
+def _rotor(turbine: Turbine | None, found: Figures) -> list[Card | None]:
     def measured(name: str, label: str, shade: str) -> Trace:
         return line(label, found["relations"][name]["x"], found["relations"][name]["y"], shade, dots=True)
 
-    speeds, rated = found["relations"]["back_speed"]["x"], station.turbine.power_curve if station.turbine else ()
+    speeds, rated = found["relations"]["back_speed"]["x"], turbine.power_curve if turbine else ()
     reach = max(found["relations"]["power_curve"]["x"], default=0)
     rated = [point for point in rated if point[0] <= reach + 3 and reach]  # type: ignore[assignment]
     curves = [
@@ -130,14 +136,16 @@ def _quality(station: Station, found: Figures) -> list[Card | None]:
     ]
 
 
-def _notes(found: Figures) -> list[str]:
+def _notes(station: Station, found: Figures) -> list[str]:
     notes = [f"Records cover {percent(found['recorded_share'])} of the period. No energy is counted across a gap."]
     notes += ["This station is simulated."] * found["simulated"]
-    for source, name in list(_SOURCES.items())[:2]:
-        if ledger := found["ledgers"].get(source):
+    sources = [(kind, source) for kind in POWERS for source in station.sources(kind) or [""]]
+    for kind, source in sources:
+        name = _source_name(named(source, kind))
+        if ledger := found["ledgers"].get(named(source, kind)):
             flags = "".join(f" In places: {MEANINGS[flag].lower()}" for flag in ledger["flags"])
             notes.append(f"{name}: the exergy balance covers {percent(ledger['coverage'])} of the period.{flags}")
-        elif POWERS[source] in found["energy_kwh"]:
+        elif named(source, POWERS[kind]) in found["energy_kwh"]:
             notes.append(f"{name}: there is no exergy balance, since a sensor or a setting for it is missing.")
     return [
         *notes,
@@ -147,7 +155,7 @@ def _notes(found: Figures) -> list[str]:
 
 
 def performance_document(station: Station, found: Figures) -> Document:
-    energy, series = found["energy_kwh"], found["series"]
+    energy, series, means = found["energy_kwh"], found["series"], found["means"]
     made = {source: energy[name] for source, name in POWERS.items() if name in energy}
     parts = " and ".join(f"{number(kwh)} from the {_SOURCES[source].lower()}" for source, kwh in made.items())
     parts = f": {parts}" * (len(made) > 1)
@@ -168,13 +176,21 @@ def performance_document(station: Station, found: Figures) -> Document:
         [
             ("Electricity", number(sum(made.values()) if made else None), "kWh"),
             percent_tile("Performance ratio", found["performance_ratio"]),
+            percent_tile("Self-sufficiency", means.get("self_sufficiency") if "grid_power" in means else None),
             *(percent_tile(f"{_SOURCES[s]} capacity factor", share) for s, share in found["capacity_factor"].items()),
             *(percent_tile(f"{_SOURCES[s]} availability", share) for s, share in found["availability"].items()),
         ],
-        _notes(found),
+        _notes(station, found),
     )
     moments = [local_time(station, moment) for moment in series["time"]]
-    output = [bars(_SOURCES[source], moments, series[name], colour(name)) for source, name in POWERS.items()]
+    output = []
+    for kind, power in POWERS.items():
+        # Its parts; or the total, where some of that has none, as from a shared meter or before the station grew.
+        own = [source for source in station.sources(kind) if named(source, power) in energy]
+        is_whole = math.isclose(sum(energy[named(source, power)] for source in own), energy.get(power, 0), rel_tol=1e-4)
+        for source in own if is_whole else [""]:
+            name = named(source, power)
+            output.append(bars(_source_name(named(source, kind)), moments, series[name], colour(name, station)))
     columns = {"input_kwh": "In", "electricity_kwh": "Electricity"}
     document.add(
         "Where the energy went",
@@ -194,8 +210,14 @@ def performance_document(station: Station, found: Figures) -> Document:
         _losses("Exergy losses", "With the electricity, these add up to what came in.", found["losses"]),
         _losses("Against the data sheets", "Below 0 is better than promised.", found["losses_against_data_sheet"]),
     )
-    document.add("The rotor", *_rotor(station, found))
-    document.add("The array", _cells(found["relations"]))
+    document.add("To the socket", *system_cards(found))
+    document.add("Each source", source_table(station, found))
+    for source in station.turbines or [""]:
+        heading = f"The rotor: {source_label(source)}" if source else "The rotor"
+        document.add(heading, *_rotor(station.all_turbines.get(source), found["sources"].get(source, found)))
+    for source in station.arrays or [""]:
+        heading = f"The array: {source_label(source)}" if source else "The array"
+        document.add(heading, _cells(found["sources"].get(source, found)["relations"]))
     document.add("Wind and sun together", *_together(found["together"]))
     document.add("Alerts and data quality", *_quality(station, found))
     return document

@@ -44,7 +44,7 @@ export function reading(station, record, name) {
   const flags = record.flags[name];
   const [number, uncertainty] = [name, `${name}_uncertainty`].map((key) => quantity && shown(quantity, record.values[key]));
   const value = quantity ? amount(number, unitOf(quantity), isBroken(flags), uncertainty) : MISSING;
-  return el("span", { "data-quantity": name, title: quantity?.meaning }, flagChips(station, flags), value);
+  return el("span", { "data-quantity": quantity?.name ?? name, title: quantity?.meaning }, flagChips(station, flags), value);
 }
 
 export function duration(seconds) {

@@ -1,13 +1,13 @@
 import { byId, el, fill, rowName, soft } from "./dom.js";
 import { count, duration, isNumber, MISSING } from "./format.js";
 
-const STATES = { ok: ["Answering", "good"], failing: ["Failing", "warn"], down: ["Down", "bad"], silent: ["No news", "warn"], waiting: ["Waiting", ""] };
+const STATES = { ok: ["Answering", "good"], failing: ["Failing", "warn"], down: ["Down", "bad"], silent: ["No news", "warn"], waiting: ["Waiting", ""], asleep: ["Asleep", ""] };
 const pill = (text, tone) => el("td", { class: "number" }, el("span", { class: `pill ${tone}` }, text));
 
 function deviceRow(device) {
   const missed = device.failures ? `${device.failures.toLocaleString("en-US")} of ${count(device.polls, "poll")} failed` : null;
   return el("tr", { "data-device": device.name },
-    rowName(device.name, device.error ?? [device.address, missed].filter(Boolean).join("; ")),
+    rowName(device.name, device.state === "asleep" ? "It is expected back with the sun." : device.error ?? [device.address, missed].filter(Boolean).join("; ")),
     el("td", { class: "number" }, isNumber(device.age) ? duration(device.age) : MISSING),
     pill(...STATES[device.state]));
 }
@@ -38,6 +38,18 @@ function deliveryRows({ daq, delivery_notice: notice, records, refused, repair, 
       : influxdb.error ? row("InfluxDB", `${influxdb.error}; ${count(influxdb.behind, "record")} to catch up on.`, "Failing", "bad")
         : following("InfluxDB", influxdb.refused ? `${count(influxdb.refused, "point")} refused: ${influxdb.last_refusal}` : "Raw and derived values.", influxdb),
   ];
+}
+
+/** What the station cannot compute. Where that switches an alert on losses off, the top of the page says so. */
+export function showMissing({ missing, missing_text: lines }) {
+  const entries = Object.entries(lines);
+  byId("missing").hidden = !entries.length;
+  fill(byId("missing"), el("h3", {}, "What this station cannot tell"), soft("By the sensors that have had values lately, and the station file's keys."),
+    el("dl", {}, entries.map(([heading, texts]) => [el("dt", {}, heading), el("dd", {}, texts.map((text) => el("p", {}, text)))])));
+  const unwatched = missing.rules_off.filter(({ rule }) => rule.endsWith("_shortfall"));
+  byId("blind").hidden = !unwatched.length;
+  const names = unwatched.map(({ rule, source }) => source ?? (rule.startsWith("pv") ? "the array" : "the turbine"));
+  fill(byId("blind"), `No alert can tell of a loss at ${names.join(" or ")}. `, el("u", {}, "See what is missing"));
 }
 
 export function showHealth(health) {

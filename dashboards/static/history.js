@@ -9,12 +9,12 @@ const RANGES = [[600, "10 min"], [3600, "1 h"], [6 * 3600, "6 h"], [DAY, "Day"],
 const OTHER_CHARTS = [
   { id: "power-curve", topics: ["overview", "wind"], title: "Measured against rated power curve", figure: powerCurveFigure,
     description: "Mean power in steps of 0.5 m/s, at standard air density. Larger dots hold more time.",
-    quantities: ["turbine_power", "wind_speed_front"] },
+    quantities: ["turbine_power", "wind_speed_front"], fits: () => Object.keys(station.turbines).length < 2 },
   { id: "rose", topics: ["overview", "weather"], title: "Wind rose", figure: roseFigure,
     description: "How often the wind came from each side, and how strong.", quantities: ["wind_direction", "wind_speed_front"] },
   { id: "cell-efficiency", topics: ["pv"], title: "Cell efficiency against temperature", figure: cellFigure,
     description: "Points below the line are losses that heat does not explain.",
-    quantities: ["cell_temp", "pv_energy_efficiency", "poa_irradiance"] },
+    quantities: ["cell_temp", "pv_energy_efficiency", "poa_irradiance"], fits: () => station.pv },
 ];
 
 // Plotly is large, so the live figures do not wait for it.
@@ -29,7 +29,8 @@ let topic = "overview";
 function chartsOf(subject) {
   const overTime = station.panels.filter((panel) => panel.topic === subject)
     .map((panel) => ({ ...panel, figure: (_, period) => timeFigure(station, panel, period) }));
-  const others = OTHER_CHARTS.filter(({ topics, quantities }) => topics.includes(subject) && quantities.every((name) => name in station.quantities));
+  const others = OTHER_CHARTS.filter(({ topics, quantities, fits = () => true }) =>
+    topics.includes(subject) && fits() && quantities.every((name) => name in station.quantities));
   return [...overTime, ...others.map((chart) => ({ ...chart, tall: true }))];
 }
 
@@ -51,8 +52,9 @@ function note() {
   const made = [["turbine_power", "wind"], ["pv_power", "sun"]].filter(([name]) => isNumber(energy[name]));
   const totals = made.map(([name, source]) => `${amountText(energy[name], "kWh")} from ${source}`).join(" and ");
   const covered = Math.round(100 * Math.min(...made.map(([name]) => coverage[name])));
+  const battery = topic === "battery" && history.battery_text ? ` ${history.battery_text}` : "";
   const step = history.step >= DAY ? "Daily means" : history.step > 1 ? `Means of ${duration(history.step)}` : "Every second";
-  return `${step}, in the station's time; bands are uncertainty, and red bars alerts.${totals && ` ${totals}, with readings for ${covered || "under 1"} % of the period.`}`;
+  return `${step}, in the station's time; bands are uncertainty, and red bars alerts.${totals && ` ${totals}, with readings for ${covered || "under 1"} % of the period.`}${battery}`;
 }
 
 export async function drawCharts() {

@@ -2,7 +2,7 @@ import { showAlerts } from "./alerts.js";
 import { follow, getJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
-import { deliveryNotice, showHealth } from "./health.js";
+import { deliveryNotice, showHealth, showMissing } from "./health.js";
 import { drawCharts, refresh as refreshHistory, setUpHistory } from "./history.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
 import { showNow } from "./now.js";
@@ -11,7 +11,9 @@ import { Player } from "./player.js";
 import { showSessions } from "./sessions.js";
 import { setUpTheme } from "./theme.js";
 
-let station, player, describedAs, linked, heardAt, undelivered;
+const DESCRIBED_EVERY = 600_000;
+
+let station, player, describedAs, linked, heardAt, undelivered, asleep;
 let record = { time: null, values: {}, flags: {} };
 let today = { energy_kwh: {}, coverage: {}, means: {}, ledgers: {} };
 
@@ -23,6 +25,7 @@ function showStatus() {
   const [text, tone, ofReadings] =
     linked === false ? ["Reconnecting", "bad", `Exergon cannot be reached. ${taken ? `The figures below are ${duration(age)} old.` : ""}`]
       : player ? [taken ? taken.slice(0, 19) : "Not begun", stale ? "warn" : "", taken && stale && "The recording has a gap here."]
+      : asleep && stale ? ["Asleep", "", `The inverter sleeps for the night.${taken ? ` The greyed figures are of ${taken.slice(0, 16)}.` : ""}`]
       : !record.time ? ["Waiting", "", linked && `No reading has arrived yet.${undelivered ? "" : " Station health, below, may say why."}`]
         : stale ? [`${duration(age)} old`, "warn", `No new reading since ${taken.slice(0, 19)}. The greyed figures are not live.`]
           : [["Live", el("span", { class: "clock" }, ` · ${taken.slice(11, 19)}`)], "good",
@@ -52,6 +55,7 @@ async function describe(id) {
   byId("simulated").hidden = !station.simulated;
   setUpLedgers(station, draw);
   setUpHistory(station);
+  showMissing(station);
   if (!station.replay) Promise.all([showRules(station), showSessions(station)]).catch(() => { describedAs = null; });
   draw();
 }
@@ -88,12 +92,13 @@ async function start() {
       draw();
     },
     health(health) {
-      undelivered = deliveryNotice(health);
+      [undelivered, asleep] = [deliveryNotice(health), health.asleep];
       showHealth(health);
     },
     replay: (state) => player.show(state),
     alerts: (alerts) => showAlerts(id, alerts),
   };
+  setInterval(() => document.hidden || describe(id), DESCRIBED_EVERY); // a sensor may have fallen silent for good
   follow(`api/stations/${id}/events`, handlers, (up) => {
     linked = up;
     if (up) Promise.allSettled([describe(id), showFaults()]);

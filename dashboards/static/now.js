@@ -1,6 +1,7 @@
 // The live figures: power and efficiency, energy today, the rotor's two sides, the cells, and the full list.
 import { byId, el, fill, rowName, soft, swatch } from "./dom.js";
 import { amount, amountText, flagChips, isBroken, isNumber, MISSING, percent, reading } from "./format.js";
+import { ratingOf, viewOf } from "./sources.js";
 
 const present = (station, names) => names.filter((name) => name in station.quantities);
 
@@ -16,7 +17,7 @@ const meter = (...parts) =>
   el("div", { class: "meter" }, parts.map(([share, colour]) =>
     el("span", { style: `width:${100 * Math.min(1, Math.max(0, share || 0))}%;background:${colour}` })));
 
-function tile(station, record, names, rating) {
+function tile(station, record, names, rating, title) {
   const [name, ...others] = present(station, names);
   if (!name) return null;
   const { label, colour, meaning, unit } = station.quantities[name];
@@ -24,7 +25,7 @@ function tile(station, record, names, rating) {
   const share = isBroken(record.flags[name]) ? NaN : record.values[name] / full;
   const note = unit === "W" && full && !Number.isNaN(share) ? `${percent(share)} of the rated ${amountText(full, "W")}` : meaning;
   return el("article", { class: "card live" },
-    el("h3", {}, swatch(colour), label),
+    el("h3", {}, swatch(colour), title ?? label),
     el("p", { class: "big" }, reading(station, record, name)),
     full && meter([share, colour]),
     soft(note),
@@ -46,7 +47,9 @@ function energyTile(station, today) {
     el("p", { class: coverage < 0.98 ? "soft warn" : "soft" }, `Readings cover ${Math.round(100 * coverage)} % of today`),
     el("table", {}, el("tbody", {},
       sources.map((name, index) => row(name === "pv_power" ? "From the sun" : "From the wind", amount(energies[index], "kWh"))),
-      ratio && row("Exergy efficiency", reading(station, { values: today.means, flags: {} }, ratio)))));
+      ratio && row("Exergy efficiency", reading(station, { values: today.means, flags: {} }, ratio)),
+      present(station, ["grid_power", "self_sufficiency"]).length === 2 &&
+        row("Self-sufficiency", reading(station, { values: today.means, flags: {} }, "self_sufficiency")))));
 }
 
 function rotorCard(station, record) {
@@ -83,21 +86,46 @@ function rotorCard(station, record) {
 }
 
 function cellsCard(station, record) {
-  const names = ["cell_temp", "pv_energy_efficiency", "pv_temperature_loss", "pv_shortfall", "pv_curtailed", "pv_performance_ratio"];
+  const names = ["cell_temp", "pv_energy_efficiency", "pv_temperature_loss", "pv_clipping_loss", "pv_shortfall", "pv_curtailed", "pv_performance_ratio"];
   if (!present(station, names).length) return null;
   return el("article", { class: "card live", id: "cells" },
     el("h3", {}, "PV cells"), soft("Warm cells turn less of the light into electricity."), rows(station, record, names, true));
 }
 
+/** Of one kind of source, or of both. */
+export const closeUps = (station, record, kind) => [kind !== "pv" && rotorCard(station, record), kind !== "wind" && cellsCard(station, record)];
+
+const TILES = {
+  wind: ["turbine_power", "wind_speed_front", "wind_exergy_efficiency", "wind_energy_efficiency"],
+  pv: ["pv_power", "poa_irradiance", "pv_exergy_efficiency", "pv_energy_efficiency"],
+};
+
+function sourceTile(station, record, today, source) {
+  const view = viewOf(station, source, record);
+  const [power, driver, efficiency] = TILES[source.kind];
+  const card = tile(view.station, view.record, [power, driver, efficiency, `${source.kind}_shortfall`], source.rated_power, source.label);
+  if (!card) return null;
+  card.dataset.source = source.name;
+  card.classList.add("source");
+  const energy = today.energy_kwh[source.columns[power]];
+  if (power in source.columns) card.querySelector("tbody").append(el("tr", {}, rowName("Energy today"), el("td", { class: "number" }, amount(energy, "kWh"))));
+  return card;
+}
+
+function storeTile(station, record) {
+  const flows = present(station, ["load_power", "battery_power", "grid_power"]);
+  const others = flows.length < 3 ? ["hybrid_power", ...flows, "battery_voltage"] : flows;
+  return tile(station, record, ["battery_soc", ...present(station, others).slice(0, 3)]);
+}
+
 export function showNow(station, record, today) {
-  const wind = ["turbine_power", "wind_speed_front", "wind_exergy_efficiency", "wind_energy_efficiency"];
-  const sun = ["pv_power", "poa_irradiance", "pv_exergy_efficiency", "pv_energy_efficiency"];
   fill(byId("now"),
-    tile(station, record, wind, station.turbine?.rated_power),
-    tile(station, record, sun, station.pv?.rated_power),
+    tile(station, record, TILES.wind, ratingOf(station, "wind")),
+    tile(station, record, TILES.pv, ratingOf(station, "pv")),
     energyTile(station, today),
-    tile(station, record, ["battery_soc", "hybrid_power", "load_power", "battery_voltage"]));
-  fill(byId("close-up"), rotorCard(station, record), cellsCard(station, record));
+    storeTile(station, record));
+  byId("sources").hidden = !station.sources.length;
+  fill(byId("source-tiles"), station.sources.map((source) => sourceTile(station, record, today, source)));
   if (byId("all").open) {
     const names = Object.keys(station.quantities);
     const half = Math.ceil(names.length / 2);

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from processing.derive.reader import ResultReader
-from processing.following.health import health
+from processing.following.health import health, is_up
 from processing.totals.rollup import good_values
 
 
@@ -30,7 +30,7 @@ class _Snapshot(Collector):
 
     def _add_station(self, reader: ResultReader, state: Mapping[str, Any]) -> None:
         add, id = self._add, reader.station.id
-        add("up", "1 while the station's data is fresh.", not state["stale"], station=id)
+        add("up", "1 while the station's data is fresh, or it is asleep.", is_up(state), station=id)
         add("data_age_seconds", "Age of the latest record.", state["age"], station=id)
         add("records_total", "Records stored.", state["records"], station=id)
         add("refused_messages_total", "MQTT messages that could not be used.", state["refused"]["count"], station=id)
@@ -43,7 +43,7 @@ class _Snapshot(Collector):
                 add("follower_lag_records", "Records not yet followed.", behind, station=id, follower=follower)
         for device in state["devices"]:
             labels = {"station": id, "device": device["name"]}
-            add("device_up", "1 while the device answers.", device["state"] == "ok", **labels)
+            add("device_up", "1 while the device answers or is asleep.", device["state"] in ("ok", "asleep"), **labels)
             add("device_polls_total", "Polls made.", device["polls"], **labels)
             add("device_failures_total", "Polls that failed.", device["failures"], **labels)
         if not state["stale"]:

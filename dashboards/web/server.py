@@ -19,7 +19,7 @@ from dashboards.web.reports import report_routes
 from dashboards.web.requests import Json, json_reply, requested_period
 from dashboards.web.sessions import Player, session_routes
 from processing.derive.reader import ResultReader
-from processing.following.health import freshness
+from processing.following.health import freshness, health, is_up
 from processing.outputs.exporting import chosen_names
 from processing.sessions.replays import present
 from station.archive import Doorbell
@@ -114,7 +114,10 @@ class WebService:
         return json_reply([{"id": station.id, "name": station.name} for station in self._stations])
 
     async def _healthz(self, request: web.Request) -> web.Response:
-        stale = await self._quick.run(lambda: sum(freshness(self._quick.archive, s).stale for s in self._stations))
+        def is_down(station: Station) -> bool:
+            return freshness(self._quick.archive, station).stale and not is_up(health(self._quick.archive, station))
+
+        stale = await self._quick.run(lambda: sum(map(is_down, self._stations)))
         return web.json_response({"ok": not stale, "stale_stations": stale}, status=503 if stale else 200)
 
     async def _metrics(self, request: web.Request) -> web.Response:

@@ -1,29 +1,38 @@
 """What the page and the API say about a station. Each function runs on the web service's worker thread."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 
-from dashboards.catalogue import PANELS, TOPICS, Panel, colour
+from dashboards.catalogue import PANELS, TOPICS, Panel, colour, fitted, power_by_source, source_panels, source_topic
+from dashboards.chain import chain_flows
 from dashboards.web.requests import Json
+from processing.alerts import rulebook
+from processing.assessment.blind_spots import as_lines, blind_spots
 from processing.derive.reader import ResultReader
+from processing.derive.source_view import columns_of
+from processing.derive.workings import CHAIN, chain_column
 from processing.following.health import freshness, stale_after
 from processing.following.health import health as station_health
 from processing.outputs.mqtt_results import record_message
 from processing.sessions.replays import present
 from processing.totals import distributions, rollup_store
+from processing.totals.battery import battery_figures, battery_text
 from processing.totals.chart_series import chart_series
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
+from processing.totals.recent_channels import recent_channels
 from processing.totals.rollup import FLAGS, RECORDS, TOTAL, Rollups
 from station.readings import times
 from station.readings.flags import MEANINGS, flag_names
-from station.readings.frame import Array
-from station.readings.quantities import LEDGERS, QUANTITIES, UNCERTAINTIES, uncertainty_name
+from station.readings.frame import Array, Frame
+from station.readings.quantities import uncertainty_name
+from station.readings.sources import POWERS, Kind, is_uncertainty, ledgers_in, source_label
 from station.settings.schema import Station
 
 _MOST_MARKED = 100
+_LATELY = 2 * times.DAY
 _NO_RECORD: Json = {"time": None, "values": {}, "flags": {}, "age": None, "stale": True}
 
 
@@ -34,16 +43,29 @@ def utc_offset(station: Station, moment: int) -> int:
 
 
 def _panels(station: Station, names: list[str]) -> list[Panel]:
-    known = [replace(panel, quantities=tuple(q for q in panel.quantities if q in names)) for panel in PANELS]
-    own = [station.quantity(name) for name in names if name not in QUANTITIES]
-    return [panel for panel in known if panel.quantities] + [
+    ours = {name: name for name in names if not station.is_own(name)}
+    panels = [fitted(panel, ours) for panel in (*[power_by_source(station)] * bool(station.source_names), *PANELS)]
+    for kind, source in _named_sources(station):
+        panels += source_panels(source, kind, columns_of(source, ours))
+    own = [station.quantity(name) for name in names if name not in ours]
+    return [panel for panel in panels if panel.quantities] + [
         Panel(f"own-{quantity.name}", "own", quantity.label, quantity.meaning, (quantity.name,)) for quantity in own
     ]
 
 
+def _named_sources(station: Station) -> list[tuple[Kind, str]]:
+    return [(kind, source) for kind in POWERS for source in station.sources(kind) if source]
+
+
+def _missing(reader: ResultReader) -> Json:
+    archive, station = reader.archive, reader.station
+    found = blind_spots(station, recent_channels(archive, station, _LATELY), rulebook.load(archive, station).rules)
+    return {"missing": found, "missing_text": as_lines(found)}
+
+
 def description(reader: ResultReader) -> Json:
     station, names = reader.station, reader.names()
-    quantities = {name: station.quantity(name) for name in names if name not in UNCERTAINTIES}
+    quantities = {name: station.quantity(name) for name in names if not is_uncertainty(name)}
     return {
         "id": station.id,
         "name": station.name,
@@ -52,21 +74,47 @@ def description(reader: ResultReader) -> Json:
         "timezone": station.site.timezone,
         "turbine": station.turbine,
         "pv": station.pv,
+        "turbines": station.turbines,
+        "arrays": station.arrays,
+        "battery": station.battery,
+        "sources": [
+            {
+                "name": source,
+                "label": source_label(source),
+                "kind": kind,
+                "rated_power": station.sources(kind)[source].rated_power,
+                "columns": columns_of(source, names),
+            }
+            for kind, source in _named_sources(station)
+        ],
+        "has_chain": "system_unmeasured" in names,
+        **_missing(reader),
         "quantities": {
             name: {
                 "label": quantity.label,
                 "unit": quantity.unit,
                 "meaning": quantity.meaning,
                 "fraction": quantity.is_fraction,
-                "colour": colour(name),
+                "colour": colour(name, station),
                 "uncertain": uncertainty_name(name) in names,
             }
             for name, quantity in quantities.items()
         },
-        "ledgers": LEDGERS,
+        "ledgers": ledgers_in(names),
         "flags": MEANINGS,
-        "topics": TOPICS,
+        "topics": TOPICS | {source_topic(source): source_label(source) for _, source in _named_sources(station)},
         "panels": [asdict(panel) for panel in _panels(station, names)],
+    }
+
+
+def _record(frame: Frame) -> Json:
+    """Its one row."""
+    columns = {term: frame.workings[name] for term in CHAIN if (name := chain_column(term)) in frame.workings}
+    watts = {term: float(column[0]) for term, column in columns.items() if math.isfinite(column[0])}
+    flags = frame.flags_at(0)
+    bits = flags.get("system_loss", 0) | flags.get("system_unmeasured", 0)
+    return record_message(frame, 0) | {
+        "chain": {"flows": chain_flows(watts), "flags": flag_names(bits)} if watts else None
     }
 
 
@@ -77,7 +125,7 @@ def _replayed(reader: ResultReader) -> Json:
         return _NO_RECORD
     age, limit = (moment - int(frame.time[0])) / times.SECOND, stale_after(float(frame.interval[0]))
     freshness = {"age": age, "stale": age > limit, "stale_after": limit}
-    return record_message(frame, 0) | freshness | {"utc_offset": utc_offset(reader.station, moment)}
+    return _record(frame) | freshness | {"utc_offset": utc_offset(reader.station, moment)}
 
 
 def latest(reader: ResultReader) -> Json:
@@ -87,7 +135,7 @@ def latest(reader: ResultReader) -> Json:
         frame, fresh = reader.latest(), freshness(reader.archive, reader.station)
     if not len(frame):
         return _NO_RECORD
-    return record_message(frame, 0) | {
+    return _record(frame) | {
         "age": fresh.age,
         "stale": fresh.stale,
         "stale_after": fresh.stale_after,
@@ -106,7 +154,10 @@ def today(reader: ResultReader) -> Json:
         day = exact_quarters(reader, start, now + 1)
     else:
         day = rollup_store.load(reader.archive, station.id, rollup_store.LOCAL_DAY, start, end)
-    return {"start": times.iso(start), **summarise(station, day, (now - start) / times.SECOND)}
+    summary = summarise(station, day, (now - start) / times.SECOND)
+    if chain := summary["chain"]:
+        chain["flows"] = chain_flows(chain["energy_kwh"])
+    return {"start": times.iso(start), **summary}
 
 
 def _plain(numbers: Array) -> list[float | None]:
@@ -125,6 +176,7 @@ def period(reader: ResultReader, start: int, end: int, names: list[str]) -> Json
     assert whole.bins is not None
     rose, curve = distributions.wind_rose(whole.bins[0]), distributions.power_curve(whole.bins[0])
     moments = series.start.tolist()
+    battery = battery_figures(series, station.battery) if step <= times.HOUR else None
     return {
         "start": times.iso(start),
         "end": times.iso(end),
@@ -139,6 +191,8 @@ def period(reader: ResultReader, start: int, end: int, names: list[str]) -> Json
             for row in reader.archive.alerts.during(station.id, start, end, _MOST_MARKED)
         ],
         "summary": summarise(station, whole, (end - start) / times.SECOND),
+        "battery": battery,
+        "battery_text": battery and battery_text(battery),
         "rose": {
             "speed_classes": distributions.SPEED_CLASSES,
             "seconds": [_plain(row) for row in rose.seconds],

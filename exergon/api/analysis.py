@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from daq.files.records import FileRecords
 from daq.files.table import Omissions, TimeOptions
 from processing.alerts.engine import Engine
 from processing.alerts.wording import as_json
-from processing.derive.pipeline import Deriver, as_measured, result_names
+from processing.assessment.blind_spots import blind_spots
+from processing.derive.pipeline import Deriver, as_measured, result_names, table_columns, with_flags_of
+from processing.totals import battery
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import joined, roll_up_by_start
 from station.archive import Alert, Baseline
@@ -55,19 +59,24 @@ def analyze_files(
         if out:
             from processing.outputs.table_output import format_of, open_table  # pyarrow is large
 
-            quantities = list(map(station.quantity, result_names(records.channels, [station.plant], with_raw=True)))
+            names = result_names(records.channels, [station.plant], with_raw=True)
+            names = table_columns(names, records.channels, [station.plant])
+            quantities = list(map(station.quantity, names))
             file, format = stack.enter_context(whole_file(out, paths)), format_of(out.name)
             write = stack.enter_context(open_table(format, file, quantities, ["flags"]))
         warnings = records.warnings()
-        parts, last_end = [], 0
-        derive, engine = Deriver(station.plant), Engine(station, compile_rules(station, station.alerts), baseline)
+        parts, battery_parts, last_end, with_values = [], [], 0, set[str]()
+        rules = compile_rules(station, station.alerts)
+        derive, engine = Deriver(station.plant.with_columns(records.channels)), Engine(station, rules, baseline)
         alerts: dict[tuple[int, str], Alert] = {}
         for results in derive.whole(records.frames()):
             alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
             last_end = int(results.end[-1])
             parts.append(roll_up_by_start(results, times.END_OF_TIME))
+            battery_parts.append(battery.periods_of(results))
+            with_values |= {name for name, column in derive.raw.values.items() if not np.isnan(column).all()}
             if write:
-                measured = as_measured(results, derive.raw, station.plant)
+                measured = with_flags_of(as_measured(results, derive.raw, station.plant), names)
                 write(measured, {"flags": measured.flag_texts()})
     start, end = int(records.time[0]), int(records.time[-1])
     return {
@@ -75,6 +84,8 @@ def analyze_files(
         "start": times.iso(start),
         "end": times.iso(end),
         **summarise(station, joined(parts), (last_end - start) / times.SECOND),
+        "battery": battery.battery_figures(joined(battery_parts).every(times.QUARTER_HOUR), station.battery),
+        "missing": blind_spots(station, with_values, rules, expected=records.channels),
         "alerts": [as_json(station, alerts[key]) for key in sorted(alerts)],
         "files": describe_files(records),
         "warnings": warnings,

@@ -13,9 +13,10 @@ from daq.files.table import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, paths_of
 from processing.derive import pipeline
-from processing.outputs.exporting import Selection, chosen_names, parse_step, selected_frames
+from processing.outputs.exporting import Selection, chosen_columns, parse_step, selected_frames
 from station.readings.frame import Frame, concatenate, empty_frame
-from station.readings.quantities import CHANNELS, in_declared_order
+from station.readings.quantities import SYSTEM_CHANNELS, YIELDING
+from station.readings.sources import in_declared_order, is_channel
 from station.settings.schema import Station
 from station.support.errors import UserError
 
@@ -57,7 +58,7 @@ def read_period(
     """Raw and derived values from the archive, as `exergon export` gives them. A time with no zone is the station's."""
     with archived(station, data_dir, start, end) as (reader, first, last):
         selection = Selection(first, last, quantities, parse_step(step))
-        names = chosen_names(reader.names(with_raw=not step), quantities)
+        names = chosen_columns(reader, selection)
         frame = concatenate([empty_frame(), *selected_frames(reader, selection, names)])
     return _table(frame, [*names, "coverage"] if step else names, flags=True)
 
@@ -73,12 +74,20 @@ def derive(readings: pd.DataFrame, station: Station) -> pd.DataFrame:
             "the readings need times with a zone: use pandas.to_datetime, and tz_localize if they have none"
         )
     numbers = readings.select_dtypes(["number", "bool"])
-    if text := [name for name in readings if name in CHANNELS and name not in numbers]:
+    if text := [
+        name for name in readings if is_channel(str(name)) and name not in numbers and name not in SYSTEM_CHANNELS
+    ]:
         raise UserError(f"the column {text[0]!r} does not hold numbers; use pandas.to_numeric")
     time = moments.tz_convert(None).to_numpy().astype("datetime64[ms]").astype(np.int64)
     order = np.argsort(time, kind="stable")
     values = {str(name): numbers[name].to_numpy(np.float64, na_value=np.nan)[order] for name in numbers}
     values |= {name: values.pop(f"{name}_raw") for name in station.plant.calibrations if f"{name}_raw" in values}
-    raw, deriver = table_records(time[order], values, station.site.interval), pipeline.Deriver(station.plant)
+    if "flags" in readings:  # it is a table of ours, whose results are to be made anew
+        values = {name: column for name, column in values.items() if name not in YIELDING or station.is_own(name)}
+    raw, deriver = (
+        table_records(time[order], values, station.site.interval),
+        pipeline.Deriver(station.plant.with_columns(values)),
+    )
     results = pipeline.as_measured(deriver(raw), deriver.raw, station.plant)
-    return _table(results, in_declared_order(set(results.values)), flags=True)
+    names = pipeline.table_columns(in_declared_order(results.values), values, [station.plant])
+    return _table(pipeline.with_flags_of(results, names), names, flags=True)

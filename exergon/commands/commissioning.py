@@ -184,8 +184,13 @@ def probe(
         asyncio.run(show())
 
 
-def check(station: StationFile) -> None:
-    """Check a station file, and try its devices, broker and database."""
+def check(
+    station: StationFile,
+    wait: Annotated[
+        float | None, typer.Option(min=1, max=3600, metavar="SECONDS", help="For devices that speak unasked.")
+    ] = None,
+) -> None:
+    """Check a station file, try its devices, broker and database, and list what it cannot compute."""
     import asyncio
 
     from exergon.api.stations import load_station
@@ -198,5 +203,5 @@ def check(station: StationFile) -> None:
         print("It has no [devices], so there is none to try.")
     quieten_libraries()
     logging.disable(logging.WARNING)
-    if not asyncio.run(check_connections(settings)):
+    if not asyncio.run(check_connections(settings, wait)):
         raise typer.Exit(1)

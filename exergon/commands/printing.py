@@ -10,10 +10,13 @@ from rich.console import Console
 from rich.table import Table
 
 from processing.alerts.wording import local_time
+from processing.assessment.blind_spots import as_lines
 from processing.sessions.comparison import comparison
+from processing.totals.battery import battery_text
 from station.archive import Replay
 from station.readings.flags import MEANINGS
-from station.readings.quantities import UNCERTAINTIES, uncertainty_name
+from station.readings.quantities import uncertainty_name
+from station.readings.sources import bare, is_uncertainty, source_label
 from station.readings.times import parse_time
 from station.settings.schema import Station
 
@@ -24,10 +27,14 @@ _ENERGIES = (
     "wind_expected_power",
     "pv_expected_power",
     "pv_temperature_loss",
+    "pv_conversion_loss",
+    "pv_clipping_loss",
     "wind_curtailed",
     "pv_curtailed",
     "wind_storm_loss",
     "load_power",
+    *("battery_charge_power", "battery_discharge_power", "grid_import_power", "grid_export_power", "dump_power"),
+    *("ac_power", "inverter_loss", "system_loss", "system_unmeasured"),
 )
 
 
@@ -63,6 +70,13 @@ def print_alerts(alerts: list[dict[str, Any]]) -> None:
         print(textwrap.fill(alert["text"], 100, initial_indent="  ", subsequent_indent="  "))
 
 
+def print_blind_spots(found: dict[str, Any]) -> None:
+    for heading, lines in as_lines(found).items():
+        print(f"\n{heading}:")
+        for line in lines:
+            print(textwrap.fill(line, 110, initial_indent="  ", subsequent_indent="    "))
+
+
 def _plus_minus(figures: dict[str, float], name: str, scale: float, decimals: int) -> str:
     uncertainty = figures.get(uncertainty_name(name))
     return f"{scale * figures[name]:,.{decimals}f}" + (f" ± {scale * uncertainty:,.{decimals}f}" if uncertainty else "")
@@ -81,22 +95,26 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
     energy = analysis["energy_kwh"]
     rows = [
         (label(name), _plus_minus(energy, name, 1, 3), f"{100 * analysis['coverage'][name]:.1f} %", flags(name))
-        for name in _ENERGIES
-        if name in energy
+        for wanted in _ENERGIES
+        for name in energy
+        if bare(name) == wanted
     ]
     print_table(("Energy", "kWh", "Coverage", ""), rows, right=(1, 2))
-    for source, ledger in analysis["ledgers"].items():
+    for key, ledger in analysis["ledgers"].items():
+        source, _, kind = key.rpartition("__")
         total = next(iter(ledger["energy_kwh"].values()))
         rows = [
             (
-                "  " * bool(index) + label(name),
+                "  " * bool(index) + label(bare(name)),
                 f"{kwh:,.3f}",
                 f"{100 * kwh / total:.1f} %" if total else "",
                 flags(name),
             )
             for index, (name, kwh) in enumerate(ledger["energy_kwh"].items())
         ]
-        print_table((_LEDGER_TITLES[source], "kWh", "Share", ""), rows, right=(1, 2))
+        print_table(
+            (_LEDGER_TITLES[kind] + f": {source_label(source)}" * bool(source), "kWh", "Share", ""), rows, right=(1, 2)
+        )
     means = [(station.quantity(name), mean) for name, mean in analysis["means"].items()]
     rows = [
         (
@@ -106,9 +124,12 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
             flags(q.name),
         )
         for q, mean in means
-        if not q.is_power and q.name not in UNCERTAINTIES and not q.name.startswith("wind_direction_")
+        if not q.is_power and not is_uncertainty(q.name) and not bare(q.name).startswith("wind_direction_")
     ]
     print_table(("Mean", "", "", ""), rows, right=(1,))
+    if battery := analysis["battery"]:
+        print(f"\n{battery_text(battery)}")
+    print_blind_spots(analysis["missing"])
     print_alerts(analysis["alerts"])
     used = {flag for names in analysis["flags"].values() for flag in names}
     if used:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -57,6 +57,9 @@ def demo(
     port: Port = None,
     data_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the demo's data here.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
+    plant: Annotated[
+        Literal["rooftop", "farm"], typer.Option(help="The farm has two arrays, two turbines, an inverter and a grid.")
+    ] = "rooftop",
     faults: Faults = None,
     tables: Annotated[
         Path | None,
@@ -75,7 +78,7 @@ def demo(
     from exergon.runtime.simulating import WeatherChoice
 
     choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
-    options = DemoOptions(data_dir and data_dir.absolute(), port, choice, tables, faults or (), not no_browser)
+    options = DemoOptions(data_dir and data_dir.absolute(), port, choice, tables, faults or (), not no_browser, plant)
     run_until_stopped(lambda stack: start_demo(stack, options))
 
 

@@ -1,4 +1,4 @@
-"""The demo: the reference station, simulated, with every service and two days of history."""
+"""The demo: a simulated station, with every service and two days of history."""
 
 import contextlib
 import os
@@ -27,7 +27,7 @@ from exergon.runtime.simulating import (
 from processing.service import process_archive
 from simulators.faults import fault_name
 from simulators.instruments import Instruments
-from simulators.reference import PLANT_FILE
+from simulators.reference import FARM_PLANT_FILE, FARM_WIRING_FILE, PLANT_FILE, WIRING_FILE
 from simulators.simulation import Simulation
 from station.archive import append, open_for_recording
 from station.readings import times
@@ -42,16 +42,20 @@ HISTORY = 2 * times.DAY
 _FINE_HISTORY = times.HOUR  # the most recent part, which has every tick
 _COARSE_STEP = 30 * times.SECOND
 _SOLAR_HOUR_AT_START = 11
+_PLANTS = {
+    "rooftop": ("Rooftop wind and solar", PLANT_FILE, WIRING_FILE),
+    "farm": ("Farm with two arrays and two turbines", FARM_PLANT_FILE, FARM_WIRING_FILE),
+}
 
 
-def _site_in_daylight(now: int) -> str:
+def _site_in_daylight(now: int, name: str = _PLANTS["rooftop"][0]) -> str:
     """A place where it is a summer's late morning now, so that the demo has sun at any hour."""
     moment = times.to_datetime(now)
     hours_east = (_SOLAR_HOUR_AT_START - moment.hour - moment.minute / 60 + 12) % 24 - 12
     return f"""# Written by `exergon demo` at each start.
 [station]
 id = "{STATION_ID}"
-name = "Rooftop wind and solar"
+name = "{name}"
 latitude = {41.1 if 4 <= moment.month <= 9 else -41.1}
 longitude = {15 * hours_east:.1f}
 elevation = 80
@@ -82,6 +86,7 @@ class DemoOptions:
     tables: Path | None
     faults: Sequence[str]
     browser: bool
+    plant: str = "rooftop"
 
 
 async def start_demo(stack: AsyncExitStack, options: DemoOptions) -> None:
@@ -90,8 +95,9 @@ async def start_demo(stack: AsyncExitStack, options: DemoOptions) -> None:
     data_dir = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="exergon-demo-")))
     stack.enter_context(sole_user(data_dir, "demo", STATION_ID))
     station_file = data_dir / f"{STATION_ID}.toml"
-    plant = PLANT_FILE.read_text(encoding="utf-8") + (f"\n{read_text(tables)}" if tables else "")
-    station = with_reference_wiring(f"{_site_in_daylight(times.now())}\n{plant}", station_file)
+    name, plant_file, wiring_file = _PLANTS[options.plant]
+    plant = plant_file.read_text(encoding="utf-8") + (f"\n{read_text(tables)}" if tables else "")
+    station = with_reference_wiring(f"{_site_in_daylight(times.now(), name)}\n{plant}", station_file, wiring_file)
     hub = Hub(stack, [station], data_dir, ALL)
     hub.claim(_usual_port_or_any(station) if port is None else port)
 
@@ -102,8 +108,8 @@ async def start_demo(stack: AsyncExitStack, options: DemoOptions) -> None:
     make_history = partial(_make_history, station, data_dir, simulation, instruments)
     make_history(_COARSE_STEP, _FINE_HISTORY)
     # A fault begins an hour back, so that its alert is there to see at once.
-    for name in faults:
-        switches.switch(name, True)
+    for fault in faults:
+        switches.switch(fault, True)
     make_history(times.SECOND)
     await process_archive(data_dir, station)
     make_history(times.SECOND)  # the seconds that this took

@@ -77,9 +77,9 @@ def make_weather(station: Station, choice: WeatherChoice, *, breezy: bool = Fals
     return MeasuredWeather(station.site, _read_weather(choice.file, station, choice), time.time(), seeded)
 
 
-def with_reference_wiring(station_text: str, path: Path) -> Station:
-    """Write to `path` a station file that reads the reference station's instruments."""
-    wiring = WIRING_FILE.read_text(encoding="utf-8").replace("port = 5020", f"port = {free_port()}")
+def with_reference_wiring(station_text: str, path: Path, wiring_file: Path = WIRING_FILE) -> Station:
+    """Write to `path` a station file that reads the reference station's instruments, or those of `wiring_file`."""
+    wiring = wiring_file.read_text(encoding="utf-8").replace("port = 5020", f"port = {free_port()}")
     if not re.search(r"(?m)^simulated\b", station_text):
         station_text = re.sub(r"(?m)^\[station\].*$", "[station]\nsimulated = true", station_text, count=1)
     make_folder(path.parent)

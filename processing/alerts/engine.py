@@ -1,6 +1,8 @@
 """All of a station's rules, on record time. Live data, replays and files go through this alike."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
 
 import msgspec
 import numpy as np
@@ -8,20 +10,30 @@ import numpy as np
 from processing.alerts.baseline import healthy_factor
 from processing.alerts.diagnosis import EVIDENCE, sensor_cause
 from processing.alerts.watch import Samples, Watch
-from processing.totals.rollup import good_values
+from processing.derive.source_view import columns_of, of_source
+from processing.totals.rollup import denominator, good_values
 from station.archive import Alert, Baseline, EngineState, WatchState
 from station.readings.flags import BAD
-from station.readings.frame import Array, Frame, Mask
-from station.readings.quantities import DERIVED, POWER_PRODUCTS, QUANTITIES
+from station.readings.frame import Array, Frame, Mark, Mask
+from station.readings.quantities import DERIVED
+from station.readings.sources import POWERS, Kind, bare, is_vane, named, sources_with, split_name
 from station.readings.times import SECOND
 from station.settings.rules import Rule, is_on_readings
 from station.settings.schema import Station
 
 # A rule for a small, slow loss needs a baseline, and rests while the rule for a large one is raised.
 DRIFTS = {"pv_drift": "pv_shortfall", "wind_drift": "wind_shortfall"}
+# These watch each named source of their kind.
+BY_SOURCE: dict[str, Kind] = {
+    **dict.fromkeys(("pv_shortfall", "pv_drift", "low_pyranometer", "hot_cells"), "pv"),
+    **dict.fromkeys(("wind_shortfall", "wind_drift", "exergy_destruction", "hot_generator"), "wind"),
+}
 _BY_BASELINE = {*DRIFTS, *DRIFTS.values(), "low_pyranometer"}
 _WIND_LOSS_RULES = {"wind_shortfall", "wind_drift", "exergy_destruction"}
-_LOSSES = {"pv_shortfall", "wind_shortfall", "pv_temperature_loss", "pv_curtailed", "wind_curtailed", "wind_storm_loss"}
+_LOSSES = {
+    *("pv_shortfall", "pv_temperature_loss", "pv_clipping_loss", "pv_curtailed"),
+    *("wind_shortfall", "wind_curtailed", "wind_storm_loss", "system_loss", "inverter_loss"),
+}
 # For a watched quantity, the power that is lost while it is too high.
 _LOST_POWER_OF = {
     "pv_shortfall_share": "pv_shortfall",
@@ -32,11 +44,34 @@ _LOST_POWER_OF = {
 _ABOVE_CUT_IN, _BELOW_CUT_OUT = 1.3, 0.85
 
 
-def applies(rule: Rule, names: Iterable[str], baseline: Baseline | None) -> bool:
-    """Whether the station has what a rule on readings needs."""
-    if rule.name in DRIFTS and not (baseline and rule.quantity in baseline.curves):
-        return False
+def has_readings(rule: Rule, names: Iterable[str]) -> bool:
     return {rule.quantity, *rule.when} <= set(names)
+
+
+def _subjects(rule: Rule, names: Collection[str]) -> list[str]:
+    """The named sources that it watches one by one, and then the station as a whole."""
+    return [*(sources_with(rule.quantity or "", names) if rule.name in BY_SOURCE else ()), ""]
+
+
+def _has_baseline(rule: Rule, source: str, baseline: Baseline | None) -> bool:
+    return bool(baseline and rule.name in _BY_BASELINE and named(source, rule.quantity or "") in baseline.curves)
+
+
+def applies(rule: Rule, names: Collection[str], baseline: Baseline | None) -> bool:
+    """Whether the station, or one of its sources, has what a rule on readings needs."""
+    return any(
+        has_readings(rule, columns_of(source, names) if source else names)
+        and (rule.name not in DRIFTS or _has_baseline(rule, source, baseline))
+        for source in _subjects(rule, names)
+    )
+
+
+def _good(results: Frame) -> Frame:
+    return replace(results, values=good_values(results))
+
+
+def _is_summed(results: Frame, kind: Kind) -> Mask:
+    return results.is_marked(Mark("summed", POWERS[kind]))
 
 
 class Engine:
@@ -75,78 +110,107 @@ class Engine:
             return judging + b"%d-%d" % (self._baseline.start, self._baseline.end)
         return judging
 
-    def _against(self, rule: Rule) -> str:
+    def _against(self, rule: Rule, source: str = "") -> str:
         """In words, what the rule measures a loss against."""
         if rule.name not in _BY_BASELINE:
             return ""
-        return "its own baseline" if self._baseline and rule.quantity in self._baseline.curves else "the data sheet"
+        return "its own baseline" if _has_baseline(rule, source, self._baseline) else "the data sheet"
 
     def _watch(self, rule: Rule, subject: str = "") -> Watch:
         state = self.state.setdefault(f"{rule.name}:{subject}", WatchState(self._fingerprints[rule.name]))
-        return Watch(rule, subject, self._against(rule), state)
+        return Watch(rule, subject, self._against(rule, subject), state)
 
     def feed(self, results: Frame) -> list[Alert]:
         """The alerts that began, went on or ended in these records, which follow those fed before."""
         if not len(results):
             return []
-        values = good_values(results)
         alerts: list[Alert] = []
         seen_until = int(results.time[-1] + max(1, SECOND * results.interval[-1]))
-        active_before = self.active_alerts()
+        active_before, views = self.active_alerts(), cache(lambda source: _good(of_source(results, source)))
         with np.errstate(all="ignore"):
             for rule in self._rules.values():
                 if rule.name == "bad_sensor":
                     alerts += self._sensor_alerts(rule, results, seen_until)
-                elif applies(rule, values, self._baseline):
-                    usable = self._usable(rule, results, values)
+                    continue
+                for source in _subjects(rule, results.values):
+                    view = views(source)
+                    if not has_readings(rule, view.values):
+                        continue
+                    if rule.name in DRIFTS and not _has_baseline(rule, source, self._baseline):
+                        continue
+                    usable = self._usable(rule, source, view)
                     for other in [*active_before, *alerts]:
-                        if other.rule == DRIFTS.get(rule.name):  # the rule for a large loss has it in hand
+                        # The rule for a large loss has it in hand.
+                        if (other.rule, other.subject) == (DRIFTS.get(rule.name), source):
                             over = other.until if other.end else np.inf
                             usable &= (results.time < other.raised) | (results.time >= over)
-                    alerts += self._watch(rule).feed(self._samples(rule, results, values, usable), seen_until)
-        return alerts
+                    alerts += self._watch(rule, source).feed(self._samples(rule, source, view, usable), seen_until)
+        return alerts + self._left_behind(results)
 
-    def _usable(self, rule: Rule, results: Frame, values: dict[str, Array]) -> Mask:
+    def _left_behind(self, results: Frame) -> list[Alert]:
+        """An alert ends when the station file takes its source away, or gives that a name."""
+        ended = []
+        for key, state in list(self.state.items()):
+            alert = state.alert
+            if alert and (kind := BY_SOURCE.get(alert.rule)) and alert.subject not in self._station.sources(kind):
+                if alert.subject:  # its power is computed for as long as it is in the settings
+                    is_over = np.isnan(results.values.get(named(alert.subject, POWERS[kind]), [np.nan])[-1])
+                else:
+                    is_over = alert.quantity in DERIVED and _is_summed(results, kind)[-1]
+                if is_over:
+                    alert.end = alert.until
+                    ended.append(alert)
+                    del self.state[key]
+        return ended
+
+    def _usable(self, rule: Rule, source: str, results: Frame) -> Mask:
+        values = results.values
         usable: Mask = ~np.isnan(values[rule.quantity or ""]) & (results.interval > 0)
+        if not source and rule.name in BY_SOURCE and rule.quantity in DERIVED:
+            usable &= ~_is_summed(results, BY_SOURCE[rule.name])  # each source is watched by itself
         for name, condition in rule.when.items():
             if condition.above is not None:
                 usable &= values[name] > condition.above
             if condition.below is not None:
                 usable &= values[name] < condition.below
-        if rule.name in _WIND_LOSS_RULES and (turbine := self._station.turbine):
+        turbines = self._station.all_turbines
+        if rule.name in _WIND_LOSS_RULES and turbines:
             wind = np.fmax(values["wind_speed_front"], values.get("wind_free_stream_speed", np.nan))
-            usable &= (wind > _ABOVE_CUT_IN * turbine.cut_in) & (wind < _BELOW_CUT_OUT * (turbine.cut_out or np.inf))
+            for turbine in [turbines[source]] if source in turbines else turbines.values():
+                usable &= wind > _ABOVE_CUT_IN * turbine.cut_in
+                usable &= wind < _BELOW_CUT_OUT * (turbine.cut_out or np.inf)
             usable &= ~(values.get("wind_curtailed", np.zeros(1)) > 0)
         return usable
 
-    def _samples(self, rule: Rule, results: Frame, values: dict[str, Array], usable: Mask) -> Samples:
-        name, rows = rule.quantity or "", np.flatnonzero(usable)
+    def _samples(self, rule: Rule, source: str, results: Frame, usable: Mask) -> Samples:
+        name, rows, values = rule.quantity or "", np.flatnonzero(usable), results.values
 
         def of(quantity: str) -> Array:
             return values[quantity][rows] if quantity in values else np.full(len(rows), np.nan)
 
         def weight_of(quantity: str) -> Array | float:
-            denominator = QUANTITIES[quantity].weight if quantity in QUANTITIES else None
-            return of(denominator) if denominator else 1.0
+            weight = denominator(quantity, values, results)
+            return weight if isinstance(weight, float) else weight[rows]
 
-        value, weight = of(name), weight_of(name)
-        loss = _LOST_POWER_OF.get(name) if rule.rising else None
+        value, weight, (owner, quantity) = of(name), weight_of(name), split_name(name)
+        loss = named(owner, _LOST_POWER_OF[quantity]) if rule.rising and quantity in _LOST_POWER_OF else None
         lost = of(loss) if loss in values and loss else None
-        if self._baseline and rule.name in _BY_BASELINE and name in self._baseline.curves:
-            factor = healthy_factor(self._baseline, name, values)[rows]
+        if self._baseline and _has_baseline(rule, source, self._baseline):
+            factor = healthy_factor(self._baseline, source, name, values)[rows]
             value, weight = 1 - (1 - value) / factor, weight * factor
             lost = None if lost is None else value * weight
-        evidence = tuple((q, of(q), weight_of(q)) for q in EVIDENCE.get(rule.name, rule.when) if q != "wind_direction")
+        related = (q for q in EVIDENCE.get(rule.name, rule.when) if not is_vane(q))
+        evidence = tuple((q, of(q), weight_of(q)) for q in related)
         return Samples(results.time[rows], results.interval[rows], value, weight, lost, evidence)
 
     def _sensor_alerts(self, rule: Rule, results: Frame, seen_until: int) -> Iterator[Alert]:
         no_flags = np.zeros(len(results), np.uint16)
         for name, column in results.values.items():
-            if name in DERIVED or not (name in results.flags or f"{rule.name}:{name}" in self.state):
+            is_watched = name in results.flags or f"{rule.name}:{name}" in self.state
+            if not is_watched or (bare(name) in DERIVED and not self._station.is_own(name)):
                 continue
             bits = results.flags.get(name, no_flags) & BAD
-            for factor in POWER_PRODUCTS.get(name, ()):  # a power that only inherits its flag is no sensor
-                bits[results.flags.get(factor, no_flags) & BAD != 0] = 0
+            bits[results.is_marked(Mark("inherited", name))] = 0  # the sensor that it comes from has the alert
             rows = np.flatnonzero(~np.isnan(column) & (results.interval > 0))
             is_bad = (bits[rows] != 0).astype(np.float64)
             samples = Samples(

@@ -4,6 +4,7 @@ import math
 import shutil
 from collections.abc import Iterator, Sequence
 from time import monotonic
+from typing import Any
 
 from processing.alerts.diagnosis import likely_cause
 from processing.alerts.matching import save_alerts
@@ -23,25 +24,29 @@ class SystemWatch:
     def __init__(self, archive: Archive, station: Station) -> None:
         self._archive, self._station = archive, station
         self._started = monotonic()
+        self._excused_at: dict[str, float] = {}  # when each was last silent with good reason
         self._since: dict[str, float] = {}  # when each began to differ from its stored state
 
     def _measures(self, raised: set[str]) -> Iterator[Measure]:
         station, state = self._station, health(self._archive, self._station)
 
         def silence(key: str, age: float | None) -> float:
-            """The hub's own downtime is not held against anyone."""
-            watched = monotonic() - self._started
+            """Neither the hub's own downtime nor the night is held against anyone."""
+            watched = monotonic() - self._excused_at.get(key, self._started)
             if key in raised:  # only data may end it, not a restart
                 return math.inf if age is None else age
             return watched if age is None else min(age, watched)
 
+        excused = [f"silent_device:{device['name']}" for device in state["devices"] if device["state"] == "asleep"]
+        excused += ["silent_station:"] * _is_rightly_quiet(station, state)
+        self._excused_at |= dict.fromkeys(excused, monotonic())
         latest = freshness(self._archive, station)
         interval = latest.interval or station.site.interval
         if state["records"] or station.devices:
             overdue = latest.age is None or latest.age > _SILENT_INTERVALS * interval
             yield "silent_station", "", silence("silent_station:", latest.age) if overdue else 0, ""
         for device in state["devices"]:
-            if device["state"] in ("ok", "down"):
+            if device["state"] in ("ok", "down") or (device["state"] == "failing" and device["age"] is not None):
                 quiet = silence(f"silent_device:{device['name']}", device["age"]) if device["state"] == "down" else 0
                 yield "silent_device", device["name"], quiet, f"The last error was: {device['error']}."
         in_journal = state["daq"]["backlog"] if state["daq"] and state["daq"]["online"] else 0
@@ -75,6 +80,18 @@ class SystemWatch:
         if news or gone:
             with self._archive.writing():
                 save_alerts(self._archive, self._station.id, [*news, *(_ended(alert, now) for alert in gone)])
+
+
+def _is_rightly_quiet(station: Station, state: dict[str, Any]) -> bool:
+    """Whether daq reports, has nothing waiting, and each device is asleep or keeps to a slow pace of its own."""
+
+    def is_excused(found: dict[str, Any]) -> bool:
+        device = station.devices.get(found["name"])
+        sets_own_pace = device is not None and bool(device.fields) and device.interval is None
+        return bool(found["state"] == "asleep" or (sets_own_pace and found["state"] in ("ok", "waiting")))
+
+    is_reporting = state["daq"] and state["daq"]["online"] and not state["daq"]["backlog"]
+    return bool(is_reporting and state["devices"] and all(map(is_excused, state["devices"])))
 
 
 def _ended(alert: Alert, moment: int) -> Alert:

@@ -13,6 +13,7 @@ from processing.alerts.diagnosis import likely_cause
 from processing.totals.rollup import JOULES_PER_KWH
 from station.archive import Alert, WatchState
 from station.readings.frame import Array, Integers, Mask
+from station.readings.sources import named
 from station.readings.times import HOUR, SECOND
 from station.settings.rules import Rule
 
@@ -146,7 +147,7 @@ class Watch:
             subject=self._subject,
             title=rule.title,
             severity=rule.severity,
-            quantity=rule.quantity,
+            quantity=rule.quantity and named(self._subject, rule.quantity),
             level=rule.level,
             start=int(slices[0, _FIRST]),
             raised=int(slices[-1, _LAST]),

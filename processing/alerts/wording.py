@@ -4,6 +4,7 @@ from typing import Any
 
 from station.archive import Alert, StoredAlert
 from station.readings import times
+from station.readings.sources import bare
 from station.settings.rules import WATCHED_UNITS
 from station.settings.schema import Station
 
@@ -28,6 +29,7 @@ def evidence_text(station: Station, alert: Alert) -> str:
         )
     name = alert.quantity or alert.rule
     labels = {"delivery_backlog": "The backlog", "low_disk": "Free space"}
+    name = bare(name) if alert.subject else name  # the title names the source
     label = station.quantity(name).label if alert.quantity else labels.get(name, "The data's age")
     against = f" against {alert.against}" if alert.against else ""
     text = (

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from station.settings.schema import Station
+from station.readings.sources import source_label
+from station.settings.schema import Station, Turbine
 from station.settings.section import NotNegative, Positive, Section
 from station.settings.toml_tables import as_table, build, check_keys, read_toml
 from station.support.errors import UserError
@@ -75,9 +76,14 @@ def read_candidates(path: Path) -> tuple[dict[str, Candidate], Economy]:
 
 
 def own_turbine(station: Station) -> dict[str, Candidate]:
-    turbine = station.turbine
-    if not turbine or not (most := max((power for _, power in turbine.power_curve), default=0)):
-        return {}
+    return {
+        source_label(name) or "Your turbine": _candidate(turbine, most)
+        for name, turbine in station.all_turbines.items()
+        if (most := max((power for _, power in turbine.power_curve), default=0))
+    }
+
+
+def _candidate(turbine: Turbine, most: float) -> Candidate:
     table = {
         "rated_power": turbine.rated_power or most,
         "hub_heights": [turbine.hub_height] if turbine.hub_height else [],
@@ -86,4 +92,4 @@ def own_turbine(station: Station) -> dict[str, Candidate]:
         "control": turbine.control,
         "power_curve": turbine.power_curve,
     }
-    return {"Your turbine": build(Candidate, table, "turbine")}
+    return build(Candidate, table, "turbine")

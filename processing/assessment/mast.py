@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from processing.derive.reader import ResultReader
+from processing.derive.source_view import of_source
 from processing.totals.distributions import free_wind
 from processing.totals.rollup import RECORDS, WEIGHT, good_values, joined, roll_up_by_start
 from station.readings import times
 from station.readings.frame import CONTINUED, Array, Frame, Mark, Mask
 from station.readings.mast import USUAL_STEP, Mast
 from station.readings.quantities import QUANTITIES
+from station.readings.sources import named
 from station.support.errors import UserError
 
 _FASTEST, _STORM = 75.0, 30.0  # m/s
@@ -77,13 +79,16 @@ def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
 def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     """Ten-minute means, without the samples of broken sensors."""
     station, parts = reader.station, []
+    source, turbine = next(iter(station.all_turbines.items()), ("", None))
+    own_sensor = named(source, "wind_speed_front")
     kept = ("wind_direction_east", "wind_direction_north", "air_pressure", *_STAND_INS, *_STAND_INS.values())
     for frame in reader.in_pieces(start, end, held=True, uncertainty=False):
-        good = good_values(frame)
-        speed = free_wind(good, frame)
+        good, own = good_values(frame), of_source(frame, source)
+        speed = free_wind(good_values(own), own)
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
         # Only the anemometer's own readings count as records, or a held speed would pass for a steady wind.
-        marks = {CONTINUED: frame.is_marked(Mark("held", "wind_speed_front")) | np.isnan(speed)}
+        is_held = frame.is_marked(Mark("held", "wind_speed_front")) | frame.is_marked(Mark("held", own_sensor))
+        marks = {CONTINUED: is_held | np.isnan(speed)}
         parts.append(roll_up_by_start(Frame(frame.time, frame.interval, frame.arrival, values, {}, marks), USUAL_STEP))
     means = joined(parts).every(USUAL_STEP)
     speed = means.mean("speed")
@@ -93,10 +98,11 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     spread[means.layer(RECORDS, WEIGHT) < _RECORDS_FOR_DEVIATION] = np.nan
     others = {name: means.mean(name) for name in ("wind_direction", "air_pressure")}
     others |= {name: means.mean(name if name in means.names else other) for name, other in _STAND_INS.items()}
-    height = station.turbine and station.turbine.hub_height
+    height = turbine and turbine.hub_height
     notes = [
         "Speeds are ten-minute means of the free wind where the two anemometers give it, and else of the front one."
     ]
+    notes += [f"They are those at the first turbine, {source}."] * (len(station.turbines) > 1)
     notes += [] if height else ["The station file has no hub_height, so the anemometer is taken to be at 10 m."]
     return Mast(
         station.name, means.start, station.zone, {height or 10: speed}, {height or 10: spread}, others, [], notes

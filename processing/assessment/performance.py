@@ -14,45 +14,74 @@ from processing.alerts.wording import as_json, stored_as_json
 from processing.assessment import bins, climate
 from processing.assessment.plain import Figures, plain
 from processing.derive.reader import ResultReader
+from processing.derive.source_view import of_source
 from processing.physics.wind import BETZ_LIMIT
+from processing.totals.battery import battery_figures
 from processing.totals.distributions import free_wind
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import with_expired_days
-from processing.totals.rollup import RECORDS, TOTAL, Rollups, good_values, joined, roll_up, roll_up_by_start
+from processing.totals.rollup import (
+    RECORDS,
+    TOTAL,
+    WEIGHT,
+    Rollups,
+    denominator,
+    good_values,
+    joined,
+    roll_up,
+    roll_up_by_start,
+)
+from station.archive import SettingsHistory
 from station.readings import times
 from station.readings.flags import BITS, REVERSED
 from station.readings.frame import Array, Frame, Mask
-from station.readings.quantities import LEDGERS, QUANTITIES
-from station.settings.schema import Station
+from station.readings.quantities import LEDGERS
+from station.readings.sources import POWERS, Kind, named, weight_of
+from station.readings.spans import periods_of
+from station.settings.schema import Equipment, PvArray, Station, Turbine
 from station.support.errors import UserError
 
-POWERS = {"wind": "turbine_power", "pv": "pv_power"}
 _BY_MINUTE = (
     *("_free_wind", "_facing_power", "air_density", "wind_speed_front", "wind_speed_back", "generator_temp"),
     *("cell_temp", "poa_irradiance", "pv_energy_efficiency", "pv_exergy_efficiency"),
 )
 _AGAINST_DATA_SHEET = (
     *("wind_shortfall", "wind_curtailed", "wind_storm_loss", "pv_shortfall", "pv_curtailed", "pv_temperature_loss"),
+    *("pv_conversion_loss", "pv_clipping_loss"),
 )
 _LULL = 0.05  # of rated power
 _IDLE = 0.005
 _BRIGHT = 200  # W/m²
 
 
+class _Detail(NamedTuple):
+    """Of one named source, or of the station as a whole."""
+
+    minutes: list[Array]
+    seconds: Counter[str]  # for which each condition held
+
+
 class _Pass(NamedTuple):
     quarters: Rollups
-    minutes: dict[str, Array]
-    seconds: Counter[str]  # for which each condition held
+    details: dict[str, _Detail]
     flagged: Counter[tuple[str, str]]
 
 
-def rated_powers(station: Station) -> dict[str, float]:
-    turbine, pv = station.turbine, station.pv
-    wind = turbine and (turbine.rated_power or max((power for _, power in turbine.power_curve), default=0))
-    return {source: rated for source, rated in (("wind", wind), ("pv", pv and pv.rated_power)) if rated}
+def _own(equipment: Equipment, kind: Kind, source: str) -> list[Turbine | PvArray]:
+    """The one of that name, or all for the totals."""
+    return [settings for name, settings in equipment.sources(kind).items() if source in ("", name)]
 
 
-def _conditions(station: Station, good: dict[str, Array], facing: Mask) -> dict[str, Mask]:
+def rated_powers(equipment: Equipment, source: str = "") -> dict[Kind, float]:
+    def rating(one: Turbine | PvArray) -> float:
+        curve = one.power_curve if isinstance(one, Turbine) else ()
+        return one.rated_power or max((power for _, power in curve), default=0)
+
+    ratings = {kind: list(map(rating, _own(equipment, kind, source))) for kind in POWERS}
+    return {kind: sum(own) for kind, own in ratings.items() if own and all(own)}
+
+
+def _conditions(ratings: dict[Kind, float], good: dict[str, Array], facing: Mask) -> dict[str, Mask]:
     def column(name: str) -> Array:
         return good.get(name, np.full(len(facing), np.nan))
 
@@ -70,7 +99,7 @@ def _conditions(station: Station, good: dict[str, Array], facing: Mask) -> dict[
         "takes_over_free_wind": corrected & (column("wind_exergy_extracted") > column("wind_betz_power")),
         "over_by_free_wind": corrected & (power > column("wind_betz_power")),
     }
-    for source, rated in rated_powers(station).items():
+    for source, rated in ratings.items():
         made = column(POWERS[source])
         due = (column(f"{source}_expected_power") > _LULL * rated) & ~np.isnan(made)
         found[f"{source}_due"] = due
@@ -78,52 +107,71 @@ def _conditions(station: Station, good: dict[str, Array], facing: Mask) -> dict[
     return found
 
 
+def _add_detail(detail: _Detail, frame: Frame, ratings: dict[Kind, float]) -> None:
+    good, facing = good_values(frame), ~frame.is_flagged("wind_exergy_front", REVERSED)
+    for name, holds in _conditions(ratings, good, facing).items():
+        detail.seconds[name] += frame.interval[holds].sum()
+    good["_free_wind"] = np.where(facing, free_wind(good, frame), np.nan)
+    good["_facing_power"] = np.where(np.isnan(good["_free_wind"]), np.nan, good.get("turbine_power", np.nan))
+    wanted = {*_BY_MINUTE, *map(weight_of, _BY_MINUTE)}
+    few = Frame(frame.time, frame.interval, frame.arrival, {n: v for n, v in good.items() if n in wanted})
+    by_minute = roll_up_by_start(few, times.MINUTE)
+    detail.minutes.append(np.stack([by_minute.mean(name) for name in _BY_MINUTE]))
+
+
 def _one_pass(reader: ResultReader, start: int, end: int) -> _Pass:
-    quarters, minutes, seconds, flagged = [], [], Counter[str](), Counter[tuple[str, str]]()
-    channels = set(reader.archive.channels.names(reader.station.id))
+    station, quarters, flagged = reader.station, [], Counter[tuple[str, str]]()
+    details = {
+        name: _Detail([np.full((len(_BY_MINUTE), 1), np.nan)], Counter()) for name in ("", *station.source_names)
+    }
+    channels, history = set(reader.archive.channels.names(station.id)), reader.settings_history()
     for frame in reader.covering_in_pieces(start, end):
-        good = good_values(frame)
-        facing = frame.flags.get("wind_exergy_front", np.zeros(len(frame), np.uint16)) & REVERSED == 0
-        with_terms = replace(frame, values=frame.values | _first_law_terms(reader.station, good))
-        quarters.append(roll_up(with_terms, 15 * times.MINUTE))
-        for name, holds in _conditions(reader.station, good, facing).items():
-            seconds[name] += frame.interval[holds].sum()
+        terms: dict[str, Array] = {}
+        for source, detail in details.items():
+            view = of_source(frame, source)
+            _add_detail(detail, view, rated_powers(station, source))
+            terms |= _first_law_terms(view, source, history)
+        quarters.append(roll_up(replace(frame, values=frame.values | terms), 15 * times.MINUTE))
         for name, bits in frame.flags.items():
             if name in channels and bits.any():
                 flagged.update({(name, flag): frame.interval[bits & bit != 0].sum() for flag, bit in BITS.items()})
-        good["_free_wind"] = np.where(facing, free_wind(good, frame), np.nan)
-        good["_facing_power"] = np.where(np.isnan(good["_free_wind"]), np.nan, good.get("turbine_power", np.nan))
-        wanted = {*_BY_MINUTE, *(QUANTITIES[name].weight for name in _BY_MINUTE if name in QUANTITIES)}
-        few = Frame(frame.time, frame.interval, frame.arrival, {n: v for n, v in good.items() if n in wanted})
-        by_minute = roll_up_by_start(few, times.MINUTE)
-        minutes.append(np.stack([by_minute.mean(name) for name in _BY_MINUTE]))
     if not len(summed := with_expired_days(reader, joined(quarters), start, end)):
-        raise UserError(f"the archive of {reader.station.id} has no records in that period")
-    minutes = minutes or [np.full((len(_BY_MINUTE), 1), np.nan)]
-    return _Pass(summed, dict(zip(_BY_MINUTE, np.hstack(minutes), strict=True)), seconds, flagged)
+        raise UserError(f"the archive of {station.id} has no records in that period")
+    return _Pass(summed, details, flagged)
 
 
 def _share(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-def _first_law_terms(station: Station, good: dict[str, Array]) -> dict[str, Array]:
-    """Each source's input and output, on just the samples that have both."""
-    sources = (("wind", "wind_exergy_front", 1.0), ("pv", "poa_irradiance", station.pv.area if station.pv else 0))
-    terms: dict[str, Array] = {}
-    for source, supply, area in sources:
-        if area and supply in good and POWERS[source] in good:
-            given, made = np.maximum(good[supply], 0) * area, good[POWERS[source]]
-            terms |= {f"_{source}_in": given + 0 * made, f"_{source}_out": made + 0 * given}
+def _first_law_terms(results: Frame, source: str, history: SettingsHistory) -> dict[str, Array]:
+    """The input and output of each kind, on just the samples that have both, by the array's area of the time."""
+    good, terms = good_values(results), dict[str, Array]()
+    areas = [
+        sum(array.area for name, array in plant.all_arrays.items() if source in ("", name)) for _, plant in history
+    ]
+    for kind, power in POWERS.items():
+        efficiency = f"{kind}_energy_efficiency"
+        if efficiency in good and power in good:
+            area = np.array(areas)[periods_of(history, results.time)] if kind == "pv" else 1.0
+            given = np.maximum(denominator(efficiency, good, results), 0) * np.where(area, area, np.nan)
+            key = named(source, kind)
+            terms |= {f"_{key}_in": given + 0 * good[power], f"_{key}_out": good[power] + 0 * given}
     return terms
 
 
-def _energy_balances(whole: Rollups) -> Figures:
+def _balance_keys(station: Station) -> list[str]:
+    """Each named source's, and then the totals'."""
+    return [*(named(source, kind) for kind in POWERS for source in station.sources(kind) if source), *POWERS]
+
+
+def _energy_balances(station: Station, whole: Rollups) -> Figures:
     sums = {
-        source: np.concatenate([whole.energy_kwh(f"_{source}_{end}") for end in ("in", "out")]) for source in POWERS
+        key: np.concatenate([whole.energy_kwh(f"_{key}_{end}") for end in ("in", "out")])
+        for key in _balance_keys(station)
     }
     inputs = {source: pair for source, pair in sums.items() if not np.isnan(pair[0])}
-    if len(inputs) == 2:
+    if inputs.keys() >= POWERS.keys():
         inputs["both"] = inputs["wind"] + inputs["pv"]
     return {
         source: {
@@ -138,11 +186,11 @@ def _energy_balances(whole: Rollups) -> Figures:
 
 def _exergy_balances(ledgers: Figures) -> Figures:
     found = {}
-    for source, ledger in ledgers.items():
-        given, made, *lost = (ledger["energy_kwh"][term] for term in LEDGERS[source])
-        destroyed = ledger["energy_kwh"][f"{source}_exergy_destroyed"]
+    for source in sorted(ledgers, key=POWERS.__contains__):
+        given, made, *lost = ledgers[source]["energy_kwh"].values()
+        destroyed = ledgers[source]["energy_kwh"][f"{source}_exergy_destroyed"]
         found[source] = np.array([given, made, destroyed, sum(lost) - destroyed])
-    if len(found) == 2:
+    if found.keys() >= POWERS.keys():
         found["both"] = found["wind"] + found["pv"]
     keys = ("input_kwh", "electricity_kwh", "destroyed_kwh", "rest_kwh")
     return {
@@ -171,9 +219,9 @@ def _together(station: Station, hours: Rollups) -> Figures | None:
     }
 
 
-def _relations(station: Station, minutes: dict[str, Array]) -> Figures:
+def _relations(turbine: Turbine | None, minutes: dict[str, Array]) -> Figures:
     wind, light = minutes["_free_wind"], minutes["poa_irradiance"]
-    control, bright = station.turbine.control if station.turbine else "stall", np.where(light >= _BRIGHT, light, 0)
+    control, bright = turbine.control if turbine else "stall", np.where(light >= _BRIGHT, light, 0)
     return {
         "power_curve": bins.power_curve(wind, minutes["_facing_power"], minutes["air_density"], control),
         "back_speed": bins.binned(minutes["wind_speed_front"], minutes["wind_speed_back"], 0.5),
@@ -192,9 +240,37 @@ def _alerts(reader: ResultReader, start: int, end: int) -> list[Figures]:
     return [as_json(station, alert) for alert in found if (alert.end or end) > start]
 
 
+def _capacity_factors(reader: ResultReader, quarters: Rollups, source: str) -> Figures:
+    """Against the rating of each time, since a station may have grown."""
+    history, found = reader.settings_history(), dict[str, float]()
+    for kind, rated in rated_powers(reader.station, source).items():
+        power, ratings = named(source, POWERS[kind]), [rated_powers(one, source).get(kind, rated) for _, one in history]
+        if possible := quarters.layer(power, WEIGHT) @ np.array(ratings)[periods_of(history, quarters.start)]:
+            found[kind] = quarters.layer(power, TOTAL).sum() / possible
+    return found
+
+
+def _details(reader: ResultReader, summed: _Pass, source: str) -> Figures:
+    minutes, seconds = summed.details[source]
+    return {
+        "capacity_factor": _capacity_factors(reader, summed.quarters, source),
+        "availability": {kind: _share(seconds[f"{kind}_up"], seconds[f"{kind}_due"]) for kind in POWERS},
+        "over_betz_share": {
+            "front_less_back": _share(seconds["over_by_difference"], seconds["compared"]),
+            "front_sensor": _share(seconds["over_by_front"], seconds["turning"]),
+            "extracted_free_stream": _share(seconds["takes_over_free_wind"], seconds["corrected"]),
+            "free_stream": _share(seconds["over_by_free_wind"], seconds["corrected"]),
+        },
+        "relations": _relations(
+            reader.station.all_turbines.get(source), dict(zip(_BY_MINUTE, np.hstack(minutes), strict=True))
+        ),
+    }
+
+
 def assess_performance(reader: ResultReader, start: int, end: int) -> Figures:
     """An open end of the period is closed at the first or last record."""
-    station, (quarters, minutes, seconds, flagged) = reader.station, _one_pass(reader, start, end)
+    station, summed = reader.station, _one_pass(reader, start, end)
+    quarters, _, flagged = summed
     start = start or int(quarters.start[0])
     latest = reader.latest()
     last = int(latest.time[0] + 1000 * latest.interval[0])
@@ -202,30 +278,27 @@ def assess_performance(reader: ResultReader, start: int, end: int) -> Figures:
     span, whole, hours = (end - start) / times.SECOND, quarters.whole(), quarters.every(times.HOUR)
     summary = summarise(station, whole, span)
     energy, means, ledgers = summary["energy_kwh"], summary["means"], summary["ledgers"]
-    losses = {term: ledger["energy_kwh"][term] for source, ledger in ledgers.items() for term in LEDGERS[source][2:]}
+    losses = {
+        term: ledgers[kind]["energy_kwh"][term] for kind in LEDGERS if kind in ledgers for term in LEDGERS[kind][2:]
+    }
     series = hours if span > 2 * times.DAY / times.SECOND else quarters
+    powers = [named(source, power) for kind, power in POWERS.items() for source in {"": None, **station.sources(kind)}]
     found = summary | {
         "name": station.name,
         "simulated": station.site.simulated,
         "start": times.iso(start),
         "end": times.iso(end),
         "recorded_share": min(1.0, whole.layer(RECORDS, TOTAL)[0] / span),
-        "energy_balance": _energy_balances(whole),
+        "energy_balance": _energy_balances(station, whole),
         "exergy_balance": _exergy_balances(ledgers),
         "losses": _ranked(losses),
         "losses_against_data_sheet": _ranked({name: energy[name] for name in _AGAINST_DATA_SHEET if name in energy}),
         "performance_ratio": means.get("pv_performance_ratio"),
-        "capacity_factor": {s: means[POWERS[s]] / w for s, w in rated_powers(station).items() if POWERS[s] in means},
-        "availability": {source: _share(seconds[f"{source}_up"], seconds[f"{source}_due"]) for source in POWERS},
-        "over_betz_share": {
-            "front_less_back": _share(seconds["over_by_difference"], seconds["compared"]),
-            "front_sensor": _share(seconds["over_by_front"], seconds["turning"]),
-            "extracted_free_stream": _share(seconds["takes_over_free_wind"], seconds["corrected"]),
-            "free_stream": _share(seconds["over_by_free_wind"], seconds["corrected"]),
-        },
-        "relations": _relations(station, minutes),
+        **_details(reader, summed, ""),
+        "sources": {source: _details(reader, summed, source) for source in station.source_names},
+        "battery": battery_figures(quarters, station.battery),
         "together": _together(station, hours),
-        "series": {"time": list(map(times.iso, series.start.tolist()))} | {n: series.mean(n) for n in POWERS.values()},
+        "series": {"time": list(map(times.iso, series.start.tolist()))} | {n: series.mean(n) for n in powers},
         "alerts": _alerts(reader, start, end),
         "flagged": [{"quantity": q, "flag": f, "share": s / span} for (q, f), s in flagged.most_common() if s],
     }

@@ -1,4 +1,4 @@
-"""Making a timeline's values fit for the physics: calibrated and flagged.
+"""Making a timeline's values fit for the physics: calibrated, joined by computed channels, and flagged.
 
 All that the checks need of earlier readings is carried in small trails. So a record gets the same values and flags
 live, in a replay and in a file, however the records are cut into pieces.
@@ -9,10 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.derive.formulas import Needs, with_formulas
+from processing.derive.ledgers.ambient import sun_columns
+from processing.derive.presence import seen_columns
 from processing.derive.quality import Trail, flag_channel
 from station.archive import SettingsHistory
+from station.readings.directions import turned
+from station.readings.flags import BAD
 from station.readings.frame import Array, Frame, Mark
-from station.readings.quantities import CHANNELS, DERIVED, POWER_PRODUCTS
+from station.readings.quantities import ALWAYS_DERIVED, CHANNELS
+from station.readings.sources import is_vane, power_products, split_name
 from station.readings.spans import periods_of
 from station.readings.timeline import Timeline
 from station.settings.schema import Plant
@@ -24,16 +30,27 @@ _NO_TRAIL = Trail(np.empty(0, np.int64), np.empty(0))
 
 def condition(timeline: Timeline, history: SettingsHistory, plant: Plant, past: Trails) -> tuple[Frame, Trails]:
     """The rows follow those that left `past`, and their results are `plant`'s."""
-    raw = _with_live_power_first(timeline.frame)
-    values = _calibrated(raw, timeline, history)
-    flags = {name: bits for name, bits in raw.flags.items() if name not in DERIVED}
-    trails = dict(past)
-    for name in values.keys() & CHANNELS.keys() & timeline.steps.keys():
-        trail = past.get(name, _NO_TRAIL)
-        bits, trails[name] = flag_channel(name, raw, values[name], timeline.steps[name], plant, trail)
-        if bits.any():
-            flags[name] = bits
-    return replace(raw, values=values, flags=flags), trails
+    timeline = timeline._replace(frame=_with_live_power_first(timeline.frame))
+    values = _calibrated(timeline, history)
+    needs_of: dict[str, Needs] = {}
+    if plant.formulas:
+        timeline, needs_of = with_formulas(timeline, values, plant)
+    raw = timeline.frame
+    flags = {name: bits for name, bits in raw.flags.items() if name not in ALWAYS_DERIVED}
+    trails, marks = dict(past), dict(raw.marks)
+    for name in values.keys() & timeline.steps.keys():
+        source, quantity = split_name(name)
+        if quantity in CHANNELS and (not source or source in plant.source_names):
+            trail = past.get(name, _NO_TRAIL)
+            bits, trails[name] = flag_channel(name, raw, values[name], timeline.steps[name], plant, trail)
+            if bits.any():
+                flags[name] = bits
+    for name, needs in needs_of.items():
+        for other in needs.keys() & flags.keys():
+            flags[name] = flags.get(name, np.uint16(0)) | (inherited := flags[other] * needs[other])
+            marks[Mark("inherited", name)] = marks.get(Mark("inherited", name), np.False_) | (inherited & BAD != 0)
+    values |= sun_columns(timeline, plant) | seen_columns(raw, past)
+    return replace(raw, values=values, flags=flags, marks=marks), trails
 
 
 def _with_live_power_first(raw: Frame) -> Frame:
@@ -41,7 +58,7 @@ def _with_live_power_first(raw: Frame) -> Frame:
     if not any(mark.kind == "imported" for mark in raw.marks):
         return raw
     values, marks = dict(raw.values), dict(raw.marks)
-    for power, factors in POWER_PRODUCTS.items():
+    for power, factors in power_products(values).items():
         if all(name in values for name in factors):
             has_product = ~np.isnan(values[factors[0]] + values[factors[1]])
             is_imported = raw.is_marked(Mark("imported", factors[0])) | raw.is_marked(Mark("imported", factors[1]))
@@ -55,12 +72,14 @@ def _with_live_power_first(raw: Frame) -> Frame:
     return replace(raw, values=values, marks=marks)
 
 
-def _calibrated(raw: Frame, timeline: Timeline, history: SettingsHistory) -> dict[str, Array]:
+def _calibrated(timeline: Timeline, history: SettingsHistory) -> dict[str, Array]:
     """Each value by the settings of its own time, however long it is held."""
     # A publisher's own idea of a derived quantity stays in the archive, but is never shown as ours.
-    values = {name: column for name, column in raw.values.items() if name not in DERIVED}
+    values = {name: column for name, column in timeline.frame.values.items() if name not in ALWAYS_DERIVED}
     for name in {name for _, plant in history for name in plant.calibrations} & values.keys() & timeline.began.keys():
         fixes = np.array([plant.calibrations.get(name, (1.0, 0.0)) for _, plant in history])
         gain, offset = fixes[periods_of(history, timeline.began[name])].T
-        values[name] = gain * values[name] + offset
+        read, values[name] = values[name], gain * values[name] + offset
+        if is_vane(name):
+            values[name] = turned(read, values[name])
     return values

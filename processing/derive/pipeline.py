@@ -3,30 +3,31 @@
 Live data, files, replays and exports all come this way: the timeline, conditioning, the physics, then uncertainties.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
 
 from processing.derive.conditioning import Trails, condition
-from processing.derive.hybrid import derive_hybrid, without_lone_totals
+from processing.derive.ledgers.ambient import derive_air, derive_direction
+from processing.derive.ledgers.hybrid import derive_hybrid, without_lone_totals
+from processing.derive.ledgers.sources import derive_power, derive_sources
+from processing.derive.ledgers.system import derive_system
 from processing.derive.propagation import uncertainties
-from processing.derive.pv_ledger import derive_pv
 from processing.derive.sheet import Sheet
-from processing.derive.wind_ledger import derive_wind
-from processing.physics import air
 from station.archive import SettingsHistory, slow_channels
-from station.readings.flags import BAD, OUT_OF_RANGE
+from station.readings.flags import BAD
 from station.readings.frame import Frame, concatenate, empty_frame
-from station.readings.quantities import POWER_PRODUCTS, UNCERTAIN, in_declared_order, uncertainty_name
+from station.readings.quantities import POWER_PRODUCTS, SYSTEM_CHANNELS, SYSTEM_RESULTS
+from station.readings.sources import POWERS, bare, in_declared_order
 from station.readings.spans import periods_of, still_needed
 from station.readings.stored import NO_RECORDS, StoredRecords, in_sequence
 from station.readings.timeline import Timeline, timeline_of
 from station.readings.times import END_OF_TIME
 from station.settings.schema import Plant
 
-CALM = 0.5  # m/s; below it a vane's direction means nothing
+_ON_THE_AIR = ("pv_exergy_", "pv_enthalpy_", "pv_entropy_")
 
 
 def _by_plant(timeline: Timeline, history: SettingsHistory) -> Iterator[tuple[Timeline, Plant]]:
@@ -62,10 +63,8 @@ def derive_rows(
 def _with_uncertainties(conditioned: Frame, results: Frame, plant: Plant) -> Frame:
     with np.errstate(all="ignore"):
         found = uncertainties(conditioned, results, plant, lambda *given: _worksheet(*given).unflagged_values())
-    broken = {
-        uncertainty_name(name): results.flags[name] & np.uint16(BAD) for name in UNCERTAIN if name in results.flags
-    }
-    flags = {name: bits for name, bits in broken.items() if name in found and bits.any()}
+    flagged = {name: results.flags.get(name.removesuffix("_uncertainty")) for name in found}
+    flags = {name: bits & np.uint16(BAD) for name, bits in flagged.items() if bits is not None and (bits & BAD).any()}
     return replace(results, values=results.values | found, flags=results.flags | flags)
 
 
@@ -113,14 +112,14 @@ def physics(conditioned: Frame, plant: Plant) -> Frame:
 def _worksheet(conditioned: Frame, plant: Plant) -> Sheet:
     sheet = Sheet(conditioned)
     with np.errstate(all="ignore"):
-        _electric_power(sheet, plant)
-        _air(sheet, plant)
-        _direction(sheet)
-        if plant.turbine:
-            derive_wind(sheet, plant.turbine)
-        if plant.pv:
-            derive_pv(sheet, plant.pv)
+        for kind in POWERS:
+            derive_power(sheet, plant, kind)
+        derive_air(sheet, plant.elevation, has_rotor=bool(plant.all_turbines))
+        derive_direction(sheet)
+        for kind in POWERS:
+            derive_sources(sheet, plant, kind)
         derive_hybrid(sheet, plant)
+        derive_system(sheet, plant)
     return sheet
 
 
@@ -131,7 +130,9 @@ def as_measured(results: Frame, raw: Frame, plant: Plant) -> Frame:
     }
     for (kind, name), is_held in results.marks.items():
         # A slow device's power stays, as one from its volts and amperes would.
-        shown = [f"{name}_raw"] if name in POWER_PRODUCTS and name in plant.slow_channels else [name, f"{name}_raw"]
+        shown = (
+            [f"{name}_raw"] if bare(name) in POWER_PRODUCTS and name in plant.slow_channels else [name, f"{name}_raw"]
+        )
         for column in values.keys() & shown if kind == "held" else ():
             values[column] = np.where(is_held, np.nan, values[column])
     results = replace(results, values=values)
@@ -145,34 +146,19 @@ def result_names(channels: Sequence[str], plants: Sequence[Plant], *, with_raw: 
     return in_declared_order(names | calibrated)
 
 
-def _electric_power(sheet: Sheet, plant: Plant) -> None:
-    for source, (name, factors) in zip((plant.turbine, plant.pv), POWER_PRODUCTS.items(), strict=True):
-        product = f"_{name}"
-        if sheet.has(*factors):
-            # Measured power is a raw reading, so V × I only fills its gaps.
-            gaps = np.isnan(sheet[name]) if sheet.has(name) else None
-            sheet.put(product, sheet[factors[0]] * sheet[factors[1]], *factors, where=gaps)
-        # V × I is as good as measured, so it carries no flag for standing in.
-        if sheet.first_of(name, name, product, stand_in=0) and source and (rated := source.rated_power):
-            sheet.flag(OUT_OF_RANGE, (sheet[name] < -0.5 * rated) | (sheet[name] > 4 * rated), name)
+def table_columns(names: Sequence[str], channels: Collection[str], plants: Sequence[Plant]) -> list[str]:
+    """A table of release 0.1.0 gains no column, since programs may count them, until its station uses what is newer."""
+    if any(name in channels for name in SYSTEM_CHANNELS) or any(
+        plant.battery or plant.source_names or plant.formulas for plant in plants
+    ):
+        return list(names)
+    later = {*SYSTEM_CHANNELS, *SYSTEM_RESULTS}
+    has_air = any(plant.turbine for plant in plants) or "air_temp" in channels or "air_temp_front" in channels
+    if "cell_temp" in channels and not has_air:  # it had its alerts, and lacked only what rests on the air
+        later |= {name for name in names if name.startswith(_ON_THE_AIR) and name != "pv_exergy_chemical_loss"}
+    return [name for name in names if name in channels or name not in later]
 
 
-def _air(sheet: Sheet, plant: Plant) -> None:
-    sheet.first_of("_array_air_temp", "air_temp", "air_temp_front")
-    if not sheet.first_of("_front_temp", "air_temp_front", "air_temp"):
-        return
-    sheet.first_of("_pressure", "air_pressure", default=air.standard_pressure(plant.elevation) / 100)
-    sheet.first_of("_humidity", "humidity_front", "humidity_back", default=0)
-    kelvin = sheet["_front_temp"] + air.ZERO_CELSIUS
-    density = air.density_cipm2007(kelvin, 100 * sheet["_pressure"], sheet["_humidity"] / 100)
-    sheet.put("air_density", density, "_front_temp", "_pressure", "_humidity")
-
-
-def _direction(sheet: Sheet) -> None:
-    if not sheet.has("wind_direction"):
-        return
-    radians = np.radians(sheet["wind_direction"])
-    blowing = ~(sheet["wind_speed_front"] < CALM) if sheet.has("wind_speed_front") else None
-
-    sheet.put("wind_direction_east", np.sin(radians), "wind_direction", where=blowing)
-    sheet.put("wind_direction_north", np.cos(radians), "wind_direction", where=blowing)
+def with_flags_of(results: Frame, names: Collection[str]) -> Frame:
+    """For a table that has only these columns."""
+    return replace(results, flags={name: bits for name, bits in results.flags.items() if name in (*names, "time")})

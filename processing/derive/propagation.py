@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
+from processing.derive.formulas import computed, formula_order
 from station.readings.frame import Array, Frame
 from station.readings.quantities import UNCERTAIN, uncertainty_name
+from station.readings.sources import bare, named, power_products, split_name
+from station.settings.formulas import inputs_of
 from station.settings.schema import Plant
 
 Physics = Callable[[Frame, Plant], dict[str, Array]]
@@ -22,12 +25,15 @@ _WIND = {
 }
 _SUN = {"poa_irradiance", "cell_temp", "air_temp", "air_temp_front", "wind_speed_front"}
 _SUN |= {"pv_voltage", "pv_current", "pv_power"}
+_LEVEL_LIGHT = {"global_irradiance", "diffuse_irradiance"}
 
 
 def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Physics) -> dict[str, Array]:
     """Each slope is found by nudging one sensor and running `physics` again, so no equation is written twice."""
-    sensors = [name for name in plant.uncertainties if name in conditioned.values and name in _WIND | _SUN]
-    reaching = {name: found for name in UNCERTAIN if name in results.values and (found := _reaching(name, sensors))}
+    feeds = _sensors(conditioned, plant)
+    sensors = list(feeds)
+    outputs = (named(source, name) for source in ("", *plant.source_names) for name in UNCERTAIN)
+    reaching = {name: found for name in outputs if name in results.values and (found := _reaching(name, feeds))}
     variances = {name: np.zeros(len(conditioned)) for name in reaching}
     for group, inputs, part in _groups(conditioned, results, plant, sensors) if variances else ():
         size = _ROWS_AT_ONCE // max(len(group), 1)
@@ -36,7 +42,7 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
             piece = inputs.take(rows)
             if not (nudges := _nudges(piece, group, plant)):
                 break
-            nudged = physics(_nudged_copies(piece, nudges), part)
+            nudged = physics(_nudged_copies(piece, nudges, part), part)
             for name in variances.keys() & nudged.keys():
                 change = nudged[name].reshape(len(nudges), -1) - results.values[name][rows]
                 if not np.isfinite(variance := _variance(change, len(group))).all():
@@ -53,6 +59,20 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
     }
 
 
+def _sensors(conditioned: Frame, plant: Plant) -> dict[str, set[str]]:
+    """Those with a stated uncertainty that bears on a ledger, each with the ledgers' channels that it goes into."""
+    feeds = {name: {name} for name in plant.uncertainties if name in conditioned.values}
+    products = power_products(conditioned.values)
+    for name in formula_order(plant):
+        inputs = {channel for one in inputs_of(plant.formulas[name]) for channel in (one, *products.get(one, ()))}
+        for fed in feeds.values():
+            fed.update([name] if fed & inputs else [])
+    has_estimate = "poa_irradiance" not in conditioned.values or any(a.orientation for a in plant.all_arrays.values())
+    used = _WIND | _SUN | (_LEVEL_LIGHT if has_estimate and "global_irradiance" in conditioned.values else set())
+    feeds = {sensor: {name for name in fed if bare(name) in used} for sensor, fed in feeds.items()}
+    return {sensor: fed for sensor, fed in feeds.items() if fed}
+
+
 def _groups(
     conditioned: Frame, results: Frame, plant: Plant, sensors: list[str]
 ) -> list[tuple[list[str], Frame, Plant]]:
@@ -65,6 +85,8 @@ def _groups(
         flags |= {name: results.flags[name] for name in given if name in results.flags}
         return replace(conditioned, values=values, flags=flags, marks={})
 
+    if plant.source_names or plant.formulas or (plant.pv and "global_irradiance" in conditioned.values):
+        return [(sensors, replace(conditioned, marks={}), plant)]
     if len(conditioned) < _BULK or not plant.is_hybrid:
         return [(sensors, inputs(_WIND | _SUN), plant)]
     # The thermometers stay together, since the second-order term depends on both.
@@ -82,21 +104,29 @@ def _groups(
 
 
 def _variance(change: Array, sensors: int) -> Array:
-    slopes, curvature = change[:sensors], change[sensors:].sum(axis=0)
-    return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + curvature**2 / 2)
+    slopes, curvatures = change[:sensors], change[sensors::2] + change[sensors + 1 :: 2]
+    return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + (curvatures**2).sum(axis=0) / 2)
 
 
-def _reaching(output: str, sensors: list[str]) -> tuple[str, ...]:
+def _reaching(output: str, feeds: dict[str, set[str]]) -> tuple[str, ...]:
     """A result that no stated uncertainty reaches gets none, since ± 0 would be a false promise."""
-    source = output.partition("_")[0]
-    if output in ("pv_power", "turbine_power"):
-        return tuple(sensor for sensor in sensors if sensor.startswith(source))
-    inputs = {"wind": _WIND, "pv": _SUN - {"wind_speed_front"}}.get(source, _WIND | _SUN)
-    return tuple(sensor for sensor in sensors if sensor in inputs)
+    source, quantity = split_name(output)
+    kind = quantity.partition("_")[0]
+    sunny = _SUN | _LEVEL_LIGHT
+    inputs = {"wind": _WIND, "pv": sunny - {"wind_speed_front"}}.get(kind, _WIND | sunny)
+    electric = {name for name in inputs if name.startswith(("pv_", "turbine_"))}
+    if quantity in ("pv_power", "turbine_power"):
+        inputs = {name for name in electric if name.startswith(kind)}
+
+    def reaches(channel: str) -> bool:
+        owner, name = split_name(channel)
+        return name in inputs and (not source or owner == source or (not owner and name not in electric))
+
+    return tuple(sensor for sensor, fed in feeds.items() if any(map(reaches, fed)))
 
 
 def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[str, Array]]:
-    """One for each sensor, and then two for the one second-order term that matters.
+    """One for each sensor, and then two for each rotor's one second-order term that matters.
 
     The air's exergy goes with the square of its warming, so near no warming it has no slope, yet an error in
     either thermometer moves it.
@@ -106,20 +136,29 @@ def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[
         for name in sensors
     }
     # The back speed is nudged down, so that two equal speeds do not become a reversed wind.
-    nudges = [(name, (-_NUDGE if name == "wind_speed_back" else _NUDGE) * error) for name, error in stated.items()]
-    if "air_temp_back" in conditioned.values and stated.keys() & {"air_temp_front", "air_temp", "air_temp_back"}:
-        lacks_front = np.isnan(conditioned.values.get("air_temp_front", np.nan))
-        front = np.where(lacks_front, stated.get("air_temp", 0), stated.get("air_temp_front", 0))
-        warming = np.hypot(np.nan_to_num(front), np.nan_to_num(stated.get("air_temp_back", 0)))
-        nudges += [("air_temp_back", warming), ("air_temp_back", -warming)]
+    nudges = [
+        (name, (-_NUDGE if bare(name) == "wind_speed_back" else _NUDGE) * error) for name, error in stated.items()
+    ]
+    for source in ("", *plant.turbines):
+        back, own_front = named(source, "air_temp_back"), named(source, "air_temp_front")
+        fronts = (own_front, "air_temp_front", "air_temp")
+        if back in conditioned.values and stated.keys() & {back, *fronts}:
+            front: Array | float = 0.0
+            for name in reversed(fronts):
+                front = np.where(np.isnan(conditioned.values.get(name, np.nan)), front, stated.get(name, 0))
+            warming = np.hypot(np.nan_to_num(front), np.nan_to_num(stated.get(back, 0)))
+            nudges += [(back, warming), (back, -warming)]
     return nudges
 
 
-def _nudged_copies(conditioned: Frame, nudges: list[tuple[str, Array]]) -> Frame:
+def _nudged_copies(conditioned: Frame, nudges: list[tuple[str, Array]], plant: Plant) -> Frame:
     size, copies = len(conditioned), len(nudges)
     values = {name: np.tile(column, copies) for name, column in conditioned.values.items()}
     for index, (name, nudge) in enumerate(nudges):
         values[name][index * size : (index + 1) * size] += nudge
+    for name in formula_order(plant):
+        before = np.tile(computed(name, plant, conditioned.values, size).value, copies)
+        values[name] += np.nan_to_num(computed(name, plant, values, size * copies).value - before)
     flags = {name: np.tile(bits, copies) for name, bits in conditioned.flags.items()}
     none = np.zeros(size * copies, np.int64)
     return Frame(none, np.empty(0), none, values, flags)

@@ -8,8 +8,9 @@ import numpy as np
 from station.readings.flags import OUT_OF_RANGE, SPIKE, STUCK
 from station.readings.frame import Array, FlagBits, Frame, Integers, Mark, Mask, flag_where
 from station.readings.quantities import CHANNELS
+from station.readings.sources import DRIVERS, POWERS, bare, named, split_name
 from station.readings.times import HOUR, MINUTE
-from station.settings.schema import Plant
+from station.settings.schema import Plant, PvArray, Turbine
 
 _ALWAYS_STUCK_AFTER = 6 * HOUR
 _LEAST_STUCK_SAMPLES = 6
@@ -95,8 +96,9 @@ def flag_channel(
         column.max(initial=-np.inf),
         raw.marks.get(Mark("held", name)),
     )
-    if not CHANNELS[name].low <= lowest <= highest <= CHANNELS[name].high:  # or some are missing
-        bits |= flag_where((column < CHANNELS[name].low) | (column > CHANNELS[name].high), OUT_OF_RANGE)
+    quantity, jump = CHANNELS[bare(name)], _JUMPS.get(bare(name))
+    if not quantity.low <= lowest <= highest <= quantity.high:  # or some are missing
+        bits |= flag_where((column < quantity.low) | (column > quantity.high), OUT_OF_RANGE)
     rows: Integers | slice = slice(None)
     if is_held is not None or math.isnan(lowest) or not raw.interval.all():
         is_reading = ~(np.isnan(column) | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
@@ -105,9 +107,9 @@ def flag_channel(
     if len(own):
         known, run = len(trail.time), None
         time, value = np.concatenate([trail.time, raw.time[rows]]), np.concatenate([trail.value, own])
-        if name in _JUMPS and value.max() > value.min() + _JUMPS[name].at_once:
-            found |= flag_where(_spikes(time, value, _JUMPS[name])[known:], SPIKE)
-        if name in _STUCK_RULES:
+        if jump and value.max() > value.min() + jump.at_once:
+            found |= flag_where(_spikes(time, value, jump)[known:], SPIKE)
+        if quantity.name in _STUCK_RULES:
             first = max(0, known - 1)
             stuck, run = _stuck(name, raw, rows, time[first:], value[first:], step[rows], plant, trail.run)
             if stuck is not None:
@@ -131,6 +133,23 @@ def _spikes(time: Integers, value: Array, jump: _Jump) -> Mask:
         steady = (np.ptp(before, axis=1) < jump.at_once / 2) & (time[rows] - time[rows - 3] <= _LONGEST_SPIKE_GAP)
         spikes[rows] = steady & (np.abs(value[rows] - before[:, 0]) > allowed)
     return spikes
+
+
+def _stuck_rule(name: str, plant: Plant) -> _StuckRule:
+    """A source's channel is witnessed by its own and by the station's weather; the station's, by every source's."""
+    source, quantity = split_name(name)
+    rule = _STUCK_RULES[quantity]
+    if source:
+        weather = [witness for witness in rule.witnesses if witness in DRIVERS.values()]
+        return rule._replace(witnesses=(*(named(source, witness) for witness in rule.witnesses), *weather))
+    outputs = [
+        named(owner, witness)
+        for owners, witnesses in ((plant.turbines, _TURBINE), (plant.arrays, _ARRAY))
+        for owner in owners
+        for witness in witnesses
+        if witness in rule.witnesses
+    ]
+    return rule._replace(witnesses=(*rule.witnesses, *outputs)) if outputs else rule
 
 
 def _witnesses(rule: _StuckRule, raw: Frame, rows: Integers | slice) -> Array:
@@ -157,8 +176,10 @@ def _stuck(
     run: _Run | None,
 ) -> tuple[Mask | None, _Run]:
     """With `run`, the first of `time` and `value` is the last reading of the past."""
-    rule = _STUCK_RULES[name]
+    rule = _stuck_rule(name, plant)
     same = value[1:] == value[:-1]
+    if run and run.witness > len(rule.witnesses):  # the station has lost a source since
+        run = run._replace(witness=len(rule.witnesses))
     if not same.any():
         row = -1 if isinstance(rows, slice) else rows[-1]
         seen = [raw.values[other][row] if other in raw.values else math.nan for other in rule.witnesses]
@@ -179,7 +200,7 @@ def _stuck(
     since, at_start = time[start], witness[start]
     if run:
         since[start == 0], at_start[start == 0] = run.since, run.witness_at_start
-    least = np.array([*(_LEAST_MOVE[CHANNELS[other].unit] for other in rule.witnesses), np.inf])[chosen]
+    least = np.array([*(_LEAST_MOVE[CHANNELS[bare(other)].unit] for other in rule.witnesses), np.inf])[chosen]
     with np.errstate(over="ignore"):
         moved = np.abs(witness - at_start) > np.maximum(least, 0.1 * np.abs(at_start))
     moved[0], moved[1:] = False, moved[1:] & (witness[1:] != witness[:-1])
@@ -191,7 +212,7 @@ def _stuck(
     if still_for.max() < rule.minutes * MINUTE:
         return None, last_run
     should_move = (value > rule.rests_below) & (value < rule.rests_above) & ~_is_capped(name, raw, rows, value, plant)
-    is_lone_anemometer = ("wind_speed" in name) & (chosen == len(rule.witnesses))
+    is_lone_anemometer = ("wind_speed" in bare(name)) & (chosen == len(rule.witnesses))
     unwitnessed_limit = np.where(is_lone_anemometer, _UNWITNESSED_WIND_MINUTES * MINUTE, _ALWAYS_STUCK_AFTER)
     witnessed = (
         (moves >= _MOVES_AS_EVIDENCE) & (still_for >= rule.minutes * MINUTE) & (should_move | rule.witness_at_rest)
@@ -205,10 +226,20 @@ def _stuck(
 
 
 def _is_capped(name: str, raw: Frame, rows: Integers | slice, value: Array, plant: Plant) -> Mask:
-    """An output may well stand still at its rating, and while the controller holds it back."""
-    capped = np.zeros(len(value), bool)
-    if name in _TURBINE + _ARRAY and "charge_limited" in raw.values:
-        limited = raw.values["charge_limited"][rows] >= 0.5
-        capped[len(value) - len(limited) :] = limited
-    source = {"turbine_power": plant.turbine, "pv_power": plant.pv}.get(name)
-    return capped | (value >= 0.75 * source.rated_power) if source and source.rated_power else capped
+    """An output may well stand still at its rating or its inverter's limit, and while the controller holds it back."""
+    capped, (owner, quantity) = np.zeros(len(value), bool), split_name(name)
+    if quantity not in _TURBINE + _ARRAY:
+        return capped
+    for word in {"charge_limited", named(owner, "charge_limited")} & raw.values.keys():
+        limited = raw.values[word][rows] >= 0.5
+        capped[len(value) - len(limited) :] |= limited
+    sources = plant.sources("wind" if quantity in _TURBINE else "pv")
+    ratings = [_most_power(source) for key, source in sources.items() if owner in ("", key)]
+    return (
+        capped | (value >= 0.75 * sum(ratings)) if quantity in POWERS.values() and ratings and all(ratings) else capped
+    )
+
+
+def _most_power(source: Turbine | PvArray) -> float:
+    limit = source.inverter_limit if isinstance(source, PvArray) else None
+    return min(source.rated_power or 0, limit or math.inf)

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
-from processing.derive.hybrid import without_lone_totals
+from processing.derive.ledgers.hybrid import without_lone_totals
 from processing.derive.pasts import Past, Pasts
-from processing.derive.pipeline import derive_rows, result_names, trails_after
+from processing.derive.pipeline import derive_rows, result_names, table_columns, trails_after
 from station.archive import Archive, SettingsHistory, read_settings_history, settings_id, slow_channels
 from station.readings import times
 from station.readings.frame import Frame, Integers, empty_frame
@@ -41,7 +42,10 @@ class ResultReader:
         self._last_as_of = 0
 
     def settings_history(self) -> SettingsHistory:
-        return read_settings_history(self.archive, self.station.id) or [(0, self.station.plant)]
+        history = read_settings_history(self.archive, self.station.id) or [(0, self._plant)]
+        if kept := self._plant.kept_units:  # they never change, but release 0.1.0 did not store them
+            return [(since, structs.replace(plant, kept_units=kept | plant.kept_units)) for since, plant in history]
+        return history
 
     def settings_ids(self, moments: Integers) -> list[str]:
         """Which settings made the results of each moment."""
@@ -159,10 +163,15 @@ class ResultReader:
                 rows = without_lone_totals(self.covering(moment, moment + 1), self._plant)
             return rows.take(np.flatnonzero(rows.interval > 0)[-1:])
 
+    def channels(self) -> list[str]:
+        return [*self.archive.channels.names(self.station.id), *self.station.signals]
+
     def names(self, *, with_raw: bool = False) -> list[str]:
         """Every quantity that this station has had, or is set up to have."""
-        channels = [*self.archive.channels.names(self.station.id), *self.station.signals]
-        return result_names(channels, [plant for _, plant in self.settings_history()], with_raw=with_raw)
+        return result_names(self.channels(), [plant for _, plant in self.settings_history()], with_raw=with_raw)
+
+    def table_columns(self, names: list[str]) -> list[str]:
+        return table_columns(names, self.channels(), [self._plant, *(plant for _, plant in self.settings_history())])
 
 
 def _has_margins(records: StoredRecords) -> bool:

@@ -1,9 +1,13 @@
 """A worksheet on which every result inherits the flags of what it was computed from."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from processing.derive.workings import weight_column
 from station.readings.flags import BAD, ESTIMATED
-from station.readings.frame import Array, FlagBits, Frame, Mask, flag_where
+from station.readings.frame import Array, FlagBits, Frame, Mark, Mask, flag_where
+from station.readings.quantities import YIELDING
 
 
 class Sheet:
@@ -13,12 +17,38 @@ class Sheet:
         self._frame = frame
         self._values = dict(frame.values)
         self._flags = dict(frame.flags)
+        self.marks = dict(frame.marks)
+        self.workings: dict[str, Array] = {}
+        self.fractions: dict[str, tuple[Array, Array]] = {}  # each ratio's two sides, which add up over sources
+
+    def blank(self) -> "Sheet":
+        """With the same rows, and no columns."""
+        return Sheet(replace(self._frame, values={}, flags={}, marks={}))
+
+    def __len__(self) -> int:
+        return len(self._frame)
 
     def __getitem__(self, name: str) -> Array:
         return self._values[name]
 
     def has(self, *names: str) -> bool:
         return all(name in self._values for name in names)
+
+    def names(self) -> list[str]:
+        return list(self._values)
+
+    def get(self, name: str) -> Array:
+        """All missing, if there is no such column."""
+        return self._values[name] if name in self._values else np.full(len(self), np.nan)
+
+    def lacks(self, name: str) -> Mask:
+        return np.isnan(self.get(name))
+
+    def flags_of(self, name: str) -> FlagBits:
+        return self._flags[name] if name in self._flags else np.zeros(len(self), np.uint16)
+
+    def is_marked(self, mark: Mark) -> Mask:
+        return self.marks[mark] if mark in self.marks else np.zeros(len(self), bool)
 
     def _inherited(self, *inputs: str) -> FlagBits | None:
         bits = None
@@ -37,6 +67,44 @@ class Sheet:
             self._flags[name] = bits
         return self._values[name]
 
+    def put_flagged(self, name: str, value: Array, bits: FlagBits) -> None:
+        self._values[name], self._flags[name] = value, bits
+
+    def put_ratio(self, name: str, top: Array, bottom: Array, *inputs: str, where: Mask) -> None:
+        self.put(name, top / bottom, *inputs, where=where)
+        self.fractions[name] = (top, bottom)
+
+    def adopt(self, name: str, other: "Sheet", theirs: str) -> None:
+        """Enter a column of another sheet."""
+        self._values[name] = other[theirs]
+        self._flags.pop(name, None)
+        if theirs in other._flags:
+            self._flags[name] = other._flags[theirs]
+        if (inherited := other.marks.get(Mark("inherited", theirs))) is not None:
+            self._mark_inherited(name, inherited)
+
+    def _mark_inherited(self, name: str, rows: Mask) -> None:
+        if name[0] != "_" and rows.any():
+            self.marks[Mark("inherited", name)] = self.is_marked(Mark("inherited", name)) | rows
+
+    def put_over(self, name: str, other: str, rows: Mask, flag: int = 0) -> None:
+        """In `rows`, `other` takes the place of `name`, with its own flags and `flag`."""
+        self._values[name] = np.where(rows, self[other], self.get(name))
+        if flag or other in self._flags or name in self._flags:
+            self._flags[name] = np.where(rows, self.flags_of(other) | np.uint16(flag), self.flags_of(name))
+            self._mark_inherited(name, rows & self.is_flagged(other, BAD))
+
+    def fill(self, name: str, *stand_ins: str, flag: int = ESTIMATED) -> None:
+        """Fill only the gaps of `name`, or make it. A bad reading stays, as no reading is ever hidden."""
+        for other in filter(self.has, stand_ins):
+            if not self.has(name):
+                self.put(name, self[other], other)
+                self.flag(flag, np.full(len(self), bool(flag)), name)
+                if other in self._flags:
+                    self._mark_inherited(name, self.is_flagged(other, BAD))
+            elif (gaps := self.lacks(name) & ~self.lacks(other)).any():
+                self.put_over(name, other, gaps, flag)
+
     def flag(self, bit: int, where: Mask, *names: str) -> None:
         if where.any():
             bits = flag_where(where, bit)
@@ -45,10 +113,11 @@ class Sheet:
                     self._flags[name] = self._flags[name] | bits if name in self._flags else bits
 
     def is_flagged(self, name: str, bits: int) -> Mask:
-        return self._flags[name] & bits != 0 if name in self._flags else np.zeros(len(self._frame), bool)
+        is_set: Mask = self.flags_of(name) & bits != 0
+        return is_set
 
     def is_good(self, name: str) -> Mask:
-        return ~(np.isnan(self._values[name]) | self.is_flagged(name, BAD))
+        return ~(self.lacks(name) | self.is_flagged(name, BAD))
 
     def first_of(self, name: str, *sources: str, default: float | None = None, stand_in: int = ESTIMATED) -> bool:
         """Enter as `name` the first good one of `sources`, sample by sample, and say whether there is any.
@@ -76,7 +145,7 @@ class Sheet:
     def sum_of(self, name: str, *parts: str) -> Mask:
         """Enter the sum of the parts that are good, or where none is, of the bad ones. Returns where each is in it."""
         size, offered = len(self._frame), [part for part in parts if part in self._values]
-        is_used = np.stack([self.is_good(part) if part in offered else np.zeros(size, bool) for part in parts])
+        is_used = np.stack([self.is_good(part) for part in parts])
         if len(offered) == len(parts) and is_used.all():
             self.put(name, np.sum([self[part] for part in parts], axis=0), *parts)
         elif offered:
@@ -94,7 +163,10 @@ class Sheet:
         return self._values
 
     def result(self) -> Frame:
-        values = {}
+        frame, values = self._frame, {}
+        for name in YIELDING & frame.values.keys():
+            self.put_flagged(name, frame.values[name], frame.flags.get(name, np.zeros(len(frame), np.uint16)))
+            self.workings.pop(weight_column(name), None)
         for name, column in self._values.items():
             if name[0] != "_":
                 infinite = np.isinf(column)
@@ -105,5 +177,4 @@ class Sheet:
                 bits = np.where(np.isnan(values[name]), np.uint16(0), bits)
             if name[0] != "_" and bits.any():
                 flags[name] = bits
-        frame = self._frame
-        return Frame(frame.time, frame.interval, frame.arrival, values, flags, frame.marks)
+        return Frame(frame.time, frame.interval, frame.arrival, values, flags, self.marks, self.workings)

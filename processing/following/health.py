@@ -1,9 +1,11 @@
 """How a station's devices and services are doing, judged by the age of what they last did."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from processing.following.follower import BATCH
 from processing.following.result_feed import SUM_EVERY
+from processing.following.sleep import is_asleep
 from station.archive import PROCESSING, Archive, last_repair
 from station.mqtt.payloads import DeviceStatus, Status
 from station.mqtt.probe import NO_RECEIPT
@@ -58,7 +60,9 @@ def _step(archive: Archive, station: Station, latest: Frame) -> float:
     return min(steps, default=float(latest.interval[0]))
 
 
-def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness, reporting: bool) -> dict[str, Any]:
+def _device(
+    archive: Archive, station: Station, name: str, status: DeviceStatus, latest: Freshness, reporting: bool
+) -> dict[str, Any]:
     device = station.devices.get(name)
     ages = [max(0, times.now() - times.from_datetime(status.last_reply)) / times.SECOND] if status.last_reply else []
     # The status comes every few seconds, so the latest record is often the fresher witness.
@@ -66,10 +70,15 @@ def _device(station: Station, name: str, status: DeviceStatus, latest: Freshness
         ages.append(latest.age)
     age = min(ages, default=None)
     fresh = age is not None and age <= stale_after(station.interval_of(device) if device else station.site.interval)
+    state: str = status.state if reporting or fresh or status.state == "waiting" else "silent"
+    last_reply = times.from_datetime(status.last_reply) if status.last_reply else None
+    is_silent = state == "down" or (state == "failing" and not fresh)
+    if device and is_silent and is_asleep(archive, station, device, last_reply):
+        state = "asleep"
     return {
         "name": name,
         "address": device and (f"{device.bus}, unit {device.unit_id}" if device.registers else device.bus),
-        "state": status.state if reporting or fresh or status.state == "waiting" else "silent",
+        "state": state,
         "age": age,
         "error": status.error,
         "polls": status.polls,
@@ -118,11 +127,13 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
         "problem": status.problem if reporting and status.problem else left_by_daq or status.problem,
     }
     influxdb |= {"error": influx.error, "refused": influx.refused, "last_refusal": influx.last_refusal or None}
+    states = [_device(archive, station, name, device, latest, reporting) for name, device in devices.items()]
     return {
         "age": latest.age,
         "stale": latest.stale,
+        "asleep": bool(states) and reporting and all(device["state"] == "asleep" for device in states),
         "records": records,
-        "devices": [_device(station, name, device, latest, reporting) for name, device in devices.items()],
+        "devices": states,
         "daq": daq if has_daq else None,
         "delivery_notice": left_by_daq or _notice(station, status, reporting, latest, has_daq),
         "refused": {
@@ -134,6 +145,11 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
         "processing": processing,
         "influxdb": influxdb if station.influxdb else None,
     }
+
+
+def is_up(state: Mapping[str, Any]) -> bool:
+    """`state` is what `health` gives."""
+    return bool(state["asleep"] or not state["stale"])
 
 
 def share_done(archive: Archive, station_id: str, follower: str) -> float:

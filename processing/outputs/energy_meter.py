@@ -8,8 +8,9 @@ from time import monotonic
 
 import numpy as np
 
+from processing.derive.workings import imported_column
 from processing.totals import rollup_store
-from processing.totals.rollup import HIGH, JOULES_PER_KWH, LOW, METERED, WEIGHT, Rollups, imported_column, joined
+from processing.totals.rollup import HIGH, JOULES_PER_KWH, LOW, WEIGHT, Rollups, joined, metered
 from processing.totals.rollup_store import LOCAL_DAY, QUARTER
 from station.archive import PROCESSING, Archive, Meter
 from station.readings import times
@@ -51,7 +52,9 @@ class EnergyMeter:
     def _start(self, shown: dict[str, float] | None) -> Meter:
         if shown is None:
             lifetime = self._days(-times.DAY).whole()
-            shown = {power: _kwh(lifetime, power) for power in METERED if lifetime.layer(power, WEIGHT)[0]}
+            shown = {
+                power: _kwh(lifetime, power) for power in metered(lifetime.names) if lifetime.layer(power, WEIGHT)[0]
+            }
         since = times.round_down(times.now(), QUARTER)
         counted = self._since(since)
         meter = Meter(since, {power: total - _live_kwh(counted, power) for power, total in shown.items()})
@@ -71,7 +74,7 @@ class EnergyMeter:
             counted = self._since(meter.since)
         seconds, self._read_at = min(monotonic() - self._read_at, _LONGEST_STEP), monotonic()
         shown = dict(meter.base if before is None else before)
-        for power in (power for power in METERED if counted.layer(power, WEIGHT)[0]):
+        for power in (power for power in metered(counted.names) if counted.layer(power, WEIGHT)[0]):
             due, last = meter.base.get(power, 0.0) + _live_kwh(counted, power), shown.get(power, 0.0)
             peak = max(abs(float(counted.layer(power, extreme)[0])) for extreme in (LOW, HIGH))
             most = _CATCHING_UP * peak * seconds / JOULES_PER_KWH

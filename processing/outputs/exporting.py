@@ -6,6 +6,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from processing.derive.pipeline import with_flags_of
 from processing.derive.reader import ResultReader
 from processing.outputs.table_output import check_size, open_table
 from processing.totals.rollup import FLAGS, RECORDS, TOTAL, Rollups, joined, roll_up
@@ -41,6 +42,11 @@ def chosen_names(known: list[str], asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(asked)) or known
 
 
+def chosen_columns(reader: ResultReader, selection: Selection) -> list[str]:
+    names = chosen_names(reader.names(with_raw=not selection.step), selection.quantities)
+    return names if selection.quantities else reader.table_columns(names)
+
+
 def _in_steps(reader: ResultReader, start: int, end: int, step: int) -> Iterator[Rollups]:
     """Steps longer than a quarter hour count from the station's midnight."""
     zone = reader.station.zone
@@ -65,8 +71,7 @@ def selected_frames(reader: ResultReader, selection: Selection, names: list[str]
     start, end, _, step = selection
     if step is None:
         for frame in reader.in_pieces(start, end):
-            flags = {name: bits for name, bits in frame.flags.items() if name in (*names, "time")}
-            yield Frame(frame.time, frame.interval, frame.arrival, frame.values, flags)
+            yield with_flags_of(frame, names)
         return
     for steps in filter(len, _in_steps(reader, start, end, step)):
         recorded = steps.layer(RECORDS, TOTAL)
@@ -83,7 +88,7 @@ def selected_frames(reader: ResultReader, selection: Selection, names: list[str]
 def export(reader: ResultReader, selection: Selection, format: str, file: BinaryIO, *, units: bool = False) -> int:
     """Returns the number of rows."""
     archive, station = reader.archive, reader.station
-    names = chosen_names(reader.names(with_raw=not selection.step), selection.quantities)
+    names = chosen_columns(reader, selection)
     if format == "xlsx":
         total = 0
         for first, last in archive.days(station.id, selection.start, selection.end):

@@ -86,7 +86,7 @@ def health_lines(station: Station, health: Mapping[str, Any], now: int) -> list[
         line(
             _series(DEVICE_HEALTH, station, device=device["name"]),
             now,
-            {"up": device["state"] == "ok", "polls": device["polls"], "failures": device["failures"]},
+            {"up": device["state"] in ("ok", "asleep"), "polls": device["polls"], "failures": device["failures"]},
         )
         for device in health["devices"]
         if device["state"] != "waiting"

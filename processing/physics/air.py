@@ -7,6 +7,7 @@ from station.readings.frame import Array
 ZERO_CELSIUS = 273.15
 STANDARD_DENSITY = 1.225
 _GAS_CONSTANT = 8.314472
+_LAPSE_RATE = 0.0065  # K/m
 _MOLAR_MASS_AIR = 28.96546e-3
 _MOLAR_MASS_WATER = 18.01528e-3
 
@@ -41,11 +42,15 @@ def dry_density(kelvin: Array, pascal: Array | float) -> Array:
     return pascal * _MOLAR_MASS_AIR / (_GAS_CONSTANT * kelvin)
 
 
+def standard_celsius(elevation: float) -> float:
+    """Temperature of the standard atmosphere at `elevation` (m)."""
+    return 15 - _LAPSE_RATE * elevation
+
+
 def standard_pressure(elevation: float) -> float:
     """Pressure, in Pa, of the standard atmosphere at `elevation` (m)."""
-    lapse_rate = 0.0065
-    exponent = 9.80665 * _MOLAR_MASS_AIR / (lapse_rate * _GAS_CONSTANT)
-    return float(101325 * (1 - lapse_rate * elevation / 288.15) ** exponent)
+    exponent = 9.80665 * _MOLAR_MASS_AIR / (_LAPSE_RATE * _GAS_CONSTANT)
+    return float(101325 * (1 - _LAPSE_RATE * elevation / 288.15) ** exponent)
 
 
 def heat_exergy(heat_flow: Array, source_kelvin: Array, ambient_kelvin: Array) -> Array:

@@ -31,8 +31,9 @@ def axial_reach(distance: float, diameter: float) -> float:
 
 
 def sensor_reaches(turbine: Turbine) -> tuple[float, float] | None:
+    """None without both distances; and for a vertical axis, since the flow along a disc's axis is not its flow."""
     front, back, diameter = turbine.front_sensor_distance, turbine.back_sensor_distance, turbine.rotor_diameter
-    return (axial_reach(front, diameter), axial_reach(back, diameter)) if front and back else None
+    return (axial_reach(front, diameter), axial_reach(back, diameter)) if front and back and diameter else None
 
 
 def actuator_disc(front_speed: Array, back_speed: Array, front_reach: float, back_reach: float) -> Disc:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict
 
 import numpy as np
+from msgspec.structs import replace
 
 from processing.assessment.plain import Figures, plain
 from processing.derive.reader import ResultReader
@@ -64,11 +65,27 @@ def _notes(
     return [note for note, holds in conditions.items() if holds]
 
 
+def _as_one_of_each(station: Station) -> Station:
+    """Maps are for the first turbine. They lay every array flat, so the arrays are one."""
+    arrays = list(station.all_arrays.values())
+    together = {key: sum(getattr(array, key) for array in arrays) for key in ("area", "rated_power")}
+    limits = [array.inverter_limit for array in arrays]
+    pv = (
+        replace(arrays[0], **together, inverter_limit=sum(filter(None, limits)) if all(limits) else None)
+        if arrays
+        else None
+    )
+    turbine = next(iter(station.all_turbines.values()), None)
+    return replace(station, turbine=turbine, pv=pv, turbines={}, arrays={})
+
+
 def assess_forecast(
     output: WrfOutput, station: Station, reader: ResultReader | None, exponent: float, progress: Progress
 ) -> Figures:
+    first_of_several = next(iter(station.turbines)) if len(station.turbines) > 1 else None
+    station = _as_one_of_each(station)
     turbine, time, fits = station.turbine, np.array([moment.time for moment in output.moments]), None
-    if reader and turbine and len(latest := reader.latest().time):
+    if reader and turbine and len(reader.station.turbines) <= 1 and len(latest := reader.latest().time):
         fits = transfer.fit_relations(
             exact_quarters(reader, max(0, int(latest[0]) - 366 * times.DAY), int(latest[0]) + 1), turbine
         )
@@ -100,6 +117,8 @@ def assess_forecast(
     inside = not np.isnan(np.array(rings)[:, 0, 0]).all()
     outlook = best_outlook(reader, time, np.array(rings), predict) if inside else None
     notes = _notes(station, output.names, fits, inside, bool(outlook and outlook["check"]), exponent)
+    if first_of_several:
+        notes.append(f"The wind's maps and forecast are for the first turbine, {first_of_several}, by its power curve.")
     if stride > 1:
         notes.append(f"The maps show one cell in {stride} each way; the means are of every cell.")
     figures = {

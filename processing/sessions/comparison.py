@@ -1,7 +1,7 @@
 """A finished replay's figures beside the original's."""
 
 from station.archive import Replay
-from station.readings.quantities import QUANTITIES
+from station.readings.sources import named, sources_with
 from station.settings.rules import is_on_readings
 
 _COMPARED_ENERGIES = (
@@ -11,6 +11,7 @@ _COMPARED_ENERGIES = (
     "pv_shortfall",
     "wind_exergy_destroyed",
     "pv_exergy_destroyed",
+    "system_loss",
 )
 _COMPARED_RATIOS = ("wind_energy_efficiency", "wind_exergy_efficiency", "pv_energy_efficiency", "pv_performance_ratio")
 
@@ -25,13 +26,18 @@ def comparison(replay: Replay) -> list[tuple[str, str, str]]:
         original, replayed = ("–" if value is None else form.format(value).replace("%", " %") for value in values)
         return label, original, replayed
 
+    def rows_of(quantities: tuple[str, ...], part: str, form: str) -> list[tuple[str, str, str]]:
+        """The station's, each with its named sources'."""
+        names = {name for one in both for name in one[part]}
+        chosen = (named(source, quantity) for quantity in quantities for source in ("", *sources_with(quantity, names)))
+        return [
+            row(replay.settings.quantity(name).label, [one[part].get(name) for one in both], form) for name in chosen
+        ]
+
     rows = [
         row("Records", [one["records"] for one in both], "{:,}"),
-        *(
-            row(QUANTITIES[q].label, [one["energy_kwh"].get(q) for one in both], "{:z,.3f} kWh")
-            for q in _COMPARED_ENERGIES
-        ),
-        *(row(QUANTITIES[q].label, [one["means"].get(q) for one in both], "{:z.2%}") for q in _COMPARED_RATIOS),
+        *rows_of(_COMPARED_ENERGIES, "energy_kwh", "{:z,.3f} kWh"),
+        *rows_of(_COMPARED_RATIOS, "means", "{:z.2%}"),
         row(
             "Alerts on readings", [sum(is_on_readings(alert["rule"]) for alert in one["alerts"]) for one in both], "{}"
         ),

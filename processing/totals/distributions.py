@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.derive.pipeline import CALM
+from processing.derive.ledgers.ambient import CALM
 from processing.physics.air import STANDARD_DENSITY
 from station.readings.flags import REVERSED, UNPHYSICAL
 from station.readings.frame import Array, Frame, Integers

@@ -1,18 +1,21 @@
-"""Rollups as figures: means, energies with their coverage, and the two ledgers."""
+"""Rollups as figures: means, energies with their coverage, the ledgers, and the chain to the socket."""
 
 from typing import Any
 
-from processing.totals.rollup import FLAGS, WEIGHT, Rollups, ledger_column, number
+from processing.derive.workings import CHAIN, chain_column, ledger_column
+from processing.totals.rollup import FLAGS, WEIGHT, Rollups, number
 from station.readings.flags import flag_names
-from station.readings.quantities import LEDGERS, in_declared_order, lone_totals
+from station.readings.quantities import lone_totals
+from station.readings.sources import in_declared_order, ledgers_in
 from station.settings.schema import Station
 
 
 def summarise(station: Station, rollups: Rollups, seconds: float) -> dict[str, Any]:
     """`seconds` is the period's length, of which coverage is a share."""
     whole = rollups.whole()
-    internal = {ledger_column(term) for terms in LEDGERS.values() for term in terms}
-    internal |= set() if station.turbine and station.pv else lone_totals(whole.names)
+    all_terms = ledgers_in(whole.names)
+    internal = {ledger_column(term) for terms in all_terms.values() for term in terms} | set(map(chain_column, CHAIN))
+    internal |= set() if station.is_hybrid else lone_totals(whole.names)
     names = in_declared_order({name for name in whole.names if name[0] != "_"} - internal)
     means = {name: mean for name in names if (mean := number(whole.mean(name))) is not None}
     powers = [name for name in means if station.quantity(name).is_power]
@@ -29,13 +32,21 @@ def summarise(station: Station, rollups: Rollups, seconds: float) -> dict[str, A
             "coverage": coverage(ledger_column(terms[0])),
             "flags": sorted({flag for term in terms for flag in flags(ledger_column(term))}),
         }
-        for source, terms in LEDGERS.items()
+        for source, terms in all_terms.items()
         if whole.layer(ledger_column(terms[0]), WEIGHT)[0] > 0
     }
+    chain = {term: kwh for term in CHAIN if (kwh := number(whole.energy_kwh(chain_column(term)))) is not None}
     return {
         "means": means,
         "energy_kwh": {name: number(whole.energy_kwh(name)) for name in powers},
         "coverage": {name: coverage(name) for name in powers},
         "ledgers": ledgers,
+        "chain": {
+            "energy_kwh": chain,
+            "coverage": coverage(chain_column("system_unmeasured")),
+            "flags": sorted({*flags("system_loss"), *flags("system_unmeasured")}),
+        }
+        if chain
+        else None,
         "flags": {name: flags(name) for name in names if flags(name)},
     }

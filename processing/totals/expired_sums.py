@@ -9,21 +9,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.derive.workings import imported_column
 from processing.totals.rollup import (
     EMPTY_CELL,
     FLAGS,
-    METERED,
     RECORDS,
     TOTAL,
     WEIGHT,
     Rollups,
-    imported_column,
     joined,
+    metered,
     with_totals_from_parts,
 )
 from station.readings.flags import ESTIMATED
 from station.readings.frame import Integers, Mask
-from station.readings.quantities import QUANTITIES
+from station.readings.sources import weight_of
 from station.readings.times import QUARTER_HOUR, SECOND
 
 _MORE = 1.0001  # stored sums have seven digits
@@ -45,7 +45,7 @@ def with_expired_sums(fresh: Rollups, kept: Rollups, earlier: Rollups) -> Rollup
     covers_more = new[:, :, WEIGHT] > _MORE * old[:, :, WEIGHT]
     covers_more[:, column[RECORDS]] = new[:, column[RECORDS], TOTAL] > _MORE * old[:, column[RECORDS], TOTAL]
     covers_more &= ~_is_booked_earlier(earlier, start, both.names)
-    for power in METERED:
+    for power in metered(column):
         if imported_column(power) in column:
             covers_more[:, column[imported_column(power)]] = covers_more[:, column[power]]
     sums = np.where(covers_more[:, :, None], new, old)
@@ -71,7 +71,7 @@ def _is_booked_earlier(earlier: Rollups, start: Integers, names: list[str]) -> M
 
 def _timed_like(name: str) -> str:
     """A ratio's weight is not seconds, but its denominator's is."""
-    return (QUANTITIES[name].weight if name in QUANTITIES else None) or name
+    return weight_of(name) or name
 
 
 def share_of(quarters: Rollups, start: int, end: int) -> Rollups:

@@ -5,16 +5,18 @@ Each of these merges exactly, so minutes add up to quarter hours and days with n
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from processing.derive.workings import imported_column, ledger_column, weight_column
 from processing.totals.distributions import BIN_COUNT, distributions
 from station.readings.flags import BAD
 from station.readings.frame import CONTINUED, Array, FlagBits, Frame, Integers, Mark, Mask
-from station.readings.quantities import LEDGERS, QUANTITIES, TOTALS
+from station.readings.quantities import TOTALS, YIELDING
+from station.readings.sources import bare, declaration, ledgers_in, weight_of
 from station.readings.times import SECOND
 
 # The layers of `Rollups.sums`.
@@ -22,19 +24,17 @@ TOTAL, WEIGHT, LOW, HIGH, FLAGS = LAYERS = range(5)
 EMPTY_CELL = np.array([0, 0, np.nan, np.nan, 0])
 
 RECORDS = "_records"  # its total is the seconds recorded, and its weight the number of records
-METERED = ("turbine_power", "pv_power", "load_power")
+_METERED = (
+    *("turbine_power", "pv_power", "load_power"),
+    *("battery_charge_power", "battery_discharge_power", "grid_import_power", "grid_export_power"),
+)
 JOULES_PER_KWH = 3.6e6
 _NO_DIRECTION = 0.01  # a mean unit vector this short points nowhere
 
 
-def ledger_column(term: str) -> str:
-    """A ledger's term, summed only over the samples that have all its terms, so that the sums close."""
-    return f"ledger_{term}"
-
-
-def imported_column(power: str) -> str:
-    """The part of one of METERED that came from files, which a running meter must leave out."""
-    return f"_imported_{power}"
+def metered(names: Iterable[str]) -> list[str]:
+    """Those whose energy a running meter shows."""
+    return [name for name in names if bare(name) in _METERED]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ class Rollups:
         return self.sums[:, self._positions[name], layer]
 
     def mean(self, name: str) -> Array:
-        if name in QUANTITIES and (components := QUANTITIES[name].components):
+        components = known.components if (known := declaration(name)) else None
+        if components and (name == bare(name) or components[0] in self._positions):
             east, north = map(self.mean, components)
             degrees = np.round(np.degrees(np.arctan2(east, north)), 6) % 360
             return np.where(np.hypot(east, north) > _NO_DIRECTION, degrees, np.nan)
@@ -137,20 +138,23 @@ def roll_up_by_start(results: Frame, step: int, *, with_bins: bool = False) -> R
     if not len(results):
         return Rollups(results.time, [], np.empty((0, 0, len(LAYERS))), np.empty((0, BIN_COUNT)) if with_bins else None)
     values, flags = good_values(results), dict(results.flags)
-    for terms in LEDGERS.values():
+    for terms in ledgers_in(values).values():
         if all(term in values for term in terms):
             incomplete = np.isnan(sum(values[term] for term in terms))
             for term in terms:
                 values[ledger_column(term)] = np.where(incomplete, np.nan, values[term])
                 if term in flags:
                     flags[ledger_column(term)] = np.where(incomplete, np.uint16(0), flags[term])
-    for power in METERED:
-        if power in values and (is_imported := results.marks.get(Mark("imported", power))) is not None:
+    for power in metered(values):
+        if (is_imported := results.marks.get(Mark("imported", power))) is not None:
             values[imported_column(power)] = np.where(is_imported, values[power], np.nan)
+    for name, column in results.workings.items():
+        if not name.startswith(weight_column("")):
+            values[name] = np.where(np.isnan(column), values.get(name, np.nan), column)
     values[RECORDS] = np.ones(len(results))
     names = list(values)
     matrix = np.stack([values[name] for name in names]).T
-    weight = np.stack([_weight(name, values, results.interval) for name in names]).T
+    weight = np.stack([results.interval * denominator(name, values, results) for name in names]).T
     with np.errstate(over="ignore", invalid="ignore"):
         total = matrix * weight
     unused = ~np.isfinite(total)
@@ -163,9 +167,13 @@ def roll_up_by_start(results: Frame, step: int, *, with_bins: bool = False) -> R
     return Rollups(start, names, _reduce(first, total, weight, matrix, matrix, bits), bins)
 
 
-def _weight(name: str, values: dict[str, Array], seconds: Array) -> Array:
-    denominator = QUANTITIES[name].weight if name in QUANTITIES else None
-    return seconds * values[denominator] if denominator else seconds
+def denominator(name: str, values: dict[str, Array], results: Frame) -> Array | float:
+    """Of a ratio; 1 for anything else, and for a user's own channel that only has a ratio's name."""
+    if (declared := weight_of(name)) is None:
+        return 1.0
+    usual = 1.0 if name in YIELDING else values.get(declared, 1.0)
+    own = results.workings.get(weight_column(name))
+    return usual if own is None else np.where(np.isnan(own), usual, own)
 
 
 def with_totals_from_parts(rollups: Rollups) -> Rollups:

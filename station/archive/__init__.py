@@ -28,7 +28,7 @@ from station.archive.tables.replays import Playhead, Replay, SourceKind
 from station.archive.tables.revisions import Revision
 from station.archive.tables.rollups import RollupRow
 from station.archive.tables.sessions import Session
-from station.archive.tables.state import InfluxHealth, Meter
+from station.archive.tables.state import Announced, InfluxHealth, Meter
 from station.support.database import decoding
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "MQTT_TARGET",
     "PROCESSING",
     "Alert",
+    "Announced",
     "Archive",
     "Baseline",
     "Checkpoint",

@@ -12,7 +12,7 @@ from time import monotonic
 from urllib.parse import unquote
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
 from station.mqtt.patience import Patience
 from station.mqtt.payloads import MAX_PACKET_BYTES
@@ -133,12 +133,16 @@ class Connection:
         role: str,
         handlers: Mapping[str, Handler] | None = None,
         will: tuple[str, bytes] | None = None,
-        retained: bool = True,
+        *,
+        on_retained: Handler | None = None,
+        on_loss: Callable[[], None] | None = None,
     ) -> None:
-        self._takes_retained = retained
+        """Topics in `handlers` may have wildcards. With `on_retained`, that alone gets their retained messages."""
+        self._on_retained, self._on_loss = on_retained, on_loss
         self._broker = broker
         self._role = role
         self._handlers = handlers or {}
+        self._wildcards = [name for name in self._handlers if "+" in name or "#" in name]
         self._will = will
         self._client: aiomqtt.Client | None = None
         self._broken = asyncio.Event()
@@ -199,6 +203,8 @@ class Connection:
         finally:
             self._client = None
             self.connected.clear()
+            if self._on_loss:
+                self._on_loss()
             for task in tasks:
                 task.cancel()
             for answered in client._pending_publishes.values():
@@ -210,7 +216,10 @@ class Connection:
 
     def _take(self, message: MQTTMessage) -> None:
         # The embedded broker also hands out retained messages that nobody asked for.
-        if (handler := self._handlers.get(message.topic)) and (self._takes_retained or not message.retain):
+        matching = (self._handlers[name] for name in self._wildcards if topic_matches_sub(name, message.topic))
+        if handler := self._handlers.get(message.topic) or next(matching, None):
+            if message.retain and self._on_retained:
+                handler = self._on_retained
             try:
                 handler(message.topic, bytes(message.payload))
             except Exception:

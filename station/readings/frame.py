@@ -18,7 +18,8 @@ K = TypeVar("K")
 
 
 class Mark(NamedTuple):
-    """What a timeline notes of its rows: where a channel is `held` from an earlier row, or is `imported`."""
+    """A note on rows: where a channel is `held` from an earlier row or is `imported`, where its flags are
+    `inherited` from other channels, or where a total is `summed` from named sources."""
 
     kind: str
     channel: str = ""
@@ -37,6 +38,7 @@ class Frame:
     values: dict[str, Array]
     flags: dict[str, FlagBits] = field(default_factory=dict)
     marks: dict[Mark, Mask] = field(default_factory=dict)
+    workings: dict[str, Array] = field(default_factory=dict)  # of results: what their sums need, and nobody is shown
 
     def __len__(self) -> int:
         return len(self.time)
@@ -49,6 +51,7 @@ class Frame:
             {name: column[rows] for name, column in self.values.items()},
             {name: column[rows] for name, column in self.flags.items()},
             {mark: mask[rows] for mark, mask in self.marks.items()},
+            {name: column[rows] for name, column in self.workings.items()},
         )
 
     def between(self, start: int, end: int) -> "Frame":
@@ -129,4 +132,5 @@ def concatenate(frames: Sequence[Frame]) -> Frame:
         values,
         flags,
         marks,
+        _joined([frame.workings for frame in frames], sizes, np.float64(np.nan)),
     )

@@ -68,6 +68,10 @@ CHANNELS = _by_name(
     Q("battery_soc", "Battery charge", "%", "The battery's state of charge.", 0, 105),
     Q("load_power", "Load", "W", "Electric power that the loads draw."),
     Q("charge_limited", "Charge limited", "", "1 while the charge controller holds power back.", 0, 1),
+    Q("battery_power", "Battery power", "W", "Into the battery: measured, or V × I; negative while it discharges."),
+    Q("grid_power", "Grid power", "W", "From the grid; negative while the station exports."),
+    Q("dump_power", "Dump load", "W", "Surplus that goes into a dump load."),
+    Q("ac_power", "Inverter output", "W", "Power on the inverter's AC side."),
 )
 
 DERIVED = _by_name(
@@ -126,6 +130,8 @@ DERIVED = _by_name(
     Q("pv_exergy_chemical_loss", "Chemical loss", "W", "Exergy of the gap to Voc × Isc; not in the ledger."),
     Q("pv_expected_power", "Expected solar power", "W", "What the data sheet promises in this light and heat."),
     Q("pv_temperature_loss", "Temperature loss", "W", "Power lost because the cells are warmer than 25 °C."),
+    Q("pv_conversion_loss", "Conversion loss", "W", "The stated losses between the cells and the power meter."),
+    Q("pv_clipping_loss", "Clipping", "W", "Solar power above the inverter's limit."),
     Q("pv_shortfall", "Solar shortfall", "W", "Expected solar power that is neither made nor held back."),
     Q("pv_shortfall_share", "Solar shortfall share", "", "The shortfall over the expected power.",
       weight="pv_expected_power"),
@@ -136,9 +142,27 @@ DERIVED = _by_name(
     Q("hybrid_exergy_input", "Total exergy in", "W", "Exergy of the wind in front and of the sunlight."),
     Q("hybrid_exergy_efficiency", "Total exergy efficiency", "", "All electricity over all exergy in.",
       weight="hybrid_exergy_input"),
+    Q("battery_charge_power", "Into the battery", "W", "Battery power while it charges, and else 0."),
+    Q("battery_discharge_power", "From the battery", "W", "Battery power while it discharges, and else 0."),
+    Q("grid_import_power", "From the grid", "W", "Grid power while the station imports, and else 0."),
+    Q("grid_export_power", "To the grid", "W", "Grid power while the station exports, and else 0."),
+    Q("inverter_loss", "Inverter loss", "W", "What the DC side gives and the inverter's AC side does not."),
+    Q("system_loss", "System loss", "W", "Lost in controllers, cables and the inverter; the battery's own is apart."),
+    Q("system_unmeasured", "Unmeasured", "W", "What is left of the balance while one of its flows has no reading."),
+    Q("self_sufficiency", "Self-sufficiency", "", "Share of the load that does not come from the grid.",
+      weight="load_power"),
 )
 # fmt: on
 
+
+SYSTEM_CHANNELS = ("battery_power", "grid_power", "dump_power", "ac_power")
+BATTERY_SIGNS = ("battery_power", "battery_voltage", "battery_current", "battery_soc")
+SYSTEM_RESULTS = (
+    *("battery_charge_power", "battery_discharge_power", "grid_import_power", "grid_export_power"),
+    *("inverter_loss", "system_loss", "system_unmeasured", "self_sufficiency"),
+)
+# Release 0.1.0 left these names to users. A channel that has one of them stays, and no result takes its place.
+YIELDING = frozenset((*SYSTEM_RESULTS, "pv_conversion_loss", "pv_clipping_loss"))
 
 GUST_AND_DEVIATION = ("wind_gust", "wind_speed_deviation")
 
@@ -182,6 +206,8 @@ UNCERTAINTIES = _by_name(
 DERIVED |= UNCERTAINTIES
 QUANTITIES = CHANNELS | DERIVED
 
+ALWAYS_DERIVED = DERIVED.keys() - YIELDING
+
 MAX_CHANNELS = 1024
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _RESERVED = {"time", "flags", "station", "site", "session", "repeat", "settings", "coverage"}
@@ -200,9 +226,3 @@ def lone_totals(names: Collection[str]) -> set[str]:
     """The totals that would only repeat one source's figures, with these quantities. Only a hybrid plant shows them."""
     lone = {total for total, parts in TOTALS.items() if not all(part in names for part in parts)}
     return lone and lone | {"hybrid_exergy_efficiency", uncertainty_name("hybrid_exergy_efficiency")}
-
-
-def in_declared_order(names: set[str]) -> list[str]:
-    """Known channels, then the user's own, then derived quantities."""
-    known, derived = ([name for name in group if name in names] for group in (CHANNELS, DERIVED))
-    return [*known, *sorted(names - QUANTITIES.keys()), *derived]

@@ -74,6 +74,18 @@ def is_unit(text: str) -> bool:
     return _find(text) is not None
 
 
+def usual_spelling(unit: str) -> str:
+    """`°C` for `degC`. One that is not known stays as it is."""
+    found = _find(unit)
+    return next(names.split()[0] for names, one in _KINDS[found[0]] if one == found[1]) if found else unit
+
+
+def watts_in(unit: str) -> float | None:
+    """None unless it is a unit of power."""
+    found = _find(unit)
+    return found[1].factor if found and found[0] == "power" else None
+
+
 def conversion(theirs: str | None, ours: str) -> Conversion:
     """How to turn a value in `theirs` into `ours`. No unit means that it is in ours already."""
     if not theirs or theirs == ours:

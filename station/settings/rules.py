@@ -8,6 +8,7 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from station.readings.quantities import QUANTITIES
+from station.readings.sources import named
 from station.settings.schema import Condition, RuleSettings, Severity, Station
 from station.settings.toml_tables import as_table, build, read_toml
 from station.support.errors import UserError, suggest
@@ -97,7 +98,8 @@ def _check_level(station: Station, quantity: str, level: float | None, key: str)
 
 def compile_rule(station: Station, name: str, given: RuleSettings, recorded: Collection[str] = ()) -> Rule:
     where, settings = f"alerts.{name}", completed(name, given)
-    known = {*QUANTITIES, *station.channels, *station.signals, *station.files.columns, *recorded}
+    known = {*QUANTITIES, *station.channel_names, *recorded}
+    known |= {named(source, quantity) for source in station.source_names for quantity in QUANTITIES}
     if settings.quantity is None and name not in WATCHED_UNITS:
         raise UserError(f"[{where}] needs a quantity, unless it is a built-in rule. {suggest(name, built_in())}")
     if name in WATCHED_UNITS and (settings.when or settings.window):

@@ -1,16 +1,18 @@
 """The shape of a station file. docs/station-file.md explains each key."""
 
 import math
+from collections.abc import Iterable, Mapping
 from datetime import tzinfo
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta, field, structs
 
-from station.readings.quantities import QUANTITIES, Quantity
+from station.readings.quantities import SYSTEM_CHANNELS, YIELDING, Quantity
+from station.readings.sources import Kind, declaration, is_sought, split_name
 from station.readings.times import time_zone
 from station.readings.uncertainty import parse_uncertainty
-from station.readings.units import conversion
+from station.readings.units import conversion, watts_in
 from station.settings.section import (
     Channel,
     Finite,
@@ -37,7 +39,8 @@ class Site(Section, frozen=True, kw_only=True):
 
 
 class Turbine(Section, frozen=True, kw_only=True):
-    rotor_diameter: Positive
+    rotor_diameter: Positive | None = None
+    vertical_area: Positive | None = field(default=None, name="swept_area")
     hub_height: Positive | None = None
     rated_power: Positive | None = None
     cut_in: NotNegative = 0
@@ -49,6 +52,8 @@ class Turbine(Section, frozen=True, kw_only=True):
     power_curve: tuple[tuple[NotNegative, NotNegative], ...] = ()
 
     def __post_init__(self) -> None:
+        if (self.rotor_diameter is None) == (self.vertical_area is None):
+            raise ValueError("give either rotor_diameter, or swept_area for a vertical axis")
         if self.cut_out is not None and self.cut_out <= self.cut_in:
             raise ValueError("cut_out must be above cut_in")
         if len(self.power_curve) == 1:
@@ -59,7 +64,7 @@ class Turbine(Section, frozen=True, kw_only=True):
 
     @property
     def swept_area(self) -> float:
-        return math.pi * self.rotor_diameter**2 / 4
+        return self.vertical_area or math.pi * (self.rotor_diameter or 0) ** 2 / 4
 
 
 class PvArray(Section, frozen=True, kw_only=True):
@@ -72,10 +77,35 @@ class PvArray(Section, frozen=True, kw_only=True):
     short_circuit_current: Positive | None = None
     voltage_coefficient: PerKelvin = -0.0033
     current_coefficient: PerKelvin = 0.0005
+    tilt: Annotated[float, Meta(ge=0, le=90)] | None = None
+    azimuth: Annotated[float, Meta(ge=0, le=360)] | None = None
+    tracker: Literal["single-axis", "dual-axis"] | None = None
+    losses: Annotated[float, Meta(ge=0, le=0.9)] = 0
+    inverter_limit: Positive | None = None
 
     def __post_init__(self) -> None:
         if self.rated_power >= 1000 * self.area * self.absorptance:
             raise ValueError("rated_power (W) is more than full sun can give on this area (m²)")
+        if self.tilt and self.azimuth is None and self.tracker != "dual-axis":
+            raise ValueError("a tilt needs an azimuth, in degrees east of north: 180 faces south")
+
+    @property
+    def orientation(self) -> tuple[str | None, float, float] | None:
+        """None where it is not stated. Arrays with the same one get the same light."""
+        if self.tracker == "dual-axis" or (self.tilt == 0 and not self.tracker):
+            return self.tracker, 0, 0
+        if self.tilt is None and not self.tracker:
+            return None
+        return self.tracker, self.tilt or 0, 180 if self.azimuth is None else self.azimuth % 360
+
+    @property
+    def faces_the_sun(self) -> bool:
+        """Whether its light differs from that on the level, by where the sun stands."""
+        return bool(self.tilt or self.tracker)
+
+
+class Battery(Section, frozen=True, kw_only=True):
+    capacity: Annotated[float, Meta(gt=0, le=1e6)] | None = None  # kWh
 
 
 class Column(Channel, frozen=True, kw_only=True):
@@ -165,25 +195,55 @@ class Tariff(Section, frozen=True, kw_only=True):
     currency: Annotated[str, Meta(max_length=12)] = ""
 
 
-class Plant(Section, frozen=True, kw_only=True):
-    """Everything that derived values depend on. The archive keeps a copy for each period."""
+class Equipment(Section, frozen=True, kw_only=True):
+    """What makes and stores a station's power."""
 
-    elevation: float = 0
     turbine: Turbine | None = None
     pv: PvArray | None = None
-    slow_channels: dict[str, float] = {}  # seconds between readings, where that is not every tick
-    uncertainties: dict[str, tuple[float, float]] = {}  # absolute, in our unit, and relative
-    calibrations: dict[str, tuple[float, float]] = {}  # gain and offset
+    turbines: dict[str, Turbine] = {}
+    arrays: dict[str, PvArray] = {}
+    battery: Battery | None = None
+
+    @property
+    def all_turbines(self) -> dict[str, Turbine]:
+        """By name; that of `[turbine]` is empty."""
+        return {"": self.turbine} if self.turbine else self.turbines
+
+    @property
+    def all_arrays(self) -> dict[str, PvArray]:
+        return {"": self.pv} if self.pv else self.arrays
+
+    def sources(self, kind: Kind) -> Mapping[str, Turbine | PvArray]:
+        return self.all_turbines if kind == "wind" else self.all_arrays
+
+    @property
+    def source_names(self) -> list[str]:
+        return [*self.turbines, *self.arrays]
 
     @property
     def is_hybrid(self) -> bool:
-        return bool(self.turbine and self.pv)
+        return bool(self.all_turbines and self.all_arrays)
 
 
-class Station(Section, frozen=True, kw_only=True):
+class Plant(Equipment, frozen=True, kw_only=True):
+    """Everything that derived values depend on. The archive keeps a copy for each period."""
+
+    elevation: float = 0
+    place: tuple[float, float] | None = None  # latitude and longitude, where an array needs the sun's position
+    slow_channels: dict[str, float] = {}  # seconds between readings, where that is not every tick
+    uncertainties: dict[str, tuple[float, float]] = {}  # absolute, in our unit, and relative
+    calibrations: dict[str, tuple[float, float]] = {}  # gain and offset
+    formulas: dict[str, str] = {}
+    declared: tuple[str, ...] = ()  # of the channels that the file names, those whose mere presence matters
+    kept_units: dict[str, str] = {}  # see `Station.kept_units`
+
+    def with_columns(self, names: Iterable[str]) -> "Plant":
+        """For one table by itself. A column for a flow shows that the flow exists, however long it is empty."""
+        return structs.replace(self, declared=(*self.declared, *(name for name in names if name in SYSTEM_CHANNELS)))
+
+
+class Station(Equipment, frozen=True, kw_only=True):
     site: Site = field(name="station")
-    turbine: Turbine | None = None
-    pv: PvArray | None = None
     buses: dict[str, WiredBus | MqttBus] = {}
     devices: dict[str, Device] = {}
     channels: dict[str, OtherChannel] = {}
@@ -218,6 +278,42 @@ class Station(Section, frozen=True, kw_only=True):
         """The channels that devices give."""
         return {name: spec for device in self.devices.values() for name, spec in device.channels.items()}
 
+    @property
+    def channel_names(self) -> list[str]:
+        """All that the file names."""
+        return list(dict.fromkeys([*self.signals, *self.channels, *self.files.columns]))
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        site = self.site
+        return None if site.latitude is None or site.longitude is None else (site.latitude, site.longitude)
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        return {name: channel.formula for name, channel in self.channels.items() if channel.formula is not None}
+
+    def _specs(self, name: str) -> list[Channel]:
+        groups = (self.channels, *(device.channels for device in self.devices.values()), self.files.columns)
+        return [group[name] for group in groups if name in group]
+
+    @property
+    def kept_units(self) -> dict[str, str]:
+        """The SYSTEM_CHANNELS that are stored in another unit than W, since release 0.1.0 took them for a user's own.
+
+        A file that has no key of a later release means what it meant. In any other, only `[channels]` keeps a unit.
+        """
+        has_later_keys = self.battery or self.source_names or self.formulas
+        kept = {}
+        for name in SYSTEM_CHANNELS:
+            specs = [
+                spec
+                for spec in self._specs(name)
+                if spec.unit and name not in self.formulas and (isinstance(spec, OtherChannel) or not has_later_keys)
+            ]
+            if specs and (unit := specs[0].unit) and watts_in(unit) != 1:
+                kept[name] = unit
+        return kept
+
     def interval_of(self, device: Device) -> float:
         """Seconds between a device's readings. One that speaks unasked is taken to do so every second."""
         return device.interval or max(self.site.interval, 1.0 if device.fields else 0.0)
@@ -239,23 +335,38 @@ class Station(Section, frozen=True, kw_only=True):
             if any(stated := parse_uncertainty(spec.uncertainty))
         }
         return Plant(
+            **{name: getattr(self, name) for name in Equipment.__struct_fields__},
             elevation=self.site.elevation,
-            turbine=self.turbine,
-            pv=self.pv,
+            place=self.place if any(array.faces_the_sun for array in self.all_arrays.values()) else None,
+            formulas={name: self._in_our_unit(name, text) for name, text in self.formulas.items()},
+            declared=tuple(sorted(filter(is_sought, self.channel_names))),
+            kept_units=self.kept_units,
             slow_channels=slow_channels,
             uncertainties=uncertainties,
             calibrations={name: (fix.gain, fix.offset) for name, spec in specs if (fix := spec.calibration)},
         )
 
+    def _in_our_unit(self, name: str, formula: str) -> str:
+        factor, shift = conversion(self.channels[name].unit, self.quantity(name).unit)
+        return formula if (factor, shift) == (1, 0) else f"({formula}) * {factor!r} + {shift!r}"
+
+    def is_own(self, name: str) -> bool:
+        """Whether it is a channel that only this station knows, even if its name is like one of ours."""
+        source, _ = split_name(name)
+        if name in SYSTEM_CHANNELS:
+            return name in self.kept_units
+        if name in YIELDING or (source and source not in self.source_names):
+            return bool(self._specs(name))
+        return declaration(name) is None
+
     def quantity(self, name: str) -> Quantity:
         """The declaration of a known quantity, or one made from what this file says of its own channel."""
-        if name in QUANTITIES:
-            return QUANTITIES[name]
-        if name.endswith("_raw") and name[:-4] in self.plant.calibrations:
+        if not self.is_own(name) and (known := declaration(name)):
+            return known
+        if name.endswith("_raw") and any(spec.calibration for spec in self._specs(name[:-4])):
             calibrated = self.quantity(name[:-4])
             return Quantity(name, f"{calibrated.label}, raw", calibrated.unit, "As measured, before calibration.")
-        sources = (self.channels, self.signals, self.files.columns)
-        specs = [source[name] for source in sources if name in source]
+        specs = self._specs(name)
         unit = next((spec.unit for spec in specs if spec.unit), "")
         meaning = next((spec.meaning for spec in specs if spec.meaning), "One of this station's own channels.")
         return Quantity(name, name.replace("_", " ").capitalize(), unit, meaning)

@@ -34,6 +34,7 @@ class Channel(Section, frozen=True, kw_only=True):
 
 
 class OtherChannel(Channel, frozen=True, kw_only=True):
-    """One that comes by MQTT or from a file."""
+    """One that comes by MQTT or from a file, or is computed from others."""
 
     interval: Interval | None = None
+    formula: str | None = None

@@ -1,27 +1,26 @@
 """Reading and checking a station file."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
-from station.readings.quantities import CHANNELS, DERIVED, channel_name_fault
+from station.readings.sources import MAX_SOURCES, is_source_name
 from station.readings.times import time_zone
-from station.readings.uncertainty import parse_uncertainty
-from station.readings.units import conversion
 from station.settings import schema
+from station.settings.channel_checks import check_channels
 from station.settings.rules import compile_rules, rule_settings
 from station.settings.schema import Column, Files, Station
-from station.settings.section import Channel, OtherChannel, Section
+from station.settings.section import OtherChannel, Section
 from station.settings.toml_tables import as_table, build, check_keys, read_toml
 from station.settings.wiring_file import Drivers, check_wiring, read_bus, read_device
-from station.support.errors import UserError, suggest
+from station.support.errors import UserError
 
 _PLAIN_SECTIONS: dict[str, type[Section]] = {
     "turbine": schema.Turbine,
     "pv": schema.PvArray,
+    "battery": schema.Battery,
     "mqtt": schema.Mqtt,
     "influxdb": schema.InfluxDb,
     "web": schema.Web,
@@ -37,7 +36,8 @@ def read_station(path: Path, drivers: Drivers) -> Station:
     try:
         station = _build_station(document, path.absolute().parent, drivers)
         check_wiring(station)
-        _check_channels(station)
+        _check_sources(station)
+        check_channels(station)
         compile_rules(station, station.alerts)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
@@ -60,6 +60,13 @@ def _build_station(document: dict[str, Any], folder: Path, drivers: Drivers) -> 
     def tables(key: str) -> dict[str, Any]:
         return as_table(document.get(key, {}), key)
 
+    def named(single: str, several: str) -> list[tuple[str, Any]]:
+        if single in document and tables(several):
+            raise UserError(f"use either [{single}] or [{several}.NAME]; give each of them a name")
+        if not all(isinstance(table, dict) for table in tables(several).values()):
+            raise UserError(f"each of [{several}] needs a name, as in [{several}.east]; or use [{single}]")
+        return list(tables(several).items())
+
     plain: dict[str, Any] = {
         key: build(kind, document[key], key) for key, kind in _PLAIN_SECTIONS.items() if key in document
     }
@@ -69,14 +76,23 @@ def _build_station(document: dict[str, Any], folder: Path, drivers: Drivers) -> 
         name: read_bus(table, f"buses.{name}", folder, drivers.text_protocols)
         for name, table in tables("buses").items()
     }
+    channels = {name: build(OtherChannel, table, f"channels.{name}") for name, table in tables("channels").items()}
+    devices = {}
+    for name, table in tables("devices").items():
+        devices[name], computed = read_device(name, table, buses, folder, drivers)
+        for channel, spec in computed.items():
+            if channel in channels:
+                raise UserError(f"devices.{name} computes {channel}, and so it can stand in no other table")
+            channels[channel] = spec
     return Station(
         site=site,
-        buses=buses,
-        devices={
-            name: read_device(table, f"devices.{name}", buses, folder, drivers)
-            for name, table in tables("devices").items()
+        turbines={
+            name: build(schema.Turbine, table, f"turbines.{name}") for name, table in named("turbine", "turbines")
         },
-        channels={name: build(OtherChannel, table, f"channels.{name}") for name, table in tables("channels").items()},
+        arrays={name: build(schema.PvArray, table, f"arrays.{name}") for name, table in named("pv", "arrays")},
+        buses=buses,
+        devices=devices,
+        channels=channels,
         alerts={name: rule_settings(name, table) for name, table in tables("alerts").items()},
         files=_files(tables("files"), folder),
         **plain,
@@ -94,28 +110,15 @@ def _files(table: dict[str, Any], folder: Path) -> Files:
     return replace(files, columns=columns, follow=files.follow and str(folder / files.follow))
 
 
-def _check_channels(station: Station) -> None:
-    groups: dict[str, Mapping[str, Channel]] = {
-        "channels": station.channels,
-        "files.columns": station.files.columns,
-        **{f"devices.{name}.channels": device.channels for name, device in station.devices.items()},
-    }
-    for group, channels in groups.items():
-        for name, channel in channels.items():
-            try:
-                _check_channel(station, name, channel)
-            except UserError as error:
-                raise UserError(f"{group}.{name}: {error}") from None
-
-
-def _check_channel(station: Station, name: str, channel: Channel) -> None:
-    if fault := channel_name_fault(name):
-        raise UserError(fault)
-    if name in DERIVED:
-        raise UserError("this quantity is computed, not measured; give the channel another name")
-    if name not in CHANNELS and channel.unit is None and name not in station.channels:
-        raise UserError(f"not a known channel. {suggest(name, CHANNELS)} For one of your own, give a unit.")
-    unit = station.quantity(name).unit
-    if conversion(channel.unit, unit) != (1, 0) and isinstance(channel, OtherChannel):
-        raise UserError(f"this channel is stored in {unit}; give another unit beside its register or column")
-    parse_uncertainty(channel.uncertainty)
+def _check_sources(station: Station) -> None:
+    names = station.source_names
+    if len(names) > MAX_SOURCES:
+        raise UserError(f"a station can have {MAX_SOURCES} arrays and turbines, and this one has {len(names)}")
+    for name in names:
+        if not is_source_name(name):
+            raise UserError(
+                f"{name[:80]!r} cannot name an array or a turbine: use up to 24 letters, digits and single _, a letter"
+                " first, and not the word ledger"
+            )
+        if names.count(name) > 1:
+            raise UserError(f"an array and a turbine are both named {name!r}; their channels could not be told apart")

@@ -1,5 +1,6 @@
 """The buses and devices of a station file. docs/instruments.md explains each key."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta
@@ -11,6 +12,14 @@ Bit = Annotated[int, Meta(ge=0, le=63)]
 RegisterType = Literal["int16", "uint16", "float16", "int32", "uint32", "float32", "int64", "uint64", "float64"]
 Framing = Literal["8N1", "8N2", "8E1", "8E2", "8O1", "8O2", "7E1", "7E2", "7O1", "7N2"]
 MODBUS_PROTOCOLS = ("modbus-tcp", "modbus-rtu", "modbus-ascii")
+
+
+Match = Annotated[dict[str, bool | int | float | str], Meta(max_length=8)]  # what a JSON message must hold
+
+
+def check_topic(topic: str | None) -> None:
+    if topic and not re.fullmatch(r"((\+|[^#+/\x00]*)/)*(#|\+|[^#+/\x00]*)", topic):
+        raise ValueError("a topic's + stands for one whole level, and # for all the last ones, as in a/+/b or a/#")
 
 
 class Bus(Section, frozen=True, kw_only=True):
@@ -26,6 +35,8 @@ class Bus(Section, frozen=True, kw_only=True):
 class TcpBus(Bus, frozen=True, kw_only=True):
     host: Annotated[str, Meta(min_length=1)]
     port: Port = 502
+    connect_delay: Annotated[float, Meta(ge=0, le=60)] | None = None
+    transaction_ids: bool = True
 
     @property
     def address(self) -> str:
@@ -93,6 +104,10 @@ class Status(Section, frozen=True, kw_only=True):
     register: Address
     mask: Address = 0xFFFF
     equals: Address = 0
+    apart: bool = False  # read in a request of its own, since the registers between may not be readable
+
+    def holds(self, word: bytes) -> bool:
+        return int.from_bytes(word) & self.mask == self.equals
 
 
 class ScaleFactor(Section, frozen=True, kw_only=True):
@@ -112,6 +127,7 @@ class Register(Signal, frozen=True, kw_only=True):
     bits: tuple[Bit, Bit] | None = None
     valid: Status | None = None
     scale_by: tuple[ScaleFactor, ...] = ()
+    model: Annotated[int, Meta(ge=1, le=65534)] | None = None  # of SunSpec, where it is not the inverter's
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -138,7 +154,7 @@ class Register(Signal, frozen=True, kw_only=True):
     def span(self) -> tuple[int, int]:
         """The registers that must be read in one request: the value's, its status and its scale factors."""
         parts = [(self.register, self.words), *((factor.register, factor.words) for factor in self.scale_by)]
-        parts += [(self.valid.register, 1)] if self.valid else []
+        parts += [(self.valid.register, 1)] if self.valid and not self.valid.apart else []
         return min(first for first, _ in parts), max(first + words for first, words in parts)
 
 
@@ -146,8 +162,14 @@ class Field(Signal, frozen=True, kw_only=True):
     """A value in an instrument's text, or in a message on an MQTT topic."""
 
     field: Annotated[str, Meta(max_length=200)] | int = ""
-    topic: Annotated[str, Meta(pattern=r"^[^#+\x00]{1,200}$")] | None = None
+    topic: Annotated[str, Meta(min_length=1, max_length=200)] | None = None
     statistic: Literal["mean", "max", "min", "last"] | None = None
+    match: Match | None = None
+    on_change: bool | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_topic(self.topic)
 
 
 class Device(Section, frozen=True, kw_only=True):
@@ -164,6 +186,14 @@ class Device(Section, frozen=True, kw_only=True):
     poll: bool = False
     checksum: bool = False
     field_count: Annotated[int, Meta(ge=1, le=100)] | None = None
+    sleeps: bool | None = None
+    match: Match | None = None
+    on_change: bool | None = None
+    max_silence: Annotated[float, Meta(gt=0, le=366 * 86400)] = 86400
+    availability_topic: Annotated[str, Meta(min_length=1, max_length=200)] | None = None
+
+    def __post_init__(self) -> None:
+        check_topic(self.availability_topic)
 
     @property
     def registers(self) -> dict[str, Register]:

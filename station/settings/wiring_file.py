@@ -1,5 +1,6 @@
 """Reading and checking the buses and devices of a station file."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -7,7 +8,10 @@ from typing import Any, NamedTuple, Protocol
 from msgspec.structs import replace
 
 from station.readings.quantities import MAX_CHANNELS
+from station.readings.sources import is_channel
+from station.settings.formulas import check_size, inputs_of, renamed
 from station.settings.schema import Station
+from station.settings.section import OtherChannel
 from station.settings.toml_tables import as_table, build, check_keys
 from station.settings.wiring import (
     MODBUS_PROTOCOLS,
@@ -24,6 +28,7 @@ from station.settings.wiring import (
 from station.support.errors import UserError, suggest
 
 _MOST_REGISTERS_OF_A_MODEL = 200
+_MQTT_KEYS = ("match", "on_change", "max_silence", "availability_topic")
 
 
 class TextFields(Protocol):
@@ -60,8 +65,10 @@ def read_bus(value: object, where: str, folder: Path, text_protocols: Iterable[s
 
 
 def read_device(
-    value: object, where: str, buses: dict[str, WiredBus | MqttBus], folder: Path, drivers: Drivers
-) -> Device:
+    name: str, value: object, buses: dict[str, WiredBus | MqttBus], folder: Path, drivers: Drivers
+) -> tuple[Device, dict[str, OtherChannel]]:
+    """The device with the channels that it reads, and those that are computed from them."""
+    where = f"devices.{name}"
     table: dict[str, Any] = as_table(value, where) | {"channels": {}}
     device = build(Device, table, where)
     if device.bus not in buses:
@@ -71,30 +78,70 @@ def read_device(
         spoken = profile.bus.get("protocol", "modbus")
         if spoken.partition("-")[0] != bus.protocol.partition("-")[0]:
             raise UserError(f"{where}: {device.profile} speaks {spoken}, but its bus has {bus.protocol}")
-        device = build(Device, profile.device | table, where)
-    channels = {
-        name: _channel(spec, f"{where}.channels.{name}", bus, profile, drivers)
-        for name, spec in as_table(as_table(value, where).get("channels", {}), f"{where}.channels").items()
-    }
-    if not channels:
+        # It is the poll that asks for a checksum, so a device that is not polled sends none.
+        unasked = {"checksum": False} if profile.device.get("poll") and table.get("poll") is False else {}
+        device = build(Device, profile.device | unasked | table, where)
+    if bus.protocol != "mqtt" and (key := next((key for key in _MQTT_KEYS if key in table), None)):
+        raise UserError(f"{where}.{key} is for a device on an mqtt bus")
+    given = as_table(as_table(value, where).get("channels", {}), f"{where}.channels")
+    tables = {channel: _table(spec, f"{where}.channels.{channel}", bus, profile) for channel, spec in given.items()}
+    if profile:
+        tables = _with_formula_inputs(name, given, tables, profile)
+    read: dict[str, Register | Field] = {}
+    computed: dict[str, OtherChannel] = {}
+    for channel, keys in tables.items():
+        at = f"{where}.channels.{channel}"
+        if "formula" in keys:
+            computed[channel] = build(OtherChannel, keys, at)
+        elif bus.is_modbus:
+            read[channel] = build(Register, keys, at)
+        else:
+            read[channel] = _checked_field(build(Field, keys, at), at, bus.protocol, drivers)
+    if not read:
         raise UserError(f"[{where}] reads nothing; list its channels under [{where}.channels]")
-    return replace(device, channels=channels)
+    return replace(device, channels=read), computed
 
 
-def _channel(spec: object, where: str, bus: Bus, profile: Profile | None, drivers: Drivers) -> Register | Field:
+def _table(spec: object, where: str, bus: Bus, profile: Profile | None) -> dict[str, Any]:
+    """A channel's keys, with those of its profile's point."""
     short_for = "point" if profile or bus.is_modbus else "topic" if bus.protocol == "mqtt" else "field"
     table: dict[str, Any] = {short_for: spec} if isinstance(spec, str | int) else dict(as_table(spec, where))
-    if (point := table.pop("point", None)) is not None:
-        if profile is None:
-            raise UserError(f"{where} names the point {point!r}, but its device has no profile")
-        if not isinstance(point, str) or point not in profile.points:
-            raise UserError(f"{where}: the profile has no point {point!r}. {suggest(str(point), profile.points)}")
-        # A point's unit is that of its own number, which a sensor's law turns into something else.
-        has_law = table.keys() & {"loop", "sensitivity", "frequency", "counter"}
-        table = {key: item for key, item in profile.points[point].items() if key != "unit" or not has_law} | table
-    if bus.is_modbus:
-        return build(Register, table, where)
-    return _checked_field(build(Field, table, where), where, bus.protocol, drivers)
+    if (point := table.pop("point", None)) is None:
+        return table
+    if profile is None:
+        raise UserError(f"{where} names the point {point!r}, but its device has no profile")
+    if not isinstance(point, str) or point not in profile.points:
+        raise UserError(f"{where}: the profile has no point {point!r}. {suggest(str(point), profile.points)}")
+    # A point's unit is that of its own number, which a sensor's law turns into something else.
+    has_law = table.keys() & {"loop", "sensitivity", "frequency", "counter"}
+    return {key: item for key, item in profile.points[point].items() if key != "unit" or not has_law} | table
+
+
+def _with_formula_inputs(
+    device: str, given: Mapping[str, object], tables: Mapping[str, dict[str, Any]], profile: Profile
+) -> dict[str, dict[str, Any]]:
+    """A formula can name the profile's points. Each is then recorded as `DEVICE_POINT`, so that it can be redone."""
+    channel_of = {
+        point: channel for channel, point in given.items() if isinstance(point, str) and not is_channel(channel)
+    }
+    tables, waiting = dict(tables), list(tables)
+    while waiting:
+        channel = waiting.pop(0)
+        if not isinstance(formula := tables[channel].get("formula"), str):
+            continue
+        try:
+            check_size(formula)
+            points = [point for point in inputs_of(formula) if point in profile.points]
+        except UserError as error:
+            raise UserError(f"devices.{device}.channels.{channel}.formula: {error}") from None
+        for point in (point for point in points if point not in channel_of):
+            channel_of[point] = added = re.sub(r"\W", "_", f"{device}_{point}", flags=re.ASCII)
+            if added in tables:
+                raise UserError(f"devices.{device}.channels.{added} is kept for the point {point!r}; rename it")
+            tables[added] = {"unit": "" if "register" in profile.points[point] else None} | profile.points[point]
+            waiting.append(added)
+        tables[channel] = tables[channel] | {"formula": renamed(formula, {one: channel_of[one] for one in points})}
+    return tables
 
 
 def _checked_field(field: Field, where: str, protocol: str, drivers: Drivers) -> Field:
@@ -103,6 +150,8 @@ def _checked_field(field: Field, where: str, protocol: str, drivers: Drivers) ->
         raise UserError(f"{where}: a channel has a topic on an mqtt bus, and on no other")
     if protocol == "mqtt":
         return replace(field, field=name)
+    if field.match is not None or field.on_change is not None:
+        raise UserError(f"{where}: match and on_change are for a channel on an mqtt bus")
     text = drivers.text_protocols[protocol]
     if text.has_field(name):
         return replace(field, field=name, unit=text.unit_of(name) if field.unit is None else field.unit)
@@ -124,6 +173,8 @@ def check_wiring(station: Station) -> None:
                 raise UserError(f"devices {readers[channel]!r} and {name!r} both read {channel}; keep one")
         for channel, register in device.registers.items():
             first, end = register.span
+            if register.model and not device.discover:
+                raise UserError(f'devices.{name}.channels.{channel} names a model, which needs discover = "sunspec"')
             if end - first > device.max_block or (device.discover and end > _MOST_REGISTERS_OF_A_MODEL):
                 raise UserError(
                     f"devices.{name}.channels.{channel} needs registers {first} to {end - 1} in one request, with its"

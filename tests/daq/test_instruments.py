@@ -29,7 +29,8 @@ TRUTH = {
     **{"wind_speed_front": 6.5, "wind_gust": 7.8, "wind_direction": 225, "air_temp": -3.5, "humidity_front": 61},
     **{"air_pressure": 1002.5, "poa_irradiance": 812, "rotor_pressure_drop": 4.5, "pv_power": 540, "pv_voltage": 33.5},
     **{"pv_current": 16.1, "battery_voltage": 25.5, "load_power": 180, "turbine_voltage": 26, "turbine_current": 12},
-    **{"charge_limited": 1, "loop_current": 12.5},
+    **{"charge_limited": 1, "loop_current": 12.5, "ac_power": 510, "epever_tracer_charging_mode": 1},
+    **{"morningstar_prostar_charge_state": 7, "morningstar_tristar_charge_state": 7},
 }
 ALL_FAULTS = ("delay", "noise", "truncation", "echo", "silence")
 

@@ -90,7 +90,7 @@ export function timeFigure(station, panel, history) {
 export function powerCurveFigure(station, history) {
   const { speed, power, seconds } = history.power_curve;
   if (!speed.length) return null;
-  const rated = station.turbine?.power_curve ?? [];
+  const rated = (station.turbine ?? Object.values(station.turbines)[0])?.power_curve ?? [];
   const most = Math.max(...seconds);
   const data = [
     { name: "Rated", x: rated.map(([x]) => x), y: rated.map(([, y]) => y), mode: "lines",

@@ -13,7 +13,7 @@ function set(node, attributes) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
 }
 
-function ribbon(left, leftTop, right, rightTop, thickness) {
+export function ribbon(left, leftTop, right, rightTop, thickness) {
   const middle = (left + right) / 2;
   const [leftBottom, rightBottom] = [leftTop + thickness, rightTop + thickness];
   return `M${left} ${leftTop}C${middle} ${leftTop} ${middle} ${rightTop} ${right} ${rightTop}` +
@@ -21,7 +21,7 @@ function ribbon(left, leftTop, right, rightTop, thickness) {
 }
 
 export class Sankey {
-  constructor(station, source) {
+  constructor(station, source, title = TITLES[source]) {
     Object.assign(this, { station, source, terms: station.ledgers[source] });
     const quantity = (name) => station.quantities[name];
     this.inflow = svg("rect", { width: NODE, rx: 2, fill: quantity(this.terms[0]).colour });
@@ -42,19 +42,20 @@ export class Sankey {
     this.empty = el("p", { class: "empty", style: `height:${HEIGHT + 8}px` });
     this.note = soft();
     this.card = el("article", { class: "card ledger", id: `ledger-${source}` },
-      el("h3", {}, swatch(quantity(this.terms[0]).colour), TITLES[source]), this.total, this.drawing, this.empty, this.note);
+      el("h3", {}, swatch(quantity(this.terms[0]).colour), title), this.total, this.drawing, this.empty, this.note);
   }
 
-  whyNot(values, flags) {
+  whyNot(values, flags, isLive) {
     const [first] = this.terms;
     if (flags[first]?.includes("reversed")) return "The wind has swung round behind the rotor, so there is no balance to draw.";
     if (this.terms.some((name) => isBroken(flags[name]))) return "A sensor gives a doubtful reading, so there is no balance to draw.";
     if (!this.terms.every((name) => isNumber(values[name]))) return "A reading that this balance needs is missing.";
+    if (isLive && this.terms.some((name) => flags[name]?.includes("partial"))) return "One of the sources has no balance just now. Choose each by its name above.";
     return values[first] > 0 ? null : this.source === "pv" ? "No sunlight." : "No wind.";
   }
 
   show(values, flags, unit, note) {
-    const reason = this.whyNot(values, flags);
+    const reason = this.whyNot(values, flags, unit === "W");
     const input = values[this.terms[0]];
     this.drawing.toggleAttribute("hidden", Boolean(reason));
     this.empty.hidden = !reason;

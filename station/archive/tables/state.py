@@ -66,6 +66,14 @@ class Meter(Struct):
     base: dict[str, float]
 
 
+class Announced(Struct):
+    """What Home Assistant has been told of."""
+
+    topics: list[str]
+    declared: list[str]  # the channels that the station file named then
+    removed: list[str]  # those that it has ceased to name
+
+
 class OldImport(NamedTuple):
     """One that was made in format 1."""
 
@@ -83,5 +91,6 @@ class State:
         self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
         self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
         self.old_imports = StateKey[list[OldImport]](db, "old imports", list[OldImport], list)
+        self.home_assistant = StateKey[Announced | None](db, "home assistant", Announced, lambda: None)
         self.meter = StateKey[Meter | None](db, "meter", Meter, lambda: None)
         self.meter_shown = StateKey[dict[str, float] | None](db, "meter shown", dict[str, float], lambda: None)

@@ -148,9 +148,8 @@ def test_coils_and_bit_fields():
 def test_every_point_of_every_profile_loads_and_its_source_is_stated(name):
     profile = find_profile(name, Path())
     assert profile.source and set(profile.suggested.values()) <= profile.points.keys()
-    assert (
-        len(station_with(name, profile.points).signals) == len(profile.points) if profile.points else profile.template
-    )
+    read = profile.points and station_with(name, profile.points).channel_names
+    assert len(read) == len(profile.points) if profile.points else profile.template
 
 
 def test_a_users_own_profile(tmp_path):

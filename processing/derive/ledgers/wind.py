@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.derive.held_back import split_shortfall
+from processing.derive.ledgers.held_back import split_shortfall
 from processing.derive.sheet import Sheet
 from processing.physics import air, wind
 from station.readings.flags import ESTIMATED, REVERSED, UNPHYSICAL
@@ -76,6 +76,8 @@ def _air_behind(sheet: Sheet, turbine: Turbine, disc: wind.Disc) -> None:
 
     mass_flow = density * turbine.swept_area * disc.rotor_speed
     sheet.put("wind_mass_flow", mass_flow, FRONT, BACK, DENSITY, where=forward)
+    if turbine.vertical_area:  # its blades meet the air twice, and one disc only approximates that
+        sheet.flag(ESTIMATED, forward, "wind_mass_flow")
     inputs = ("wind_mass_flow", "wind_entropy_change")
     flow_exergy = sheet.put("_flow_exergy", mass_flow * (enthalpy - front_kelvin * entropy), *inputs, where=forward)
     through_rotor = sheet["wind_mass_flow"] * front**2 / 2
@@ -92,7 +94,7 @@ def _air_behind(sheet: Sheet, turbine: Turbine, disc: wind.Disc) -> None:
 def _output(sheet: Sheet, turbine: Turbine) -> None:
     power, front = sheet[POWER], sheet["wind_exergy_front"]
     running = (sheet["_wind"] >= turbine.cut_in) & ~sheet.is_flagged("_front_speed", REVERSED)
-    sheet.put("wind_energy_efficiency", power / front, POWER, "wind_exergy_front", where=running)
+    sheet.put_ratio("wind_energy_efficiency", power, front, POWER, "wind_exergy_front", where=running)
     sheet.flag(UNPHYSICAL, power > sheet["wind_betz_power"], "wind_energy_efficiency")
     if sheet.has("wind_expected_power"):
         split_shortfall(sheet, "wind", POWER, running & (sheet["wind_expected_power"] > 0))
@@ -106,11 +108,11 @@ def _output(sheet: Sheet, turbine: Turbine) -> None:
     inputs = (POWER, "wind_exergy_extracted")
     destroyed = extracted - power - sheet["wind_exergy_heat"]
     sheet.put("wind_exergy_destroyed", destroyed, *inputs, "wind_exergy_heat")
-    sheet.put("wind_destruction_share", destroyed / extracted, "wind_exergy_destroyed", where=running)
+    sheet.put_ratio("wind_destruction_share", destroyed, extracted, "wind_exergy_destroyed", where=running)
     generation = destroyed / (sheet["_front_temp"] + air.ZERO_CELSIUS)
     sheet.put("wind_entropy_generation", generation, "wind_exergy_destroyed")
-    sheet.put("wind_exergy_efficiency", power / extracted, *inputs, where=running)
-    sheet.put("wind_exergy_efficiency_net", (power + sheet["_flow_exergy"]) / front, *inputs, where=running)
+    sheet.put_ratio("wind_exergy_efficiency", power, extracted, *inputs, where=running)
+    sheet.put_ratio("wind_exergy_efficiency_net", power + sheet["_flow_exergy"], front, *inputs, where=running)
     sheet.flag(
         UNPHYSICAL,
         destroyed < 0,

@@ -30,4 +30,4 @@ def split_shortfall(sheet: Sheet, source: str, power: str, usable: Mask) -> None
         missing = np.where(limited == 1, missing - curtailed, missing)
         usable = usable & (limited != 1)
     sheet.put(f"{source}_shortfall", missing, expected, power)
-    sheet.put(f"{source}_shortfall_share", missing / sheet[expected], expected, power, where=usable)
+    sheet.put_ratio(f"{source}_shortfall_share", missing, sheet[expected], expected, power, where=usable)

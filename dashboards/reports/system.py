@@ -1,0 +1,111 @@
+"""The cards of a performance report on each named source, and on the way from the generators to the socket."""
+
+from typing import Any
+
+from dashboards.catalogue import PASSED_BY, TOTAL
+from dashboards.chain import chain_flows
+from dashboards.reports.document import Card, Chart, Table, number, percent
+from processing.assessment.plain import Figures
+from station.readings.sources import POWERS, named, source_label
+from station.settings.schema import Station
+
+_FLOWS = {
+    "load_power": "Load",
+    "grid_import_power": "From the grid",
+    "grid_export_power": "To the grid",
+    "dump_power": "Dump load",
+    "system_loss": "System loss",
+    "inverter_loss": "Loss up to the inverter's output",
+    "system_unmeasured": "Unmeasured",
+}
+
+
+def _translucent(colour: str, opacity: float) -> str:
+    return f"rgba({','.join(str(byte) for byte in bytes.fromhex(colour[1:]))},{opacity})"
+
+
+def _sankey(chain: Figures) -> Chart | None:
+    if not (flows := chain_flows(chain["energy_kwh"])):
+        return None
+    nodes = [("Electricity", sum(flow["amount"] for flow in flows["in"]), TOTAL)]
+    links: list[tuple[int, int, float, str]] = []
+
+    def node(label: str, amount: float, colour: str) -> int:
+        nodes.append((label, amount, colour))
+        return len(nodes) - 1
+
+    for flow in flows["in"]:
+        spent = flow.get("unconverted", 0)
+        source = node(flow["label"], flow["amount"] + spent, flow["colour"])
+        links.append((source, 0, flow["amount"], _translucent(flow["colour"], 0.55)))
+        if spent:
+            links.append((source, node("Not converted", spent, PASSED_BY), spent, _translucent(PASSED_BY, 0.22)))
+    for flow in flows["out"]:
+        end = node(flow["label"], flow["amount"], flow["colour"])
+        links.append((0, end, flow["amount"], _translucent(flow["colour"], 0.55)))
+    trace: dict[str, Any] = {
+        "type": "sankey",
+        "valuesuffix": " kWh",
+        "valueformat": ".2f",
+        "textfont": {"color": "#16212e", "shadow": "none"},
+        "node": {
+            "label": [f"{label} {number(amount)}" for label, amount, _ in nodes],
+            "color": [colour for *_, colour in nodes],
+            **{"pad": 18, "thickness": 10, "line": {"width": 0}},
+        },
+        "link": dict(zip(("source", "target", "value", "color"), map(list, zip(*links, strict=True)), strict=True)),
+    }
+    note = f"In kWh, of exergy up to the generators. These readings cover {percent(chain['coverage'])} of the period."
+    return Chart("From the wind and the sun to the socket", note, [trace], {}, wide=True, tall=True)
+
+
+def _battery(figures: Figures) -> Table:
+    rows = [
+        ["Taken", f"{number(figures['charged_kwh'])} kWh"],
+        ["Given", f"{number(figures['discharged_kwh'])} kWh"],
+        ["Round-trip efficiency", percent(figures["round_trip_efficiency"])],
+        *(
+            [label, f"{number(figures[key])} kWh"]
+            for key, label in (("capacity_kwh", "Measured capacity"), ("rated_capacity_kwh", "Rated capacity"))
+            if figures[key]
+        ),
+    ]
+    note = figures["note"] or "Fitted to its state of charge. The capacity is what it gives from full to empty."
+    return Table("Battery", note, ["", ""], rows)
+
+
+def system_cards(found: Figures) -> list[Card | None]:
+    energy, chain = found["energy_kwh"], found["chain"]
+    rows = [
+        [label, number(energy[name]), percent(found["coverage"][name])]
+        for name, label in _FLOWS.items()
+        if name in energy
+    ]
+    note = "While a flow has no reading, the rest is unmeasured, and need not be lost." * (
+        "system_unmeasured" in energy
+    )
+    return [
+        chain and _sankey(chain),
+        Table("Load, grid and losses", note, ["", "kWh", "Coverage"], rows),
+        found["battery"] and _battery(found["battery"]),
+    ]
+
+
+def source_table(station: Station, found: Figures) -> Table:
+    energy, means = found["energy_kwh"], found["means"]
+    rows = [
+        [
+            source_label(source),
+            *(
+                number(energy.get(named(source, name)))
+                for name in (power, f"{kind}_expected_power", f"{kind}_shortfall")
+            ),
+            percent(means.get(named(source, f"{kind}_energy_efficiency"))),
+            *(percent(found["sources"][source][key].get(kind)) for key in ("capacity_factor", "availability")),
+        ]
+        for kind, power in POWERS.items()
+        for source in station.sources(kind)
+        if source
+    ]
+    headers = ["", "Made", "Expected", "Shortfall", "Efficiency", "Capacity factor", "Availability"]
+    return Table("Output", "Energies are in kWh.", headers, rows, wide=True)

@@ -1,0 +1,39 @@
+"""Telling a sensor that misses a reading from one that the station does not have.
+
+Whether a column exists cannot decide that, since a reading of next year would then change today's results. A sensor is
+there if the station file names it, or if it has had a reading lately.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from processing.derive.quality import Trail
+from processing.derive.sheet import Sheet
+from station.readings.frame import Array, Frame, Mark, Mask
+from station.readings.sources import is_sought
+from station.readings.times import HOUR
+from station.settings.schema import Plant
+
+_REMEMBERED = 8 * HOUR  # within the time for which results look back
+
+
+def seen_columns(raw: Frame, past: Mapping[str, Trail]) -> dict[str, Array]:
+    """For each sensor with gaps whose presence matters: 1 where it has had a reading lately, and else 0."""
+    columns = {}
+    for name in filter(is_sought, raw.values.keys() | past.keys()):
+        is_missing = np.isnan(raw.values[name]) if name in raw.values else np.ones(len(raw), bool)
+        if is_missing.any():
+            is_reading = ~(is_missing | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
+            before = past[name].time[-1] if name in past and len(past[name].time) else -2 * _REMEMBERED
+            last = np.maximum.accumulate(np.where(is_reading, raw.time, before))
+            columns[f"_seen_{name}"] = (~is_missing | (raw.time - last <= _REMEMBERED)).astype(np.float64)
+    return columns
+
+
+def is_present(sheet: Sheet, plant: Plant, *names: str) -> Mask:
+    """Where the station has any of these sensors."""
+    present = np.full(len(sheet), any(name in plant.declared for name in names))
+    for name in names:
+        present |= sheet[f"_seen_{name}"] > 0 if sheet.has(f"_seen_{name}") else ~sheet.lacks(name)
+    return present
