@@ -17,6 +17,7 @@ NAMES = (
     "modbus-tcp",
     "payload",
     "time",
+    "formula",
 )
 
 
@@ -29,7 +30,10 @@ def fuzz(name):
         from daq.text.registry import TEXT_PROTOCOLS
         from daq.topics import number_at
         from station.mqtt import payloads
+        from station.settings.formulas import parse as parse_formula
+    from processing.derive.formulas import evaluate
     from simulators.text_unit import _with_crc, _xor
+    from station.support.errors import UserError
 
     def sealed(data):
         """With a sound checksum, so that the fuzzer gets past it."""
@@ -48,6 +52,12 @@ def fuzz(name):
             assert all(math.isfinite(value) for message in messages for value in message.values.values())
         elif name in FRAMINGS:
             assert all(len(reply.data) < 256 for reply in FRAMINGS[name]().feed(data))
+        elif name == "formula":
+            try:
+                parse_formula(text := data.decode(errors="replace"))
+            except UserError:
+                return
+            assert not math.isinf(evaluate(text, {}, 1).value[0])
         elif name == "time":
             for parse in (parse_moment, parse_count):
                 if moment := parse(data.decode(errors="replace")):

@@ -63,6 +63,7 @@ class StreamedDevice:
         self._taken_at: dict[str, float] = {}
         self._waits = {channel: deque[float](maxlen=_WAITS_KEPT) for channel in self._fields}
         self.periodic = set(self._fields)  # the channels that are not sent on change
+        self.problem: str | None = None  # with some of what it says
         self.is_present = True  # as far as anything but its silence says
         self.sparse: set[str] = set()  # of the values last taken, those whose interval is not known
 
@@ -122,10 +123,13 @@ class StreamedDevice:
         standing = self._standing if is_there else {}
         if self._has_spoken or (standing and not self.periodic):
             patience = max(self._first_silence, HELD_INTERVALS * self.interval)
-            self.health.answered(None, taken, is_complete=monotonic() - self._began > patience)
-        elif not is_there or (trouble and silence > HELD_INTERVALS * self.interval):
+            self.health.answered(self.problem, taken, is_complete=monotonic() - self._began > patience)
+        elif not is_there or ((trouble or self.problem) and silence > HELD_INTERVALS * self.interval):
             self.health.failed(
-                trouble or why_empty(next(iter(self._fields))) or f"nothing has come for {silence:.0f} s"
+                trouble
+                or self.problem
+                or why_empty(next(iter(self._fields)))
+                or f"nothing has come for {silence:.0f} s"
             )
         self._has_spoken = False
         values = standing | {

@@ -23,7 +23,7 @@ _REPEATS_OF_A_BEAT = 3  # as many equal messages in a row are not sent on change
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 _GONE = (b"offline", b"0", b"false", b"lost", b"disconnected")
 _IDENTITY_KEYS = ("id", "channel", "model")
-_SENDERS_KEPT = 16
+_SENDERS_KEPT, _NEWCOMERS_DOUBTED = 16, 4
 _MIXED_FOR = 3600.0  # seconds after two senders last took turns
 
 
@@ -89,8 +89,11 @@ class _Listener:
     def may_be_mixed(self) -> bool:
         return any(self._senders)
 
-    def _note_sender(self, topic: str, document: Any) -> None:
-        """A new battery gives a sensor a new id. Only ids that take turns are two sensors."""
+    def _note_sender(self, topic: str, document: Any) -> bool:
+        """Whether its message counts. A new battery gives a new id, so only ids that take turns are two sensors.
+
+        A newcomer's first message is thus passed over, unless so many are new that `id` just numbers the messages.
+        """
         keys = _IDENTITY_KEYS if isinstance(document, dict) and self._match is None else ()
         marks = [f"{key} = {str(document[key])[:40]}" for key in keys if key in document and key != self._path]
         sender = ", ".join([topic[:200]] * (topic != self.topic and self._match is None) + marks)
@@ -100,7 +103,9 @@ class _Listener:
                 f"two senders take turns on {self.topic} ({sender}; {self._senders[-1]});"
                 " choose one by its whole topic, or as in match = { id = 12 }"
             )
+        is_newcomer = sender not in self._senders and 0 < len(self._senders) < _NEWCOMERS_DOUBTED
         self._senders = [*(other for other in self._senders if other != sender), sender][-_SENDERS_KEPT:]
+        return not (is_newcomer or self.is_mixed)
 
     def number(self, topic: str, payload: bytes, document: Any, is_retained: bool) -> float | None:
         for key, wanted in (self._match or {}).items():
@@ -117,8 +122,7 @@ class _Listener:
                 " it changes, set on_change = true"
             )
             return None
-        self._note_sender(topic, document)
-        if self.is_mixed:
+        if not self._note_sender(topic, document):
             return None
         if self._is_guessed and self.is_on_change and not is_retained:
             self._repeats = self._repeats + 1 if payload == self._last_payload else 1
@@ -186,6 +190,7 @@ class TopicBus(StreamedBus):
             stream.periodic = {
                 channel for channel in stream.device.channels if not self._listeners[channel].is_on_change
             }
+            stream.problem = next((self.why_empty(one) for one in stream.device.channels if self.is_mixed(one)), None)
             stream.is_present = stream not in self._gone
         super().begin(tick)
 

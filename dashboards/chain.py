@@ -6,7 +6,7 @@ from typing import Any
 from dashboards.catalogue import PASSED_BY, colour
 
 _SOURCES = {"turbine_power": ("Wind", "wind_exergy_front"), "pv_power": ("Sun", "pv_exergy_solar")}
-_INTO = {"battery_discharge_power": "From the battery", "grid_import_power": "From the grid"}
+_INTO = {"battery_discharge_power": "Battery", "grid_import_power": "Grid"}
 # A negative one changes sides, and then has the first of its names.
 _OUT_OF = {
     "load_power": ("Negative load", "Load"),

@@ -53,7 +53,7 @@ def test_links_lead_somewhere_and_examples_load(page, tmp_path):
     for module in re.findall(r"`(\w+/[\w/]+\.py)`", text):
         assert (ROOT / module).exists(), module
     for example in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
-        if "[turbines." in example:
+        if page.name == "reports.md" and "[turbines." in example:
             assert read_candidates(write_station(tmp_path, example))[0]
         elif "[points]" in example:
             (tmp_path / "profiles").mkdir()

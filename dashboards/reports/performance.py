@@ -155,7 +155,7 @@ def _notes(station: Station, found: Figures) -> list[str]:
 
 
 def performance_document(station: Station, found: Figures) -> Document:
-    energy, series, means = found["energy_kwh"], found["series"], found["means"]
+    energy, series = found["energy_kwh"], found["series"]
     made = {source: energy[name] for source, name in POWERS.items() if name in energy}
     parts = " and ".join(f"{number(kwh)} from the {_SOURCES[source].lower()}" for source, kwh in made.items())
     parts = f": {parts}" * (len(made) > 1)
@@ -176,7 +176,6 @@ def performance_document(station: Station, found: Figures) -> Document:
         [
             ("Electricity", number(sum(made.values()) if made else None), "kWh"),
             percent_tile("Performance ratio", found["performance_ratio"]),
-            percent_tile("Self-sufficiency", means.get("self_sufficiency") if "grid_power" in means else None),
             *(percent_tile(f"{_SOURCES[s]} capacity factor", share) for s, share in found["capacity_factor"].items()),
             *(percent_tile(f"{_SOURCES[s]} availability", share) for s, share in found["availability"].items()),
         ],

@@ -18,45 +18,63 @@ _FLOWS = {
     "inverter_loss": "Loss up to the inverter's output",
     "system_unmeasured": "Unmeasured",
 }
+_LEAST_SLOT = 0.045
 
 
 def _translucent(colour: str, opacity: float) -> str:
     return f"rgba({','.join(str(byte) for byte in bytes.fromhex(colour[1:]))},{opacity})"
 
 
+def _middles(amounts: list[float]) -> list[float]:
+    """Of a column's nodes, from 0 to 1, with room for each one's label."""
+    slots = [max(amount / sum(amounts), _LEAST_SLOT) + _LEAST_SLOT for amount in amounts]
+    return [(sum(slots[:place]) + slot / 2) / sum(slots) for place, slot in enumerate(slots)]
+
+
 def _sankey(chain: Figures) -> Chart | None:
     if not (flows := chain_flows(chain["energy_kwh"])):
         return None
-    nodes = [("Electricity", sum(flow["amount"] for flow in flows["in"]), TOTAL)]
-    links: list[tuple[int, int, float, str]] = []
-
-    def node(label: str, amount: float, colour: str) -> int:
-        nodes.append((label, amount, colour))
-        return len(nodes) - 1
-
-    for flow in flows["in"]:
-        spent = flow.get("unconverted", 0)
-        source = node(flow["label"], flow["amount"] + spent, flow["colour"])
-        links.append((source, 0, flow["amount"], _translucent(flow["colour"], 0.55)))
-        if spent:
-            links.append((source, node("Not converted", spent, PASSED_BY), spent, _translucent(PASSED_BY, 0.22)))
-    for flow in flows["out"]:
-        end = node(flow["label"], flow["amount"], flow["colour"])
-        links.append((0, end, flow["amount"], _translucent(flow["colour"], 0.55)))
+    spent = {
+        flow["quantity"]: {
+            "label": f"{flow['label']} not converted",
+            "amount": amount,
+            "colour": PASSED_BY,
+            "from": place,
+        }
+        for place, flow in enumerate(flows["in"], 1)
+        if (amount := flow.get("unconverted"))
+    }
+    # The wind's leaves at the top and the sun's at the bottom, so that no flows cross.
+    ends = list(filter(None, [spent.get("turbine_power"), *flows["out"], spent.get("pv_power")]))
+    starts = [flow | {"amount": flow["amount"] + flow.get("unconverted", 0)} for flow in flows["in"]]
+    hub = {"label": "Electricity", "amount": sum(flow["amount"] for flow in flows["in"]), "colour": TOTAL}
+    nodes = [(one["label"], one["amount"], one["colour"]) for one in (hub, *starts, *ends)]
+    links = [(place, 0, flow["amount"], _translucent(flow["colour"], 0.5)) for place, flow in enumerate(flows["in"], 1)]
+    links += [
+        (flow.get("from", 0), place, flow["amount"], _translucent(flow["colour"], 0.2 if "from" in flow else 0.4))
+        for place, flow in enumerate(ends, 1 + len(starts))
+    ]
+    left, right = (_middles([flow["amount"] for flow in column]) for column in (starts, ends))
+    used = [middle for middle, flow in zip(right, ends, strict=True) if "from" not in flow]
     trace: dict[str, Any] = {
         "type": "sankey",
+        "arrangement": "fixed",
         "valuesuffix": " kWh",
         "valueformat": ".2f",
         "textfont": {"color": "#16212e", "shadow": "none"},
         "node": {
             "label": [f"{label} {number(amount)}" for label, amount, _ in nodes],
             "color": [colour for *_, colour in nodes],
-            **{"pad": 18, "thickness": 10, "line": {"width": 0}},
+            "x": [0.4, *[0.001] * len(starts), *[0.999] * len(ends)],
+            "y": [used[0], *left, *right],
+            **{"pad": 34, "thickness": 10, "line": {"width": 0}},
         },
         "link": dict(zip(("source", "target", "value", "color"), map(list, zip(*links, strict=True)), strict=True)),
     }
     note = f"In kWh, of exergy up to the generators. These readings cover {percent(chain['coverage'])} of the period."
-    return Chart("From the wind and the sun to the socket", note, [trace], {}, wide=True, tall=True)
+    return Chart(
+        "From the wind and the sun to the socket", note, [trace], {"margin": {"t": 20, "b": 20}}, wide=True, tall=True
+    )
 
 
 def _battery(figures: Figures) -> Table:
@@ -77,16 +95,18 @@ def _battery(figures: Figures) -> Table:
 def system_cards(found: Figures) -> list[Card | None]:
     energy, chain = found["energy_kwh"], found["chain"]
     rows = [
-        [label, number(energy[name]), percent(found["coverage"][name])]
+        [label, f"{number(energy[name])} kWh", percent(found["coverage"][name])]
         for name, label in _FLOWS.items()
         if name in energy
     ]
+    if "self_sufficiency" in found["means"] and "grid_power" in energy:
+        rows.append(["Self-sufficiency", percent(found["means"]["self_sufficiency"]), ""])
     note = "While a flow has no reading, the rest is unmeasured, and need not be lost." * (
         "system_unmeasured" in energy
     )
     return [
         chain and _sankey(chain),
-        Table("Load, grid and losses", note, ["", "kWh", "Coverage"], rows),
+        Table("Load, grid and losses", note, ["", "", "Coverage"], rows),
         found["battery"] and _battery(found["battery"]),
     ]
 

@@ -4,6 +4,7 @@ import { byId, el, fill, rowName, soft } from "./dom.js";
 import { unitOf } from "./format.js";
 import { action, field, openDialog, problemLine } from "./forms.js";
 import { editRule } from "./rule-editor.js";
+import { quantityOf } from "./sources.js";
 
 function toggle(label, on, change, report) {
   const box = el("input", { type: "checkbox", role: "switch", "aria-label": label, checked: on && "" });
@@ -16,7 +17,7 @@ function toggle(label, on, change, report) {
 
 function inWords(station, { name, settings, unit, idle }) {
   if (idle) return `Idle. ${idle}`;
-  const quantity = station.quantities[settings.quantity];
+  const quantity = quantityOf(station, settings.quantity);
   const side = "above" in settings ? "above" : "below";
   const level = Number((settings[side] * (quantity?.fraction ? 100 : 1)).toPrecision(10));
   const what = name === "bad_sensor" ? "Out of range, stuck or leaping"

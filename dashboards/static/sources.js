@@ -16,3 +16,7 @@ export const ratingOf = (station, kind) => {
   const own = station.sources.filter((source) => source.kind === kind).map((source) => source.rated_power);
   return own.length ? own.every(Boolean) && own.reduce((sum, rated) => sum + rated) : station[kind === "pv" ? "pv" : "turbine"]?.rated_power;
 };
+
+/** The station's quantity; or, where only its sources have it, the first one's without that name. */
+export const quantityOf = (station, name) =>
+  [undefined, ...station.sources].map((source) => viewOf(station, source).station.quantities[name]).find(Boolean);

@@ -12,7 +12,8 @@ from daq.files.table import Omissions, TimeOptions
 from processing.alerts.engine import Engine
 from processing.alerts.wording import as_json
 from processing.assessment.blind_spots import blind_spots
-from processing.derive.pipeline import Deriver, as_measured, result_names, table_columns, with_flags_of
+from processing.derive.pipeline import Deriver, as_measured, result_names
+from processing.derive.table_columns import table_columns, with_flags_of
 from processing.totals import battery
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import joined, roll_up_by_start

@@ -13,6 +13,7 @@ from daq.files.table import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, paths_of
 from processing.derive import pipeline
+from processing.derive.table_columns import table_columns, with_flags_of
 from processing.outputs.exporting import Selection, chosen_columns, parse_step, selected_frames
 from station.readings.frame import Frame, concatenate, empty_frame
 from station.readings.quantities import SYSTEM_CHANNELS, YIELDING
@@ -89,5 +90,5 @@ def derive(readings: pd.DataFrame, station: Station) -> pd.DataFrame:
         pipeline.Deriver(station.plant.with_columns(values)),
     )
     results = pipeline.as_measured(deriver(raw), deriver.raw, station.plant)
-    names = pipeline.table_columns(in_declared_order(results.values), values, [station.plant])
-    return _table(pipeline.with_flags_of(results, names), names, flags=True)
+    names = table_columns(in_declared_order(results.values), values, [station.plant])
+    return _table(with_flags_of(results, names), names, flags=True)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from processing.alerts.engine import BY_SOURCE, has_readings
 from processing.derive.pipeline import result_names
 from processing.derive.source_view import columns_of
-from station.readings.quantities import BATTERY_SIGNS, POWER_PRODUCTS, SYSTEM_CHANNELS
+from station.readings.quantities import BATTERY_SIGNS, DERIVED, POWER_PRODUCTS, SYSTEM_CHANNELS
 from station.readings.sources import POWERS, Kind, named, power_products, source_label, split_name
 from station.settings.formulas import inputs_of
 from station.settings.rules import Rule, built_in, is_on_readings
@@ -81,7 +81,7 @@ def _of_array(
     light: Sequence[str] = ()
     tilt = stand_in = None
     if "poa_irradiance" not in has:
-        light = place if has_level else [sensor if is_one_plane else "global_irradiance"]
+        light = place if has_level else ["poa_irradiance" if is_one_plane else "global_irradiance"]
         tilt = _key("pv", source, "tilt") if has_level and array.orientation is None else None
     if not light and sensor not in own and not ("poa_irradiance" in has and is_one_plane):
         is_estimated = has_level and array.orientation and not unplaced
@@ -134,7 +134,12 @@ def _of_system(station: Station, channels: Collection[str], names: Collection[st
         [
             ("system loss", (load, battery if has_battery else None, *meters, *powers), _LEDGER, "system_loss"),
             ("self-sufficiency", (load, *(set(meters) & {"grid_power"})), _DETAIL, "self_sufficiency"),
-            ("battery's efficiency and capacity", (battery, charge) if has_battery else (), _DETAIL, "battery"),
+            (
+                "fit of the battery's efficiency and capacity",
+                (battery, charge) if has_battery else (),
+                _DETAIL,
+                "battery",
+            ),
             ("With no battery or grid, every surplus counts as a loss", [None if has_store else "grid_power"], 1, None),
             (
                 "Power that a full battery holds back counts as a shortfall",
@@ -155,6 +160,10 @@ def _with_computed(station: Station, channels: Collection[str]) -> set[str]:
     return found
 
 
+def _shares_a_meter(kind: Kind, source: str, channels: Collection[str]) -> bool:
+    return bool(source and _power(kind, source, columns_of(source, channels)) and not _power(kind, "", channels))
+
+
 def _all_spots(station: Station, channels: set[str], names: Collection[str]) -> Iterator[Spot]:
     for kind in POWERS:
         if not station.sources(kind) and not _power(kind, "", channels):
@@ -162,7 +171,11 @@ def _all_spots(station: Station, channels: set[str], names: Collection[str]) -> 
             table = {"wind": "[turbine]", "pv": "[pv]"}[kind]
             yield Spot(what, (table,), _SHORTFALL, f"{kind}_shortfall_share")
         for source, settings in station.sources(kind).items():
-            has = columns_of(source, channels).keys() if source else channels
+            has: Collection[str] = columns_of(source, channels) if source else channels
+            if _shares_a_meter(kind, source, channels):
+                what = "Its power is known only as part of the total, which the alerts watch in its place"
+                yield Spot(what, (named(source, POWERS[kind]),), _EFFICIENCY, source=source)
+                has = {*has, POWERS[kind]}
             if isinstance(settings, Turbine):
                 yield from _of_turbine(source, settings, has)
             else:
@@ -171,7 +184,7 @@ def _all_spots(station: Station, channels: set[str], names: Collection[str]) -> 
 
 
 def _rules_off(
-    station: Station, rules: Sequence[Rule], names: Collection[str], spots: list[Spot]
+    station: Station, rules: Sequence[Rule], channels: set[str], names: Collection[str], spots: list[Spot]
 ) -> Iterator[dict[str, Any]]:
     """Without the built-in rules for things that the station does not have at all."""
     missing = {spot.quantity: spot.needs for spot in spots if spot.quantity}
@@ -184,7 +197,8 @@ def _rules_off(
         for source in sources:
             quantity = named(source, rule.quantity)
             needs = missing.get(quantity.replace("wind_destruction_share", "wind_exergy_destroyed"), ())
-            has = columns_of(source, names).keys() if source else names
+            is_in_the_total = kind and rule.quantity in DERIVED and _shares_a_meter(kind, source, channels)
+            has = columns_of(source, names) if source and not is_in_the_total else names
             if needs or not has_readings(rule, has):
                 lacking = [name for name in (rule.quantity, *rule.when) if name not in has]
                 own = [name if rule.name not in built_in() else named(source, name) for name in lacking]
@@ -226,7 +240,7 @@ def blind_spots(
         "no_value": [name for name in dict.fromkeys([*expected, *station.formulas]) if name not in channels],
         "cannot_compute": described(spot for spot in spots if spot.quantity),
         "estimated": described(spot for spot in spots if not spot.quantity),
-        "rules_off": list(_rules_off(station, rules, names, spots)),
+        "rules_off": list(_rules_off(station, rules, channels, names, spots)),
         "best_addition": best,
     }
 

@@ -184,9 +184,9 @@ def _energy_balances(station: Station, whole: Rollups) -> Figures:
     }
 
 
-def _exergy_balances(ledgers: Figures) -> Figures:
+def _exergy_balances(station: Station, ledgers: Figures) -> Figures:
     found = {}
-    for source in sorted(ledgers, key=POWERS.__contains__):
+    for source in filter(ledgers.__contains__, _balance_keys(station)):
         given, made, *lost = ledgers[source]["energy_kwh"].values()
         destroyed = ledgers[source]["energy_kwh"][f"{source}_exergy_destroyed"]
         found[source] = np.array([given, made, destroyed, sum(lost) - destroyed])
@@ -290,7 +290,7 @@ def assess_performance(reader: ResultReader, start: int, end: int) -> Figures:
         "end": times.iso(end),
         "recorded_share": min(1.0, whole.layer(RECORDS, TOTAL)[0] / span),
         "energy_balance": _energy_balances(station, whole),
-        "exergy_balance": _exergy_balances(ledgers),
+        "exergy_balance": _exergy_balances(station, ledgers),
         "losses": _ranked(losses),
         "losses_against_data_sheet": _ranked({name: energy[name] for name in _AGAINST_DATA_SHEET if name in energy}),
         "performance_ratio": means.get("pv_performance_ratio"),

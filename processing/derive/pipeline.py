@@ -3,7 +3,7 @@
 Live data, files, replays and exports all come this way: the timeline, conditioning, the physics, then uncertainties.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
 
@@ -19,15 +19,13 @@ from processing.derive.sheet import Sheet
 from station.archive import SettingsHistory, slow_channels
 from station.readings.flags import BAD
 from station.readings.frame import Frame, concatenate, empty_frame
-from station.readings.quantities import POWER_PRODUCTS, SYSTEM_CHANNELS, SYSTEM_RESULTS
+from station.readings.quantities import POWER_PRODUCTS
 from station.readings.sources import POWERS, bare, in_declared_order
 from station.readings.spans import periods_of, still_needed
 from station.readings.stored import NO_RECORDS, StoredRecords, in_sequence
 from station.readings.timeline import Timeline, timeline_of
 from station.readings.times import END_OF_TIME
 from station.settings.schema import Plant
-
-_ON_THE_AIR = ("pv_exergy_", "pv_enthalpy_", "pv_entropy_")
 
 
 def _by_plant(timeline: Timeline, history: SettingsHistory) -> Iterator[tuple[Timeline, Plant]]:
@@ -144,21 +142,3 @@ def result_names(channels: Sequence[str], plants: Sequence[Plant], *, with_raw: 
     names = {name for plant in plants for name in derive(empty_frame(channels), plant).values}
     calibrated = {f"{name}_raw" for plant in plants for name in plant.calibrations if with_raw and name in channels}
     return in_declared_order(names | calibrated)
-
-
-def table_columns(names: Sequence[str], channels: Collection[str], plants: Sequence[Plant]) -> list[str]:
-    """A table of release 0.1.0 gains no column, since programs may count them, until its station uses what is newer."""
-    if any(name in channels for name in SYSTEM_CHANNELS) or any(
-        plant.battery or plant.source_names or plant.formulas for plant in plants
-    ):
-        return list(names)
-    later = {*SYSTEM_CHANNELS, *SYSTEM_RESULTS}
-    has_air = any(plant.turbine for plant in plants) or "air_temp" in channels or "air_temp_front" in channels
-    if "cell_temp" in channels and not has_air:  # it had its alerts, and lacked only what rests on the air
-        later |= {name for name in names if name.startswith(_ON_THE_AIR) and name != "pv_exergy_chemical_loss"}
-    return [name for name in names if name in channels or name not in later]
-
-
-def with_flags_of(results: Frame, names: Collection[str]) -> Frame:
-    """For a table that has only these columns."""
-    return replace(results, flags={name: bits for name, bits in results.flags.items() if name in (*names, "time")})

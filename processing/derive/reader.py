@@ -8,7 +8,8 @@ from msgspec import structs
 
 from processing.derive.ledgers.hybrid import without_lone_totals
 from processing.derive.pasts import Past, Pasts
-from processing.derive.pipeline import derive_rows, result_names, table_columns, trails_after
+from processing.derive.pipeline import derive_rows, result_names, trails_after
+from processing.derive.table_columns import table_columns
 from station.archive import Archive, SettingsHistory, read_settings_history, settings_id, slow_channels
 from station.readings import times
 from station.readings.frame import Frame, Integers, empty_frame

@@ -6,8 +6,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from processing.derive.pipeline import with_flags_of
 from processing.derive.reader import ResultReader
+from processing.derive.table_columns import with_flags_of
 from processing.outputs.table_output import check_size, open_table
 from processing.totals.rollup import FLAGS, RECORDS, TOTAL, Rollups, joined, roll_up
 from processing.totals.rollup_store import QUARTER

@@ -25,6 +25,13 @@ _ADVICE = {
     "−": "use the plain minus sign",
     "×": "multiply with *",
 }
+_TOO_DEEP = f"it is nested more than {MAX_DEPTH} deep; split it in two"
+_SOMETHING_MISSING = "a number or an operator is missing"
+_SYNTAX_FAULTS = {
+    "expected 'else'": "`if` needs an `else`",
+    "leading zeros": "a number cannot begin with 0",
+    "too many nested": _TOO_DEEP,
+}
 _NAME = re.compile(r"(?<![\w.])[A-Za-z]\w*")
 _SHOWN = 20  # characters from the place of a fault on
 
@@ -81,7 +88,7 @@ def _nodes(root: ast.expr, text: str) -> list[ast.expr]:
     while waiting:
         node, depth = waiting.pop()
         if depth > MAX_DEPTH:
-            raise fault_at(text, node.col_offset - 1, f"it is nested more than {MAX_DEPTH} deep; split it in two")
+            raise fault_at(text, node.col_offset - 1, _TOO_DEEP)
         found.append(node)
         waiting += [(operand, depth + 1) for operand in reversed(_operands(node, text))]
     return found
@@ -115,13 +122,10 @@ def parse(text: str) -> ast.expr:
             warnings.simplefilter("ignore")
             root = ast.parse(f"({one_line})", mode="eval").body  # in brackets, it may begin with a space
     except SyntaxError as error:
-        place = max(0, (error.offset or 2) - 2)
-        problem = "`if` needs an `else`" if "expected 'else'" in error.msg else "a number or an operator is missing"
-        raise fault_at(
-            text, place, "a number cannot begin with 0" if "leading zeros" in error.msg else problem
-        ) from None
+        problem = next((ours for theirs, ours in _SYNTAX_FAULTS.items() if theirs in error.msg), _SOMETHING_MISSING)
+        raise fault_at(text, max(0, (error.offset or 2) - 2), problem) from None
     except (RecursionError, MemoryError):
-        raise UserError(f"it is nested more than {MAX_DEPTH} deep; split it in two") from None
+        raise UserError(_TOO_DEEP) from None
     _nodes(root, text)
     return root
 
@@ -162,7 +166,8 @@ def renamed(text: str, names: Mapping[str, str]) -> str:
 
 def in_order(formulas: Mapping[str, str], factors: Mapping[str, Collection[str]]) -> list[str]:
     """The computed channels, each after those that it needs. A power needs its `factors`, which can stand in for it."""
-    needs = dict(factors) | {name: inputs_of(text) for name, text in formulas.items()}
+    stand_ins = {power: own for power, own in factors.items() if fed_by(power, formulas).isdisjoint(own)}
+    needs = stand_ins | {name: inputs_of(text) for name, text in formulas.items()}
     try:
         return [name for name in graphlib.TopologicalSorter(needs).static_order() if name in formulas]
     except graphlib.CycleError as error:

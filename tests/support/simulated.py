@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from simulators.reference import WIRING_FILE
+from simulators.reference import FARM_PLANT_FILE, FARM_WIRING_FILE, WIRING_FILE
 from simulators.simulation import Simulation
 from simulators.weather import SeededWeather
-from tests.support.stations import JUNE, REFERENCE, frame_of, station_from
+from tests.support.stations import JUNE, REFERENCE, SITE, frame_of, station_from
 
 WIRED = station_from(REFERENCE + WIRING_FILE.read_text())
+FARM_TEXT = SITE + FARM_PLANT_FILE.read_text() + FARM_WIRING_FILE.read_text()
+FARM = station_from(FARM_TEXT)
 
 
 class Run:
@@ -16,13 +18,14 @@ class Run:
     def __init__(self, station, seed, start=JUNE, step=1.0, breezy=False, noise=True):
         self.simulation = Simulation(station, SeededWeather(station.site, seed, breezy=breezy), seed, noise=noise)
         self.now, self._step, self._noise = start, step, noise
+        self._signals = station.signals if station.source_names else WIRED.signals
 
     def next(self, hours):
         """The sensors' readings as a frame, and the simulator's own truth."""
         start, self.now = self.now, self.now + round(hours * 3_600_000)
         steps = self.simulation.run(start / 1000 + np.arange(0, 3600 * hours, self._step), self._step)
-        readings = {name: np.array([one.readings[name] for one in steps]) for name in WIRED.signals}
-        for name, register in WIRED.signals.items() if self._noise else ():
+        readings = {name: np.array([one.readings[name] for one in steps]) for name in self._signals}
+        for name, register in self._signals.items() if self._noise else ():
             readings[name] = np.round(np.round(readings[name] / register.scale) * register.scale, 6)
         truth = {name: np.array([one.truth[name] for one in steps]) for name in steps[0].truth}
         return frame_of(readings, self._step, start), truth

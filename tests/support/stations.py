@@ -105,3 +105,15 @@ pv_power = "dc_power__772"
 cell_temp = "module_temp_1__781"
 air_temp = "ambient_temp__780"
 """
+
+TWO_ARRAYS = (
+    SITE
+    + """
+[arrays.east]
+area = 10
+rated_power = 2000
+[arrays.west]
+area = 5
+rated_power = 800
+"""
+)

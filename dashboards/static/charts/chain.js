@@ -30,7 +30,7 @@ function drawing({ in: inflows, out: outflows }, width, unit) {
   const height = Math.max(...[leftSlots, rightSlots].map((slots) => sum(slots) + GAP * (slots.length + 1)));
   const [lefts, rights] = [spread(leftSlots, height).map((top) => top + LINE), spread(rightSlots, height)];
   const right = width - (width < 480 ? 150 : 180);
-  const [hub, electricity] = [0.5 * right, sum(inflows.map((flow) => flow.amount))];
+  const [hub, electricity] = [Math.max(0.5 * right, Math.min(135, right - 40)), sum(inflows.map((flow) => flow.amount))];
   const middles = ends.map((_, index) => rights[index] + rightSlots[index] / 2);
   const used = middles.filter((_, index) => !ends[index].source);
   const hubTop = (used[0] + used.at(-1) - electricity * scale) / 2;

@@ -14,16 +14,16 @@ from station.readings.sources import DRIVERS, POWERS, Kind, named
 from station.settings.schema import PvArray, Turbine
 
 _ADDITIVE_UNITS = ("W", "W/K", "kg/s")
-# A source that has no such term has no such loss, so a total without it is still whole.
-_OPTIONAL = ("wind_storm_loss", "wind_curtailed", "pv_curtailed", "pv_clipping_loss", "pv_conversion_loss")
+# A source without the setting has no such loss, so a total without it is still whole.
+_BY_SETTING = {"wind_storm_loss": "cut_out", "pv_clipping_loss": "inverter_limit", "pv_conversion_loss": "losses"}
 
 
 def _sum(station: Sheet, name: str, sheets: Mapping[str, Sheet], total: str) -> None:
-    parts = [f"_{source}_{name}" for source, sheet in sheets.items() if sheet.has(name) or name not in _OPTIONAL]
     for source, sheet in sheets.items():
         if sheet.has(name):
             station.adopt(f"_{source}_{name}", sheet, name)
-    station.flag(PARTIAL, ~np.logical_and.reduce(station.sum_of(total, *parts)), total)
+    is_used = station.sum_of(total, *(f"_{source}_{name}" for source in sheets))
+    station.flag(PARTIAL, ~np.logical_and.reduce(is_used), total)
 
 
 def _power(station: Sheet, power: str, sheets: Mapping[str, Sheet]) -> None:
@@ -96,7 +96,9 @@ def derive_totals(
         if not name.startswith(kind) or name.startswith("wind_direction") or not any(one.has(name) for one in sheets):
             continue
         if quantity.unit in _ADDITIVE_UNITS:
-            _sum(station, name, by_name, name)
+            key = _BY_SETTING.get(name)
+            parts = {source: sheet for source, sheet in by_name.items() if not key or getattr(sources[source], key)}
+            _sum(station, name, parts, name)
         elif any(name in sheet.fractions for sheet in sheets):
             _ratio(station, name, sheets, scales.get(name, 1.0))
         elif len(sheets) == 1:

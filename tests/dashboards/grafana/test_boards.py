@@ -23,7 +23,7 @@ from tests.support.command import run_exergon
 from tests.support.generated import assert_current
 from tests.support.processed import judge
 from tests.support.servers import Influxd, eventually
-from tests.support.simulated import simulate
+from tests.support.simulated import FARM, simulate
 from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store, write_station
 
 pytestmark = pytest.mark.xdist_group("grafana")
@@ -180,3 +180,29 @@ def test_days_and_months_are_the_stations_own(filled):
 
 def test_a_replay_is_chosen_by_its_session(filled):
     assert shown(filled, "overview/Solar energy", session="again")[0]["pv_power"] == pytest.approx(30)
+
+
+async def test_named_sources_and_the_chain_have_panels_whose_queries_return_their_figures(tmp_path, influxd, measured):
+    raw = simulate(FARM, 1, hours=24, step=60, start=START, breezy=True)[0]
+    store(Archive(tmp_path), raw)
+    writer = InfluxWriter([FARM], tmp_path, InfluxDb(url=influxd.url), Doorbell())
+    await writer.catch_up()
+    await writer.close()
+    boards = dashboards(FARM)
+    assert "East: energy" in json.dumps(dashboards(STATION, FARM))
+    added = {
+        panel["title"]: run(influxd, panel["targets"][0]["query"])
+        for name, board in boards.items()
+        for panel in board["panels"]
+        if f"{name}/{panel['title']}" not in PANELS
+    }
+    for title, rows in added.items():
+        assert rows and all(any(row[column] is not None for row in rows) for column in rows[0]), title
+    east = raw.values["east__pv_voltage"] @ raw.values["east__pv_current"] / 60_000
+    assert added["East: energy"][0]["east__pv_power"] == pytest.approx(east, rel=1e-3)
+    _, front, *parts = added["Barn: where its exergy went"][0].values()
+    assert front == pytest.approx(sum(parts)) and len(added["Power by source"][0]) == 5
+    _, *flows = added["From the generators to the socket"][0].values()
+    assert sum(flows[:4]) == pytest.approx(sum(flows[4:]))
+    for board in boards.values():
+        validate(measured, "dashboard", "Dashboard", board)

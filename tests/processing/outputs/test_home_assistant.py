@@ -3,8 +3,10 @@ import json
 import jinja2
 import pytest
 
+from processing.derive.pipeline import result_names
 from processing.outputs import energy_meter
 from processing.outputs.energy_meter import EnergyMeter
+from processing.outputs.home_assistant import discovery
 from processing.service import Processing
 from station.archive import Archive, Doorbell, import_frames
 from station.mqtt.client import Broker, Connection
@@ -13,6 +15,7 @@ from station.settings.schema import Mqtt
 from station.support.tasks import background
 from tests.support.processed import process
 from tests.support.servers import eventually
+from tests.support.simulated import FARM_TEXT
 from tests.support.stations import JUNE, POINT, REFERENCE, frame_of, station_from, store
 
 
@@ -83,3 +86,45 @@ async def test_a_total_is_not_given_until_the_archive_has_been_summed(tmp_path, 
     store(archive, frame_of({"pv_power": [600] * 60}))
     assert EnergyMeter(archive, station_from(), 10).read() == {}
     assert await ten_seconds_a_reading(archive) == pytest.approx(0.6)
+
+
+def configs(station, names):
+    return {topic.split("/")[-2]: json.loads(config) for topic, config in discovery(station, names).items()}
+
+
+def test_each_source_and_flow_has_its_energy_and_own_channels_have_their_class():
+    own = {"shed": "degC", "meter": "kWh", "boom": "deg", "grid_import_energy": "Wh"}
+    station = station_from(FARM_TEXT + "".join(f'[channels.{name}]\nunit = "{unit}"\n' for name, unit in own.items()))
+    found = configs(station, result_names(station.channel_names, [station.plant]))
+
+    def kind(name):
+        return [found[name].get(key) for key in ("unit_of_measurement", "device_class", "state_class")]
+
+    for name in (
+        "east__solar_energy",
+        "barn__wind_energy",
+        "solar_energy",
+        "battery_charge_energy",
+        "grid_export_energy",
+    ):
+        assert kind(name) == ["kWh", "energy", "total"]
+    assert (found["east__pv_power"]["name"], found["east__pv_power"]["enabled_by_default"]) == (
+        "East: Solar power",
+        True,
+    )
+    assert kind("shed") == ["°C", "temperature", "measurement"] and kind("boom") == ["°", None, "measurement"]
+    assert kind("meter") == ["kWh", "energy", "total_increasing"] and kind("grid_import_energy")[0] == "Wh"
+
+
+async def test_a_channel_that_leaves_the_station_file_is_cleared(tmp_path, mosquitto):
+    store(Archive(tmp_path), frame_of({"shed": 5, "pv_power": 600}))
+    prefix, broker = "homeassistant/sensor/exergon_roof", Broker(Mqtt(url=mosquitto.url))
+    for more, is_there in (('[channels.shed]\nunit = "degC"', True), ("", False)):
+        station = station_from(f"{REFERENCE}[home_assistant]\n{more}")
+        with mosquitto.listening("exergon/roof/state") as states:
+            async with background(Processing([station], tmp_path, broker, Doorbell()).run()):
+                await eventually(lambda: states)
+        with mosquitto.listening("#") as retained:
+            mosquitto.publish("end", "1")
+            await eventually(lambda: ("end", 1) in retained)
+        assert f"{prefix}/pv_power/config" in dict(retained) and (f"{prefix}/shed/config" in dict(retained)) == is_there
