@@ -122,7 +122,7 @@ TOPICS: dict[str, str] = {
     "wind": "Wind",
     "pv": "Sun",
     "weather": "Weather",
-    "battery": "Battery and load",
+    "battery": "Battery",
     "own": "Other channels",
 }
 

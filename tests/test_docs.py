@@ -24,7 +24,8 @@ def test_the_quantities_page_is_current():
         return f"{q.low:g} to {q.high:g}" if q.high < float("inf") else ""
 
     text = (
-        "# Quantities\n\nGenerated from `station/readings/quantities.py`. [Methods](methods.md) has the equations.\n\n"
+        "# Quantities\n\nGenerated from `station/readings/quantities.py`. [Methods](methods.md) has the equations.\n"
+        "A named array or turbine has its own as `NAME__quantity`.\n\n"
         "## Channels\n\nA reading outside its plausible range is kept, and flagged. For the power of a turbine or an "
         "array,\nthat range is -0.5 to 4 times its rating.\n\n"
         "| Name | Unit | Meaning | Plausible |\n|---|---|---|---|\n"

@@ -142,7 +142,9 @@ class _State:
         """Flat, with efficiencies in percent. Stale and broken values are left out, and so read as unknown."""
         station, totals = self.reader.station, self._meter.read()
         message = {
-            name: round(totals[power], 4) for name, power in _energies(station, self.names).items() if power in totals
+            name: round(totals[power], 4)
+            for name, power in _energies(station, [*self.names, *totals]).items()
+            if power in totals
         }
         if not freshness(self.reader.archive, station).stale:
             for name, (value,) in good_values(self.reader.latest()).items():

@@ -19,9 +19,9 @@ from station.mqtt.payloads import decode_reading, encode_reading
 from station.settings.schema import Mqtt
 from station.support.errors import UserError
 from station.support.tasks import background
+from tests.processing.derive.rows import last_row
 from tests.support import fake_clock
 from tests.support.devices import site
-from tests.support.rows import last_row
 from tests.support.servers import eventually
 from tests.support.stations import station_from
 

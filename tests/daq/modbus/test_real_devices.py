@@ -15,10 +15,10 @@ from daq.modbus.link import Link
 from exergon.commands.checking import check_connections
 from simulators.lines import tcp_line
 from station.support.logs import RateLimit
+from tests.daq.modbus.pymodbus_server import pymodbus_server, words
+from tests.processing.derive.rows import last_row
 from tests.support.devices import bus_table, device_table, polling, reply_to, site
 from tests.support.fake_clock import on_fake_clock
-from tests.support.pymodbus_server import pymodbus_server, words
-from tests.support.rows import last_row
 from tests.support.servers import eventually
 from tests.support.stations import station_from
 

@@ -194,7 +194,7 @@ async def test_named_sources_and_the_chain_have_panels_whose_queries_return_thei
         panel["title"]: run(influxd, panel["targets"][0]["query"])
         for name, board in boards.items()
         for panel in board["panels"]
-        if f"{name}/{panel['title']}" not in PANELS
+        if f"{name}/{panel['title']}" not in PANELS or "socket" in panel["title"]
     }
     for title, rows in added.items():
         assert rows and all(any(row[column] is not None for row in rows) for column in rows[0]), title

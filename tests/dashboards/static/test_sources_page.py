@@ -25,7 +25,7 @@ def test_the_farm_demo_shows_each_source_the_chain_and_one_arrays_lost_string(ex
     expect(page.locator("#ledger-pv [data-term=pv_power] .amount")).to_contain_text("kWh")
     expect(page.locator("#cells [data-quantity=east__pv_clipping_loss]")).to_contain_text("W")
     expect(page.locator("#chain [data-flow=load_power]")).to_contain_text("kWh")
-    page.click("#topics >> text=Battery and load")
+    page.click("#topics >> text=Battery")
     page.click("#range >> text=Week")
     expect(page.locator("#history-note")).to_contain_text(re.compile(r"round-trip efficiency was (89|90|91)\.\d %"))
     page.set_viewport_size({"width": 360, "height": 700})

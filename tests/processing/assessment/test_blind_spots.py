@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from processing.assessment.blind_spots import blind_spots
 from station.settings.rules import compile_rules
+from tests.processing.derive.rows import analysed, last_row
 from tests.support.command import run_exergon
-from tests.support.rows import analysed, last_row
 from tests.support.stations import POINT, REFERENCE, SITE, TWO_ARRAYS, station_from, write_station
 
 TURBINE = SITE + "[turbine]\nrotor_diameter = 3.2\ncut_in = 2\npower_curve = [[2, 0], [10, 1000]]\n"

@@ -11,7 +11,7 @@ from station.archive import Archive, adopt_settings, correct_settings, settings_
 from station.readings import times
 from station.settings.formulas import parse
 from station.support.errors import UserError
-from tests.support.rows import analysed, last_row
+from tests.processing.derive.rows import analysed, last_row
 from tests.support.stations import JUNE, SITE, TWO_ARRAYS, frame_of, station_from, store
 
 NAN = math.nan

@@ -13,10 +13,10 @@ from processing.sessions.summaries import period_summary
 from station.archive import Archive, adopt_settings, import_frames
 from station.readings import times
 from station.support.errors import UserError
+from tests.processing.derive.rows import analysed, last_row
 from tests.support.check_values import EXPECTED, READINGS
 from tests.support.command import run_exergon
 from tests.support.processed import judge, process
-from tests.support.rows import analysed, last_row
 from tests.support.stations import JUNE, REFERENCE, SITE, TWO_ARRAYS, frame_of, station_from, store, write_station
 
 NAN = math.nan

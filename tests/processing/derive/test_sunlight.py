@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from processing.derive import derive
 from processing.physics.sun import sun_position
 from station.readings import times
-from tests.support.rows import analysed, last_row
+from tests.processing.derive.rows import analysed, last_row
 from tests.support.stations import JUNE, SITE, TWO_ARRAYS, frame_of, station_from
 
 ARRAY = "[pv]\narea = 10\nrated_power = 2000\n"

@@ -8,7 +8,7 @@ from processing.derive import derive
 from processing.derive.reader import ResultReader
 from station.archive import Archive, adopt_settings
 from station.readings import times
-from tests.support.rows import analysed, last_row
+from tests.processing.derive.rows import analysed, last_row
 from tests.support.stations import JUNE, SITE, TWO_ARRAYS, frame_of, station_from, store
 
 NAN = math.nan
