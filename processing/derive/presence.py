@@ -11,17 +11,19 @@ import numpy as np
 from processing.derive.quality import Trail
 from processing.derive.sheet import Sheet
 from station.readings.frame import Array, Frame, Mark, Mask
-from station.readings.sources import is_sought
+from station.readings.sources import is_sought, named
 from station.readings.times import HOUR
 from station.settings.schema import Plant
 
 _REMEMBERED = 8 * HOUR  # within the time for which results look back
+THERMOMETERS = ("air_temp", "air_temp_front")
+_TEMPERATURES = (*THERMOMETERS, "cell_temp")
 
 
 def seen_columns(raw: Frame, past: Mapping[str, Trail]) -> dict[str, Array]:
     """For each sensor with gaps whose presence matters: 1 where it has had a reading lately, and else 0."""
     columns = {}
-    for name in filter(is_sought, raw.values.keys() | past.keys()):
+    for name in (name for name in raw.values.keys() | past.keys() if is_sought(name) or name in _TEMPERATURES):
         is_missing = np.isnan(raw.values[name]) if name in raw.values else np.ones(len(raw), bool)
         if is_missing.any():
             is_reading = ~(is_missing | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
@@ -31,9 +33,21 @@ def seen_columns(raw: Frame, past: Mapping[str, Trail]) -> dict[str, Array]:
     return columns
 
 
+def was_seen(sheet: Sheet, *names: str) -> Mask:
+    """Where any of these sensors has had a reading lately."""
+    seen = np.zeros(len(sheet), bool)
+    for name in names:
+        seen |= sheet[f"_seen_{name}"] > 0 if sheet.has(f"_seen_{name}") else ~sheet.lacks(name)
+    return seen
+
+
 def is_present(sheet: Sheet, plant: Plant, *names: str) -> Mask:
     """Where the station has any of these sensors."""
-    present = np.full(len(sheet), any(name in plant.declared for name in names))
-    for name in names:
-        present |= sheet[f"_seen_{name}"] > 0 if sheet.has(f"_seen_{name}") else ~sheet.lacks(name)
-    return present
+    return was_seen(sheet, *names) | any(name in plant.declared for name in names)
+
+
+def pass_on_temperatures_seen(sheet: Sheet, station: Sheet, source: str) -> None:
+    """To the sheet of a named source, whose sensor is its own or the station's."""
+    for quantity in _TEMPERATURES:
+        if any(station.has(f"_seen_{name}") for name in (quantity, named(source, quantity))):
+            sheet.put(f"_seen_{quantity}", was_seen(station, quantity, named(source, quantity)).astype(np.float64))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from processing.derive.presence import THERMOMETERS, was_seen
 from processing.derive.sheet import Sheet
 from processing.physics import air
 from processing.physics.sun import Sun, light_on_array, sun_position
@@ -28,9 +29,9 @@ def sun_columns(timeline: Timeline, plant: Plant) -> dict[str, Array]:
 
 
 def _standard_air(sheet: Sheet, temperature: str, user: str, elevation: float) -> None:
-    """Where `user` has a reading and no thermometer has."""
+    """Where `user` has a reading and there is no thermometer. In a short gap, 15 °C would be a leap and no help."""
     if sheet.has(user) and not (sheet.has(temperature) and not np.isnan(sheet[temperature]).any()):
-        is_needed = ~sheet.lacks(user)
+        is_needed = ~(sheet.lacks(user) | was_seen(sheet, *THERMOMETERS))
         sheet.put("_other_temp", sheet.get("air_temp_back"), "air_temp_back", where=is_needed)
         sheet.put("_standard_temp", np.where(is_needed, air.standard_celsius(elevation), np.nan))
         sheet.fill(temperature, "_other_temp", "_standard_temp")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from processing.derive.ledgers.held_back import split_shortfall
+from processing.derive.presence import THERMOMETERS, was_seen
 from processing.derive.sheet import Sheet
 from processing.physics import air, pv
 from station.readings.flags import ESTIMATED, UNPHYSICAL
@@ -37,7 +38,9 @@ def _cells(sheet: Sheet) -> None:
     if sheet.has(LIGHT, AIR):
         sheet.first_of("_cooling_wind", "wind_speed_front", default=_FAIMAN_DEFAULT_WIND)
         modelled = pv.faiman_cell_temperature(sheet[LIGHT], sheet[AIR], sheet["_cooling_wind"])
-        sheet.put("_modelled_cell_temp", modelled, LIGHT, AIR)
+        # A model on the standard atmosphere can be 25 K out, which is too much to cover a sensor's lapse.
+        is_fit = was_seen(sheet, *THERMOMETERS) | ~was_seen(sheet, "cell_temp")
+        sheet.put("_modelled_cell_temp", modelled, LIGHT, AIR, where=is_fit)
     if sheet.first_of(CELL, "cell_temp", "_modelled_cell_temp") and sheet.has(AIR):
         ambient, cell = sheet[AIR] + air.ZERO_CELSIUS, sheet[CELL] + air.ZERO_CELSIUS
         sheet.put("pv_enthalpy_change", pv.SILICON_HEAT_CAPACITY * (cell - ambient), CELL, AIR)

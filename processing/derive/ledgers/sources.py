@@ -10,7 +10,7 @@ from processing.derive.ledgers import ambient
 from processing.derive.ledgers.pv import derive_pv
 from processing.derive.ledgers.totals import derive_totals
 from processing.derive.ledgers.wind import derive_wind
-from processing.derive.presence import is_present
+from processing.derive.presence import is_present, pass_on_temperatures_seen
 from processing.derive.sheet import Sheet
 from station.readings.flags import ESTIMATED, OUT_OF_RANGE
 from station.readings.frame import Array, Mark, Mask
@@ -66,6 +66,7 @@ def _sheet_of(station: Sheet, plant: Plant, kind: Kind, name: str) -> Sheet:
 
     ambient.derive_direction(sheet)
     fall_back(SHARED)
+    pass_on_temperatures_seen(sheet, station, name)
     if isinstance(source, Turbine):
         fall_back(OF_ONE_ROTOR if len(plant.turbines) == 1 else ())
         ambient.derive_air(sheet, plant.elevation, has_rotor=True)

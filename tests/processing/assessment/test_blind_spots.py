@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from processing.assessment.blind_spots import blind_spots
+from processing.derive import derive
 from station.settings.rules import compile_rules
 from tests.processing.derive.rows import analysed, last_row
 from tests.support.command import run_exergon
-from tests.support.stations import POINT, REFERENCE, SITE, TWO_ARRAYS, station_from, write_station
+from tests.support.stations import POINT, REFERENCE, SITE, TWO_ARRAYS, frame_of, station_from, write_station
 
 TURBINE = SITE + "[turbine]\nrotor_diameter = 3.2\ncut_in = 2\npower_curve = [[2, 0], [10, 1000]]\n"
 
@@ -25,6 +26,15 @@ def test_with_no_thermometer_the_air_is_the_standard_atmospheres_and_a_stop_is_f
     assert flags["wind_shortfall"] == {"estimated"} and "air_temp_front" not in values
     found = analysed(tmp_path, TURBINE, {"wind_speed_front": [7, 8, 9] * 20, "turbine_power": 0}, "--json")
     assert [alert["rule"] for alert in found["alerts"]] == ["wind_shortfall"]
+
+
+@pytest.mark.parametrize(("text", "source"), [(REFERENCE, ""), (TWO_ARRAYS, "east__")])
+@pytest.mark.parametrize("thermometer", ["air_temp", "cell_temp"])
+def test_the_standard_atmosphere_covers_no_short_gap_of_a_thermometer(text, source, thermometer):
+    light = {"poa_irradiance": [700, 800] * 300, f"{source}pv_power": [500, 600] * 300}
+    results = derive(frame_of(light | {thermometer: [35] + [math.nan] * 599}, 60), station_from(text).plant)
+    has_none = np.isnan(results.values[f"{source}pv_expected_power"])
+    assert np.flatnonzero(has_none).tolist() == list(range(1, 8 * 60 + 1))
 
 
 def test_with_no_thermometer_a_dead_array_is_found_too(tmp_path):
