@@ -19,7 +19,8 @@ from station.settings.schema import Station
 from station.settings.wiring import Device, Field
 
 _STATES = ("battery_soc", "charge_limited")  # they stand still for hours, so they are taken to be sent on change
-_REPEATS_OF_A_BEAT = 3  # as many equal messages in a row are not sent on change
+_REPEATS_OF_A_BEAT = 3  # as many equal values in a row are not sent on change
+_LONGEST_BEAT = 660.0  # seconds; Tasmota, for one, sends every 300
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 _GONE = (b"offline", b"0", b"false", b"lost", b"disconnected")
 _IDENTITY_KEYS = ("id", "channel", "model")
@@ -75,8 +76,9 @@ class _Listener:
         self.topic, self._path = spec.topic or "", str(spec.field)
         self._match = device.match if spec.match is None else spec.match
         stated = device.on_change if spec.on_change is None else spec.on_change
-        self.is_on_change, self._is_guessed = (is_state, True) if stated is None else (stated, False)
-        self._last_payload, self._repeats = b"", 0
+        self._is_guessed = is_state and stated is None and device.interval is None
+        self.is_on_change = self._is_guessed or bool(stated)
+        self._last_number, self._heard_at, self._repeats = math.nan, -math.inf, 0
         self._senders: list[str] = []  # the latest last
         self._mixed_until = -math.inf
         self.trouble = ""
@@ -96,7 +98,8 @@ class _Listener:
         """
         keys = _IDENTITY_KEYS if isinstance(document, dict) and self._match is None else ()
         marks = [f"{key} = {str(document[key])[:40]}" for key in keys if key in document and key != self._path]
-        sender = ", ".join([topic[:200]] * (topic != self.topic and self._match is None) + marks)
+        is_told_by_topic = topic != self.topic and self._match is None
+        sender = ", ".join([topic[:200], *marks] if is_told_by_topic else marks)
         if sender in self._senders[:-1]:
             self._mixed_until = monotonic() + _MIXED_FOR
             self.trouble = (
@@ -106,6 +109,14 @@ class _Listener:
         is_newcomer = sender not in self._senders and 0 < len(self._senders) < _NEWCOMERS_DOUBTED
         self._senders = [*(other for other in self._senders if other != sender), sender][-_SENDERS_KEPT:]
         return not (is_newcomer or self.is_mixed)
+
+    def _guess_again(self, number: float) -> None:
+        """A value that is repeated soon comes on a beat, until a silence longer than any beat says otherwise."""
+        if monotonic() - self._heard_at > _LONGEST_BEAT:
+            self._repeats, self.is_on_change = 0, True
+        self._repeats = self._repeats + 1 if number == self._last_number else 1
+        self._last_number, self._heard_at = number, monotonic()
+        self.is_on_change &= self._repeats < _REPEATS_OF_A_BEAT
 
     def number(self, topic: str, payload: bytes, document: Any, is_retained: bool) -> float | None:
         for key, wanted in (self._match or {}).items():
@@ -124,15 +135,14 @@ class _Listener:
             return None
         if not self._note_sender(topic, document):
             return None
-        if self._is_guessed and self.is_on_change and not is_retained:
-            self._repeats = self._repeats + 1 if payload == self._last_payload else 1
-            self._last_payload, self.is_on_change = payload, self._repeats < _REPEATS_OF_A_BEAT
+        if self._is_guessed and not is_retained:
+            self._guess_again(number)
         self.trouble = ""
         return number
 
 
 class TopicBus(StreamedBus):
-    first_silence = 660.0  # Tasmota, for one, sends every 300 s
+    first_silence = _LONGEST_BEAT
 
     def __init__(self, station: Station, bus_name: str, broker: Broker) -> None:
         super().__init__(station, bus_name)
@@ -170,7 +180,7 @@ class TopicBus(StreamedBus):
                         stream.forget(channel)
 
     def trouble_of(self, stream: StreamedDevice) -> str:
-        gone = f"it is offline, by {stream.device.availability_topic}" * (stream in self._gone)
+        gone = f"it is offline, by {stream.device.availability_topic}" if stream in self._gone else ""
         return self._connection.problem or gone
 
     def why_empty(self, channel: str) -> str:

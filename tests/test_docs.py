@@ -51,6 +51,9 @@ def test_links_lead_somewhere_and_examples_load(page, tmp_path):
     text = page.read_text()
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", text):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], anchor
     for module in re.findall(r"`(\w+/[\w/]+\.py)`", text):
         assert (ROOT / module).exists(), module
     for example in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):

@@ -16,6 +16,7 @@ from station.settings.schema import Station, Turbine
 _SOURCES = {"wind": "Wind", "pv": "Sun", "both": "Both"}
 
 _MOST_ALERTS = 100
+_NEARLY_ALL = 0.9
 
 
 def _source_name(key: str) -> str:
@@ -161,7 +162,13 @@ def performance_document(station: Station, found: Figures) -> Document:
     parts = f": {parts}" * (len(made) > 1)
     summary = [f"The station made {number(sum(made.values()))} kWh{parts}." if made else "No power was recorded."]
     for balance in list(found["exergy_balance"].values())[-1:]:
-        summary.append(f"Of the exergy that reached it, {percent(balance['efficiency'])} became electricity.")
+        share, covered = percent(balance["efficiency"]), balance["electricity_kwh"]
+        if covered >= _NEARLY_ALL * sum(made.values()):
+            summary.append(f"Of the exergy that reached it, {share} became electricity.")
+        else:
+            summary.append(
+                f"The exergy balance covers only {number(covered)} kWh of that, at an efficiency of {share}."
+            )
     for loss in found["losses"][:1]:
         summary.append(f"The largest loss, {number(loss['kwh'])} kWh, was “{_loss_name(loss['quantity'])}”.")
     summary.append(

@@ -85,7 +85,7 @@ async def _try_bus(station: Station, name: str, wait: float | None, values: dict
     with contextlib.closing(Link(bus)) as link:
         outcomes = [_report_device(station, await try_modbus_device(station, one, link), values) for one in devices]
         seconds, interval = poll_seconds(station, link, name), station.site.interval
-    quicker = "the baud rate, " * isinstance(bus, SerialBus)
+    quicker = "the baud rate, " if isinstance(bus, SerialBus) else ""
     too_slow = f"that does not fit; raise {quicker}station.interval or max_gap, or add a bus"
     subject = f"bus {name}: a round of polls takes {seconds:.2f} s of the {interval:g} s between records"
     return [*outcomes, _report(subject, too_slow if seconds > 0.9 * interval else None)]

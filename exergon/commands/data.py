@@ -124,7 +124,14 @@ def reprocess(
 
     from exergon.api.stations import load_station
     from exergon.runtime.reprocessing import Unfinished, bring_up_to_date
-    from station.archive import Archive, correct_settings, read_settings_history, renew_day_files, settings_id
+    from station.archive import (
+        Archive,
+        correct_settings,
+        read_settings_history,
+        renew_day_files,
+        settings_id,
+        sources_during,
+    )
     from station.readings import times
     from station.support.logs import start_logging
 
@@ -134,7 +141,15 @@ def reprocess(
             for since, plant in read_settings_history(archive, settings.id):
                 print(settings_id(plant), "from", times.iso(since), msgspec.json.encode(plant).decode())
             return
-        correct_settings(archive, settings, *archive.sessions.chosen_period(settings, start, end, session))
+        period = archive.sessions.chosen_period(settings, start, end, session)
+        dropped = sources_during(read_settings_history(archive, settings.id), *period) - {*settings.source_names}
+        correct_settings(archive, settings, *period)
+        for source in sorted(dropped):
+            print(
+                f"Warning: the period had a source {source}, which this station file lacks, so its power is now in no"
+                f" total. Its readings are kept: to count them again, reprocess that time with a file that names it.",
+                file=sys.stderr,
+            )
         renew_day_files(archive, settings.id)
     start_logging()
     rest = "The rest is done by `exergon run` or `exergon process`, or by this command again."

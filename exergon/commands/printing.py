@@ -113,7 +113,9 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
             for index, (name, kwh) in enumerate(ledger["energy_kwh"].items())
         ]
         print_table(
-            (_LEDGER_TITLES[kind] + f": {source_label(source)}" * bool(source), "kWh", "Share", ""), rows, right=(1, 2)
+            (_LEDGER_TITLES[kind] + (f": {source_label(source)}" if source else ""), "kWh", "Share", ""),
+            rows,
+            right=(1, 2),
         )
     means = [(station.quantity(name), mean) for name, mean in analysis["means"].items()]
     rows = [

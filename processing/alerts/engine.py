@@ -9,14 +9,15 @@ import numpy as np
 
 from processing.alerts.baseline import healthy_factor
 from processing.alerts.diagnosis import EVIDENCE, sensor_cause
+from processing.alerts.unwatched import is_summed, where_channel_is_gone, where_source_is_gone
 from processing.alerts.watch import Samples, Watch
 from processing.derive.source_view import columns_of, of_source
 from processing.totals.rollup import denominator, good_values
 from station.archive import Alert, Baseline, EngineState, WatchState
 from station.readings.flags import BAD
-from station.readings.frame import Array, Frame, Mark, Mask
+from station.readings.frame import Array, Frame, Integers, Mark, Mask
 from station.readings.quantities import DERIVED
-from station.readings.sources import POWERS, Kind, bare, is_vane, named, sources_with, split_name
+from station.readings.sources import Kind, bare, is_vane, named, sources_with, split_name
 from station.readings.times import SECOND
 from station.settings.rules import Rule, is_on_readings
 from station.settings.schema import Station
@@ -70,10 +71,6 @@ def _good(results: Frame) -> Frame:
     return replace(results, values=good_values(results))
 
 
-def _is_summed(results: Frame, kind: Kind) -> Mask:
-    return results.is_marked(Mark("summed", POWERS[kind]))
-
-
 class Engine:
     def __init__(
         self,
@@ -125,6 +122,7 @@ class Engine:
         if not len(results):
             return []
         alerts: list[Alert] = []
+        fed = {("bad_sensor", name) for name in results.values}
         seen_until = int(results.time[-1] + max(1, SECOND * results.interval[-1]))
         active_before, views = self.active_alerts(), cache(lambda source: _good(of_source(results, source)))
         with np.errstate(all="ignore"):
@@ -144,30 +142,31 @@ class Engine:
                         if (other.rule, other.subject) == (DRIFTS.get(rule.name), source):
                             over = other.until if other.end else np.inf
                             usable &= (results.time < other.raised) | (results.time >= over)
-                    alerts += self._watch(rule, source).feed(self._samples(rule, source, view, usable), seen_until)
-        return alerts + self._left_behind(results)
+                    samples, gone_at = self._samples(rule, source, view, usable), self._gone_at(rule, source, results)
+                    alerts += self._watch(rule, source).feed(samples, seen_until, gone_at)
+                    fed.add((rule.name, source))
+        return alerts + self._left_behind(results, fed)
 
-    def _left_behind(self, results: Frame) -> list[Alert]:
-        """An alert ends when the station file takes its source away, or gives that a name."""
+    def _gone_at(self, rule: Rule, subject: str, results: Frame) -> Integers:
+        station, kind = self._station, BY_SOURCE.get(rule.name)
+        if kind and rule.quantity in DERIVED:
+            return results.time[where_source_is_gone(station, results, kind, subject)]
+        channel = subject if rule.name == "bad_sensor" else named(subject, rule.quantity or "")
+        return results.time[where_channel_is_gone(station, results, channel)]
+
+    def _left_behind(self, results: Frame, fed: Collection[tuple[str, str]]) -> list[Alert]:
+        """The alerts that end although these records have no column for them."""
         ended = []
-        for key, state in list(self.state.items()):
-            alert = state.alert
-            if alert and (kind := BY_SOURCE.get(alert.rule)) and alert.subject not in self._station.sources(kind):
-                if alert.subject:  # its power is computed for as long as it is in the settings
-                    is_over = np.isnan(results.values.get(named(alert.subject, POWERS[kind]), [np.nan])[-1])
-                else:
-                    is_over = alert.quantity in DERIVED and _is_summed(results, kind)[-1]
-                if is_over:
-                    alert.end = alert.until
-                    ended.append(alert)
-                    del self.state[key]
+        for alert in (one for one in self.active_alerts() if (one.rule, one.subject) not in fed):
+            rule = self._rules[alert.rule]
+            ended += self._watch(rule, alert.subject).end_if_gone(self._gone_at(rule, alert.subject, results))
         return ended
 
     def _usable(self, rule: Rule, source: str, results: Frame) -> Mask:
         values = results.values
         usable: Mask = ~np.isnan(values[rule.quantity or ""]) & (results.interval > 0)
         if not source and rule.name in BY_SOURCE and rule.quantity in DERIVED:
-            usable &= ~_is_summed(results, BY_SOURCE[rule.name])  # each source is watched by itself
+            usable &= ~is_summed(results, BY_SOURCE[rule.name])
         for name, condition in rule.when.items():
             if condition.above is not None:
                 usable &= values[name] > condition.above
@@ -217,7 +216,7 @@ class Engine:
                 results.time[rows], results.interval[rows], is_bad, evidence=((name, column[rows], is_bad),)
             )
             watch = self._watch(rule, name)
-            for alert in watch.feed(samples, seen_until):
+            for alert in watch.feed(samples, seen_until, self._gone_at(rule, name, results)):
                 during = (results.time >= alert.start) & (results.time <= alert.raised)
                 alert.cause = alert.cause or sensor_cause(int(np.bitwise_or.reduce(bits[during])))
                 yield alert

@@ -38,7 +38,7 @@ class SystemWatch:
             return watched if age is None else min(age, watched)
 
         excused = [f"silent_device:{device['name']}" for device in state["devices"] if device["state"] == "asleep"]
-        excused += ["silent_station:"] * _is_rightly_quiet(station, state)
+        excused += ["silent_station:"] if _is_rightly_quiet(station, state) else []
         self._excused_at |= dict.fromkeys(excused, monotonic())
         latest = freshness(self._archive, station)
         interval = latest.interval or station.site.interval

@@ -14,7 +14,7 @@ from processing.totals.rollup import JOULES_PER_KWH
 from station.archive import Alert, WatchState
 from station.readings.frame import Array, Integers, Mask
 from station.readings.sources import named
-from station.readings.times import HOUR, SECOND
+from station.readings.times import END_OF_TIME, HOUR, MINUTE, SECOND
 from station.settings.rules import Rule
 
 # A slice's columns. A sum and a weight for each piece of evidence follow them.
@@ -23,6 +23,7 @@ _EVIDENCE = 6
 # A sum has rounding error, which must not carry a time or a mean that is exactly at its limit past that.
 _TIME_TOLERANCE = 1e-6  # seconds
 _LEVEL_TOLERANCE = 1e-9  # of the level
+_GONE_AFTER = 10 * MINUTE  # without a usable reading; a meter that comes and goes must not end its alert each time
 
 
 class Samples(NamedTuple):
@@ -34,6 +35,14 @@ class Samples(NamedTuple):
     weight: Array | float = 1.0  # a ratio's denominator
     lost_power: Array | None = None
     evidence: tuple[tuple[str, Array, Array | float], ...] = ()  # name, values and weights
+
+    def take(self, rows: slice) -> "Samples":
+        def part(weight: Array | float) -> Array | float:
+            return weight if isinstance(weight, float) else weight[rows]
+
+        lost = None if self.lost_power is None else self.lost_power[rows]
+        evidence = tuple((name, values[rows], part(weight)) for name, values, weight in self.evidence)
+        return Samples(self.time[rows], self.seconds[rows], self.value[rows], part(self.weight), lost, evidence)
 
 
 def _slice_length(rule: Rule) -> int:
@@ -55,11 +64,44 @@ class Watch:
         self._slice_length = _slice_length(rule)
         self._sign = 1 if rule.rising else -1  # so that "more" always means "worse"
 
-    def feed(self, samples: Samples, seen_until: int) -> list[Alert]:
-        """The alerts that began, went on or ended. All records before `seen_until` have now been fed."""
+    def feed(self, samples: Samples, seen_until: int, gone_at: Integers) -> list[Alert]:
+        """The alerts that began, went on or ended. All records before `seen_until` have now been fed.
+
+        `gone_at` are the times of the rows in which the subject is gone.
+        """
+        alerts, first = [], 0
+        for last in self._breaks(samples, gone_at):
+            alerts += self._feed(samples.take(slice(first, last)), END_OF_TIME) + self._give_up()
+            first = last
+        return alerts + self._feed(samples.take(slice(first, None)) if first else samples, seen_until)
+
+    def end_if_gone(self, gone_at: Integers) -> list[Alert]:
+        alert = self.state.alert
+        return self._give_up() if alert and (gone_at >= alert.until + _GONE_AFTER).any() else []
+
+    def _breaks(self, samples: Samples, gone_at: Integers) -> list[int]:
+        """The places among the samples before which the subject was gone."""
+        if not len(gone_at):
+            return []
+        old = self._kept_slices(samples)
+        ends = np.concatenate([old[-1:, _LAST] if len(old) else [np.inf], samples.time + SECOND * samples.seconds])
+        places = np.searchsorted(samples.time, gone_at)
+        return list(np.unique(places[gone_at >= ends[places] + _GONE_AFTER]))
+
+    def _give_up(self) -> list[Alert]:
+        alert = self.state.alert
+        self.state.alert, self.state.slices, self.state.last_is_open = None, b"", False
+        if alert:
+            alert.end = alert.until
+        return [alert] if alert else []
+
+    def _kept_slices(self, samples: Samples) -> Array:
+        return np.frombuffer(self.state.slices).reshape(-1, _EVIDENCE + 2 * len(samples.evidence))
+
+    def _feed(self, samples: Samples, seen_until: int) -> list[Alert]:
         if not len(samples.time) and not self.state.last_is_open:
             return []
-        old = np.frombuffer(self.state.slices).reshape(-1, _EVIDENCE + 2 * len(samples.evidence))
+        old = self._kept_slices(samples)
         judged = len(old) - 1 if self.state.last_is_open else len(old)
         slices = self._sliced(old, judged, samples)
         is_open = bool((slices[-1, _FIRST] // self._slice_length + 1) * self._slice_length > seen_until)

@@ -10,7 +10,7 @@ from processing.alerts.engine import BY_SOURCE, has_readings
 from processing.derive.pipeline import result_names
 from processing.derive.source_view import columns_of
 from station.readings.quantities import BATTERY_SIGNS, DERIVED, POWER_PRODUCTS, SYSTEM_CHANNELS
-from station.readings.sources import POWERS, Kind, named, power_products, source_label, split_name
+from station.readings.sources import POWERS, Kind, named, products_in_formulas, source_label, split_name
 from station.settings.formulas import inputs_of
 from station.settings.rules import Rule, built_in, is_on_readings
 from station.settings.schema import PvArray, Station, Turbine
@@ -75,31 +75,29 @@ def _of_array(
     station: Station, source: str, array: PvArray, has: Collection[str], own: Collection[str]
 ) -> Iterator[Spot]:
     power, has_level = _power("pv", source, has), "global_irradiance" in has
-    is_one_plane = len({one.orientation for one in station.all_arrays.values()} - {None}) <= 1
     sensor, unplaced = named(source, "poa_irradiance"), array.faces_the_sun and not station.place
     place = ("station.latitude", "station.longitude") if unplaced else ()
     light: Sequence[str] = ()
-    tilt = stand_in = None
+    tilt = None
     if "poa_irradiance" not in has:
-        light = place if has_level else ["poa_irradiance" if is_one_plane else "global_irradiance"]
+        light = place if has_level else ["poa_irradiance" if station.is_one_plane else "global_irradiance"]
         tilt = _key("pv", source, "tilt") if has_level and array.orientation is None else None
-    if not light and sensor not in own and not ("poa_irradiance" in has and is_one_plane):
-        is_estimated = has_level and array.orientation and not unplaced
-        stand_in = (
-            "The light on the array is estimated from that on the level"
-            if is_estimated
-            else "The array is taken to lie level"
-            if tilt
-            else "The light is that of a pyranometer in another plane, so alerts on losses can be false"
-        )
-    is_borrowed = stand_in is not None and "another plane" in stand_in
+    if light or sensor in own or ("poa_irradiance" in has and station.is_one_plane):
+        stand_in, worth = "", 0
+    elif has_level and array.orientation and not unplaced:
+        stand_in, worth = "The light on the array is estimated from that on the level", _DETAIL
+    elif tilt:
+        stand_in, worth = "The array is taken to lie level", _DETAIL
+    else:
+        stand_in = "The light is that of a pyranometer in another plane, so alerts on losses can be false"
+        worth = _LEDGER
     yield from _spots(
         source,
         [
             ("solar shortfall", (*light, power, tilt), _SHORTFALL, "pv_shortfall_share"),
             ("cell efficiency", (*light, power), _EFFICIENCY, "pv_energy_efficiency"),
             ("solar exergy ledger", (*light, power), _LEDGER, "pv_exergy_destroyed"),
-            (stand_in or "", [stand_in and (tilt or sensor)], _LEDGER if is_borrowed else _DETAIL, None),
+            (stand_in, [(tilt or sensor) if stand_in else None], worth, None),
             ("The air is the standard atmosphere's", [None if light else _air(has)], _DETAIL, None),
             (
                 "The cells' temperature is modelled",
@@ -155,7 +153,8 @@ def _with_computed(station: Station, channels: Collection[str]) -> set[str]:
     """And the computed channels whose inputs are there."""
     found = set(channels)
     for _ in station.formulas:
-        known = found | {power for power, factors in power_products(found).items() if found.issuperset(factors)}
+        products = products_in_formulas(found, station.kept_units)
+        known = found | {power for power, factors in products.items() if found.issuperset(factors)}
         found |= {name for name, text in station.formulas.items() if known.issuperset(inputs_of(text))}
     return found
 
@@ -167,7 +166,7 @@ def _shares_a_meter(kind: Kind, source: str, channels: Collection[str]) -> bool:
 def _all_spots(station: Station, channels: set[str], names: Collection[str]) -> Iterator[Spot]:
     for kind in POWERS:
         if not station.sources(kind) and not _power(kind, "", channels):
-            what = {"wind": "wind's efficiencies and losses", "pv": "array's efficiencies and losses"}[kind]
+            what = {"wind": "account of the wind's losses", "pv": "account of the sun's losses"}[kind]
             table = {"wind": "[turbine]", "pv": "[pv]"}[kind]
             yield Spot(what, (table,), _SHORTFALL, f"{kind}_shortfall_share")
         for source, settings in station.sources(kind).items():
@@ -191,7 +190,9 @@ def _rules_off(
     for rule in (rule for rule in rules if rule.quantity and is_on_readings(rule.name)):
         assert rule.quantity
         kind = BY_SOURCE.get(rule.name)
-        sources = [""] if kind is None else [*station.sources(kind)] or [""] * (f"{kind}_shortfall_share" in missing)
+        sources = [*station.sources(kind)] if kind else [""]
+        if not sources and f"{kind}_shortfall_share" in missing:  # it has the power, and lacks the table
+            sources = [""]
         if rule.name == "low_battery" and not (station.battery or any(sign in names for sign in BATTERY_SIGNS)):
             continue
         for source in sources:

@@ -83,8 +83,9 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     own_sensor = named(source, "wind_speed_front")
     kept = ("wind_direction_east", "wind_direction_north", "air_pressure", *_STAND_INS, *_STAND_INS.values())
     for frame in reader.in_pieces(start, end, held=True, uncertainty=False):
-        good, own = good_values(frame), of_source(frame, source)
-        speed = free_wind(good_values(own), own)
+        own = of_source(frame, source)
+        speed = free_wind(good := good_values(own), own)
+        good = good_values(frame) | good
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
         # Only the anemometer's own readings count as records, or a held speed would pass for a steady wind.
         is_held = frame.is_marked(Mark("held", "wind_speed_front")) | frame.is_marked(Mark("held", own_sensor))
@@ -102,7 +103,7 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     notes = [
         "Speeds are ten-minute means of the free wind where the two anemometers give it, and else of the front one."
     ]
-    notes += [f"They are those at the first turbine, {source}."] * (len(station.turbines) > 1)
+    notes += [f"They are those at the first turbine, {source}."] if len(station.turbines) > 1 else []
     notes += [] if height else ["The station file has no hub_height, so the anemometer is taken to be at 10 m."]
     return Mast(
         station.name, means.start, station.zone, {height or 10: speed}, {height or 10: spread}, others, [], notes

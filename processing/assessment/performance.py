@@ -21,6 +21,7 @@ from processing.totals.distributions import free_wind
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import with_expired_days
 from processing.totals.rollup import (
+    FLAGS,
     RECORDS,
     TOTAL,
     WEIGHT,
@@ -33,10 +34,10 @@ from processing.totals.rollup import (
 )
 from station.archive import SettingsHistory
 from station.readings import times
-from station.readings.flags import BITS, REVERSED
+from station.readings.flags import BITS, PARTIAL, REVERSED
 from station.readings.frame import Array, Frame, Mask
 from station.readings.quantities import LEDGERS
-from station.readings.sources import POWERS, Kind, named, weight_of
+from station.readings.sources import POWERS, Kind, named, sources_with, weight_of
 from station.readings.spans import periods_of
 from station.settings.schema import Equipment, PvArray, Station, Turbine
 from station.support.errors import UserError
@@ -241,12 +242,21 @@ def _alerts(reader: ResultReader, start: int, end: int) -> list[Figures]:
 
 
 def _capacity_factors(reader: ResultReader, quarters: Rollups, source: str) -> Figures:
-    """Against the rating of each time, since a station may have grown."""
+    """Against the rating of each time, since a station may have grown; and of the sources that were recorded then."""
     history, found = reader.settings_history(), dict[str, float]()
+    periods = periods_of(history, quarters.start)
+
+    def possible(kind: Kind, name: str, otherwise: float) -> Array:
+        ratings = np.array([rated_powers(plant, name).get(kind, otherwise) for _, plant in history])
+        return np.asarray(quarters.layer(named(name, POWERS[kind]), WEIGHT) * ratings[periods])
+
     for kind, rated in rated_powers(reader.station, source).items():
-        power, ratings = named(source, POWERS[kind]), [rated_powers(one, source).get(kind, rated) for _, one in history]
-        if possible := quarters.layer(power, WEIGHT) @ np.array(ratings)[periods_of(history, quarters.start)]:
-            found[kind] = quarters.layer(power, TOTAL).sum() / possible
+        power, by_quarter = named(source, POWERS[kind]), possible(kind, source, rated)
+        if parts := [possible(kind, name, 0) for name in sources_with(power, quarters.names)]:
+            is_partial = quarters.layer(power, FLAGS).astype(int) & PARTIAL != 0
+            by_quarter = np.where(is_partial, sum(parts), by_quarter)
+        if by_quarter.sum():
+            found[kind] = quarters.layer(power, TOTAL).sum() / by_quarter.sum()
     return found
 
 

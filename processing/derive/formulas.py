@@ -1,7 +1,7 @@
 """Computed channels. Each inherits the gaps and flags of the inputs that its formula needs just then."""
 
 import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from station.readings.frame import Array, Mark, Mask
-from station.readings.sources import is_vane, power_products
+from station.readings.sources import is_vane, products_in_formulas
 from station.readings.timeline import Timeline
 from station.settings.formulas import in_order, parse
 from station.settings.schema import Plant
 
+Values = Mapping[str, Array]
 Needs = dict[str, Mask]  # the rows in which each input is needed
 
 _OPERATIONS: dict[object, Callable[..., Any]] = {
@@ -26,7 +27,6 @@ _OPERATIONS: dict[object, Callable[..., Any]] = {
     ast.Mod: np.mod,
     ast.UAdd: np.positive,
     ast.USub: np.negative,
-    ast.Not: np.logical_not,
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
     ast.Gt: np.greater,
@@ -72,52 +72,58 @@ def _either(terms: list[Term], deciding: bool) -> Term:
     return Term(value, _needs(*((term, rows | ~is_decided) for term, rows in parts)))
 
 
-def evaluate(text: str, values: Mapping[str, Array], size: int) -> Term:
-    products = power_products(values)
+def evaluate(
+    text: str, values: Values, size: int, *, kept_units: Collection[str] = (), tested: Values | None = None
+) -> Term:
+    """With `tested`, its tests are decided by those values, so that a nudge never takes another branch."""
+    products, deciding = products_in_formulas(values, kept_units), values if tested is None else tested
 
-    def channel(name: str) -> Term:
-        value = values.get(name, np.full(size, np.nan))
-        if not all(factor in values for factor in products.get(name, ("",))):
+    def channel(name: str, of: Values) -> Term:
+        value = of.get(name, np.full(size, np.nan))
+        if name not in products or not all(factor in of for factor in products[name]):
             return Term(value, {name: np.ones(size, bool)})
         (voltage, current), gaps = products[name], np.isnan(value)
-        return Term(
-            np.where(gaps, values[voltage] * values[current], value), {name: ~gaps, voltage: gaps, current: gaps}
-        )
+        return Term(np.where(gaps, of[voltage] * of[current], value), {name: ~gaps, voltage: gaps, current: gaps})
 
-    def term(node: ast.expr) -> Term:
+    def test(node: ast.expr) -> Term:
+        return term(node, deciding)
+
+    def term(node: ast.expr, of: Values) -> Term:
         match node:
             case ast.Name():
-                return channel(node.id)
+                return channel(node.id, of)
             case ast.Constant(value=int() | float() as number):
                 return Term(np.full(size, float(number)), {})
             case ast.BinOp():
-                return _applied(_OPERATIONS[type(node.op)], [term(node.left), term(node.right)])
+                return _applied(_OPERATIONS[type(node.op)], [term(node.left, of), term(node.right, of)])
+            case ast.UnaryOp(op=ast.Not()):
+                return _applied(np.logical_not, [test(node.operand)])
             case ast.UnaryOp():
-                return _applied(_OPERATIONS[type(node.op)], [term(node.operand)])
+                return _applied(_OPERATIONS[type(node.op)], [term(node.operand, of)])
             case ast.Call(func=ast.Name(id=function)):
-                return _applied(_OPERATIONS[function], list(map(term, node.args)))
+                return _applied(_OPERATIONS[function], [term(argument, of) for argument in node.args])
             case ast.BoolOp():
-                return _either(list(map(term, node.values)), isinstance(node.op, ast.Or))
+                return _either(list(map(test, node.values)), isinstance(node.op, ast.Or))
             case ast.IfExp():
-                test, first, second = map(term, (node.test, node.body, node.orelse))
-                holds = test.value != 0
-                value = np.where(np.isnan(test.value), np.nan, np.where(holds, first.value, second.value))
-                return Term(value, _needs((test, True), (first, holds), (second, ~holds)))
+                choice, first, second = test(node.test), term(node.body, of), term(node.orelse, of)
+                holds = choice.value != 0
+                value = np.where(np.isnan(choice.value), np.nan, np.where(holds, first.value, second.value))
+                return Term(value, _needs((choice, True), (first, holds), (second, ~holds)))
             case ast.Compare(ops=[ast.In() | ast.NotIn() as operator], comparators=[listed]):
-                sought, *choices = map(term, [node.left, *(listed.elts if isinstance(listed, ast.Tuple) else [listed])])
+                sought, *choices = map(test, [node.left, *(listed.elts if isinstance(listed, ast.Tuple) else [listed])])
                 found = _either([_applied(np.equal, [sought, choice]) for choice in choices], True)
                 return found if isinstance(operator, ast.In) else _applied(np.logical_not, [found])
         assert isinstance(node, ast.Compare)
-        pairs = zip(node.ops, pairwise(map(term, [node.left, *node.comparators])), strict=True)
+        pairs = zip(node.ops, pairwise(map(test, [node.left, *node.comparators])), strict=True)
         return _either([_applied(_OPERATIONS[type(operator)], list(pair)) for operator, pair in pairs], False)
 
     with np.errstate(all="ignore"):
-        return term(parse(text))
+        return term(parse(text), values)
 
 
-def computed(name: str, plant: Plant, values: Mapping[str, Array], size: int) -> Term:
+def computed(name: str, plant: Plant, values: Values, size: int, tested: Values | None = None) -> Term:
     """A computed channel, calibrated. A direction that a sum has taken past north comes round again."""
-    value, needs = evaluate(plant.formulas[name], values, size)
+    value, needs = evaluate(plant.formulas[name], values, size, kept_units=plant.kept_units, tested=tested)
     gain, offset = plant.calibrations.get(name, (1.0, 0.0))
     value = gain * value + offset
     if is_vane(name):
@@ -126,7 +132,7 @@ def computed(name: str, plant: Plant, values: Mapping[str, Array], size: int) ->
 
 
 def formula_order(plant: Plant) -> list[str]:
-    return in_order(plant.formulas, power_products(plant.formulas)) if plant.formulas else []
+    return in_order(plant.formulas, products_in_formulas(plant.formulas, plant.kept_units)) if plant.formulas else []
 
 
 def with_formulas(timeline: Timeline, values: dict[str, Array], plant: Plant) -> tuple[Timeline, dict[str, Needs]]:

@@ -7,9 +7,11 @@ import numpy as np
 from msgspec import structs
 
 from processing.derive.formulas import computed, formula_order
+from processing.derive.presence import is_present
+from processing.derive.sheet import Sheet
 from station.readings.frame import Array, Frame
 from station.readings.quantities import UNCERTAIN, uncertainty_name
-from station.readings.sources import bare, named, power_products, split_name
+from station.readings.sources import bare, named, products_in_formulas, split_name
 from station.settings.formulas import inputs_of
 from station.settings.schema import Plant
 
@@ -49,11 +51,14 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
                     change[~np.isfinite(change)] = 0  # the nudge crossed a threshold, such as cut-in
                     variance = _variance(change, len(group))
                 variances[name][rows] += variance
-    is_missing = {name: np.isnan(conditioned.values[name]) for name in sensors}
-    is_unreached = {some: np.all([is_missing[name] for name in some], axis=0) for some in set(reaching.values())}
+    # The level light counts only where it moved the result, since an array may have a pyranometer of its own.
+    is_idle = {
+        name: np.isnan(conditioned.values[name]) | (set(map(bare, fed)) <= _LEVEL_LIGHT) for name, fed in feeds.items()
+    }
+    is_unreached = {some: np.all([is_idle[name] for name in some], axis=0) for some in set(reaching.values())}
     return {
         uncertainty_name(name): np.where(
-            np.isnan(results.values[name]) | is_unreached[reaching[name]], np.nan, np.sqrt(variance)
+            np.isnan(results.values[name]) | (is_unreached[reaching[name]] & (variance == 0)), np.nan, np.sqrt(variance)
         )
         for name, variance in variances.items()
     }
@@ -62,15 +67,23 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
 def _sensors(conditioned: Frame, plant: Plant) -> dict[str, set[str]]:
     """Those with a stated uncertainty that bears on a ledger, each with the ledgers' channels that it goes into."""
     feeds = {name: {name} for name in plant.uncertainties if name in conditioned.values}
-    products = power_products(conditioned.values)
+    products = products_in_formulas(conditioned.values, plant.kept_units)
     for name in formula_order(plant):
         inputs = {channel for one in inputs_of(plant.formulas[name]) for channel in (one, *products.get(one, ()))}
         for fed in feeds.values():
             fed.update([name] if fed & inputs else [])
-    has_estimate = "poa_irradiance" not in conditioned.values or any(a.orientation for a in plant.all_arrays.values())
-    used = _WIND | _SUN | (_LEVEL_LIGHT if has_estimate and "global_irradiance" in conditioned.values else set())
+    used = _WIND | _SUN | (_LEVEL_LIGHT if _may_estimate_light(conditioned, plant) else set())
     feeds = {sensor: {name for name in fed if bare(name) in used} for sensor, fed in feeds.items()}
     return {sensor: fed for sensor, fed in feeds.items() if fed}
+
+
+def _may_estimate_light(conditioned: Frame, plant: Plant) -> bool:
+    if "global_irradiance" not in conditioned.values:
+        return False
+    has_orientation = any(array.orientation for array in plant.all_arrays.values())
+    return has_orientation or not (
+        "poa_irradiance" in conditioned.values and is_present(Sheet(conditioned), plant, "poa_irradiance").all()
+    )
 
 
 def _groups(
@@ -154,11 +167,12 @@ def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[
 def _nudged_copies(conditioned: Frame, nudges: list[tuple[str, Array]], plant: Plant) -> Frame:
     size, copies = len(conditioned), len(nudges)
     values = {name: np.tile(column, copies) for name, column in conditioned.values.items()}
+    as_read = {name: column.copy() for name, column in values.items()} if plant.formulas else None
     for index, (name, nudge) in enumerate(nudges):
         values[name][index * size : (index + 1) * size] += nudge
     for name in formula_order(plant):
         before = np.tile(computed(name, plant, conditioned.values, size).value, copies)
-        values[name] += np.nan_to_num(computed(name, plant, values, size * copies).value - before)
+        values[name] += np.nan_to_num(computed(name, plant, values, size * copies, as_read).value - before)
     flags = {name: np.tile(bits, copies) for name, bits in conditioned.flags.items()}
     none = np.zeros(size * copies, np.int64)
     return Frame(none, np.empty(0), none, values, flags)

@@ -74,6 +74,23 @@ class Sheet:
         self.put(name, top / bottom, *inputs, where=where)
         self.fractions[name] = (top, bottom)
 
+    def withhold(self, name: str, rows: Mask) -> None:
+        """Take a result out of `rows`, and out of any total there."""
+        self._values[name] = np.where(rows, np.nan, self[name])
+        if name in self.fractions:
+            top, bottom = self.fractions[name]
+            self.fractions[name] = (np.where(rows, np.nan, top), bottom)
+
+    def counts_in_total(self, name: str) -> Mask:
+        """A ratio does wherever it has both its sides."""
+        return np.isfinite(np.add(*self.fractions[name])) if name in self.fractions else ~self.lacks(name)
+
+    def fill_with_product(self, power: str, voltage: str, current: str) -> None:
+        """V × I is as good as measured."""
+        if self.has(voltage, current):
+            self.put("_product", self[voltage] * self[current], voltage, current)
+            self.fill(power, "_product", flag=0)
+
     def adopt(self, name: str, other: "Sheet", theirs: str) -> None:
         """Enter a column of another sheet."""
         self._values[name] = other[theirs]

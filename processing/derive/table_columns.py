@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from station.readings.frame import Frame
 from station.readings.quantities import ALWAYS_DERIVED, CHANNELS, SYSTEM_CHANNELS, SYSTEM_RESULTS, YIELDING
-from station.settings.schema import Plant
+from station.settings.schema import Plant, has_later_keys
 
 _ON_THE_AIR = ("pv_exergy_", "pv_enthalpy_", "pv_entropy_")
 
 
 def _is_newer(channels: Collection[str], plants: Sequence[Plant]) -> bool:
     """Whether it has a later key, or measures a load and another flow, and has none of our later names for its own."""
-    if any(plant.battery or plant.source_names or plant.formulas for plant in plants):
+    if any(map(has_later_keys, plants)):
         return True
     has_own = any(plant.kept_units for plant in plants) or not YIELDING.isdisjoint(channels)
     return "load_power" in channels and any(name in channels for name in SYSTEM_CHANNELS) and not has_own

@@ -15,6 +15,7 @@ from processing.region import transfer
 from processing.region.cells import outputs, sum_and_weight
 from processing.region.geography import near
 from processing.region.outlook import SURFACE, Surroundings, best_outlook
+from processing.region.own_record import at_turbine
 from processing.region.transfer import Fits
 from processing.region.wrf import WrfOutput
 from processing.totals.exact_rollups import exact_quarters
@@ -59,36 +60,21 @@ def _notes(
         and not (turbine and turbine.power_curve),
         "Grey cells are outside the fitted range of wind; there the power curve and the disc model stand in.": fits,
         "The file has no SWDOWN, so there are no solar maps.": "SWDOWN" not in names,
-        "The array is taken to lie flat, and to follow its data sheet.": "SWDOWN" in names and station.pv,
+        "The array is taken to lie flat, and to follow its data sheet.": "SWDOWN" in names and station.all_arrays,
         f"The file has no {lacking}, for which the standard atmosphere stands in.": lacking,
     }
     return [note for note, holds in conditions.items() if holds]
 
 
-def _as_one_of_each(station: Station) -> Station:
-    """Maps are for the first turbine. They lay every array flat, so the arrays are one."""
-    arrays = list(station.all_arrays.values())
-    together = {key: sum(getattr(array, key) for array in arrays) for key in ("area", "rated_power")}
-    limits = [array.inverter_limit for array in arrays]
-    pv = (
-        replace(arrays[0], **together, inverter_limit=sum(filter(None, limits)) if all(limits) else None)
-        if arrays
-        else None
-    )
-    turbine = next(iter(station.all_turbines.values()), None)
-    return replace(station, turbine=turbine, pv=pv, turbines={}, arrays={})
-
-
 def assess_forecast(
     output: WrfOutput, station: Station, reader: ResultReader | None, exponent: float, progress: Progress
 ) -> Figures:
-    first_of_several = next(iter(station.turbines)) if len(station.turbines) > 1 else None
-    station = _as_one_of_each(station)
-    turbine, time, fits = station.turbine, np.array([moment.time for moment in output.moments]), None
-    if reader and turbine and len(reader.station.turbines) <= 1 and len(latest := reader.latest().time):
-        fits = transfer.fit_relations(
-            exact_quarters(reader, max(0, int(latest[0]) - 366 * times.DAY), int(latest[0]) + 1), turbine
-        )
+    source, turbine = next(iter(station.all_turbines.items()), ("", None))
+    has_several, station = len(station.turbines) > 1, replace(station, turbine=turbine, turbines={})
+    time, fits = np.array([moment.time for moment in output.moments]), None
+    if reader and turbine and len(latest := reader.latest().time):
+        quarters = exact_quarters(reader, max(0, int(latest[0]) - 366 * times.DAY), int(latest[0]) + 1)
+        fits = transfer.fit_relations(at_turbine(quarters, source), turbine)
     to_hub = (((turbine and turbine.hub_height) or 10) / 10) ** exponent
     stride = math.ceil(max(output.shape) / min(_MAP_SIDE, math.sqrt(_MAP_BYTES / len(time))))
     shown = np.arange(math.prod(output.shape)).reshape(output.shape)[::stride, ::stride]
@@ -117,8 +103,8 @@ def assess_forecast(
     inside = not np.isnan(np.array(rings)[:, 0, 0]).all()
     outlook = best_outlook(reader, time, np.array(rings), predict) if inside else None
     notes = _notes(station, output.names, fits, inside, bool(outlook and outlook["check"]), exponent)
-    if first_of_several:
-        notes.append(f"The wind's maps and forecast are for the first turbine, {first_of_several}, by its power curve.")
+    if has_several:
+        notes.append(f"The wind's maps and forecast are for the first turbine, {source}.")
     if stride > 1:
         notes.append(f"The maps show one cell in {stride} each way; the means are of every cell.")
     figures = {

@@ -3,11 +3,13 @@
 import numpy as np
 
 from processing.derive.reader import ResultReader
+from processing.derive.source_view import columns_of
 from processing.totals.exact_rollups import exact_quarters
-from processing.totals.rollup import Rollups, joined, roll_up
+from processing.totals.rollup import LAYERS, WEIGHT, Rollups, joined, roll_up
 from processing.totals.rollup_store import QUARTER
 from station.readings import times
 from station.readings.frame import Array, Integers
+from station.readings.sources import POWERS, sources_with
 
 SPEEDS = ["wind_free_stream_speed", "wind_speed_front"]
 
@@ -16,8 +18,23 @@ def usual_step(moments: Integers) -> int:
     return int(np.median(np.diff(moments))) if len(moments) > 1 else times.HOUR
 
 
+def at_turbine(sums: Rollups, source: str) -> Rollups:
+    """A named turbine's sums under the bare names. Where it is the only one, the totals fill its gaps."""
+    if not (own := columns_of(source, sums.names) if source else None):
+        return sums
+    is_alone = sources_with(POWERS["wind"], sums.names) in ([], [source])
+    names = list({*own, *(sums.names if is_alone else ())})
+    cells = np.empty((len(sums), len(names), len(LAYERS)))
+    for place, name in enumerate(names):
+        mine = own.get(name, name)
+        has_own = (sums.layer(mine, WEIGHT) > 0) | (not is_alone)
+        for layer in LAYERS:
+            cells[:, place, layer] = np.where(has_own, sums.layer(mine, layer), sums.layer(name, layer))
+    return Rollups(sums.start, names, cells)
+
+
 def means_around(reader: ResultReader, moments: Integers, step: int, names: list[str]) -> dict[str, Array]:
-    """Over a `step` centred on each moment, or NaN."""
+    """Over a `step` centred on each moment, or NaN. The wind is that at the first turbine."""
     start, end = max(0, int(moments[0]) - step // 2), int(moments[-1]) + step // 2
     if step % (2 * QUARTER) == 0:
         parts = exact_quarters(reader, start, end)
@@ -28,6 +45,7 @@ def means_around(reader: ResultReader, moments: Integers, step: int, names: list
     place = np.searchsorted(moments - step // 2, parts.start, "right") - 1
     inside = (place >= 0) & (parts.start < moments[place] + step // 2)
     merged, found = parts.take(inside).merged(place[inside]), {name: np.full(len(moments), np.nan) for name in names}
+    merged = at_turbine(merged, next(iter(reader.station.all_turbines), ""))
     for name in names:
         found[name][merged.start] = merged.mean(name)
     return found

@@ -16,6 +16,7 @@ from station.archive.settings_history import (
     correct_settings,
     read_settings_history,
     settings_id,
+    sources_during,
     write_settings_history,
 )
 from station.archive.store import Archive, DatabaseError, StorageError
@@ -78,5 +79,6 @@ __all__ = [
     "restore",
     "settings_id",
     "slow_channels",
+    "sources_during",
     "write_settings_history",
 ]

@@ -57,6 +57,12 @@ def write_settings_history(archive: Archive, station_id: str, history: SettingsH
     archive.plants.put_history(station_id, history)
 
 
+def sources_during(history: SettingsHistory, start: int, end: int) -> set[str]:
+    """The names that arrays and turbines had in a period."""
+    first = max((since for since, _ in history if since <= start), default=0)
+    return {name for since, plant in history if first <= since < end for name in plant.source_names}
+
+
 def _with_period(history: SettingsHistory, plant: Plant, start: int, end: int) -> SettingsHistory:
     if not history:
         return [(0, plant)]

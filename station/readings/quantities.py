@@ -167,6 +167,7 @@ YIELDING = frozenset((*SYSTEM_RESULTS, "pv_conversion_loss", "pv_clipping_loss")
 GUST_AND_DEVIATION = ("wind_gust", "wind_speed_deviation")
 
 POWER_PRODUCTS = {"turbine_power": ("turbine_voltage", "turbine_current"), "pv_power": ("pv_voltage", "pv_current")}
+BATTERY_FACTORS = ("battery_voltage", "battery_current")
 TOTALS = {
     "hybrid_power": ("turbine_power", "pv_power"),
     "hybrid_exergy_input": ("wind_exergy_front", "pv_exergy_solar"),

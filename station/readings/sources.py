@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Literal
 
 from station.readings.quantities import (
+    BATTERY_FACTORS,
     BATTERY_SIGNS,
     CHANNELS,
     DERIVED,
@@ -107,6 +108,11 @@ def power_products(names: Iterable[str]) -> dict[str, tuple[str, str]]:
         for source in sources
         for power, (voltage, current) in POWER_PRODUCTS.items()
     }
+
+
+def products_in_formulas(names: Iterable[str], kept_units: Collection[str]) -> dict[str, tuple[str, str]]:
+    """Those, and the battery's, unless its power is a channel in the user's own unit."""
+    return power_products(names) | ({} if "battery_power" in kept_units else {"battery_power": BATTERY_FACTORS})
 
 
 def ledgers_in(names: Collection[str]) -> dict[str, tuple[str, ...]]:

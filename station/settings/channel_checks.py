@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from station.readings.quantities import ALWAYS_DERIVED, CHANNELS, DERIVED, POWER_PRODUCTS, channel_name_fault
-from station.readings.sources import POWERS, is_channel, named, power_products, split_name
+from station.readings.sources import POWERS, is_channel, named, products_in_formulas, split_name
 from station.readings.uncertainty import parse_uncertainty
 from station.readings.units import conversion
 from station.settings.formulas import MAX_FORMULAS, check_formula, in_order, parse
@@ -78,7 +78,7 @@ def _check_formulas(station: Station) -> None:
             check_formula(text, channels, refusals)
         except UserError as error:
             raise UserError(f"channels.{name}.formula: {error}") from None
-    in_order(formulas, power_products(declared))
+    in_order(formulas, products_in_formulas(declared, station.kept_units))
     for name, text in station.plant.formulas.items():
         try:
             parse(text)  # with the conversion of its unit, it is a little deeper

@@ -1,6 +1,7 @@
 """Parsing the formula of a computed channel. Python's parser reads it, and nothing ever runs it as code."""
 
 import ast
+import difflib
 import graphlib
 import re
 import warnings
@@ -149,7 +150,10 @@ def check_formula(text: str, channels: Collection[str], refusals: Mapping[str, s
         if name in refusals:
             raise fault_at(text, place, refusals[name])
         if name not in channels:
-            raise fault_at(text, place, f"there is no channel {name[:80]!r}. {suggest(name[:80], channels)}")
+            shown = name[:80]
+            guess = f"{suggest(shown, channels)} " if difflib.get_close_matches(shown, channels, n=1) else ""
+            advice = f"If it is one of your own, add [channels.{shown}]."
+            raise fault_at(text, place, f"there is no channel {shown!r}. {guess}{advice}")
 
 
 def fed_by(channel: str, formulas: Mapping[str, str]) -> set[str]:
@@ -172,5 +176,5 @@ def in_order(formulas: Mapping[str, str], factors: Mapping[str, Collection[str]]
         return [name for name in graphlib.TopologicalSorter(needs).static_order() if name in formulas]
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
-        advice = "; give the reading another name, or use scale" * (len(circle) == 2)
+        advice = "; give the reading another name, or use scale" if len(circle) == 2 else ""
         raise UserError(f"the formulas go round in a circle: {' needs '.join(circle)}{advice}") from None

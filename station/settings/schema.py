@@ -221,6 +221,11 @@ class Equipment(Section, frozen=True, kw_only=True):
         return [*self.turbines, *self.arrays]
 
     @property
+    def is_one_plane(self) -> bool:
+        """Whether one pyranometer can lie in the plane of every array."""
+        return len({array.orientation for array in self.all_arrays.values()} - {None}) <= 1
+
+    @property
     def is_hybrid(self) -> bool:
         return bool(self.all_turbines and self.all_arrays)
 
@@ -302,13 +307,14 @@ class Station(Equipment, frozen=True, kw_only=True):
 
         A file that has no key of a later release means what it meant. In any other, only `[channels]` keeps a unit.
         """
-        has_later_keys = self.battery or self.source_names or self.formulas
         kept = {}
         for name in SYSTEM_CHANNELS:
             specs = [
                 spec
                 for spec in self._specs(name)
-                if spec.unit and name not in self.formulas and (isinstance(spec, OtherChannel) or not has_later_keys)
+                if spec.unit
+                and name not in self.formulas
+                and (isinstance(spec, OtherChannel) or not has_later_keys(self))
             ]
             if specs and (unit := specs[0].unit) and watts_in(unit) != 1:
                 kept[name] = unit
@@ -370,3 +376,8 @@ class Station(Equipment, frozen=True, kw_only=True):
         unit = next((spec.unit for spec in specs if spec.unit), "")
         meaning = next((spec.meaning for spec in specs if spec.meaning), "One of this station's own channels.")
         return Quantity(name, name.replace("_", " ").capitalize(), unit, meaning)
+
+
+def has_later_keys(settings: Station | Plant) -> bool:
+    """Whether a station file of release 0.1.0 could not have given them."""
+    return bool(settings.battery or settings.source_names or settings.formulas)

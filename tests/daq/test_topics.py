@@ -111,11 +111,23 @@ def test_a_value_that_is_sent_on_change_stands_until_its_device_is_gone_or_silen
     assert [states[second] for second in (30, 70, 100, 150)] == ["ok", "down", "ok", "down"]
 
 
-def test_a_state_that_comes_on_a_beat_is_not_held_once_its_publisher_is_dead(played):
-    records, states = played(
-        station_from(wired('channels.battery_soc = "soc"', 1)), [(n, "soc", b"100") for n in range(9)], 60
-    )
+@pytest.mark.parametrize(
+    ("device", "payload"),
+    [
+        ('channels.battery_soc = "soc"', lambda second: b"100"),
+        ('channels.battery_soc = { topic = "soc", field = "v" }', lambda second: {"v": 100, "time": second}),
+        ('interval = 1\nchannels.battery_soc = "soc"', lambda second: b"%d" % (90 + second)),
+    ],
+)
+def test_a_state_that_comes_on_a_beat_is_not_held_once_its_publisher_is_dead(played, device, payload):
+    records, states = played(station_from(wired(device, 1)), [(n, "soc", payload(n)) for n in range(9)], 60)
     assert sum("battery_soc" in record.values for record in records) == 9 and states[-1] == "down"
+
+
+def test_a_state_that_was_once_repeated_is_again_taken_to_be_sent_on_change(played):
+    messages = [(second, "soc", b"100") for second in (0, 1, 2, 3, 4, 700)]
+    records, states = played(station_from(wired('channels.battery_soc = "soc"', 1)), messages, 800)
+    assert records[-1].values == {"battery_soc": 100} and (states[600], states[-1]) == ("down", "ok")
 
 
 THERMOMETERS = [

@@ -23,7 +23,7 @@ def derive_hybrid(sheet: Sheet, plant: Plant) -> None:
         working = np.any([~np.isnan(sheet[name]) for name in _EFFICIENCIES if sheet.has(name)], axis=0)
         is_of_the_same_sources = (has_power == has_input).all(axis=0)
         for part in (*TOTALS[POWER], *TOTALS[INPUT]) if plant.source_names else ():
-            is_of_the_same_sources &= ~sheet.is_flagged(part, PARTIAL)
+            is_of_the_same_sources &= sheet.lacks(part) | ~sheet.is_flagged(part, PARTIAL)
         efficiency = sheet[POWER] / sheet[INPUT]
         sheet.put("hybrid_exergy_efficiency", efficiency, POWER, INPUT, where=working & is_of_the_same_sources)
 

@@ -69,7 +69,9 @@ def _output(sheet: Sheet, array: PvArray, guessed_light: Mask | None) -> None:
     sheet.flag(UNPHYSICAL, from_nowhere, "pv_heat_loss", "pv_energy_efficiency", "pv_performance_ratio")
     if not sheet.has(CELL):
         return
-    split_shortfall(sheet, "pv", POWER, bright if guessed_light is None else bright & ~guessed_light)
+    split_shortfall(sheet, "pv", POWER, bright)
+    if guessed_light is not None:
+        sheet.withhold("pv_shortfall_share", guessed_light)
     if array.open_circuit_voltage and array.short_circuit_current:
         cell_kelvin = sheet[CELL] + air.ZERO_CELSIUS
         ideal = pv.ideal_power(array, light, cell_kelvin)

@@ -12,7 +12,7 @@ from processing.derive.ledgers.totals import derive_totals
 from processing.derive.ledgers.wind import derive_wind
 from processing.derive.presence import is_present, pass_on_temperatures_seen
 from processing.derive.sheet import Sheet
-from station.readings.flags import ESTIMATED, OUT_OF_RANGE
+from station.readings.flags import BAD, ESTIMATED, OUT_OF_RANGE
 from station.readings.frame import Array, Mark, Mask
 from station.readings.quantities import DERIVED, POWER_PRODUCTS
 from station.readings.sources import DRIVERS, POWERS, Kind, named, split_name
@@ -27,10 +27,7 @@ OF_ONE_PLANE = ("poa_irradiance", "cell_temp")
 
 
 def _electric_power(sheet: Sheet, power: str, rated: float | None) -> None:
-    voltage, current = POWER_PRODUCTS[power]
-    if sheet.has(voltage, current):
-        sheet.put("_product", sheet[voltage] * sheet[current], voltage, current)
-        sheet.fill(power, "_product", flag=0)  # V × I is as good as measured
+    sheet.fill_with_product(power, *POWER_PRODUCTS[power])
     if rated and sheet.has(power):
         sheet.flag(OUT_OF_RANGE, (sheet[power] < -0.5 * rated) | (sheet[power] > 4 * rated), power)
 
@@ -72,10 +69,9 @@ def _sheet_of(station: Sheet, plant: Plant, kind: Kind, name: str) -> Sheet:
         ambient.derive_air(sheet, plant.elevation, has_rotor=True)
     else:
         # One pyranometer cannot lie in two planes, so there the level light is the better witness.
-        is_one_plane = len({array.orientation for array in plant.arrays.values()} - {None}) <= 1
-        if not is_one_plane:
+        if not plant.is_one_plane:
             ambient.estimate_light(sheet, source, plant.elevation)
-        fall_back(OF_ONE_PLANE, is_exact=is_one_plane)
+        fall_back(OF_ONE_PLANE, is_exact=plant.is_one_plane)
     _electric_power(sheet, POWERS[kind], source.rated_power)
     return sheet
 
@@ -102,7 +98,19 @@ def _on_shared_meter(station: Sheet, plant: Plant, kind: Kind, sheets: list[Shee
         sheet.first_of(power, "_share", power, stand_in=0)
         _ledger(sheet, station, plant, kind, name)
         again.append(sheet)
+    _without_lone_shares(again, sheets, [rows & ~sheet.is_good(power) for sheet in sheets])
     return again
+
+
+def _without_lone_shares(shared: list[Sheet], alone: list[Sheet], is_sharing: list[Mask]) -> None:
+    """Shares are guesses, and only their sum is measured. So what rests on one counts only if it does for all."""
+    for name in {name for sheet in shared for name in sheet.names() if name in DERIVED}:
+        is_lacking = np.any(
+            [rows & ~sheet.counts_in_total(name) for sheet, rows in zip(shared, is_sharing, strict=True)], axis=0
+        )
+        for sheet, own, rows in zip(shared, alone, is_sharing, strict=True) if is_lacking.any() else ():
+            if sheet.has(name):
+                sheet.withhold(name, rows & is_lacking & ~(own.counts_in_total(name) & ~own.is_flagged(name, BAD)))
 
 
 def derive_sources(station: Sheet, plant: Plant, kind: Kind) -> None:
@@ -123,5 +131,5 @@ def derive_sources(station: Sheet, plant: Plant, kind: Kind) -> None:
         for quantity in sheet.names():
             if quantity in DERIVED or quantity in (power, DRIVERS[kind]):
                 station.adopt(named(name, quantity), sheet, quantity)
-    station.marks[Mark("summed", power)] = ~is_metered
+    station.marks[Mark("summed", power)] = ~is_metered & np.any([~sheet.lacks(power) for sheet in sheets], axis=0)
     derive_totals(station, kind, dict(zip(sources, summed, strict=True)), sources)

@@ -13,7 +13,7 @@ from processing.derive.sheet import Sheet
 from processing.derive.workings import CHAIN, chain_column, weight_column
 from station.readings.flags import ESTIMATED, PARTIAL, UNPHYSICAL
 from station.readings.frame import Array, FlagBits, Mark, Mask
-from station.readings.quantities import BATTERY_SIGNS, SYSTEM_CHANNELS, SYSTEM_RESULTS
+from station.readings.quantities import BATTERY_FACTORS, BATTERY_SIGNS, SYSTEM_CHANNELS, SYSTEM_RESULTS
 from station.readings.sources import POWERS
 from station.readings.units import watts_in
 from station.settings.schema import Plant
@@ -84,13 +84,22 @@ def _self_sufficiency(station: Sheet, flows: Sheet, has_grid: Mask) -> None:
     station.workings[weight_column("self_sufficiency")] = load
 
 
+def _unmetered_export(flows: Sheet, has_grid: Mask) -> Array:
+    """What the inverter gives beyond the load, where there is no grid to take it."""
+    return np.where(has_grid, np.nan, _good(flows, "ac_power") - _good(flows, "load_power"))
+
+
 def _losses(flows: Sheet, existing: Mapping[str, Mask], rows: Mask) -> None:
     rest, bits, is_whole = _balance(flows, existing, _SIGNS)
     tolerance = _METER_OFFSET + _METER_ERROR * np.nansum([np.abs(_good(flows, name)) for name in _SIGNS], axis=0)
+    export = _unmetered_export(flows, existing["grid_power"])
+    # A battery or a dump load on the AC side could be taking it.
+    is_whole &= ~(export > tolerance + sum(np.fmax(_good(flows, name), 0) for name in ("battery_power", "dump_power")))
     flows.put_flagged("system_unmeasured", np.where(rows & ~is_whole, rest, np.nan), bits)
     if flows.has("load_power"):
         flows.put_flagged("system_loss", np.where(rows & is_whole, rest, np.nan), bits)
         flows.flag(UNPHYSICAL, rest < -tolerance, "system_loss")
+        flows.flag(ESTIMATED, export > tolerance, "system_loss")
         # A load that is met from nowhere may be met by a grid that has no meter.
         flows.flag(UNPHYSICAL, is_whole & (rest < -tolerance) & ~existing["grid_power"], "self_sufficiency")
         has_outlet = existing["grid_power"] | existing["battery_power"] | existing["dump_power"]
@@ -111,10 +120,8 @@ def _enter_chain(station: Sheet, flows: Sheet, rows: Mask) -> None:
 
 
 def derive_system(station: Sheet, plant: Plant) -> None:
-    if station.has("battery_voltage", "battery_current") and "battery_power" not in plant.kept_units:
-        product = station["battery_voltage"] * station["battery_current"]
-        station.put("_product", product, "battery_voltage", "battery_current")
-        station.fill("battery_power", "_product", flag=0)
+    if "battery_power" not in plant.kept_units:
+        station.fill_with_product("battery_power", *BATTERY_FACTORS)
     if not any(map(station.has, _BEHIND)):
         return
     flows, existing = _in_watts(station, plant), _existing(station, plant)

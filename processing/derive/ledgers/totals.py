@@ -31,7 +31,7 @@ def _power(station: Sheet, power: str, sheets: Mapping[str, Sheet]) -> None:
     if not any(sheet.has(power) for sheet in sheets.values()):
         return
     _sum(station, power, sheets, "_sum")
-    is_summed = station.marks[Mark("summed", power)] & ~np.isnan(station["_sum"])
+    is_summed = station.marks[Mark("summed", power)]
     station.put_over(power, "_sum", is_summed)
     imported = [
         np.where(station.is_marked(Mark("imported", named(name, power))) & sheet.is_good(power), sheet[power], np.nan)
@@ -50,7 +50,7 @@ def _ratio(station: Sheet, name: str, sheets: list[Sheet], scale: float) -> None
     is_given, is_whole = np.zeros(size, bool), np.full(size, all(name in sheet.fractions for sheet in sheets))
     for sheet in (sheet for sheet in sheets if name in sheet.fractions):
         own_top, own_bottom = sheet.fractions[name]
-        is_used = np.isfinite(own_top + own_bottom) & ~sheet.is_flagged(name, BAD)
+        is_used = sheet.counts_in_total(name) & ~sheet.is_flagged(name, BAD)
         top, bottom = top + np.where(is_used, own_top, 0), bottom + np.where(is_used, own_bottom, 0)
         bits |= sheet.flags_of(name) * is_used
         is_given, is_whole = is_given | (is_used & ~np.isnan(sheet[name])), is_whole & is_used

@@ -210,3 +210,22 @@ def test_a_corrected_vane_comes_round_past_north_and_a_broken_one_stays_broken(t
     assert analysed(tmp_path, SITE + table, {name: [6553, 6553]}, "--json")["flags"]["wind_direction"] == [
         "out_of_range"
     ]
+
+
+def test_the_batterys_volts_and_amperes_give_its_power_in_a_formula_too():
+    text = with_formula("a - battery_power", "load_power", "[channels.battery_current]\nuncertainty = 0.1")
+    assert last_row(text, a=900, battery_voltage=50, battery_current=4)[0]["load_power"] == 700
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [("x if x > 20 else 0", 0), ("3 * x if x == 20 else 0", 6), ("x * (x <= 20)", 2), ("x if not x - 20 else 0", 2)],
+)
+def test_a_reading_at_a_formulas_threshold_has_the_uncertainty_of_its_branch(formula, expected):
+    text = with_formula(formula, more="[channels.x]\nuncertainty = 2")
+    assert last_row(text, x=20)[0]["pv_power_uncertainty"] == pytest.approx(expected)
+
+
+def test_a_name_that_is_like_no_channel_is_told_how_to_become_one():
+    with pytest.raises(UserError, match=r"no channel 'string_1'. If it is one of your own, add \[channels.string_1\]"):
+        station_from(with_formula("string_1 + a"))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import exergon
 from processing.alerts import rulebook
+from processing.assessment.mast import from_archive
 from processing.derive import derive
 from processing.derive.reader import ResultReader
 from processing.sessions.summaries import period_summary
@@ -17,6 +18,7 @@ from tests.processing.derive.rows import analysed, last_row
 from tests.support.check_values import EXPECTED, READINGS
 from tests.support.command import run_exergon
 from tests.support.processed import judge, process
+from tests.support.reports import readable_text
 from tests.support.stations import JUNE, REFERENCE, SITE, TWO_ARRAYS, frame_of, station_from, store, write_station
 
 NAN = math.nan
@@ -207,3 +209,82 @@ def test_a_session_file_carries_sources_and_formulas_to_another_machine(tmp_path
 def test_mistakes_are_named(text, words):
     with pytest.raises(UserError, match=words):
         station_from(text)
+
+
+CURVE = "power_curve = [[3, 0], [12, 900]]\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "readings", "unknown", "known"),
+    [
+        (
+            TWO_ARRAYS,
+            {"east__poa_irradiance": 800, "cell_temp": 25, "pv_power": 2000},
+            {"pv_performance_ratio", "pv_energy_efficiency", "pv_shortfall", "pv_exergy_destroyed"},
+            {"pv_power": 2000, "pv_expected_power": 1600},
+        ),
+        (
+            TURBINES + CURVE,
+            {"wind_speed_front": 8, "air_temp": 15, "air_pressure": 1013.25, "turbine_power": 900},
+            {"wind_shortfall", "wind_shortfall_share"},
+            {"wind_energy_efficiency": 900 / (0.5 * 1.2255 * (math.pi + 4.2) * 512)},
+        ),
+        (
+            TWO_ARRAYS,
+            {"global_irradiance": 800, "east__poa_irradiance": 800, "cell_temp": 25, "pv_power": 1000},
+            {"pv_shortfall_share"},  # the west's light is a guess
+            {"pv_energy_efficiency": 1000 / 12000},
+        ),
+    ],
+)
+def test_a_shared_meter_is_never_set_against_only_some_of_its_sources(text, readings, unknown, known):
+    values, _ = last_row(text, **readings)
+    assert not unknown & values.keys() and {name: values[name] for name in known} == pytest.approx(known, rel=1e-3)
+
+
+def test_a_source_with_its_own_meter_still_counts_beside_those_that_share_one():
+    text = TWO_ARRAYS + "[arrays.shed]\narea = 5\nrated_power = 800"
+    light = {"east__poa_irradiance": 800, "west__poa_irradiance": 800}
+    values, flags = last_row(text, **light, cell_temp=25, pv_power=2400, east__pv_power=1200)
+    assert values["pv_performance_ratio"] == pytest.approx(0.75) and "partial" in flags["pv_performance_ratio"]
+
+
+def test_the_level_lights_uncertainty_reaches_just_the_arrays_that_rest_on_it():
+    text = TWO_ARRAYS + '[channels.global_irradiance]\nuncertainty = "5%"'
+    readings = {"global_irradiance": 700, "east__poa_irradiance": 800, "air_temp": 20}
+    for empty in ({}, {"poa_irradiance": NAN}):
+        values, _ = last_row(text, **readings, **empty)
+        assert values["west__pv_exergy_solar_uncertainty"] == pytest.approx(0.05 * values["west__pv_exergy_solar"])
+        assert "east__pv_exergy_solar_uncertainty" not in values
+
+
+def test_an_empty_column_of_a_turbine_leaves_the_hybrid_efficiency():
+    text, readings = TWO_ARRAYS + "[turbines.north]\nswept_area = 2", WEATHER | {"pv_power": 2000}
+    empty = {"north__turbine_power": NAN, "wind_speed_front": NAN}
+    expected = 2000 / (12000 * (1 - 293.15 / 5777))
+    assert last_row(text, **readings, **empty)[0]["hybrid_exergy_efficiency"] == pytest.approx(expected)
+
+
+def test_a_report_sets_a_partial_total_against_the_sources_that_it_has(tmp_path):
+    rows = {"east__pv_power": [1399, 1401] * 60, "west__pv_power": [559, 561] * 15 + [NAN] * 90}
+    store(Archive(tmp_path), frame_of(rows | {"west__poa_irradiance": [799, 801], "air_temp": 20}))
+    report = exergon.performance_report(station_from(TWO_ARRAYS), data_dir=tmp_path)
+    assert report.data["capacity_factor"]["pv"] == pytest.approx(0.7)
+    assert "The exergy balance covers only 0.28" in readable_text(report)
+
+
+def test_a_wind_report_takes_a_named_turbines_own_sensors(tmp_path):
+    own = {"wind_speed_front": 6 + np.arange(600) % 7 / 3, "wind_direction": [89, 91], "air_temp_front": [4, 6]}
+    store(archive := Archive(tmp_path), frame_of({f"north__{name}": column for name, column in own.items()}))
+    mast = from_archive(ResultReader(archive, station_from(TURBINES)), 0, times.END_OF_TIME)
+    assert [mast.others[name].mean() for name in ("wind_direction", "air_temp")] == pytest.approx([90, 5])
+
+
+def test_reprocessing_warns_of_a_source_that_the_file_has_lost(tmp_path):
+    adopt_settings(archive := Archive(tmp_path), station_from(TWO_ARRAYS))
+    store(archive, frame_of({"east__pv_power": [600] * 60}))
+    warnings = [
+        run_exergon("reprocess", write_station(tmp_path, text), "--data-dir", tmp_path).stderr
+        for text in (TWO_ARRAYS + "losses = 0.1", TWO_ARRAYS.replace("east", "dawn"))
+    ]
+    assert "had a source" not in warnings[0] and "had a source east, which this station file lacks" in warnings[1]

@@ -28,6 +28,8 @@ BATTERY = HOUSE + "[battery]\ncapacity = 5\n"
             {"pv_power": 0, "grid_power": 2000, "battery_power": 1400},
             {"system_loss": 100, "self_sufficiency": 0},
         ),
+        (BATTERY, {"battery_power": 200, "ac_power": 1700}, {"system_unmeasured": 1300}),  # it must have a grid
+        (BATTERY, {"battery_power": 1400, "ac_power": 1950}, {"system_loss": 100}),  # the battery is on the AC side
         (HOUSE, {}, {"system_loss": 1500}),
         (BATTERY, {}, {"system_unmeasured": 1500}),
         (HOUSE, {"battery_soc": 60}, {"system_unmeasured": 1500}),

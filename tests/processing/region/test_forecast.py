@@ -9,7 +9,7 @@ import exergon
 from station.archive import Archive
 from tests.support.reports import open_report, readable_text, report_json
 from tests.support.simulated import WIRED, simulate
-from tests.support.stations import REFERENCE, SITE, frame_of, station_from, store, write_station
+from tests.support.stations import REFERENCE, SITE, TWO_ARRAYS, frame_of, station_from, store, write_station
 from tests.support.wrf import write_wrf
 
 AIR = {"V10": 0, "T2": 288.15, "PSFC": 101325, "Q2": 0}
@@ -88,3 +88,28 @@ def test_without_the_extra_the_command_says_how_to_get_it():
     command = [sys.executable, "-c", code, "report", "region", "a", "--stations", "b"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and "pip install '.[region]'" in done.stderr
+
+
+def test_each_array_keeps_its_own_losses_and_limit(tmp_path):
+    texts = [TWO_ARRAYS + more for more in ("", "losses = 0.5", "inverter_limit = 100")]
+    whole, lossy, limited = (
+        forecast(tmp_path, lambda hour: AIR | {"U10": 5, "SWDOWN": 800}, station=station_from(text)).data["means"][
+            "pv_power"
+        ]
+        for text in texts
+    )
+    assert (lossy, limited) == pytest.approx((whole * 2400 / 2800, whole * 2000 / 2800 + 100))
+
+
+@pytest.mark.parametrize("other", ["", "[turbines.barn]\nswept_area = 2"])
+def test_a_named_turbine_is_fitted_and_checked_by_its_own_sensors(tmp_path, other):
+    speed = 4 + np.arange(1440) / 200
+    own = {"wind_speed_front": speed, "turbine_power": 50 * speed, "generator_temp": 15 + 2 * speed}
+    readings = {f"north__{name}": column for name, column in own.items()} | {"air_temp": [14.9, 15.1]}
+    with contextlib.closing(Archive(tmp_path)) as archive:
+        store(archive, frame_of(readings | {"barn__wind_speed_front": 2 * speed, "barn__turbine_power": speed}))
+    station = station_from(f"{SITE}[turbines.north]\nrotor_diameter = 3\n{other}")
+    found = forecast(tmp_path, lambda hour: AIR | {"U10": 7}, station=station).data
+    assert found["station"]["measured_speed"][1] == pytest.approx(4.3, abs=0.01)
+    assert found["means"]["turbine_power"] == pytest.approx(350, rel=0.02)
+    assert "generator_temp" in found["fits"]["relations"]
