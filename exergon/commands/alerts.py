@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def _send_test(station: "Station") -> None:
-    from processing.alerts.notices import Notice
-    from processing.alerts.targets import targets_of
+    from processing.alerts.notifying.notices import Notice
+    from processing.alerts.notifying.targets import targets_of
     from station.support.logs import quieten_libraries
 
     quieten_libraries()

@@ -11,7 +11,7 @@ from daq.modbus.link import Link
 from daq.streams import StreamedBus
 from dashboards.web.guard import check_exposure
 from exergon.commands.printing import print_blind_spots
-from processing.alerts.targets import targets_of
+from processing.alerts.notifying.targets import targets_of
 from processing.assessment.blind_spots import as_lines, blind_spots
 from processing.derive.formulas import computed, formula_order
 from processing.following.sleep import is_sun_low, may_sleep

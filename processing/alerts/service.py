@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from time import monotonic
 
-from processing.alerts.notices import post_notices
-from processing.alerts.sending import Sender
+from processing.alerts.notifying.notices import post_notices
+from processing.alerts.notifying.sending import Sender
+from processing.alerts.notifying.targets import Target, targets_of
 from processing.alerts.system import SystemWatch
-from processing.alerts.targets import Target, targets_of
 from processing.alerts.tracker import BATCH, Tracker
 from processing.following.follower import FollowedStation, Follower
 from station.archive import ALERTS, Doorbell

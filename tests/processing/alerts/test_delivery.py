@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from processing.alerts import rulebook
-from processing.alerts.notices import post_notices
+from processing.alerts.notifying.notices import post_notices
 from processing.alerts.system import SystemWatch
 from processing.derive.reader import ResultReader
 from station.archive import ALERTS, Archive, last_repair, open_for_recording

@@ -9,10 +9,10 @@ import msgspec
 import pytest
 from apprise.plugins.email.base import NotifyEmail
 
-from processing.alerts import sending
-from processing.alerts.notices import Notice
+from processing.alerts.notifying import sending
+from processing.alerts.notifying.notices import Notice
+from processing.alerts.notifying.targets import targets_of
 from processing.alerts.service import Alerting
-from processing.alerts.targets import targets_of
 from station.archive import MQTT_TARGET, Archive, Doorbell
 from station.support.tasks import background
 from tests.processing.alerts.refusing_servers import MailServer, TopicServer

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from processing.alerts import rulebook
-from processing.alerts.notices import post_notices
+from processing.alerts.notifying.notices import post_notices
 from processing.derive.reader import ResultReader
 from processing.totals import rollup_store
 from station.archive import (

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from hashlib import sha256
 from typing import Any
 
-from processing.alerts.failures import Failure, listening
-from processing.alerts.notices import Notice
+from processing.alerts.notifying.failures import Failure, listening
+from processing.alerts.notifying.notices import Notice
 from station.settings.schema import Station
 from station.settings.toml_tables import expand
 from station.support.errors import UserError

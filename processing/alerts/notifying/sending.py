@@ -9,8 +9,8 @@ from functools import partial
 
 import msgspec
 
-from processing.alerts.notices import Notice
-from processing.alerts.targets import Target
+from processing.alerts.notifying.notices import Notice
+from processing.alerts.notifying.targets import Target
 from station.archive import MQTT_TARGET, Archive, Doorbell, OutboxMessage
 from station.mqtt.client import Connection
 from station.mqtt.payloads import topic
