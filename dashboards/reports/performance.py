@@ -6,7 +6,7 @@ import re
 from dashboards.catalogue import DESTROYED, REFERENCE, SUN, TOTAL, WAKE, WIND, colour
 from dashboards.reports.charts import Trace, bars, chart, line, scaled
 from dashboards.reports.document import Card, Chart, Document, Table, local_time, number, percent, percent_tile
-from dashboards.reports.system import source_table, system_cards
+from dashboards.reports.system import source_tables, system_cards
 from processing.assessment.plain import Figures
 from station.readings.flags import MEANINGS
 from station.readings.quantities import QUANTITIES
@@ -217,7 +217,7 @@ def performance_document(station: Station, found: Figures) -> Document:
         _losses("Against the data sheets", "Below 0 is better than promised.", found["losses_against_data_sheet"]),
     )
     document.add("To the socket", *system_cards(found))
-    document.add("Each source", source_table(station, found))
+    document.add("Each source", *source_tables(station, found))
     for source in station.turbines or [""]:
         heading = f"The rotor: {source_label(source)}" if source else "The rotor"
         document.add(heading, *_rotor(station.all_turbines.get(source), found["sources"].get(source, found)))

@@ -19,6 +19,7 @@ _FLOWS = {
     "system_unmeasured": "Unmeasured",
 }
 _LEAST_SLOT = 0.045
+_HALO = "0 0 2px white, 0 0 2px white, 0 0 3px white"  # a thin flow would strike its label through
 
 
 def _translucent(colour: str, opacity: float) -> str:
@@ -61,7 +62,7 @@ def _sankey(chain: Figures) -> Chart | None:
         "arrangement": "fixed",
         "valuesuffix": " kWh",
         "valueformat": ".2f",
-        "textfont": {"color": "#16212e", "shadow": "none"},
+        "textfont": {"color": "#16212e", "shadow": _HALO},
         "node": {
             "label": [f"{label} {number(amount)}" for label, amount, _ in nodes],
             "color": [colour for *_, colour in nodes],
@@ -101,31 +102,24 @@ def system_cards(found: Figures) -> list[Card | None]:
     ]
     if "self_sufficiency" in found["means"] and "grid_power" in energy:
         rows.append(["Self-sufficiency", percent(found["means"]["self_sufficiency"]), ""])
-    note = "While a flow has no reading, the rest is unmeasured, and need not be lost." * (
-        "system_unmeasured" in energy
-    )
+    note = "While a flow has no reading, the rest is unmeasured, and need not be lost."
     return [
         chain and _sankey(chain),
-        Table("Load, grid and losses", note, ["", "", "Coverage"], rows),
+        Table("Load, grid and losses", note if "system_unmeasured" in energy else "", ["", "", "Coverage"], rows),
         found["battery"] and _battery(found["battery"]),
     ]
 
 
-def source_table(station: Station, found: Figures) -> Table:
-    energy, means = found["energy_kwh"], found["means"]
-    rows = [
-        [
-            source_label(source),
-            *(
-                number(energy.get(named(source, name)))
-                for name in (power, f"{kind}_expected_power", f"{kind}_shortfall")
-            ),
-            percent(means.get(named(source, f"{kind}_energy_efficiency"))),
-            *(percent(found["sources"][source][key].get(kind)) for key in ("capacity_factor", "availability")),
-        ]
-        for kind, power in POWERS.items()
-        for source in station.sources(kind)
-        if source
+def source_tables(station: Station, found: Figures) -> list[Table]:
+    energies, ratios = [], []
+    for kind, power in POWERS.items():
+        for source in filter(None, station.sources(kind)):
+            names = (power, f"{kind}_expected_power", f"{kind}_shortfall")
+            energies.append([source_label(source), *(number(found["energy_kwh"].get(named(source, n))) for n in names)])
+            efficiency = found["means"].get(named(source, f"{kind}_energy_efficiency"))
+            shares = [found["sources"][source][key].get(kind) for key in ("capacity_factor", "availability")]
+            ratios.append([source_label(source), *map(percent, (efficiency, *shares))])
+    return [
+        Table("Output", "Against the data sheet.", ["kWh", "Made", "Expected", "Shortfall"], energies),
+        Table("Ratios", "Over the time with readings.", ["", "Efficiency", "Capacity factor", "Availability"], ratios),
     ]
-    headers = ["", "Made", "Expected", "Shortfall", "Efficiency", "Capacity factor", "Availability"]
-    return Table("Output", "Energies are in kWh.", headers, rows, wide=True)
