@@ -134,6 +134,8 @@ class Sheet:
         return is_set
 
     def is_good(self, name: str) -> Mask:
+        if name not in self._flags:
+            return ~self.lacks(name)
         return ~(self.lacks(name) | self.is_flagged(name, BAD))
 
     def first_of(self, name: str, *sources: str, default: float | None = None, stand_in: int = ESTIMATED) -> bool:

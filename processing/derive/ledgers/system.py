@@ -55,13 +55,17 @@ def _balance(flows: Sheet, existing: Mapping[str, Mask], names: Iterable[str]) -
     rest, bits, is_whole = np.zeros(size), np.zeros(size, np.uint16), np.ones(size, bool)
     for name in names:
         is_good = flows.is_good(name)
-        rest, bits = rest + np.where(is_good, _SIGNS[name] * flows.get(name), 0), bits | flows.flags_of(name) * is_good
+        rest, bits = rest + _SIGNS[name] * _good_or_zero(flows, name), bits | flows.flags_of(name) * is_good
         is_whole &= ~existing[name] | (is_good & ~flows.is_flagged(name, PARTIAL))
     return rest, bits & ~np.uint16(PARTIAL), is_whole
 
 
 def _good(sheet: Sheet, name: str) -> Array:
     return np.where(sheet.is_good(name), sheet.get(name), np.nan)
+
+
+def _good_or_zero(sheet: Sheet, name: str) -> Array | float:
+    return np.where(sheet.is_good(name), sheet[name], 0) if sheet.has(name) else 0.0
 
 
 def _is_imported(station: Sheet, flow: str) -> Mask:
@@ -91,10 +95,12 @@ def _unmetered_export(flows: Sheet, has_grid: Mask) -> Array:
 
 def _losses(flows: Sheet, existing: Mapping[str, Mask], rows: Mask) -> None:
     rest, bits, is_whole = _balance(flows, existing, _SIGNS)
-    tolerance = _METER_OFFSET + _METER_ERROR * np.nansum([np.abs(_good(flows, name)) for name in _SIGNS], axis=0)
+    tolerance = _METER_OFFSET + _METER_ERROR * sum(np.abs(_good_or_zero(flows, name)) for name in _SIGNS)
     export = _unmetered_export(flows, existing["grid_power"])
     # A battery or a dump load on the AC side could be taking it.
-    is_whole &= ~(export > tolerance + sum(np.fmax(_good(flows, name), 0) for name in ("battery_power", "dump_power")))
+    is_whole &= ~(
+        export > tolerance + sum(np.maximum(_good_or_zero(flows, name), 0) for name in ("battery_power", "dump_power"))
+    )
     flows.put_flagged("system_unmeasured", np.where(rows & ~is_whole, rest, np.nan), bits)
     if flows.has("load_power"):
         flows.put_flagged("system_loss", np.where(rows & is_whole, rest, np.nan), bits)
@@ -116,7 +122,7 @@ def _enter_chain(station: Sheet, flows: Sheet, rows: Mask) -> None:
         if station.has(supply, power):  # where it is not known, the chain begins at the generator
             flows.put(supply, np.fmax(_good(station, supply), _good(station, power)), where=station.is_good(power))
     for name in filter(flows.has, CHAIN):
-        station.workings[chain_column(name)] = np.where(rows, np.nan_to_num(_good(flows, name)), np.nan)
+        station.workings[chain_column(name)] = np.where(rows, _good_or_zero(flows, name), np.nan)
 
 
 def derive_system(station: Sheet, plant: Plant) -> None:
