@@ -15,6 +15,7 @@ if __name__ == "__main__":
         report(f"{records:,} records through {chaos.done.total()} faults", outcome, "none lost or doubled", is_whole)
         report("From the last fault until InfluxDB had them", f"{chaos.seconds_to_catch_up:.0f} s")
         parts = dict(chaos.parts)
+        chaos.let_days_expire(patience=300)
         kwh, found = chaos.energy(patience=300)
         is_right = chaos.expired_days > 0 and all(math.isclose(one, kwh, rel_tol=1e-6) for one in found.values())
         figures = {place: round(one, 5) for place, one in found.items()}

@@ -215,6 +215,17 @@ class Chaos:
             for place, found in (("archive", archived), ("InfluxDB", written))
         }
 
+    def let_days_expire(self, patience):
+        """Retention runs only at a start and hourly, and passes over a day whose alerts are still being judged."""
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline:
+            self.parts["process"].stop()
+            self.revive()
+            time.sleep(15)
+            with contextlib.closing(Archive(self.hub)) as archive:
+                if archive.expired_days("roof", 0, times.END_OF_TIME):
+                    return
+
     def energy(self, patience):
         """With daq stopped: the kWh that the records and files hold, and what each place says once it has settled."""
         self.parts.pop("daq").kill()
