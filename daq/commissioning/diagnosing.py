@@ -18,6 +18,7 @@ from daq.modbus.sunspec import find_models, located, stand_ins
 from daq.ports import PortError
 from daq.signals import Broken
 from daq.streams import StreamedBus, StreamedDevice
+from station.readings.directions import CALM
 from station.readings.quantities import Quantity
 from station.readings.sources import bare, is_vane
 from station.settings.schema import Station
@@ -29,7 +30,6 @@ _USUAL_TURNAROUND = 0.02
 _SANE = (1e-6, 1e8)  # a misordered float is nearly always outside this
 _LARGEST_TOTAL = 1e12  # of a count that runs for a lifetime
 _TOTAL_UNITS = ("Wh", "Ah", "VAh", "varh", "J")
-_CALM = 0.5  # m/s, in which a sonic anemometer gives no direction
 
 
 class Finding(NamedTuple):
@@ -186,7 +186,7 @@ def _stream_finding(
         if channel in values and not bus.is_mixed(channel)
     }
     odd = [channel for channel, value in own.items() if not is_plausible(station.quantity(channel), value)]
-    is_calm = any(bare(channel) == "wind_speed_front" and value < _CALM for channel, value in own.items())
+    is_calm = any(bare(channel) == "wind_speed_front" and value < CALM for channel, value in own.items())
     empty = [channel for channel in stream.device.channels if channel not in own and not (is_calm and is_vane(channel))]
     hints = dict.fromkeys(odd, "that is not plausible; check its unit")
     hints |= {

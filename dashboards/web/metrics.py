@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from processing.derive.reader import ResultReader
-from processing.following.health import health, is_up
+from processing.following.health import health, is_device_up, is_up
 from processing.totals.rollup import good_values
 
 
@@ -43,7 +43,7 @@ class _Snapshot(Collector):
                 add("follower_lag_records", "Records not yet followed.", behind, station=id, follower=follower)
         for device in state["devices"]:
             labels = {"station": id, "device": device["name"]}
-            add("device_up", "1 while the device answers or is asleep.", device["state"] in ("ok", "asleep"), **labels)
+            add("device_up", "1 while the device answers or is asleep.", is_device_up(device), **labels)
             add("device_polls_total", "Polls made.", device["polls"], **labels)
             add("device_failures_total", "Polls that failed.", device["failures"], **labels)
         if not state["stale"]:

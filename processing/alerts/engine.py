@@ -58,11 +58,15 @@ def _has_baseline(rule: Rule, source: str, baseline: Baseline | None) -> bool:
     return bool(baseline and rule.name in _BY_BASELINE and named(source, rule.quantity or "") in baseline.curves)
 
 
+def _can_watch(rule: Rule, source: str, names: Iterable[str], baseline: Baseline | None) -> bool:
+    """`names` are the quantities as that source sees them."""
+    return has_readings(rule, names) and (rule.name not in DRIFTS or _has_baseline(rule, source, baseline))
+
+
 def applies(rule: Rule, names: Collection[str], baseline: Baseline | None) -> bool:
     """Whether the station, or one of its sources, has what a rule on readings needs."""
     return any(
-        has_readings(rule, columns_of(source, names) if source else names)
-        and (rule.name not in DRIFTS or _has_baseline(rule, source, baseline))
+        _can_watch(rule, source, columns_of(source, names) if source else names, baseline)
         for source in _subjects(rule, names)
     )
 
@@ -132,9 +136,7 @@ class Engine:
                     continue
                 for source in _subjects(rule, results.values):
                     view = views(source)
-                    if not has_readings(rule, view.values):
-                        continue
-                    if rule.name in DRIFTS and not _has_baseline(rule, source, self._baseline):
+                    if not _can_watch(rule, source, view.values, self._baseline):
                         continue
                     usable = self._usable(rule, source, view)
                     for other in [*active_before, *alerts]:

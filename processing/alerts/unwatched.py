@@ -12,10 +12,6 @@ from station.readings.sources import POWERS, Kind, named, split_name
 from station.settings.schema import Station
 
 
-def _lacks(results: Frame, name: str) -> Mask:
-    return np.isnan(results.values[name]) if name in results.values else np.ones(len(results), bool)
-
-
 def is_summed(results: Frame, kind: Kind) -> Mask:
     """Where the sources' own meters give the total, so that each is watched by itself."""
     return results.is_marked(Mark("summed", POWERS[kind]))
@@ -27,10 +23,10 @@ def where_source_is_gone(station: Station, results: Frame, kind: Kind, source: s
     if not source and sources:
         return is_summed(results, kind)
     if source not in sources:
-        return _lacks(results, named(source, LEDGERS[kind][0]))
-    has_meter = any(named(source, name) in station.channel_names for name in (power, *POWER_PRODUCTS[power]))
-    is_on_shared_meter = _lacks(results, named(source, power)) & ~_lacks(results, power) & ~is_summed(results, kind)
-    return is_on_shared_meter & (not has_meter)
+        return results.lacks(named(source, LEDGERS[kind][0]))
+    if not {named(source, name) for name in (power, *POWER_PRODUCTS[power])}.isdisjoint(station.channel_names):
+        return np.zeros(len(results), bool)
+    return results.lacks(named(source, power)) & ~results.lacks(power) & ~is_summed(results, kind)  # on a shared meter
 
 
 def where_channel_is_gone(station: Station, results: Frame, channel: str) -> Mask:
@@ -39,7 +35,7 @@ def where_channel_is_gone(station: Station, results: Frame, channel: str) -> Mas
     if source in station.source_names or channel in station.channel_names:
         return np.zeros(len(results), bool)
     if source:
-        return _lacks(results, channel)
-    has_moved = np.any([~_lacks(results, named(one, channel)) for one in station.source_names], axis=0)
-    is_gone: Mask = _lacks(results, channel) & has_moved
+        return results.lacks(channel)
+    has_moved = np.any([~results.lacks(named(one, channel)) for one in station.source_names], axis=0)
+    is_gone: Mask = results.lacks(channel) & has_moved
     return is_gone

@@ -28,7 +28,8 @@ def densities(mast: Mast, elevation: float) -> tuple[Array | None, Array]:
         values = mast.others.get(name, np.full(len(mast.time), default))
         return np.where(np.isnan(values), np.nanmean(values), values)
 
-    kelvin, standard = filled("air_temp", 15 - 0.0065 * elevation) + air.ZERO_CELSIUS, air.standard_pressure(elevation)
+    kelvin = filled("air_temp", air.standard_celsius(elevation)) + air.ZERO_CELSIUS
+    standard = air.standard_pressure(elevation)
     moist = air.density_cipm2007(
         kelvin, 100 * filled("air_pressure", standard / 100), filled("humidity_front", 0) / 100
     )

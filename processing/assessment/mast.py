@@ -79,13 +79,15 @@ def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
 def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     """Ten-minute means, without the samples of broken sensors."""
     station, parts = reader.station, []
-    source, turbine = next(iter(station.all_turbines.items()), ("", None))
+    source, turbine = station.first_turbine
     own_sensor = named(source, "wind_speed_front")
     kept = ("wind_direction_east", "wind_direction_north", "air_pressure", *_STAND_INS, *_STAND_INS.values())
     for frame in reader.in_pieces(start, end, held=True, uncertainty=False):
         own = of_source(frame, source)
-        speed = free_wind(good := good_values(own), own)
-        good = good_values(frame) | good
+        good = good_values(own)
+        speed = free_wind(good, own)
+        if source:  # the station's vane and air serve where the turbine has none
+            good = good_values(frame) | good
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
         # Only the anemometer's own readings count as records, or a held speed would pass for a steady wind.
         is_held = frame.is_marked(Mark("held", "wind_speed_front")) | frame.is_marked(Mark("held", own_sensor))

@@ -24,7 +24,7 @@ def seen_columns(raw: Frame, past: Mapping[str, Trail]) -> dict[str, Array]:
     """For each sensor with gaps whose presence matters: 1 where it has had a reading lately, and else 0."""
     columns = {}
     for name in (name for name in raw.values.keys() | past.keys() if is_sought(name) or name in _TEMPERATURES):
-        is_missing = np.isnan(raw.values[name]) if name in raw.values else np.ones(len(raw), bool)
+        is_missing = raw.lacks(name)
         if is_missing.any():
             is_reading = ~(is_missing | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
             before = past[name].time[-1] if name in past and len(past[name].time) else -2 * _REMEMBERED

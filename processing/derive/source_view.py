@@ -8,11 +8,14 @@ from station.readings.frame import Frame
 from station.readings.sources import POWERS, sources_with, split_name
 
 
+def is_only_turbine(source: str, names: Iterable[str]) -> bool:
+    return sources_with(POWERS["wind"], names) in ([], [source])
+
+
 def columns_of(source: str, names: Iterable[str]) -> dict[str, str]:
     """By bare name, its own column, or else the station's weather."""
     names = list(names)
-    is_only_rotor = sources_with(POWERS["wind"], names) in ([], [source])
-    weather = {*SHARED, *OF_ONE_PLANE, *(OF_ONE_ROTOR if is_only_rotor else ())}
+    weather = {*SHARED, *OF_ONE_PLANE, *(OF_ONE_ROTOR if is_only_turbine(source, names) else ())}
     own = {quantity: name for name in names for owner, quantity in [split_name(name)] if owner == source}
     return {name: name for name in names if name in weather} | own
 

@@ -147,6 +147,10 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
     }
 
 
+def is_device_up(device: Mapping[str, Any]) -> bool:
+    return device["state"] in ("ok", "asleep")
+
+
 def is_up(state: Mapping[str, Any]) -> bool:
     """`state` is what `health` gives."""
     return bool(state["asleep"] or not state["stale"])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from processing.alerts.wording import full_text, headline
+from processing.following.health import is_device_up
 from processing.outputs.influx_client import line, series
 from processing.totals.rollup import RECORDS, TOTAL, WEIGHT, Rollups
 from station.archive import StoredAlert
@@ -86,7 +87,7 @@ def health_lines(station: Station, health: Mapping[str, Any], now: int) -> list[
         line(
             _series(DEVICE_HEALTH, station, device=device["name"]),
             now,
-            {"up": device["state"] in ("ok", "asleep"), "polls": device["polls"], "failures": device["failures"]},
+            {"up": is_device_up(device), "polls": device["polls"], "failures": device["failures"]},
         )
         for device in health["devices"]
         if device["state"] != "waiting"

@@ -22,7 +22,7 @@ def outputs(station: Station, fits: Fits | None, fields: dict[str, Array], to_hu
     """What the plant would do in each cell, by the physics of the live data."""
     turbine, size, speed = station.turbine, len(fields["speed"]), fields["speed"] * to_hub
     elevation = station.site.elevation
-    kelvin = fields.get("T2", np.full(size, 288.15 - 0.0065 * elevation))
+    kelvin = fields.get("T2", np.full(size, air.standard_celsius(elevation) + air.ZERO_CELSIUS))
     pascal, mixing = fields.get("PSFC", np.full(size, air.standard_pressure(elevation))), fields.get("Q2", 0)
     density, celsius = air.dry_density(kelvin, pascal) * (1 + mixing) / (1 + mixing / 0.622), kelvin - air.ZERO_CELSIUS
     found = {"wind_speed_10m": fields["speed"], "wind_speed_hub": speed, "air_density": density}

@@ -69,7 +69,7 @@ def _notes(
 def assess_forecast(
     output: WrfOutput, station: Station, reader: ResultReader | None, exponent: float, progress: Progress
 ) -> Figures:
-    source, turbine = next(iter(station.all_turbines.items()), ("", None))
+    source, turbine = station.first_turbine
     has_several, station = len(station.turbines) > 1, replace(station, turbine=turbine, turbines={})
     time, fits = np.array([moment.time for moment in output.moments]), None
     if reader and turbine and len(latest := reader.latest().time):

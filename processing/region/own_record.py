@@ -3,13 +3,12 @@
 import numpy as np
 
 from processing.derive.reader import ResultReader
-from processing.derive.source_view import columns_of
+from processing.derive.source_view import columns_of, is_only_turbine
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.rollup import LAYERS, WEIGHT, Rollups, joined, roll_up
 from processing.totals.rollup_store import QUARTER
 from station.readings import times
 from station.readings.frame import Array, Integers
-from station.readings.sources import POWERS, sources_with
 
 SPEEDS = ["wind_free_stream_speed", "wind_speed_front"]
 
@@ -22,7 +21,7 @@ def at_turbine(sums: Rollups, source: str) -> Rollups:
     """A named turbine's sums under the bare names. Where it is the only one, the totals fill its gaps."""
     if not (own := columns_of(source, sums.names) if source else None):
         return sums
-    is_alone = sources_with(POWERS["wind"], sums.names) in ([], [source])
+    is_alone = is_only_turbine(source, sums.names)
     names = list({*own, *(sums.names if is_alone else ())})
     cells = np.empty((len(sums), len(names), len(LAYERS)))
     for place, name in enumerate(names):
@@ -45,7 +44,7 @@ def means_around(reader: ResultReader, moments: Integers, step: int, names: list
     place = np.searchsorted(moments - step // 2, parts.start, "right") - 1
     inside = (place >= 0) & (parts.start < moments[place] + step // 2)
     merged, found = parts.take(inside).merged(place[inside]), {name: np.full(len(moments), np.nan) for name in names}
-    merged = at_turbine(merged, next(iter(reader.station.all_turbines), ""))
+    merged = at_turbine(merged, reader.station.first_turbine[0])
     for name in names:
         found[name][merged.start] = merged.mean(name)
     return found

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.derive.ledgers.ambient import CALM
 from processing.physics.air import STANDARD_DENSITY
+from station.readings.directions import CALM
 from station.readings.flags import REVERSED, UNPHYSICAL
 from station.readings.frame import Array, Frame, Integers
 

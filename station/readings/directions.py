@@ -1,6 +1,8 @@
-"""Correcting a wind vane."""
+"""What a wind vane can tell, and correcting it."""
 
 from typing import Any, TypeVar
+
+CALM = 0.5  # m/s; below it a vane's direction means nothing
 
 Degrees = TypeVar("Degrees", bound=Any)  # a number, or an array of them
 

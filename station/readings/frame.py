@@ -72,6 +72,9 @@ class Frame:
     def without_continued(self) -> "Frame":
         return self.take(~self.marks[CONTINUED]) if CONTINUED in self.marks else self
 
+    def lacks(self, name: str) -> Mask:
+        return np.isnan(self.values[name]) if name in self.values else np.ones(len(self), bool)
+
     def is_flagged(self, name: str, bits: int) -> Mask:
         return self.flags[name] & bits != 0 if name in self.flags else np.zeros(len(self), bool)
 

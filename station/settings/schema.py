@@ -210,6 +210,11 @@ class Equipment(Section, frozen=True, kw_only=True):
         return {"": self.turbine} if self.turbine else self.turbines
 
     @property
+    def first_turbine(self) -> tuple[str, Turbine | None]:
+        """With its name. Reports on the site's wind are for this one."""
+        return next(iter(self.all_turbines.items()), ("", None))
+
+    @property
     def all_arrays(self) -> dict[str, PvArray]:
         return {"": self.pv} if self.pv else self.arrays
 

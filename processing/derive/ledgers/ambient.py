@@ -6,12 +6,12 @@ from processing.derive.presence import THERMOMETERS, was_seen
 from processing.derive.sheet import Sheet
 from processing.physics import air
 from processing.physics.sun import Sun, light_on_array, sun_position
+from station.readings.directions import CALM
 from station.readings.frame import Array, Mask
 from station.readings.timeline import Timeline
 from station.readings.times import HOUR
 from station.settings.schema import Plant, PvArray
 
-CALM = 0.5  # m/s; below it a vane's direction means nothing
 LEVEL, DIFFUSE, ON_ARRAY = "global_irradiance", "diffuse_irradiance", "poa_irradiance"
 SUN_COLUMNS = ("_sun_zenith", "_sun_azimuth", "_day_of_year")
 _LONGEST_STEP_WITH_A_SUN = 3 * HOUR  # a longer mean of the light has no one position of the sun
