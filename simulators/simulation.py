@@ -23,7 +23,7 @@ class Simulation:
         self._weather = weather
         self.faults: Faults = {}
         self._plant = SimulatedPlant(station, self.faults)
-        self._front = named(next(iter(station.turbines), ""), "wind_speed_front")
+        self._front = named(station.first_turbine[0], "wind_speed_front")
         self._last_front_speed: float | None = None
         self._chance = random.Random(seed) if noise else None
         self._step = min(station.site.interval, 1.0)
