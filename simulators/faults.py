@@ -13,8 +13,10 @@ class Fault(NamedTuple):
 FAULTS = {
     "soiling": Fault("Dirt on the modules takes 28 % of the light.", 0.28),
     "lost-string": Fault("One of three strings is open.", 1 / 3),
+    "outage": Fault("The array's fuse has blown."),
     "shading": Fault("A swaying tree takes about 45 % of the array's power.", 0.45),
     "blade-damage": Fault("A damaged blade costs 35 % of the turbine's power.", 0.35),
+    "brake": Fault("The turbine's brake is on."),
     "icing": Fault("A frost, and ice on the blades that costs 60 %.", 0.6),
     "hot-bearing": Fault("A bearing turns 30 % of the shaft's power into heat.", 0.3),
     "stuck-anemometer": Fault("The front anemometer repeats its last reading."),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pvlib
 
+from simulators import surroundings
 from simulators.faults import Faults
 from simulators.reference import REFERENCE_ARRAY, REFERENCE_TURBINE
 from simulators.system import system_of
@@ -36,6 +37,7 @@ class _Air(NamedTuple):
     temperature: float
     humidity: float
     density: float
+    sheltered: float
 
 
 def _vapour_pressure(celsius: float) -> float:
@@ -49,24 +51,25 @@ def _density(celsius: float, humidity: float, hectopascal: float) -> float:
     return ((100 * hectopascal - vapour) / 287.05 + vapour / 461.5) / (celsius + 273.15)
 
 
-def _light_on(array: PvArray, weather: Conditions) -> Array:
-    """One of no stated orientation is on the reference station's tracker."""
-    if array.orientation is None:
-        return weather.poa
-    tracker, tilt, azimuth = array.orientation
+def _light_on(array: PvArray, weather: Conditions) -> tuple[Array, Array]:
+    """With the beam's angle of incidence. An array of no stated orientation is on the reference station's tracker."""
+    tracker, tilt, azimuth = array.orientation or ("single-axis", 0, 0)
     sun, is_day = (weather.zenith, weather.azimuth), weather.zenith < 90
     plane = (weather.zenith * is_day, weather.azimuth) if tracker == "dual-axis" else (tilt, azimuth)
     if tracker == "single-axis":
         turned = pvlib.tracking.singleaxis(*sun, tilt, azimuth, max_angle=60, backtrack=False)
         plane = (np.nan_to_num(turned["surface_tilt"]), np.nan_to_num(turned["surface_azimuth"]))
+    incidence = pvlib.irradiance.aoi(*plane, *sun)
+    if array.orientation is None:
+        return weather.poa, incidence
     total = pvlib.irradiance.get_total_irradiance(*plane, *sun, weather.beam, weather.horizontal, weather.diffuse)
-    light: Array = np.maximum(np.nan_to_num(total["poa_global"]), 0)
-    return light
+    return np.maximum(np.nan_to_num(total["poa_global"]), 0), incidence
 
 
 def _turbine_step(turbine: SimulatedTurbine, seconds: float, air: _Air, faults: Faults, held_back: float) -> Step:
     blades = 1 - (1 - faults.get("blade-damage", 0)) * (1 - faults.get("icing", 0))
-    flow = turbine.step(seconds, air.wind, air.density, Hindrance(blades, faults.get("hot-bearing", 0), held_back))
+    hindrance = Hindrance(blades, faults.get("hot-bearing", 0), max(held_back, faults.get("brake", 0)), air.sheltered)
+    flow = turbine.step(seconds, air.wind, air.density, hindrance)
     back_temp = air.temperature + flow.warming
     readings = {
         "wind_speed_front": flow.front_speed,
@@ -91,9 +94,9 @@ class _SimulatedArray:
         cell = settled if self._cell_temp is None else self._cell_temp
         self._cell_temp = cell = settled + (cell - settled) * math.exp(-seconds / _CELL_LAG)
         power = float(pvlib.pvsystem.pvwatts_dc(poa, cell, array.rated_power, array.temperature_coefficient))
-        for share in (faults.get("soiling", 0), faults.get("lost-string", 0), *shares_lost, array.losses):
+        for share in (faults.get("soiling", 0), faults.get("lost-string", 0), faults.get("outage", 0), *shares_lost):
             power *= 1 - share
-        power = min(power, array.inverter_limit or math.inf)
+        power = min(power * (1 - array.losses), array.inverter_limit or math.inf)
         voltage = 35 * (1 - 0.004 * (cell - 25)) * (1 + 0.04 * math.log(poa / 1000)) if poa > 0.1 else 0.0
         absorbed = poa * array.area * array.absorptance
         readings = {
@@ -120,11 +123,15 @@ def _together(by_source: Mapping[str, dict[str, float]]) -> dict[str, float]:
 
 
 class SimulatedPlant:
-    """A fault strikes the first array or the first turbine. A station with neither has the reference station's."""
+    """A fault strikes the first array or the first turbine. A station with neither has the reference station's.
 
-    def __init__(self, station: Station, faults: Faults) -> None:
+    An `ideal` one has none of its `surroundings`, and follows its data sheets.
+    """
+
+    def __init__(self, station: Station, faults: Faults, *, ideal: bool) -> None:
+        self._ideal, late_start = ideal, 1.0 if ideal else surroundings.STARTS_ABOVE_CUT_IN
         turbines, arrays = station.all_turbines or {"": REFERENCE_TURBINE}, station.all_arrays or {"": REFERENCE_ARRAY}
-        self._turbines = {name: SimulatedTurbine(turbine) for name, turbine in turbines.items()}
+        self._turbines = {name: SimulatedTurbine(turbine, late_start) for name, turbine in turbines.items()}
         self._arrays = {name: _SimulatedArray(array) for name, array in arrays.items()}
         self._system = system_of(station)
         is_bare = not (station.all_turbines or station.all_arrays)
@@ -135,21 +142,34 @@ class SimulatedPlant:
 
     def run(self, weather: Conditions, seconds: Array) -> list[Step]:
         """One step for each row of `weather`, each lasting its `seconds`."""
-        lights = [_light_on(one.array, weather) for one in self._arrays.values()]
+        lights, angles = zip(*(_light_on(one.array, weather) for one in self._arrays.values()), strict=True)
         cells = [pvlib.temperature.sapm_cell(poa, weather.air_temp, weather.wind_speed, **_MOUNTING) for poa in lights]
-        rows = zip(*(np.array(columns).T.tolist() for columns in (weather, lights, cells)), strict=True)
+        losses = [self._usual_loss(poa, weather, angle) for poa, angle in zip(lights, angles, strict=True)]
+        rows = zip(*(np.array(columns).T.tolist() for columns in (weather, lights, cells, losses)), strict=True)
         return [
-            self._step(length, dict(zip(Conditions._fields, row, strict=True)), poa, settled)
-            for length, (row, poa, settled) in zip(seconds.tolist(), rows, strict=True)
+            self._step(length, dict(zip(Conditions._fields, row, strict=True)), *of_arrays)
+            for length, (row, *of_arrays) in zip(seconds.tolist(), rows, strict=True)
         ]
 
-    def _step(self, seconds: float, weather: dict[str, float], lights: list[float], settled: list[float]) -> Step:
+    def _usual_loss(self, poa: Array, weather: Conditions, incidence: Array) -> Array:
+        if self._ideal:
+            return np.zeros(len(poa))
+        reaching = surroundings.light_on_cells(poa, weather, incidence) / np.maximum(poa, 1e-9)
+        return 1 - reaching * (1 - surroundings.SYSTEM_LOSSES)
+
+    def _step(
+        self, seconds: float, weather: dict[str, float], lights: list[float], settled: list[float], losses: list[float]
+    ) -> Step:
         faults, system = self._faults, self._system
         self._clock += seconds
         self._frost += (("icing" in faults) - self._frost) * (1 - math.exp(-seconds / _FROST_LAG))
         cooling = self._frost * max(0.0, weather["air_temp"] + 3)
         air_temp, humidity = weather["air_temp"] - cooling, weather["humidity"]
-        air = _Air(weather["wind_speed"], air_temp, humidity, _density(air_temp, humidity, weather["pressure"]))
+        sheltered = (
+            0.0 if self._ideal else 1 - surroundings.rotor_exposure(weather["wind_direction"], weather["eddies"])
+        )
+        density = _density(air_temp, humidity, weather["pressure"])
+        air = _Air(weather["wind_speed"], air_temp, humidity, density, sheltered)
         if is_kept_full := "full-battery" in faults:
             system.charge = 1.0
         held_back = _HELD_BACK if is_kept_full else system.held_back
@@ -165,7 +185,7 @@ class SimulatedPlant:
                 lights[place],
                 settled[place] - cooling,
                 {} if place else faults,
-                [shade * (not place), held_back],
+                [shade * (not place), held_back, losses[place]],
             )
             for place, (name, array) in enumerate(self._arrays.items())
         }

@@ -10,6 +10,7 @@ import numpy as np
 from simulators.faults import Faults
 from simulators.plant import SimulatedPlant, Step
 from simulators.sensors import with_noise
+from simulators.surroundings import ANEMOMETER_FLOOR
 from simulators.weather import Conditions, Weather
 from station.readings.frame import Array
 from station.readings.sources import named
@@ -19,10 +20,12 @@ _STEPS_AHEAD = 600  # of weather, worked out at once because pvlib is slow on si
 
 
 class Simulation:
-    def __init__(self, station: Station, weather: Weather, seed: int, *, noise: bool = True) -> None:
-        self._weather = weather
+    def __init__(
+        self, station: Station, weather: Weather, seed: int, *, noise: bool = True, ideal: bool = False
+    ) -> None:
+        self._weather, self._floor = weather, 0.0 if ideal else ANEMOMETER_FLOOR
         self.faults: Faults = {}
-        self._plant = SimulatedPlant(station, self.faults)
+        self._plant = SimulatedPlant(station, self.faults, ideal=ideal)
         self._front = named(station.first_turbine[0], "wind_speed_front")
         self._last_front_speed: float | None = None
         self._chance = random.Random(seed) if noise else None
@@ -32,7 +35,9 @@ class Simulation:
         steps = self._plant.run(weather, seconds)
         if self._chance:
             steps = [Step(with_noise(step.readings, self._chance), step.truth) for step in steps]
+        anemometers = [name for name in steps[0].readings if "wind_speed" in name] if steps and self._floor else []
         for readings, _ in steps:
+            readings |= {name: self._floor for name in anemometers if readings[name] < self._floor}
             if "stuck-anemometer" in self.faults and self._last_front_speed is not None:
                 readings |= dict.fromkeys(("wind_speed_front", self._front), self._last_front_speed)
             self._last_front_speed = readings[self._front]

@@ -25,6 +25,7 @@ class Hindrance(NamedTuple):
     blades: float = 0.0
     friction: float = 0.0
     held_back: float = 0.0
+    sheltered: float = 0.0  # what the rotor does not get of the wind that its sensors feel
 
 
 _UNHINDERED = Hindrance()
@@ -50,8 +51,9 @@ def _induction(power_coefficient: float) -> float:
 
 
 class SimulatedTurbine:
-    def __init__(self, turbine: Turbine) -> None:
-        self._turbine = turbine
+    def __init__(self, turbine: Turbine, starts_above_cut_in: float = 1.0) -> None:
+        self._turbine, self._start_speed = turbine, starts_above_cut_in * turbine.cut_in
+        self._is_turning = True
         self._radius = (turbine.rotor_diameter or 0) / 2  # with none, its sensors see the free wind and the far wake
         self._area = turbine.vertical_area or math.pi * self._radius**2
         self._speeds, self._powers = np.array(turbine.power_curve).reshape(-1, 2).T
@@ -59,9 +61,10 @@ class SimulatedTurbine:
         self._shaft_power: float | None = None
         self._generator_rise: float | None = None
 
-    def _steady_shaft_power(self, wind: float, density: float, wind_power: float) -> float:
+    def _steady_shaft_power(self, wind: float, density: float, wind_power: float, exposure: float) -> float:
         turbine = self._turbine
-        if not turbine.cut_in <= wind <= (turbine.cut_out or math.inf):
+        self._is_turning = wind >= (turbine.cut_in if self._is_turning else self._start_speed)
+        if not self._is_turning or wind > (turbine.cut_out or math.inf):
             return 0.0
         if not turbine.power_curve:
             electric = min(0.35 * wind_power, turbine.rated_power or math.inf)
@@ -69,7 +72,7 @@ class SimulatedTurbine:
             electric = float(np.interp(wind * (density / 1.225) ** (1 / 3), self._speeds, self._powers, left=0))
         else:
             electric = float(np.interp(wind, self._speeds, self._powers, left=0)) * density / 1.225
-        return min(electric / DRIVETRAIN_EFFICIENCY, 0.59 * wind_power)
+        return min(exposure * electric / DRIVETRAIN_EFFICIENCY, 0.59 * wind_power)
 
     def _speed_on_axis(self, wind: float, induction: float, downstream: float) -> float:
         """By the vortex-cylinder model of the wake; `downstream` is negative in front of the rotor."""
@@ -77,7 +80,8 @@ class SimulatedTurbine:
 
     def step(self, seconds: float, wind: float, density: float, hindrance: Hindrance = _UNHINDERED) -> Flow:
         wind_power = 0.5 * density * self._area * wind**3
-        steady = self._steady_shaft_power(wind, density, wind_power) * (1 - hindrance.held_back)
+        steady = self._steady_shaft_power(wind, density, wind_power, 1 - hindrance.sheltered)
+        steady *= 1 - hindrance.held_back
         rotor_power = max(steady, _IDLE_POWER_COEFFICIENT * wind_power)
         induction = _induction(rotor_power / wind_power) if wind_power > 0 else 0.0
 

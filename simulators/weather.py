@@ -29,6 +29,7 @@ class Conditions(NamedTuple):
     zenith: Array
     azimuth: Array
     demand: Array  # W that a household wants
+    eddies: Array  # the share by which a whole rotor gets more power than one point's wind would give
 
 
 class Weather(Protocol):
@@ -68,10 +69,13 @@ def _demand(solar_hour: Array, appliances: Array, small_loads: Array) -> Array:
 
 
 class SeededWeather:
-    """Gusty wind and passing clouds. With `breezy`, there is neither a calm nor a storm, nor an overcast day."""
+    """Gusty wind and passing clouds. With `breezy`, there is neither a calm nor a storm, nor an overcast day.
 
-    def __init__(self, site: Site, seed: int, *, breezy: bool = False) -> None:
-        self._site, self._seed, self._breezy = site, seed, breezy
+    With `ideal`, the gusts are always as strong, the same over the whole rotor, and the wind never dies.
+    """
+
+    def __init__(self, site: Site, seed: int, *, breezy: bool = False, ideal: bool = False) -> None:
+        self._site, self._seed, self._breezy, self._ideal = site, seed, breezy, ideal
 
     def at(self, seconds: Array) -> Conditions:
         def slow(hours: float, stream: int) -> Array:
@@ -85,6 +89,11 @@ class SeededWeather:
         mean_wind = (6.3 + 1.9 * systems if self._breezy else 4.6 * np.exp(1.1 * systems)) * (1 + 0.1 * afternoon)
         gusts = turbulence(seconds, (4, 13, 45, 170, 600), self._seed * 100 + 3)
         direction = 40 + 110 * slow(15, 4) + 12 * turbulence(seconds, (7, 40, 300), self._seed * 100 + 5)
+        intensity, eddies = np.full(len(seconds), 0.13), np.zeros(len(seconds))
+        if not self._ideal:
+            intensity += 0.03 * afternoon + 0.03 * slow(7, 16)
+            eddies = 0.25 * intensity * turbulence(seconds, (20, 90, 400), self._seed * 100 + 17) + 0.02 * slow(12, 18)
+            mean_wind *= 1 if self._breezy else np.clip(4 * (slow(5, 19) + 0.75), 0, 1)
 
         cover = -0.55 + 0.5 * slow(9, 6) if self._breezy else -0.3 + 2.2 * slow(14, 6)
         clouds = turbulence(seconds, (35, 140, 520), self._seed * 100 + 7)
@@ -97,7 +106,7 @@ class SeededWeather:
         horizontal = beam * np.cos(np.radians(sun.zenith)) + diffuse
 
         return Conditions(
-            wind_speed=np.maximum(mean_wind * (1 + 0.13 * gusts), 0),
+            wind_speed=np.maximum(mean_wind * (1 + intensity * gusts), 0),
             wind_direction=direction % 360,
             air_temp=14 + 8 * summer + 4 * afternoon + 3 * slow(30, 8) + 0.3 * slow(0.1, 9),
             humidity=np.clip(64 - 14 * afternoon + 14 * slow(11, 10) + slow(0.05, 11), 5, 100),
@@ -109,6 +118,7 @@ class SeededWeather:
             zenith=sun.zenith,
             azimuth=sun.azimuth,
             demand=_demand((seconds / HOUR + longitude / 15) % 24, slow(0.15, 14), slow(0.02, 15)),
+            eddies=eddies,
         )
 
 
@@ -171,4 +181,5 @@ class MeasuredWeather:
             zenith=sun.zenith,
             azimuth=sun.azimuth,
             demand=made_up.demand,
+            eddies=made_up.eddies,
         )

@@ -25,6 +25,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     texts: int = 1  # leading columns that are not numbers
     wide: bool = False
+    prose: bool = False  # its cells wrap, so it needs no scrolling on a phone
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Chart:
     layout: dict[str, Any]
     wide: bool = False
     tall: bool = False
+    height: int | None = None  # px, for one that grows with its rows
 
     @property
     def figure(self) -> Any:

@@ -6,7 +6,9 @@ import re
 from dashboards.catalogue import DESTROYED, REFERENCE, SUN, TOTAL, WAKE, WIND, colour
 from dashboards.reports.charts import Trace, bars, chart, line, scaled
 from dashboards.reports.document import Card, Chart, Document, Table, local_time, number, percent, percent_tile
+from dashboards.reports.losses import loss_cards
 from dashboards.reports.system import source_tables, system_cards
+from processing.alerts.losses.causes import LABELS
 from processing.assessment.plain import Figures
 from station.readings.flags import MEANINGS
 from station.readings.quantities import QUANTITIES
@@ -113,6 +115,7 @@ def _quality(station: Station, found: Figures) -> list[Card | None]:
             local_time(station, a["start"]),
             local_time(station, a["end"]) if a["end"] else "goes on",
             a["title"],
+            LABELS.get(a["cause_kind"], ""),
             number(a["lost_kwh"]),
         ]
         for a in found["alerts"][:_MOST_ALERTS]
@@ -124,7 +127,12 @@ def _quality(station: Station, found: Figures) -> list[Card | None]:
     more = f"The first {_MOST_ALERTS} of {len(found['alerts'])}." * (len(found["alerts"]) > _MOST_ALERTS)
     return [
         Table(
-            "Alerts", more, ["From", "To", "What", "kWh lost"], alerts or [["", "", "No alert", ""]], texts=3, wide=True
+            "Alerts",
+            more,
+            ["From", "To", "What", "Likely cause", "kWh lost"],
+            alerts or [["", "", "No alert", "", ""]],
+            texts=4,
+            wide=True,
         ),
         Table(
             "Flagged readings",
@@ -216,6 +224,7 @@ def performance_document(station: Station, found: Figures) -> Document:
         _losses("Exergy losses", "With the electricity, these add up to what came in.", found["losses"]),
         _losses("Against the data sheets", "Below 0 is better than promised.", found["losses_against_data_sheet"]),
     )
+    document.add("Losses by cause", *loss_cards(found["losses_by_cause"]))
     document.add("To the socket", *system_cards(found))
     document.add("Each source", *source_tables(station, found))
     for source in station.turbines or [""]:

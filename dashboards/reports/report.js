@@ -38,6 +38,6 @@ slider?.addEventListener("input", () => {
   draw(slider.value, true);
 });
 
-const resize = (size) => charts.forEach((chart) => Plotly.relayout(chart, size));
-addEventListener("beforeprint", () => resize({ width: 640, height: 250 }));
-addEventListener("afterprint", () => resize({ width: null, height: null }));
+const resize = (size) => charts.forEach((chart) => Plotly.relayout(chart, size(chart)));
+addEventListener("beforeprint", () => resize((chart) => ({ width: 640, height: parseInt(chart.style.height) || 250 })));
+addEventListener("afterprint", () => resize(() => ({ width: null, height: null })));

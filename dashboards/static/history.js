@@ -1,7 +1,7 @@
 // The charts: which are on show, for what period, and when they are fetched again.
 import { getJson } from "./api.js";
 import { byId, choice, el, fill, soft } from "./dom.js";
-import { cellFigure, powerCurveFigure, roseFigure, timeFigure } from "./charts/figures.js";
+import { cellFigure, plotly, powerCurveFigure, roseFigure, timeFigure } from "./charts/figures.js";
 import { amountText, duration, isNumber } from "./format.js";
 
 const DAY = 86400;
@@ -16,11 +16,6 @@ const OTHER_CHARTS = [
     description: "Points below the line are losses that heat does not explain.",
     quantities: ["cell_temp", "pv_energy_efficiency", "poa_irradiance"], fits: () => station.pv },
 ];
-
-// Plotly is large, so the live figures do not wait for it.
-const plotly = new Promise(function load(resolve) {
-  document.head.append(el("script", { src: "plotly.min.js", onload: () => resolve(window.Plotly), onerror: () => setTimeout(load, 3000, resolve) }));
-});
 
 let station, charts = [], timer, newest = 0, history;
 let seconds = 600;

@@ -1,4 +1,6 @@
-import { showAlerts } from "./alerts.js";
+import { showAlerts } from "./alerts/alerts.js";
+import { drawLosses, setUpLosses } from "./alerts/losses.js";
+import { showFaults, showRules } from "./alerts/rules.js";
 import { follow, getJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
@@ -6,7 +8,6 @@ import { deliveryNotice, showHealth, showMissing } from "./health.js";
 import { drawCharts, refresh as refreshHistory, setUpHistory } from "./history.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
 import { showNow } from "./now.js";
-import { showFaults, showRules } from "./rules.js";
 import { Player } from "./player.js";
 import { showSessions } from "./sessions.js";
 import { setUpTheme } from "./theme.js";
@@ -55,6 +56,7 @@ async function describe(id) {
   byId("simulated").hidden = !station.simulated;
   setUpLedgers(station, draw);
   setUpHistory(station);
+  setUpLosses(station);
   showMissing(station);
   if (!station.replay) Promise.all([showRules(station), showSessions(station)]).catch(() => { describedAs = null; });
   draw();
@@ -106,7 +108,7 @@ async function start() {
   });
 }
 
-setUpTheme(drawCharts);
+setUpTheme(() => Promise.all([drawCharts(), drawLosses()]));
 setInterval(showStatus, 500);
 addEventListener("resize", draw);
 byId("all").addEventListener("toggle", draw);

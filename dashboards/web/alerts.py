@@ -4,15 +4,20 @@ from typing import Protocol
 
 from aiohttp import web
 
+from dashboards.loss_charts import loss_charts
 from dashboards.web.archive_thread import ArchiveThread
 from dashboards.web.requests import Json, json_body, json_reply, requested_period
-from processing.alerts import rulebook
-from processing.alerts.engine import DRIFTS, applies
+from processing.alerts import hindsight, rulebook
+from processing.alerts.engine import BY_SOURCE, applies, is_weighed
+from processing.alerts.losses.causes import LABELS
+from processing.alerts.losses.source_watch import ON_LOSSES
 from processing.alerts.wording import as_json, cost_text, evidence_text, local_time, stored_as_json
+from processing.assessment.losses import assess_losses
 from processing.derive.reader import ResultReader
 from processing.sessions.replays import present
 from station.archive import StoredAlert
 from station.readings import times
+from station.readings.sources import named
 from station.settings.rules import WATCHED_UNITS, built_in, completed, seconds
 from station.support.errors import UserError
 
@@ -33,6 +38,8 @@ def _shown(reader: ResultReader, row: StoredAlert) -> Json:
         "local_end": alert.end and local_time(station, alert.end),
         "evidence_text": evidence_text(station, alert),
         "cost_text": cost_text(station, alert),
+        "source": named(alert.subject, BY_SOURCE[alert.rule]) if alert.rule in ON_LOSSES else None,
+        "cause_label": LABELS.get(alert.cause_kind),
     }
 
 
@@ -60,13 +67,9 @@ def _rules(reader: ResultReader) -> Json:
     running = {rule.name: rule for rule in book.rules}
 
     def idle_because(name: str) -> str | None:
-        if name not in running or name in WATCHED_UNITS or applies(running[name], names, book.baseline):
+        if name not in running or name in WATCHED_UNITS or applies(running[name], names):
             return book.faults.get(name)
-        return (
-            "It needs a healthy period."
-            if name in DRIFTS and running[name].quantity in names
-            else "The station lacks its readings."
-        )
+        return "The station lacks its readings."
 
     return {
         "rules": [
@@ -78,6 +81,7 @@ def _rules(reader: ResultReader) -> Json:
                 "edited": name in book.edited,
                 "unit": WATCHED_UNITS.get(name),
                 "idle": idle_because(name),
+                "weighed": name in running and is_weighed(running[name]),
             }
             for name, settings in book.settings.items()
         ],
@@ -98,7 +102,7 @@ def _try_rule(reader: ResultReader, asked: Json) -> Json:
     archive, station = reader.archive, reader.station
     _, rule = rulebook.checked(archive, station, asked["path"]["name"], asked.get("rule"))
     period = requested_period(asked, station, _LONGEST_TRIAL)
-    found = rulebook.try_rules(reader, [rule], rulebook.load(archive, station).baseline, *period)
+    found = hindsight.try_rules(reader, rulebook.load(archive, station), [rule], *period)
     listed = [as_json(station, alert) for alert in found[-200:]]
     return {"start": times.iso(period[0]), "end": times.iso(period[1]), "count": len(found), "alerts": listed}
 
@@ -122,6 +126,17 @@ def _forget_healthy(reader: ResultReader, asked: Json) -> None:
     rulebook.set_baseline(reader, None)
 
 
+def _accept(reader: ResultReader, asked: Json) -> None:
+    since = times.parse_time(str(asked["start"]), reader.station.zone) if asked.get("start") else None
+    rulebook.accept_as_normal(reader.archive, reader.station, str(asked.get("source")), since)
+
+
+def _losses(reader: ResultReader, asked: Json) -> Json:
+    period = requested_period(asked, reader.station, now=present(reader.archive, reader.station) + 1)
+    found = assess_losses(reader, hindsight.as_stored(reader, *period), *period)
+    return found | {"charts": loss_charts(found)}
+
+
 def alert_routes(quick: ArchiveThread, slow: ArchiveThread) -> list[web.RouteDef]:
     station = "/api/stations/{id}"
     return [
@@ -134,6 +149,8 @@ def alert_routes(quick: ArchiveThread, slow: ArchiveThread) -> list[web.RouteDef
         web.post(station + "/rules/{name}/silence", quick.action(_silence)),
         web.put(f"{station}/baseline", slow.action(_mark_healthy)),
         web.delete(f"{station}/baseline", quick.action(_forget_healthy)),
+        web.post(f"{station}/new-normal", quick.action(_accept)),
+        web.get(f"{station}/losses", slow.action(_losses)),
     ]
 
 

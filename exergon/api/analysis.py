@@ -17,7 +17,7 @@ from processing.derive.table_columns import table_columns, with_flags_of
 from processing.totals import battery
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import joined, roll_up_by_start
-from station.archive import Alert, Baseline
+from station.archive import Alert, Baseline, NewNormal
 from station.readings import times
 from station.settings.rules import compile_rules
 from station.settings.schema import Station
@@ -51,9 +51,13 @@ def describe_files(records: FileRecords) -> list[dict[str, Any]]:
 
 
 def analyze_files(
-    paths: Sequence[Path], station: Station, options: TimeOptions, out: Path | None, baseline: Baseline | None = None
+    paths: Sequence[Path],
+    station: Station,
+    options: TimeOptions,
+    out: Path | None,
+    baseline: Baseline | None = None,
+    new_normals: Sequence[NewNormal] = (),
 ) -> dict[str, Any]:
-
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(FileRecords.of_station(paths, station, options))
         write = None
@@ -68,10 +72,12 @@ def analyze_files(
         warnings = records.warnings()
         parts, battery_parts, last_end, with_values = [], [], 0, set[str]()
         rules = compile_rules(station, station.alerts)
-        derive, engine = Deriver(station.plant.with_columns(records.channels)), Engine(station, rules, baseline)
+        derive = Deriver(station.plant.with_columns(records.channels))
+        engine = Engine(station, rules, baseline, new_normals=new_normals)
         alerts: dict[tuple[int, str], Alert] = {}
         for results in derive.whole(records.frames()):
             alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
+            engine.closed_days.clear()
             last_end = int(results.end[-1])
             parts.append(roll_up_by_start(results, times.END_OF_TIME))
             battery_parts.append(battery.periods_of(results))

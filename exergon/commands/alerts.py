@@ -39,22 +39,28 @@ def alerts(
     trial: Annotated[bool, typer.Option("--try", help="Run the present rules on the period; stores nothing.")] = False,
     test: Annotated[bool, typer.Option("--test", help="Send a test notification.")] = False,
     baseline: Annotated[bool, typer.Option("--mark-healthy", help="Judge losses against this period.")] = False,
-    no_baseline: Annotated[bool, typer.Option("--forget-healthy", help="Judge them by the data sheet.")] = False,
+    no_baseline: Annotated[bool, typer.Option("--forget-healthy", help="Forget that period.")] = False,
+    new_normal: Annotated[
+        str | None,
+        typer.Option(metavar="SOURCE", help="Accept what pv, wind or a named source gives, from --start or from now."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """List past alerts, try the rules on a period, or test notifications."""
     from exergon.api.stations import load_station
     from exergon.commands.printing import print_alerts
-    from processing.alerts import rulebook
+    from processing.alerts import hindsight, rulebook
     from processing.alerts.tracker import has_judged
     from processing.alerts.wording import as_json as alert_as_json
-    from processing.alerts.wording import stored_as_json
+    from processing.alerts.wording import local_time, stored_as_json
     from processing.derive.reader import ResultReader
     from station.archive import Archive
     from station.readings import times
 
-    if trial + test + baseline + no_baseline > 1:
-        raise UserError("give only one of --try, --test, --mark-healthy and --forget-healthy")
+    if trial + test + baseline + no_baseline + (new_normal is not None) > 1:
+        raise UserError("give only one of --try, --test, --mark-healthy, --forget-healthy and --new-normal")
+    if new_normal is not None and end:
+        raise UserError("a new normal has a --start, but no --end")
     if baseline and not (start and end):
         raise UserError("--mark-healthy needs the period's --start and --end")
     settings = load_station(station)
@@ -70,11 +76,14 @@ def alerts(
                 json.dumps({"baseline": sources}) if as_json else f"Baseline for: {' and '.join(sources) or 'nothing'}"
             )
             return
+        if new_normal is not None:
+            since = rulebook.accept_as_normal(archive, settings, new_normal, period[0] if start else None).time
+            text = f"{new_normal} learns anew from {local_time(settings, since)}."
+            print(json.dumps({"new_normal": new_normal, "since": times.iso(since)}) if as_json else text)
+            return
         if trial:
             book = rulebook.load(archive, settings)
-            found = [
-                alert_as_json(settings, one) for one in rulebook.try_rules(reader, book.rules, book.baseline, *period)
-            ]
+            found = [alert_as_json(settings, one) for one in hindsight.try_rules(reader, book, book.rules, *period)]
         else:
             if not has_judged(archive, settings.id):
                 print(

@@ -111,6 +111,7 @@ def simulate(
     station: StationFile,
     data_dir: DataDir = None,
     seed: Seed = 1,
+    ideal: Annotated[bool, typer.Option("--ideal", help="A plant that follows its data sheets exactly.")] = False,
     no_noise: Annotated[bool, typer.Option("--no-noise", help="Leave out sensor noise.")] = False,
     line_faults: Annotated[
         list[str] | None,
@@ -140,7 +141,7 @@ def simulate(
 
     wired = wired_for_simulation(station, data_folder(data_dir))
     choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
-    simulation = Simulation(wired, make_weather(wired, choice), seed, noise=not no_noise)
+    simulation = Simulation(wired, make_weather(wired, choice, ideal=ideal), seed, noise=not no_noise, ideal=ideal)
 
     instruments = Instruments(wired, LineFaults(line_faults or (), seed))
     for fault in faults or ():

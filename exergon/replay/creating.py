@@ -45,7 +45,7 @@ def from_session_file(file: SessionFile) -> Source:
 def from_logger_file(archive: Archive, station: Station, path: Path, reading: TimeOptions, title: str = "") -> Source:
     book = rulebook.load(archive, station)
     station = replace(station, alerts={name: rule for name, rule in book.settings.items() if name not in book.faults})
-    figures = analyze_files([path], station, reading, None, book.baseline)
+    figures = analyze_files([path], station, reading, None, book.baseline, book.new_normals)
     start, end = (times.parse_time(figures[key], station.zone) for key in ("start", "end"))
     recording = Recording(
         name=title or path.name,
@@ -54,6 +54,7 @@ def from_logger_file(archive: Archive, station: Station, path: Path, reading: Ti
         station=portable(station),
         plants=[(0, station.plant)],
         baseline=book.baseline,
+        new_normals=book.new_normals,
         figures=figures | {"records": figures["rows"]},
     )
     return Source(recording, "file", str(path.absolute()), reading)
@@ -108,6 +109,8 @@ def create_replay(archive: Archive, source: Source, name: str | None, other: Sta
     try:
         write_settings_history(archive, id, plants)
         archive.alert_state.baseline.put(id, recording.baseline if plants[-1][1] == recording.plants[-1][1] else None)
+        archive.alert_state.new_normals.put(id, recording.new_normals)
+        archive.alert_state.begin_with(id, recording.learned)
         _run_up(archive, replay)
         # No results are made before the first plant, so the run-up is context and nothing more.
         in_force = [plant for since, plant in plants if since <= replay.start][-1]

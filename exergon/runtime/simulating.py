@@ -70,8 +70,8 @@ def _read_weather(path: Path, station: Station, choice: WeatherChoice) -> Frame:
     return record
 
 
-def make_weather(station: Station, choice: WeatherChoice, *, breezy: bool = False) -> Weather:
-    seeded = SeededWeather(station.site, choice.seed, breezy=breezy)
+def make_weather(station: Station, choice: WeatherChoice, *, breezy: bool = False, ideal: bool = False) -> Weather:
+    seeded = SeededWeather(station.site, choice.seed, breezy=breezy, ideal=ideal)
     if choice.file is None:
         return seeded
     return MeasuredWeather(station.site, _read_weather(choice.file, station, choice), time.time(), seeded)

@@ -23,12 +23,6 @@ _LEAST_IN_ALL = 2 * 3600.0
 _PLAUSIBLE = (0.3, 2.0)
 
 
-def healthy_factor(baseline: Baseline, source: str, share: str, values: dict[str, Array]) -> Array:
-    """Output over expected output, as it was in this light or wind."""
-    factor: Array = np.interp(values[_SOURCES[share][1]], *baseline.curves[named(source, share)])
-    return factor
-
-
 def _binned(results: Frame, share: str) -> Array:
     """Seconds; and over them the light or wind, the expected power and the output."""
     values, (expected, driver, width) = good_values(results), _SOURCES[share]

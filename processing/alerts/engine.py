@@ -1,35 +1,36 @@
 """All of a station's rules, on record time. Live data, replays and files go through this alike."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
 import msgspec
 import numpy as np
 
-from processing.alerts.baseline import healthy_factor
 from processing.alerts.diagnosis import EVIDENCE, sensor_cause
+from processing.alerts.losses.rows import promise_id, source_rows
+from processing.alerts.losses.source_watch import ON_LOSSES, UNTOLD, VERDICTS, Source, SourceWatch, state_key
 from processing.alerts.unwatched import is_summed, where_channel_is_gone, where_source_is_gone
 from processing.alerts.watch import Samples, Watch
 from processing.derive.source_view import columns_of, of_source
+from processing.learning.cells import Sky
 from processing.totals.rollup import denominator, good_values
-from station.archive import Alert, Baseline, EngineState, WatchState
+from station.archive import Alert, Baseline, EngineState, NewNormal, SettingsHistory, SourceDay, WatchState
 from station.readings.flags import BAD
 from station.readings.frame import Array, Frame, Integers, Mark, Mask
 from station.readings.quantities import DERIVED
 from station.readings.sources import Kind, bare, is_vane, named, sources_with, split_name
 from station.readings.times import SECOND
-from station.settings.rules import Rule, is_on_readings
-from station.settings.schema import Station
+from station.settings.rules import Rule, as_built_in, is_on_readings
+from station.settings.schema import Station, Turbine
 
-# A rule for a small, slow loss needs a baseline, and rests while the rule for a large one is raised.
-DRIFTS = {"pv_drift": "pv_shortfall", "wind_drift": "wind_shortfall"}
+# A rule for a small, slow loss rests while the rule for a large one is raised.
+_DRIFTS = {"pv_drift": "pv_shortfall", "wind_drift": "wind_shortfall"}
 # These watch each named source of their kind.
 BY_SOURCE: dict[str, Kind] = {
     **dict.fromkeys(("pv_shortfall", "pv_drift", "low_pyranometer", "hot_cells"), "pv"),
     **dict.fromkeys(("wind_shortfall", "wind_drift", "exergy_destruction", "hot_generator"), "wind"),
 }
-_BY_BASELINE = {*DRIFTS, *DRIFTS.values(), "low_pyranometer"}
 _WIND_LOSS_RULES = {"wind_shortfall", "wind_drift", "exergy_destruction"}
 _LOSSES = {
     *("pv_shortfall", "pv_temperature_loss", "pv_clipping_loss", "pv_curtailed"),
@@ -43,6 +44,7 @@ _LOST_POWER_OF = {
 } | {loss: loss for loss in _LOSSES}
 # A real rotor starts late, and furls or stays parked around a storm: neither is a fault.
 _ABOVE_CUT_IN, _BELOW_CUT_OUT = 1.3, 0.85
+_RECORDS_OF_A_BAD_SENSOR = 3
 
 
 def has_readings(rule: Rule, names: Iterable[str]) -> bool:
@@ -54,21 +56,17 @@ def _subjects(rule: Rule, names: Collection[str]) -> list[str]:
     return [*(sources_with(rule.quantity or "", names) if rule.name in BY_SOURCE else ()), ""]
 
 
-def _has_baseline(rule: Rule, source: str, baseline: Baseline | None) -> bool:
-    return bool(baseline and rule.name in _BY_BASELINE and named(source, rule.quantity or "") in baseline.curves)
+def is_weighed(rule: Rule) -> bool:
+    """A rule on losses weighs its evidence, unless the user has asked for another window, other conditions or haste."""
+    if rule.name not in ON_LOSSES:
+        return False
+    usual = as_built_in(rule.name)
+    return (rule.window, rule.when) == (usual.window, usual.when) and rule.duration >= usual.duration
 
 
-def _can_watch(rule: Rule, source: str, names: Iterable[str], baseline: Baseline | None) -> bool:
-    """`names` are the quantities as that source sees them."""
-    return has_readings(rule, names) and (rule.name not in DRIFTS or _has_baseline(rule, source, baseline))
-
-
-def applies(rule: Rule, names: Collection[str], baseline: Baseline | None) -> bool:
+def applies(rule: Rule, names: Collection[str]) -> bool:
     """Whether the station, or one of its sources, has what a rule on readings needs."""
-    return any(
-        _can_watch(rule, source, columns_of(source, names) if source else names, baseline)
-        for source in _subjects(rule, names)
-    )
+    return any(has_readings(rule, columns_of(source, names) if source else names) for source in _subjects(rule, names))
 
 
 def _good(results: Frame) -> Frame:
@@ -82,16 +80,24 @@ class Engine:
         rules: Sequence[Rule],
         baseline: Baseline | None = None,
         state: EngineState | None = None,
+        new_normals: Sequence[NewNormal] = (),
+        history: SettingsHistory | None = None,
     ) -> None:
-        self._station, self._baseline = station, baseline
+        self._station, self._baseline, self._new_normals = station, baseline, new_normals
+        self._history, self._sources = history or [(0, station.plant)], dict[str, Source]()
         self._rules = {rule.name: rule for rule in rules if is_on_readings(rule.name)}
-        self._fingerprints = {name: self._fingerprint(rule) for name, rule in self._rules.items()}
+        # A source must know its faults to learn, so where the user's rule does not weigh them, ours does, untold.
+        self._weighing = {name: rule for name, rule in self._rules.items() if is_weighed(rule)}
+        self._weighing |= {UNTOLD + name: as_built_in(name) for name in ON_LOSSES - self._weighing.keys()}
+        self._fingerprints = {name: self._fingerprint(rule) for name, rule in (self._rules | self._weighing).items()}
+        self._fingerprints |= {UNTOLD + kind: b"" for kind in VERDICTS}
         self.state: EngineState = {}
         self.abandoned: list[Alert] = []  # of rules that have been changed or removed
+        self.closed_days: list[SourceDay] = []  # for whoever keeps them to take away
         for key, watch_state in (state or {}).items():
             if self._fingerprints.get(key.partition(":")[0]) == watch_state.settings:
                 self.state[key] = watch_state
-            elif watch_state.alert:
+            elif watch_state.alert and not key.startswith(UNTOLD):
                 watch_state.alert.end = watch_state.alert.until
                 self.abandoned.append(watch_state.alert)
 
@@ -100,54 +106,101 @@ class Engine:
         return any(q.endswith("_uncertainty") for r in self._rules.values() for q in (r.quantity or "", *r.when))
 
     def active_alerts(self) -> list[Alert]:
-        return [watch_state.alert for watch_state in self.state.values() if watch_state.alert]
+        return [state.alert for key, state in self.state.items() if state.alert and not key.startswith(UNTOLD)]
 
     def _fingerprint(self, rule: Rule) -> bytes:
         """All that decides when a rule fires. A watch's state is dropped when this changes, so a title is left out."""
-        judging = msgspec.msgpack.encode(
-            [msgspec.structs.replace(rule, title="", severity="info"), self._against(rule)]
-        )
-        if self._baseline and rule.name in _BY_BASELINE:
+        is_on_losses = rule.name in ON_LOSSES
+        # Worded as in release 0.1.0, so that its alerts go on.
+        against = "its own baseline" if self._healthy(rule, "") else "the data sheet" if is_on_losses else ""
+        judging = msgspec.msgpack.encode([msgspec.structs.replace(rule, title="", severity="info"), against])
+        if self._baseline and is_on_losses:
             return judging + b"%d-%d" % (self._baseline.start, self._baseline.end)
         return judging
 
-    def _against(self, rule: Rule, source: str = "") -> str:
-        """In words, what the rule measures a loss against."""
-        if rule.name not in _BY_BASELINE:
-            return ""
-        return "its own baseline" if _has_baseline(rule, source, self._baseline) else "the data sheet"
+    def _healthy(self, rule: Rule, source: str) -> tuple[list[float], list[float]] | None:
+        curves = self._baseline.curves if self._baseline and rule.name in ON_LOSSES else {}
+        return curves.get(named(source, rule.quantity or ""))
+
+    def _state_of(self, name: str, subject: str) -> WatchState:
+        return self.state.setdefault(f"{name}:{subject}", WatchState(self._fingerprints[name]))
 
     def _watch(self, rule: Rule, subject: str = "") -> Watch:
-        state = self.state.setdefault(f"{rule.name}:{subject}", WatchState(self._fingerprints[rule.name]))
-        return Watch(rule, subject, self._against(rule, subject), state)
+        against = "what it should give" if rule.name in ON_LOSSES else ""
+        return Watch(rule, subject, against, self._state_of(rule.name, subject))
 
     def feed(self, results: Frame) -> list[Alert]:
         """The alerts that began, went on or ended in these records, which follow those fed before."""
         if not len(results):
             return []
-        alerts: list[Alert] = []
         fed = {("bad_sensor", name) for name in results.values}
         seen_until = int(results.time[-1] + max(1, SECOND * results.interval[-1]))
         active_before, views = self.active_alerts(), cache(lambda source: _good(of_source(results, source)))
         with np.errstate(all="ignore"):
-            for rule in self._rules.values():
+            weighed, due = self._weigh(results, views, seen_until, fed)
+            alerts = [alert for alert in weighed if alert.rule in self._weighing]
+            for rule in (rule for name, rule in self._rules.items() if name not in self._weighing):
                 if rule.name == "bad_sensor":
                     alerts += self._sensor_alerts(rule, results, seen_until)
                     continue
-                for source in _subjects(rule, results.values):
-                    view = views(source)
-                    if not _can_watch(rule, source, view.values, self._baseline):
-                        continue
-                    usable = self._usable(rule, source, view)
+                for source in (one for one in _subjects(rule, results.values) if has_readings(rule, views(one).values)):
+                    usable = self._usable(rule, source, views(source))
                     for other in [*active_before, *alerts]:
                         # The rule for a large loss has it in hand.
-                        if (other.rule, other.subject) == (DRIFTS.get(rule.name), source):
+                        if (other.rule, other.subject) == (_DRIFTS.get(rule.name), source):
                             over = other.until if other.end else np.inf
                             usable &= (results.time < other.raised) | (results.time >= over)
-                    samples, gone_at = self._samples(rule, source, view, usable), self._gone_at(rule, source, results)
-                    alerts += self._watch(rule, source).feed(samples, seen_until, gone_at)
+                    samples = self._samples(rule, views(source), usable, due.get((rule.name, source)))
+                    found = self._watch(rule, source).feed(samples, seen_until, self._gone_at(rule, source, results))
+                    alerts += (_with_weighed_cause(alert, weighed) for alert in found)
                     fed.add((rule.name, source))
         return alerts + self._left_behind(results, fed)
+
+    def _weigh(
+        self, results: Frame, views: Callable[[str], Frame], seen_until: int, fed: set[tuple[str, str]]
+    ) -> tuple[list[Alert], dict[tuple[str, str], Array]]:
+        """Feeds each source's watch. Returns its alerts, told or not, and what is due by each rule that needs that."""
+        alerts, due = [], dict[tuple[str, str], Array]()
+        for kind, verdicts in VERDICTS.items():
+            names, usual = (
+                [n if n in self._weighing else UNTOLD + n for n in verdicts],
+                as_built_in(f"{kind}_shortfall"),
+            )
+            by_row = any(name in self._rules and name not in self._weighing for name in verdicts)
+            for subject in (one for one in _subjects(usual, results.values) if has_readings(usual, views(one).values)):
+                view = views(subject)
+                is_compared = ~view.lacks(f"{kind}_shortfall") & (bool(subject) | ~is_summed(results, kind))
+                if state_key(named(subject, kind)) not in self.state and not is_compared.any():
+                    continue
+                usable = self._usable(usual, subject, view)
+                rows = source_rows(self._station, kind, view, views(""), usable, is_compared)
+                states = {f"{name}:{subject}": self._state_of(name, subject) for name in (*names, UNTOLD + kind)}
+                rules = {f"{name}:{subject}": self._weighing[name] for name in names}
+                watch = SourceWatch(self._source(kind, subject, usual), rules, states)
+                news, dues = watch.feed(rows, seen_until, self._gone_at(usual, subject, results), by_row=by_row)
+                alerts += news
+                due |= {(name, subject): power for name, power in dues.items()}
+                fed |= {(name, subject) for name in names}
+                self.closed_days += watch.closed_days
+        return alerts, due
+
+    def _turbines(self, source: str) -> list[Turbine]:
+        turbines = self._station.all_turbines
+        return [turbines[source]] if source in turbines else list(turbines.values())
+
+    def _source(self, kind: Kind, subject: str, rule: Rule) -> Source:
+        if (name := named(subject, kind)) not in self._sources:
+            self._sources[name] = Source(
+                kind,
+                subject,
+                Sky(self._station),
+                max((turbine.cut_in for turbine in self._turbines(subject)), default=0),
+                self._healthy(rule, subject),
+                self._baseline.end if self._baseline else 0,
+                [one.time for one in self._new_normals if one.source == name],
+                [(since, promise_id(plant, kind, subject)) for since, plant in self._history],
+            )
+        return self._sources[name]
 
     def _gone_at(self, rule: Rule, subject: str, results: Frame) -> Integers:
         station, kind = self._station, BY_SOURCE.get(rule.name)
@@ -174,16 +227,17 @@ class Engine:
                 usable &= values[name] > condition.above
             if condition.below is not None:
                 usable &= values[name] < condition.below
-        turbines = self._station.all_turbines
-        if rule.name in _WIND_LOSS_RULES and turbines:
+        if rule.name in _WIND_LOSS_RULES and (turbines := self._turbines(source)):
             wind = np.fmax(values["wind_speed_front"], values.get("wind_free_stream_speed", np.nan))
-            for turbine in [turbines[source]] if source in turbines else turbines.values():
+            for turbine in turbines:
                 usable &= wind > _ABOVE_CUT_IN * turbine.cut_in
                 usable &= wind < _BELOW_CUT_OUT * (turbine.cut_out or np.inf)
             usable &= ~(values.get("wind_curtailed", np.zeros(1)) > 0)
         return usable
 
-    def _samples(self, rule: Rule, source: str, results: Frame, usable: Mask) -> Samples:
+    def _samples(self, rule: Rule, results: Frame, usable: Mask, due: Array | None) -> Samples:
+        """With `due`, the shortfall is of that power, and not of the data sheet's."""
+        usable = usable if due is None else usable & (due > 0)
         name, rows, values = rule.quantity or "", np.flatnonzero(usable), results.values
 
         def of(quantity: str) -> Array:
@@ -196,9 +250,8 @@ class Engine:
         value, weight, (owner, quantity) = of(name), weight_of(name), split_name(name)
         loss = named(owner, _LOST_POWER_OF[quantity]) if rule.rising and quantity in _LOST_POWER_OF else None
         lost = of(loss) if loss in values and loss else None
-        if self._baseline and _has_baseline(rule, source, self._baseline):
-            factor = healthy_factor(self._baseline, source, name, values)[rows]
-            value, weight = 1 - (1 - value) / factor, weight * factor
+        if due is not None:
+            value, weight = 1 - (1 - value) * weight / due[rows], due[rows]
             lost = None if lost is None else value * weight
         related = (q for q in EVIDENCE.get(rule.name, rule.when) if not is_vane(q))
         evidence = tuple((q, of(q), weight_of(q)) for q in related)
@@ -217,13 +270,21 @@ class Engine:
             samples = Samples(
                 results.time[rows], results.interval[rows], is_bad, evidence=((name, column[rows], is_bad),)
             )
-            watch = self._watch(rule, name)
+            # One slow record that is wrong is flagged, but proves no lasting fault.
+            watch = Watch(rule, name, "", self._state_of(rule.name, name), least_records=_RECORDS_OF_A_BAD_SENSOR)
             for alert in watch.feed(samples, seen_until, self._gone_at(rule, name, results)):
                 during = (results.time >= alert.start) & (results.time <= alert.raised)
                 alert.cause = alert.cause or sensor_cause(int(np.bitwise_or.reduce(bits[during])))
                 yield alert
             if watch.state.alert is None and len(rows) and not is_bad[-1]:
                 del self.state[f"{rule.name}:{name}"]
+
+
+def _with_weighed_cause(alert: Alert, weighed: Sequence[Alert]) -> Alert:
+    for other in weighed:
+        if other.key == alert.key and other.start < alert.until and alert.start < other.until:
+            alert.cause_kind, alert.cause = other.cause_kind, other.cause
+    return alert
 
 
 def find_alerts(engine: Engine, results: Iterable[Frame]) -> list[Alert]:

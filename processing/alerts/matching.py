@@ -44,8 +44,11 @@ def replace_period(
         if alert.end and any(old.end and old.key == alert.key and _overlap(old, alert) for old in kept):
             continue
         same = [row for row in unmatched if row.alert.key == alert.key and _overlap(row.alert, alert)]
-        # Of several, the one whose end people are waiting to hear of.
-        match = max(same, key=lambda row: (row.notified == Stage.RAISED, row.notified), default=None)
+        # Of several, its twin, since one that replaces another overlaps it. Else the one whose end people await.
+        twins = [
+            row for row in same if row.alert.raised == alert.raised and (row.alert.is_replaced or alert.is_replaced)
+        ]
+        match = max(twins or same, key=lambda row: (row.notified == Stage.RAISED, row.notified), default=None)
         if match:
             unmatched.remove(match)
             if match.alert in kept:

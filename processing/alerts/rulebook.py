@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 import msgspec
 
 from processing.alerts.baseline import learn_baseline
-from processing.alerts.engine import Engine, find_alerts
+from processing.alerts.engine import Engine
+from processing.alerts.losses.source_watch import kind_and_subject
 from processing.derive.reader import ResultReader
-from station.archive import Alert, Archive, Baseline
+from station.archive import Archive, Baseline, EngineState, NewNormal, SettingsHistory, read_settings_history
 from station.readings import times
-from station.settings.rules import MAX_RULES, Rule, compile_rule, is_on_readings, rule_settings, with_built_in
+from station.readings.sources import POWERS, named
+from station.settings.rules import MAX_RULES, Rule, compile_rule, rule_settings, with_built_in
 from station.settings.schema import RuleSettings, Station
 from station.support.errors import UserError, suggest
+
+_NEW_NORMALS_KEPT = 500
 
 
 class Rulebook(NamedTuple):
@@ -21,11 +25,17 @@ class Rulebook(NamedTuple):
     rules: list[Rule]  # those that are on and sound
     faults: dict[str, str]
     baseline: Baseline | None
+    new_normals: list[NewNormal]
+    history: SettingsHistory
+
+    def engine(self, station: Station, watches: EngineState | None = None) -> Engine:
+        return Engine(station, self.rules, self.baseline, watches, self.new_normals, self.history)
 
 
 def version(archive: Archive, station_id: str) -> object:
     """Changes whenever the rulebook does, and costs little to ask for."""
-    return archive.alert_state.edited_rules.text(station_id), archive.alert_state.baseline.text(station_id)
+    keys = (archive.alert_state.edited_rules, archive.alert_state.baseline, archive.alert_state.new_normals)
+    return [key.text(station_id) for key in keys], read_settings_history(archive, station_id)
 
 
 def load(archive: Archive, station: Station) -> Rulebook:
@@ -39,7 +49,12 @@ def load(archive: Archive, station: Station) -> Rulebook:
                 rules.append(rule)
         except UserError as error:
             faults[name] = str(error)
-    return Rulebook(settings, set(edited), rules, faults, archive.alert_state.baseline.get(station.id))
+    baseline, new_normals = (
+        archive.alert_state.baseline.get(station.id),
+        archive.alert_state.new_normals.get(station.id),
+    )
+    history = read_settings_history(archive, station.id)
+    return Rulebook(settings, set(edited), rules, faults, baseline, new_normals, history)
 
 
 def checked(archive: Archive, station: Station, name: str, table: object) -> tuple[RuleSettings, Rule]:
@@ -90,12 +105,25 @@ def set_baseline(reader: ResultReader, period: tuple[int, int] | None) -> Baseli
     return baseline
 
 
-def try_rules(reader: ResultReader, rules: list[Rule], baseline: Baseline | None, start: int, end: int) -> list[Alert]:
-    """What these rules would have raised. Nothing is stored, and nobody is told."""
-    if len(rules) == 1 and not is_on_readings(rules[0].name):
-        raise UserError(f"{rules[0].name} watches the running system, not readings, so it cannot be tried on them")
-    engine = Engine(reader.station, rules, baseline)
-    return find_alerts(engine, reader.in_pieces(start, end, held=True, uncertainty=engine.needs_uncertainty))
+def accept_as_normal(archive: Archive, station: Station, name: str, since: int | None) -> NewNormal:
+    """`name` is a source's, or `pv` or `wind` for one that has none. By default it holds from the last record on."""
+    sources = {subject or kind: named(subject, kind) for kind in POWERS for subject in station.sources(kind)}
+    sources = {kind: kind for kind in POWERS if station.sources(kind)} | sources
+    sources |= {source: source for source in sources.values()}
+    if name not in sources:
+        raise UserError(f"there is no array or turbine {name[:80]!r}; give one of {', '.join(sources) or 'none'}")
+    latest = archive.trusted_time(station.id)
+    if latest is None or (since or 0) > latest:
+        raise UserError("a new normal must begin at or before the last record")
+    kind, subject = kind_and_subject(sources[name])
+    # A kind's name stands for all of its sources, and for their shared meter.
+    chosen = [sources[name]] if subject else [named(one, kind) for one in dict.fromkeys(["", *station.sources(kind)])]
+    accepted = [NewNormal(latest if since is None else since, source) for source in chosen]
+    with archive.writing():
+        earlier = archive.alert_state.new_normals.get(station.id)
+        kept = [one for one in earlier if one.source not in chosen or one.time < accepted[0].time]
+        archive.alert_state.new_normals.put(station.id, [*kept, *accepted][-_NEW_NORMALS_KEPT:])
+    return accepted[0]
 
 
 def as_table(settings: RuleSettings) -> Mapping[str, Any]:

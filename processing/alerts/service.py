@@ -8,12 +8,14 @@ from time import monotonic
 
 from processing.alerts.notifying.notices import post_notices
 from processing.alerts.notifying.sending import Sender
+from processing.alerts.notifying.summaries import post_summary
 from processing.alerts.notifying.targets import Target, targets_of
 from processing.alerts.system import SystemWatch
 from processing.alerts.tracker import BATCH, Tracker
 from processing.following.follower import FollowedStation, Follower
 from station.archive import ALERTS, Doorbell
 from station.mqtt.client import Connection
+from station.readings import times
 from station.settings.schema import Station
 from station.support.tasks import keep_running
 
@@ -42,7 +44,8 @@ class _LiveTracker(Tracker):
             self._system.check(self.book.rules)
         if is_behind or not (self.is_settled or is_replay):
             return False
-        return post_notices(self._archive, self._station, self._targets)
+        has_posted = post_notices(self._archive, self._station, self._targets)
+        return (not is_replay and post_summary(self._reader, self._targets, times.now())) or has_posted
 
 
 class Alerting:

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
+from processing.alerts.losses.source_watch import copied
 from station.archive import EngineState
 from station.readings import times
 
@@ -15,10 +14,6 @@ class Snapshot(NamedTuple):
     time: int  # every row before this has been judged, and none from it on
     watches: EngineState
     events: int  # how often alerts had begun or ended by then
-
-
-def _copied(watches: EngineState) -> EngineState:
-    return {key: replace(watch, alert=watch.alert and replace(watch.alert)) for key, watch in watches.items()}
 
 
 class Snapshots:
@@ -33,12 +28,12 @@ class Snapshots:
         earlier = [one for one in self._kept if one.time < time] if self._has_been_asked else []
         first_of_each_minute = {one.time // times.MINUTE: one for one in reversed(earlier[:-_RECENT_KEPT])}
         older = list(first_of_each_minute.values())[:_MINUTES_KEPT][::-1]
-        self._kept = [*older, *earlier[-_RECENT_KEPT:], Snapshot(time, _copied(watches), events)]
+        self._kept = [*older, *earlier[-_RECENT_KEPT:], Snapshot(time, copied(watches), events)]
 
     def last_up_to(self, moment: int) -> Snapshot | None:
         self._has_been_asked = True
         found = next((one for one in reversed(self._kept) if one.time <= moment), None)
-        return found and found._replace(watches=_copied(found.watches))
+        return found and found._replace(watches=copied(found.watches))
 
     def forget_after(self, moment: int) -> None:
         self._kept = [one for one in self._kept if one.time <= moment]

@@ -113,5 +113,5 @@ def _begun(rule: Rule, subject: str, value: float, began: int, now: int, cause: 
         value=value,
         worst=value,
     )
-    alert.cause = cause or likely_cause(alert, None)
+    alert.cause = cause or likely_cause(alert).text
     return alert

@@ -14,11 +14,13 @@ from time import monotonic
 
 from processing.alerts import matching, rulebook
 from processing.alerts.engine import Engine, find_alerts
+from processing.alerts.losses.source_watch import learned_in, memory_of, state_key
 from processing.alerts.snapshots import Snapshots
 from processing.derive.reader import ResultReader
 from processing.following.changes import Change, changes_of
 from processing.following.follower import FollowedStation, Follower
-from station.archive import ALERTS, Alert, Archive, Checkpoint, Doorbell, EngineState, Revision
+from processing.learning.model import Learned, differ
+from station.archive import ALERTS, Alert, Archive, Checkpoint, Doorbell, EngineState, NewNormal, Revision, SourceDay
 from station.readings import times
 from station.readings.frame import CONTINUED, Frame
 from station.readings.times import CLOCK_TOLERANCE
@@ -31,7 +33,7 @@ _BACKLOG_ENDS_AFTER = 4.0  # seconds with no late record
 _LONGEST_WAIT_FOR_A_BACKLOG = 120.0
 _CHECKPOINT_EVERY = times.HOUR
 _CHECKPOINTS_KEPT = 14 * times.DAY
-_REJUDGED_AFTER_LATE_RECORDS = 7 * times.DAY  # and further, while they have changed an alert that lasts longer
+_REJUDGED_AFTER_LATE_RECORDS = 7 * times.DAY  # and further, while they change an alert or what was learned
 
 
 async def judge_archive(data_dir: Path, station: Station) -> None:
@@ -40,12 +42,37 @@ async def judge_archive(data_dir: Path, station: Station) -> None:
         await follower.catch_up(Tracker)
 
 
-def awaits_rejudging(archive: Archive, station_id: str) -> bool:
-    """Whether a period has changed since it was judged."""
+def _changed_since_judged(archive: Archive, station_id: str) -> list[int]:
+    """The start of each such period."""
     with archive.reading():
         revisions = archive.revisions.after(station_id, archive.positions.get(station_id, ALERTS).revision)
-        is_revised = any(not revision.only_sums for revision in revisions)
-        return is_revised or bool(archive.alert_state.tracker.get(station_id).late_periods)
+        state, new_normals = (
+            archive.alert_state.tracker.get(station_id),
+            archive.alert_state.new_normals.get(station_id),
+        )
+    revised = [revision.start for revision in revisions if not revision.only_sums]
+    return [*revised, *(start for start, _ in state.late_periods), *_not_yet_applied(new_normals, state.watches)]
+
+
+def _not_yet_applied(new_normals: list[NewNormal], watches: EngineState) -> list[int]:
+    """The times of those that were given after their source had passed them."""
+    late = []
+    for source in {one.source for one in new_normals if state_key(one.source) in watches}:
+        memory = memory_of(watches[state_key(source)])
+        passed = [one.time for one in new_normals if one.source == source and one.time < memory.fed_until]
+        if passed and passed[-1] != memory.accepted_at:
+            late.append(min((time for time in passed if time > memory.accepted_at), default=passed[-1]))
+    return late
+
+
+def awaits_rejudging(archive: Archive, station_id: str) -> bool:
+    """Whether a period has changed since it was judged."""
+    return bool(_changed_since_judged(archive, station_id))
+
+
+def judged_until(archive: Archive, station_id: str) -> int:
+    """What is stored of the time before this still holds."""
+    return min([archive.alert_state.tracker.get(station_id).cursor, *_changed_since_judged(archive, station_id)])
 
 
 def has_judged(archive: Archive, station_id: str) -> bool:
@@ -74,6 +101,7 @@ class Tracker:
         self._state = self._archive.alert_state.tracker.get(self._id)
         self._saved_cursor = self._state.cursor
         self._unsaved_alerts: dict[tuple[str, int], Alert] = {}
+        self._unsaved_days: list[SourceDay] = []
         self._snapshots = Snapshots()
         self._events = self._saved_events = 0  # counts each time that alerts begin or end
         self._rules_version: object = None
@@ -142,9 +170,13 @@ class Tracker:
             self._use(self._new_engine(self._state.watches))
             self._unsaved_alerts |= _by_identity(self._engine.abandoned)
             self._events += bool(self._engine.abandoned)
+            for time in _not_yet_applied(self.book.new_normals, self._state.watches):
+                self._mark_late(time, self._state.cursor)
+                self._snapshots.forget_after(time)
+                self._is_late_urgent = True
 
     def _new_engine(self, watches: EngineState | None) -> Engine:
-        return Engine(self._station, self.book.rules, self.book.baseline, watches)
+        return self.book.engine(self._station, watches)
 
     def _use(self, engine: Engine) -> None:
         self._engine, self._state.watches = engine, engine.state
@@ -201,24 +233,43 @@ class Tracker:
     def _feed(self, engine: Engine, frame: Frame) -> dict[tuple[str, int], Alert]:
         active_before, found = _by_identity(engine.active_alerts()), _by_identity(find_alerts(engine, [frame]))
         self._events += any(alert.end or identity not in active_before for identity, alert in found.items())
+        self._unsaved_days += engine.closed_days
+        engine.closed_days.clear()
         return found
 
     def _save(self) -> None:
         with self._archive.writing():
             matching.save_alerts(self._archive, self._id, self._unsaved_alerts.values())
+            self._archive.source_days.put(self._id, self._unsaved_days)
             self._archive.alert_state.tracker.put(self._id, self._state)
             self._followed.store()
+        self._unsaved_days = []
         self._unsaved_alerts, self._saved_cursor, self._saved_at = {}, self._state.cursor, monotonic()
         self._saved_events = self._events
 
     def _rewound_to(self, moment: int) -> tuple[int, Engine]:
         """A time up to `moment` from which the rules can run again, and an engine in their state of that time."""
-        if known := self._snapshots.last_up_to(moment) or self._archive.alert_state.last_checkpoint(self._id, moment):
+        archive, state = self._archive, self._state
+        if known := self._snapshots.last_up_to(moment) or archive.alert_state.last_checkpoint(self._id, moment):
             return known.time, self._new_engine(known.watches)
-        # With no checkpoint, the rules need a run-up that begins before any alert of that time.
-        start = moment - times.DAY
-        standing = self._archive.alerts.during(self._id, start, start + 1)
-        return min([start, *(row.alert.start - times.DAY for row in standing)]), self._new_engine(None)
+        # With no checkpoint, the sources go on from the end of a day; their days outlive records that have expired.
+        # The other rules need a run-up that begins before any alert of that time.
+        start = max(moment, next(iter(archive.days(self._id, moment, state.cursor)), (0,))[0]) - times.DAY
+        carried = archive.source_days.watches_at(self._id, start)[1]
+        standing = (row.alert for row in archive.alerts.during(self._id, start, start + 1))
+        start = min([start, *(alert.start - times.DAY for alert in standing if alert.key not in carried)])
+        day_end, watches = archive.source_days.watches_at(self._id, start)
+        return day_end or start, self._new_engine(watches)
+
+    def _has_learned_otherwise(self, engine: Engine, moment: int) -> bool:
+        """Whether late records have changed what a source knew then by enough to matter to its later alerts."""
+        following = next(iter(self._archive.days(self._id, moment, self._state.cursor)), (moment,))[0]
+        if self._archive.expired_days(self._id, moment - _REJUDGED_AFTER_LATE_RECORDS, following):
+            return False  # it has missed those days
+        stored = learned_in(self._archive.source_days.watches_at(self._id, moment - 1)[1])
+        return any(
+            differ(new, stored.get(source, Learned(new.kind))) for source, new in learned_in(engine.state).items()
+        )
 
     def _standing_at(self, moment: int) -> set[tuple[str, int]]:
         """The stored alerts on readings that were active then."""
@@ -241,7 +292,9 @@ class Tracker:
             found |= _by_identity(self._judge(engine, end, until))
             end = until
             standing = self._standing_at(end)
-            if is_to_the_cursor or standing <= _by_identity(engine.active_alerts()).keys():
+            if is_to_the_cursor:
+                break
+            if standing <= _by_identity(engine.active_alerts()).keys() and not self._has_learned_otherwise(engine, end):
                 break
             next_record = next(iter(archive.days(self._id, end, state.cursor)), (state.cursor,))[0]
             until = min(state.cursor, next_record + _REJUDGED_AFTER_LATE_RECORDS)
@@ -260,4 +313,6 @@ class Tracker:
             matching.replace_period(archive, self._id, start, end, alerts, {rule.name for rule in self.book.rules})
             if is_to_the_cursor:
                 matching.end_all_but(archive, self._id, engine.active_alerts())
+                # Those that the rules have not closed again, as after a clock that ran ahead.
+                archive.source_days.delete_after(self._id, state.cursor - 1)
             self._save()

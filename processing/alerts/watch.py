@@ -23,7 +23,7 @@ _EVIDENCE = 6
 # A sum has rounding error, which must not carry a time or a mean that is exactly at its limit past that.
 _TIME_TOLERANCE = 1e-6  # seconds
 _LEVEL_TOLERANCE = 1e-9  # of the level
-_GONE_AFTER = 10 * MINUTE  # without a usable reading; a meter that comes and goes must not end its alert each time
+GONE_AFTER = 10 * MINUTE  # without a usable reading; a meter that comes and goes must not end its alert each time
 
 
 class Samples(NamedTuple):
@@ -59,7 +59,9 @@ def _streaks(holds: Mask, after_gap: Mask, seconds: Array) -> Array:
 
 
 class Watch:
-    def __init__(self, rule: Rule, subject: str, against: str, state: WatchState) -> None:
+    def __init__(self, rule: Rule, subject: str, against: str, state: WatchState, least_records: int = 1) -> None:
+        """With `least_records`, it takes so many of those that outlast the rule's duration."""
+        self._least_records = least_records
         self._rule, self._subject, self._against, self.state = rule, subject, against, state
         self._slice_length = _slice_length(rule)
         self._sign = 1 if rule.rising else -1  # so that "more" always means "worse"
@@ -77,7 +79,7 @@ class Watch:
 
     def end_if_gone(self, gone_at: Integers) -> list[Alert]:
         alert = self.state.alert
-        return self._give_up() if alert and (gone_at >= alert.until + _GONE_AFTER).any() else []
+        return self._give_up() if alert and (gone_at >= alert.until + GONE_AFTER).any() else []
 
     def _breaks(self, samples: Samples, gone_at: Integers) -> list[int]:
         """The places among the samples before which the subject was gone."""
@@ -86,14 +88,20 @@ class Watch:
         old = self._kept_slices(samples)
         ends = np.concatenate([old[-1:, _LAST] if len(old) else [np.inf], samples.time + SECOND * samples.seconds])
         places = np.searchsorted(samples.time, gone_at)
-        return list(np.unique(places[gone_at >= ends[places] + _GONE_AFTER]))
+        return list(np.unique(places[gone_at >= ends[places] + GONE_AFTER]))
 
     def _give_up(self) -> list[Alert]:
         alert = self.state.alert
-        self.state.alert, self.state.slices, self.state.last_is_open = None, b"", False
+        self.state.alert, self.state.last_is_open = None, False
+        self.state.slices = self.state.evidence = b""
         if alert:
             alert.end = alert.until
         return [alert] if alert else []
+
+    def _counted(self, seconds: Array) -> Array:
+        if self._least_records == 1 or not self._rule.duration:
+            return seconds
+        return np.where(seconds < self._rule.duration, seconds, self._rule.duration / self._least_records)
 
     def _kept_slices(self, samples: Samples) -> Array:
         return np.frombuffer(self.state.slices).reshape(-1, _EVIDENCE + 2 * len(samples.evidence))
@@ -108,7 +116,7 @@ class Watch:
         closed = slices[:-1] if is_open else slices
         alerts = self._judge(closed, judged, samples) if len(closed) > judged else []
         rule = self._rule
-        from_end = np.cumsum(closed[::-1, _SECONDS])
+        from_end = np.cumsum(self._counted(closed[::-1, _SECONDS]))
         kept = int(np.searchsorted(from_end, rule.window + max(rule.duration, rule.clear_after))) + 3
         self.state.slices, self.state.last_is_open = slices[max(0, len(closed) - kept) :].tobytes(), is_open
         return alerts
@@ -147,6 +155,8 @@ class Watch:
         normal = self._sign * (mean - rule.clear) <= _LEVEL_TOLERANCE * abs(rule.clear)
         if self.state.alert is None and not beyond[position:].any():
             return []
+        seconds = self._counted(seconds)
+        elapsed = np.concatenate([[0], np.cumsum(seconds)])
         raising, clearing = _streaks(beyond, after_gap, seconds), _streaks(normal, after_gap, seconds)
         raises = np.flatnonzero(raising >= rule.duration - _TIME_TOLERANCE)
         clears = np.flatnonzero(clearing >= rule.clear_after - _TIME_TOLERANCE)
@@ -200,9 +210,7 @@ class Watch:
             evidence={name: total / weight for (name, *_), total, weight in related if weight > 0},
             against=self._against,
         )
-        settled = slices[1:][slices[1:, _WEIGHT] > 0]  # the first slice may be partly from before the onset
-        spread = float(np.std(settled[:, _TOTAL] / settled[:, _WEIGHT])) if len(settled) >= 5 else None
-        alert.cause = likely_cause(alert, spread)
+        alert.cause_kind, alert.cause = likely_cause(alert)
         return alert
 
     def _extend(self, alert: Alert, slices: Array, means: Array) -> None:

@@ -39,12 +39,15 @@ def evidence_text(station: Station, alert: Alert) -> str:
     return f"{text} {', '.join(related)}." if related else text
 
 
-def cost_text(station: Station, alert: Alert) -> str:
-    if alert.lost_kwh is None:
-        return ""
+def energy_text(station: Station, kwh: float) -> str:
+    """With its worth, where there is a tariff."""
     tariff = station.tariff
-    money = f"{alert.lost_kwh * tariff.price:,.2f} {tariff.currency}".strip() if tariff else ""
-    return f"{alert.lost_kwh:,.2f} kWh{f' ({money})' if money else ''} lost{'' if alert.end else ' so far'}."
+    money = f"{kwh * tariff.price:,.2f} {tariff.currency}".strip() if tariff else ""
+    return f"{kwh:,.2f} kWh{f' ({money})' if money else ''}"
+
+
+def cost_text(station: Station, alert: Alert) -> str:
+    return "" if alert.loss is None else f"{energy_text(station, alert.loss)} lost{'' if alert.end else ' so far'}."
 
 
 def local_time(station: Station, moment: int) -> str:
@@ -58,7 +61,7 @@ def full_text(station: Station, alert: Alert) -> str:
 
 
 def as_json(station: Station, alert: Alert) -> dict[str, Any]:
-    lost, tariff = alert.lost_kwh, station.tariff
+    lost, tariff = alert.loss, station.tariff
     return {
         "rule": alert.rule,
         "subject": alert.subject or None,
@@ -72,9 +75,11 @@ def as_json(station: Station, alert: Alert) -> dict[str, Any]:
         "worst": alert.worst,
         "level": alert.level,
         "evidence": alert.evidence,
-        "lost_kwh": alert.lost_kwh,
+        "lost_kwh": lost,
         "lost_money": lost * tariff.price if tariff and lost is not None else None,
         "cause": alert.cause or None,
+        "cause_kind": alert.cause_kind or None,
+        "replaced": alert.is_replaced,
         "text": full_text(station, alert),
     }
 

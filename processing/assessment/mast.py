@@ -42,7 +42,8 @@ def cleaned(mast: Mast, *, reject_days: bool = False) -> Mast:
         what = f"speed at {height:g} m"
         if empty := int(np.isnan(speed).sum()):
             dropped.append({"what": what, "reason": "no value", "count": empty})
-        speed = without(speed, (speed < 0) | (speed > _FASTEST), what, f"below 0 or above {_FASTEST:g} m/s")
+        is_wrong = (speed < QUANTITIES["wind_speed_front"].low) | (speed > _FASTEST)
+        speed = np.maximum(without(speed, is_wrong, what, f"below 0 or above {_FASTEST:g} m/s"), 0)
         run = _over_runs(speed, np.ones(len(speed)))
         elsewhere = np.fmax.reduce([np.zeros(len(speed)), *(v for h, v in mast.speeds.items() if h != height)])
         should_move = (speed > _CALM_READING) | (_over_runs(speed, elsewhere) / run > _CLEAR_WIND)

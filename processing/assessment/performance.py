@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from processing.alerts import rulebook
-from processing.alerts.engine import Engine, find_alerts
+from processing.alerts import hindsight, rulebook
 from processing.alerts.tracker import has_judged
 from processing.alerts.wording import as_json, stored_as_json
 from processing.assessment import bins, climate
+from processing.assessment.losses import assess_losses
 from processing.assessment.plain import Figures, plain
 from processing.derive.reader import ResultReader
 from processing.derive.source_view import of_source
@@ -53,6 +53,7 @@ _AGAINST_DATA_SHEET = (
 _LULL = 0.05  # of rated power
 _IDLE = 0.005
 _BRIGHT = 200  # W/m²
+_JUDGED_AGAIN = 7 * times.DAY  # stored days are by the hour, which is too coarse for a shorter period
 
 
 class _Detail(NamedTuple):
@@ -231,14 +232,20 @@ def _relations(turbine: Turbine | None, minutes: dict[str, Array]) -> Figures:
     }
 
 
-def _alerts(reader: ResultReader, start: int, end: int) -> list[Figures]:
-    """After an import with no service running, none are stored yet, and that must not pass for a healthy plant."""
+def _alerts_and_losses(reader: ResultReader, start: int, end: int) -> Figures:
+    """After an import with no service running, nothing is stored yet, and that must not pass for a healthy plant."""
     archive, station = reader.archive, reader.station
-    if has_judged(archive, station.id):
-        return [stored_as_json(station, row) for row in reversed(archive.alerts.during(station.id, start, end))]
-    book, frames = rulebook.load(archive, station), reader.in_pieces(max(0, start - times.DAY), end, held=True)
-    found = find_alerts(Engine(station, book.rules, book.baseline), frames)
-    return [as_json(station, alert) for alert in found if (alert.end or end) > start]
+    is_judged, period = has_judged(archive, station.id), hindsight.as_stored(reader, start, end)
+    first_day = next(iter(archive.days(station.id, start, end)), (end,))[0]
+    is_kept = bool(period.days) and period.days[0].end <= first_day + 2 * times.DAY  # release 0.1.0 kept none
+    is_long = end - start > _JUDGED_AGAIN or bool(archive.expired_days(station.id, start, end))
+    if not (is_judged and is_kept and is_long):
+        period = hindsight.judged_again(reader, rulebook.load(archive, station), start, end)
+    stored = [stored_as_json(station, row) for row in reversed(archive.alerts.during(station.id, start, end))]
+    return {
+        "alerts": stored if is_judged else [as_json(station, alert) for alert in period.alerts],
+        "losses_by_cause": assess_losses(reader, period, start, end),
+    }
 
 
 def _capacity_factors(reader: ResultReader, quarters: Rollups, source: str) -> Figures:
@@ -309,7 +316,7 @@ def assess_performance(reader: ResultReader, start: int, end: int) -> Figures:
         "battery": battery_figures(quarters, station.battery),
         "together": _together(station, hours),
         "series": {"time": list(map(times.iso, series.start.tolist()))} | {n: series.mean(n) for n in powers},
-        "alerts": _alerts(reader, start, end),
+        **_alerts_and_losses(reader, start, end),
         "flagged": [{"quantity": q, "flag": f, "share": s / span} for (q, f), s in flagged.most_common() if s],
     }
     return dict(plain(found))

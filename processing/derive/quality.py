@@ -47,9 +47,11 @@ class _StuckRule(NamedTuple):
 
 
 _TURBINE, _ARRAY = ("turbine_power", "turbine_current"), ("pv_power", "pv_current")
+_HIGHEST_FLOOR = 1.2  # m/s that an anemometer's offset makes of a calm
+_AT_WORK = 0.03  # of the rating; below it, power moves with heaters, motors and noise
 _STUCK_RULES = {
-    "wind_speed_front": _StuckRule(5, (*_TURBINE, "wind_speed_back"), 1.0, witness_at_rest=True),
-    "wind_speed_back": _StuckRule(5, (*_TURBINE, "wind_speed_front"), 1.0, witness_at_rest=True),
+    "wind_speed_front": _StuckRule(5, (*_TURBINE, "wind_speed_back"), _HIGHEST_FLOOR, witness_at_rest=True),
+    "wind_speed_back": _StuckRule(5, (*_TURBINE, "wind_speed_front"), _HIGHEST_FLOOR, witness_at_rest=True),
     "poa_irradiance": _StuckRule(10, _ARRAY, 50, witness_at_rest=True),
     "global_irradiance": _StuckRule(30, ("poa_irradiance",), 50),
     "cell_temp": _StuckRule(60, ("poa_irradiance",)),
@@ -204,6 +206,8 @@ def _stuck(
     with np.errstate(over="ignore"):
         moved = np.abs(witness - at_start) > np.maximum(least, 0.1 * np.abs(at_start))
     moved[0], moved[1:] = False, moved[1:] & (witness[1:] != witness[:-1])
+    if rule.witness_at_rest:
+        moved &= (value > rule.rests_below) | (witness > _working_levels(rule, plant)[chosen])
     counted = np.cumsum(moved)
     moves = counted - counted[start] + np.where(start == 0, run.moves if run else 0, 0)
     last_run = _Run(int(since[-1]), int(chosen[-1]), at_start[-1], witness[-1], int(moves[-1]))
@@ -223,6 +227,16 @@ def _stuck(
         & (least_span <= _ALWAYS_STUCK_AFTER)
     )
     return stuck[past_rows:], last_run
+
+
+def _working_levels(rule: _StuckRule, plant: Plant) -> Array:
+    """For each witness, what it must pass to show that there is wind or light."""
+    levels = []
+    for owner, quantity in map(split_name, rule.witnesses):
+        sources = plant.sources("wind" if quantity in _TURBINE else "pv") if quantity in POWERS.values() else {}
+        rated = sum(source.rated_power or 0 for key, source in sources.items() if owner in ("", key))
+        levels.append(max(_AT_WORK * rated, _LEAST_MOVE[CHANNELS[quantity].unit]))
+    return np.array([*levels, np.inf])
 
 
 def _is_capped(name: str, raw: Frame, rows: Integers | slice, value: Array, plant: Plant) -> Mask:

@@ -66,7 +66,7 @@ def alert_lines(station: Station, alerts: Iterable[StoredAlert]) -> list[str]:
         line(
             _series(ALERTS, station, rule=alert.rule, subject=alert.subject),
             alert.start,
-            {"until": alert.end or alert.until, "value": alert.value, "lost_kwh": alert.lost_kwh or 0},
+            {"until": alert.end or alert.until, "value": alert.value, "lost_kwh": alert.loss or 0},
             {
                 "state": row.state,
                 "severity": alert.severity,

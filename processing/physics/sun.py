@@ -20,21 +20,30 @@ class Sun(NamedTuple):
     day_of_year: Array
 
 
-def sun_position(time: Integers, latitude: float, longitude: float) -> Sun:
-    """By the Astronomical Almanac's short formulas, to 0.02° without refraction. It spares most stations pvlib."""
+def declination_and_hour_angle(time: Integers, longitude: float) -> tuple[Array, Array]:
+    """By the Astronomical Almanac's short formulas, to 0.02°. They spare most stations pvlib. Noon is at 0°."""
     days = time / DAY - _J2000
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
     obliquity = np.radians(23.439 - 4e-7 * days)
     right_ascension = np.arctan2(np.cos(obliquity) * np.sin(ecliptic), np.cos(ecliptic))
-    declination = np.arcsin(np.sin(obliquity) * np.sin(ecliptic))
-    hour_angle = np.radians(280.46061837 + 360.98564736629 * days + longitude) - right_ascension
+    hour_angle = 280.46061837 + 360.98564736629 * days + longitude - np.degrees(right_ascension)
+    return np.degrees(np.arcsin(np.sin(obliquity) * np.sin(ecliptic))), (hour_angle + 180) % 360 - 180
+
+
+def zenith_and_azimuth(declination: Array, hour_angle: Array, latitude: float) -> tuple[Array, Array]:
+    """Without refraction."""
+    declination, hour_angle = np.radians(declination), np.radians(hour_angle)
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     up = sine * np.sin(declination) + cosine * np.cos(declination) * np.cos(hour_angle)
     north = cosine * np.sin(declination) - sine * np.cos(declination) * np.cos(hour_angle)
     east = -np.cos(declination) * np.sin(hour_angle)
-    zenith = np.degrees(np.arctan2(np.hypot(east, north), up))
-    return Sun(zenith, np.degrees(np.arctan2(east, north)) % 360, (days + 0.5) % 365.2425 + 1)
+    return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(np.arctan2(east, north)) % 360
+
+
+def sun_position(time: Integers, latitude: float, longitude: float) -> Sun:
+    zenith, azimuth = zenith_and_azimuth(*declination_and_hour_angle(time, longitude), latitude)
+    return Sun(zenith, azimuth, (time / DAY - _J2000 + 0.5) % 365.2425 + 1)
 
 
 def _plane(array: PvArray, sun: Sun) -> tuple[Array | float, Array | float]:

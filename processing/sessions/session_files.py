@@ -10,10 +10,20 @@ from typing import Any, BinaryIO
 import msgspec
 from msgspec import Struct
 
-from processing.alerts import rulebook
+from processing.alerts import hindsight, rulebook
+from processing.alerts.losses.source_watch import is_sound
 from processing.derive.reader import ResultReader
 from processing.sessions.summaries import recording_summary
-from station.archive import Baseline, DamagedDay, Session, SettingsHistory, decode_day, encode_day
+from station.archive import (
+    Baseline,
+    DamagedDay,
+    EngineState,
+    NewNormal,
+    Session,
+    SettingsHistory,
+    decode_day,
+    encode_day,
+)
 from station.readings.quantities import MAX_CHANNELS, channel_name_fault
 from station.readings.stored import StoredRecords, merged
 from station.settings.portable import from_portable, portable
@@ -38,6 +48,8 @@ class Recording(Struct, kw_only=True):
     station: dict[str, Any]
     plants: SettingsHistory
     baseline: Baseline | None
+    new_normals: list[NewNormal] = []
+    learned: EngineState = {}  # by its start
     figures: dict[str, Any]
 
 
@@ -61,6 +73,8 @@ def describe(reader: ResultReader, session: Session) -> Recording:
         station=portable(msgspec.structs.replace(station, alerts=rules, channels=unlisted | station.channels)),
         plants=reader.settings_history(),
         baseline=book.baseline,
+        new_normals=book.new_normals,
+        learned=hindsight.learned_by(reader, start),
         figures=figures,
     )
 
@@ -98,6 +112,8 @@ class SessionFile:
             self.station = from_portable(self.recording.station)
         except msgspec.DecodeError as error:
             raise self._damaged(error) from None
+        if not is_sound(self.recording.learned):
+            raise self._damaged("what its sources had learned cannot be read")
         check_site(self.station.site)
         compile_rules(self.station, self.station.alerts)
 

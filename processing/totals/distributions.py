@@ -31,7 +31,7 @@ class Curve(NamedTuple):
 
 def free_wind(good: dict[str, Array], results: Frame) -> Array:
     """The wind that the rotor has not slowed, where that is known, and else the front sensor's."""
-    front = good.get("wind_speed_front", np.full(len(results), np.nan))
+    front = np.maximum(good.get("wind_speed_front", np.full(len(results), np.nan)), 0)
     free = good.get("wind_free_stream_speed", front)
     return np.where(np.isnan(free) | (results.flags.get("wind_free_stream_speed", 0) & UNPHYSICAL != 0), front, free)
 

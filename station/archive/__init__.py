@@ -20,7 +20,7 @@ from station.archive.settings_history import (
     write_settings_history,
 )
 from station.archive.store import Archive, DatabaseError, StorageError
-from station.archive.tables.alert_state import Baseline, Checkpoint, EngineState, WatchState
+from station.archive.tables.alert_state import Baseline, Checkpoint, EngineState, NewNormal, SourceDay, WatchState
 from station.archive.tables.alerts import Alert, Stage, StoredAlert
 from station.archive.tables.outbox import MQTT_TARGET, OutboxMessage
 from station.archive.tables.plants import SettingsHistory, slow_channels
@@ -47,6 +47,7 @@ __all__ = [
     "EngineState",
     "InfluxHealth",
     "Meter",
+    "NewNormal",
     "OutboxMessage",
     "Playhead",
     "Position",
@@ -55,6 +56,7 @@ __all__ = [
     "RollupRow",
     "Session",
     "SettingsHistory",
+    "SourceDay",
     "SourceKind",
     "Stage",
     "StorageError",

@@ -60,6 +60,9 @@ class _RowCheck:
                 zlib.decompress(packed)
         elif table == "alert_checkpoints":
             msgspec.msgpack.decode(row["state"] if self._version == 1 else zlib.decompress(row["state"]))
+        elif table == "source_days":
+            zlib.decompress(row["account"])
+            msgspec.msgpack.decode(zlib.decompress(row["state"]))
         elif table == "margins":
             decode_day(row["records"], table)
         return not (table == "sessions" and b"\0" in row["notes"].decode().encode())
@@ -95,8 +98,9 @@ def is_damaged(db: sqlite3.Connection, *, thorough: bool) -> bool:
         long_only = {
             "records": "length(readings) + length(coalesce(flags, '')) > 800",
             "rollups": "length(sums) > 2000",
+            "source_days": "length(state) + length(account) > 3000",
         }
-        for table in (*_JSON_COLUMNS, "records", "rollups", "alert_checkpoints", "margins", "sessions"):
+        for table in (*_JSON_COLUMNS, "records", "rollups", "alert_checkpoints", "source_days", "margins", "sessions"):
             condition = "1" if thorough else long_only.get(table, "1")
             for name in (table, f"{table}_copy") if table in COPIED else (table,):
                 if not all(

@@ -23,7 +23,7 @@ from station.archive.adoption import adopt_day_files
 from station.archive.day_files import DamagedDay, day_path, decode_day, read_day
 from station.archive.format_1 import with_origins
 from station.archive.migration import migrate_from_format_1
-from station.archive.tables.alert_state import AlertState
+from station.archive.tables.alert_state import AlertState, SourceDays
 from station.archive.tables.alerts import Alerts
 from station.archive.tables.columns import Columns
 from station.archive.tables.days import ClosedDay, ClosedDays, ExpiredDays
@@ -98,6 +98,7 @@ class Archive:
         self.rollups = RollupRows(self.db)
         self.alerts = Alerts(self.db)
         self.alert_state = AlertState(self.db)
+        self.source_days = SourceDays(self.db)
         self.outbox = Outbox(self.db)
         self.sessions = Sessions(self.db)
         self.replays = Replays(self.db)

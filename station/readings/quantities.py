@@ -36,9 +36,9 @@ def _by_name(*quantities: Quantity) -> dict[str, Quantity]:
 Q = Quantity
 # fmt: off
 CHANNELS = _by_name(
-    Q("wind_speed_front", "Wind in front", "m/s", "Wind speed just in front of the rotor.", 0, 75),
-    Q("wind_speed_back", "Wind behind", "m/s", "Wind speed just behind the rotor.", 0, 75),
-    Q("wind_gust", "Gust", "m/s", "The highest wind speed in front within a record.", 0, 115),
+    Q("wind_speed_front", "Wind in front", "m/s", "Wind speed just in front of the rotor.", -0.5, 75),
+    Q("wind_speed_back", "Wind behind", "m/s", "Wind speed just behind the rotor.", -0.5, 75),
+    Q("wind_gust", "Gust", "m/s", "The highest wind speed in front within a record.", -0.5, 115),
     Q("wind_speed_deviation", "Wind deviation", "m/s", "Standard deviation of that speed within a record.", 0, 30),
     Q("wind_direction", "Wind direction", "°", "Where the wind comes from, clockwise from north.", 0, 360,
       components=("wind_direction_east", "wind_direction_north")),

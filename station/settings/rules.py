@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 
 from station.readings.quantities import QUANTITIES
 from station.readings.sources import named
-from station.settings.schema import Condition, RuleSettings, Severity, Station
+from station.settings.schema import Condition, RuleSettings, Severity, Site, Station
 from station.settings.toml_tables import as_table, build, read_toml
 from station.support.errors import UserError, suggest
 
@@ -134,6 +134,12 @@ def compile_rule(station: Station, name: str, given: RuleSettings, recorded: Col
         when=settings.when or {},
         severity=settings.severity or "warning",
     )
+
+
+@cache
+def as_built_in(name: str) -> Rule:
+    """That rule with none of the user's changes."""
+    return compile_rule(Station(site=Site(id="any")), name, RuleSettings())
 
 
 def with_built_in(own: Mapping[str, RuleSettings]) -> dict[str, RuleSettings]:

@@ -188,6 +188,7 @@ class RuleSettings(Section, frozen=True, kw_only=True, omit_defaults=True):
 class Notify(Section, frozen=True, kw_only=True):
     urls: tuple[str, ...]
     min_severity: Severity = "info"
+    summary: Literal["daily", "weekly"] | None = None
 
 
 class Tariff(Section, frozen=True, kw_only=True):

@@ -15,8 +15,9 @@ FARM = station_from(FARM_TEXT)
 class Run:
     """With `noise`, readings are also rounded as the reference station's registers round them."""
 
-    def __init__(self, station, seed, start=JUNE, step=1.0, breezy=False, noise=True):
-        self.simulation = Simulation(station, SeededWeather(station.site, seed, breezy=breezy), seed, noise=noise)
+    def __init__(self, station, seed, start=JUNE, step=1.0, breezy=False, noise=True, ideal=True):
+        weather = SeededWeather(station.site, seed, breezy=breezy, ideal=ideal)
+        self.simulation = Simulation(station, weather, seed, noise=noise, ideal=ideal)
         self.now, self._step, self._noise = start, step, noise
         self._signals = station.signals if station.source_names else WIRED.signals
 

@@ -1,5 +1,11 @@
 // Plotly figures from a period's history. Each gives { data, layout }, or null when there is nothing to draw.
+import { el } from "../dom.js";
 import { isNumber, shown, unitOf, wallTime } from "../format.js";
+
+// Plotly is large, so the live figures do not wait for it.
+export const plotly = new Promise(function load(resolve) {
+  document.head.append(el("script", { src: "plotly.min.js", onload: () => resolve(window.Plotly), onerror: () => setTimeout(load, 3000, resolve) }));
+});
 
 const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
@@ -21,6 +27,13 @@ function layout(more) {
     uirevision: "kept",
     ...more,
   };
+}
+
+/** A layout that the server made, in the page's colours. */
+export function themed(given) {
+  const axes = Object.entries(given).filter(([name]) => /^[xy]axis/.test(name))
+    .map(([name, own]) => [name, axis({ ...own, ...(own.title && titled(own.title.text)) })]);
+  return layout({ ...given, ...Object.fromEntries(axes) });
 }
 
 /** `values`, with a break wherever records are missing. */

@@ -79,7 +79,9 @@ def _notify(archive: Archive, station: Station, targets: list[str], rows: list[S
         alert, is_over = row.alert, row.alert.end is not None
         is_too_frequent = sum(key == alert.key for key, _ in recent) >= _MOST_IN_AN_HOUR
         is_old_news = now - alert.until > _OLD_NEWS_AFTER and not station.is_replay
-        if row.notified == Stage.RAISED:  # whoever heard of its start hears of its end
+        if alert.is_replaced and not row.withdrawn and (row.notified == Stage.RAISED or not is_old_news):
+            archive.alerts.mark(row.id, notified=Stage.ENDED)  # it is not over, and its heir has the news
+        elif row.notified == Stage.RAISED:  # whoever heard of its start hears of its end
             post(_notice(station, row))
             archive.alerts.mark(row.id, notified=Stage.ENDED)
         elif ranks.index(alert.severity) < ranks.index(least) or row.withdrawn:

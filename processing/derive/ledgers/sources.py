@@ -4,6 +4,8 @@ That sheet has the source's `NAME__quantity` under the bare name. Where the sour
 station's stands in for the weather, and never for power. What lies behind one rotor is not another's weather.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from processing.derive.ledgers import ambient
@@ -16,7 +18,7 @@ from station.readings.flags import BAD, ESTIMATED, OUT_OF_RANGE
 from station.readings.frame import Array, Mark, Mask
 from station.readings.quantities import DERIVED, POWER_PRODUCTS
 from station.readings.sources import DRIVERS, POWERS, Kind, named, split_name
-from station.settings.schema import Plant, Turbine
+from station.settings.schema import Plant, PvArray, Turbine
 
 SHARED = (
     *("wind_speed_front", "air_temp", "air_temp_front", "humidity_front", "air_pressure"),
@@ -26,16 +28,26 @@ OF_ONE_ROTOR = ("wind_speed_back", "air_temp_back", "humidity_back", "rotor_pres
 OF_ONE_PLANE = ("poa_irradiance", "cell_temp")
 
 
-def _electric_power(sheet: Sheet, power: str, rated: float | None) -> None:
+def _power_range(source: Turbine | PvArray) -> tuple[float, float]:
+    """A turbine may motor as it starts, and overshoot in a gust. An array has only bright clouds' edges and frost."""
+    if not source.rated_power:
+        return -np.inf, np.inf
+    if isinstance(source, PvArray):
+        return -0.1 * source.rated_power, 1.6 * source.rated_power
+    top = max((power for _, power in source.power_curve), default=0)
+    return -0.4 * source.rated_power, 1.9 * max(top, source.rated_power) if top else 4 * source.rated_power
+
+
+def _electric_power(sheet: Sheet, power: str, sources: Collection[Turbine | PvArray]) -> None:
     sheet.fill_with_product(power, *POWER_PRODUCTS[power])
-    if rated and sheet.has(power):
-        sheet.flag(OUT_OF_RANGE, (sheet[power] < -0.5 * rated) | (sheet[power] > 4 * rated), power)
+    if sources and sheet.has(power):
+        low, high = map(sum, zip(*map(_power_range, sources), strict=True))
+        sheet.flag(OUT_OF_RANGE, (sheet[power] < low) | (sheet[power] > high), power)
 
 
 def derive_power(sheet: Sheet, plant: Plant, kind: Kind) -> None:
     """The bare power: that of the one source, or of a meter that the named ones share."""
-    ratings = [source.rated_power for source in plant.sources(kind).values()]
-    _electric_power(sheet, POWERS[kind], sum(filter(None, ratings)) if all(ratings) else None)
+    _electric_power(sheet, POWERS[kind], plant.sources(kind).values())
 
 
 def _ledger(sheet: Sheet, station: Sheet, plant: Plant, kind: Kind, name: str) -> None:
@@ -72,7 +84,7 @@ def _sheet_of(station: Sheet, plant: Plant, kind: Kind, name: str) -> Sheet:
         if not plant.is_one_plane:
             ambient.estimate_light(sheet, source, plant.elevation)
         fall_back(OF_ONE_PLANE, is_exact=plant.is_one_plane)
-    _electric_power(sheet, POWERS[kind], source.rated_power)
+    _electric_power(sheet, POWERS[kind], [source])
     return sheet
 
 

@@ -6,6 +6,7 @@ from processing.derive.ledgers.held_back import split_shortfall
 from processing.derive.sheet import Sheet
 from processing.physics import air, wind
 from station.readings.flags import ESTIMATED, REVERSED, UNPHYSICAL
+from station.readings.frame import Array
 from station.settings.schema import Turbine
 
 FRONT, BACK, DENSITY, POWER = "wind_speed_front", "wind_speed_back", "air_density", "turbine_power"
@@ -15,7 +16,7 @@ def derive_wind(sheet: Sheet, turbine: Turbine) -> None:
     _generator_heat(sheet, turbine)
     if not sheet.has(FRONT):
         return
-    sheet.put("_front_speed", sheet[FRONT], FRONT)
+    sheet.put("_front_speed", _speed(sheet, FRONT), FRONT)
     disc = _disc(sheet, turbine) if sheet.has(BACK) else None
     # With both distances known, a front sensor that must stand in for the free wind is only an estimate of it.
     sheet.first_of("_wind", "_free_speed", "_front_speed", stand_in=ESTIMATED if wind.sensor_reaches(turbine) else 0)
@@ -28,8 +29,13 @@ def derive_wind(sheet: Sheet, turbine: Turbine) -> None:
         _output(sheet, turbine)
 
 
+def _speed(sheet: Sheet, channel: str) -> Array:
+    """An offset can put a calm just below 0."""
+    return np.maximum(sheet[channel], 0)
+
+
 def _disc(sheet: Sheet, turbine: Turbine) -> wind.Disc:
-    front, back = sheet[FRONT], sheet[BACK]
+    front, back = _speed(sheet, FRONT), _speed(sheet, BACK)
     sheet.put("wind_speed_ratio", back / front, FRONT, BACK)
     sheet.flag(REVERSED, (back > front) & sheet.is_good(BACK), "_front_speed", "wind_speed_ratio")
     reaches = wind.sensor_reaches(turbine)
@@ -45,7 +51,7 @@ def _disc(sheet: Sheet, turbine: Turbine) -> wind.Disc:
 
 def _wind_in_front(sheet: Sheet, turbine: Turbine) -> None:
     density, area = sheet[DENSITY], turbine.swept_area
-    sheet.put("wind_exergy_front", wind.wind_power(density, area, sheet[FRONT]), "_front_speed", DENSITY)
+    sheet.put("wind_exergy_front", wind.wind_power(density, area, sheet["_front_speed"]), "_front_speed", DENSITY)
     sheet.put("wind_betz_power", wind.BETZ_LIMIT * wind.wind_power(density, area, sheet["_wind"]), "_wind", DENSITY)
     if turbine.power_curve:
         sheet.put("wind_expected_power", wind.expected_power(turbine, sheet["_wind"], density), "_wind", DENSITY)
@@ -60,7 +66,7 @@ def _generator_heat(sheet: Sheet, turbine: Turbine) -> None:
 
 
 def _air_behind(sheet: Sheet, turbine: Turbine, disc: wind.Disc) -> None:
-    front, back, density = sheet[FRONT], sheet[BACK], sheet[DENSITY]
+    front, back, density = _speed(sheet, FRONT), _speed(sheet, BACK), sheet[DENSITY]
     forward = back <= front
     sheet.put("_modelled_drop", wind.disc_pressure_drop(density, disc, front, back), FRONT, BACK, DENSITY)
     sheet.flag(UNPHYSICAL, disc.induction >= wind.MAX_INDUCTION, "_modelled_drop")

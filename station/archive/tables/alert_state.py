@@ -2,6 +2,7 @@
 
 import sqlite3
 import zlib
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
@@ -23,16 +24,34 @@ class Baseline(Struct):
     curves: dict[str, tuple[list[float], list[float]]]  # light or wind, and output over expected output there
 
 
-class WatchState(Struct):
+class NewNormal(Struct, frozen=True):
+    """The owner's word that what a source gives from this time on is right."""
+
+    time: int
+    source: str  # such as `pv` or `north__wind`
+
+
+class WatchState(Struct, omit_defaults=True):
     """What one rule remembers of one subject."""
 
     settings: bytes  # the rule's fingerprint: a state is of use only to the rule that made it
     slices: bytes = b""
     last_is_open: bool = False
     alert: Alert | None = None
+    evidence: bytes = b""  # of a rule that weighs it
+    learned: bytes = b""  # of a source, which has a state of its own beside its rules'
 
 
 EngineState = dict[str, WatchState]  # by `Alert.key`
+
+
+def _packed(watches: EngineState) -> bytes:
+    return zlib.compress(msgspec.msgpack.encode(watches), 1)
+
+
+def _unpacked(packed: bytes) -> EngineState:
+    with decoding():
+        return msgspec.msgpack.decode(zlib.decompress(packed), type=EngineState)
 
 
 class TrackerState(Struct):
@@ -58,22 +77,64 @@ class AlertState:
         self.tracker = StateKey[TrackerState](db, TRACKER_KEY, TrackerState, TrackerState)
         self.edited_rules = StateKey[dict[str, RuleSettings]](db, "rules", dict[str, RuleSettings], dict)
         self.baseline = StateKey[Baseline | None](db, "baseline", Baseline, lambda: None)
+        self.new_normals = StateKey[list[NewNormal]](db, "new normals", list[NewNormal], list)
+        self.summarised_until = StateKey[int](db, "summarised", int, int)
         self.silenced_until = StateKey[dict[str, int]](db, "silenced", dict[str, int], dict)  # by rule
         # The key and the time of each notice that people were sent lately.
         self.recent_notices = StateKey[list[tuple[str, int]]](db, "told", list[tuple[str, int]], list)
 
+    def begin_with(self, station: str, watches: EngineState) -> None:
+        """For a replay, whose sources know what they knew when it was recorded."""
+        self.tracker.put(station, TrackerState(watches=watches))
+        SourceDays(self._db).put(station, [SourceDay("", 0, b"", watches)] if watches else [])
+
     def add_checkpoint(self, station: str, checkpoint: Checkpoint) -> None:
-        row = (station, checkpoint.time, zlib.compress(msgspec.msgpack.encode(checkpoint.watches), 1))
+        row = (station, checkpoint.time, _packed(checkpoint.watches))
         self._db.execute("REPLACE INTO alert_checkpoints VALUES (?, ?, ?)", row)
 
     def last_checkpoint(self, station: str, up_to: int) -> Checkpoint | None:
         query = "SELECT time, state FROM alert_checkpoints WHERE station = ? AND time <= ? ORDER BY time DESC LIMIT 1"
         row = self._db.execute(query, (station, up_to)).fetchone()
-        with decoding():
-            return (
-                Checkpoint(row[0], msgspec.msgpack.decode(zlib.decompress(row[1]), type=EngineState)) if row else None
-            )
+        return Checkpoint(row[0], _unpacked(row[1])) if row else None
 
     def delete_checkpoints(self, station: str, *, after: int = -1, before: int) -> None:
         query = "DELETE FROM alert_checkpoints WHERE station = ? AND time > ? AND time < ?"
         self._db.execute(query, (station, after, before))
+
+
+class SourceDay(NamedTuple):
+    """Where a source's energy went in one day, and what it had learned by the end. It outlives the raw records."""
+
+    source: str  # such as `pv` or `north__wind`
+    end: int
+    account: bytes
+    watches: EngineState  # the source's own state, and that of its rules on losses
+
+
+class SourceDays:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def put(self, station: str, days: Iterable[SourceDay]) -> None:
+        rows = ((station, day.source, day.end, zlib.compress(day.account), _packed(day.watches)) for day in days)
+        self._db.executemany("REPLACE INTO source_days VALUES (?, ?, ?, ?, ?)", rows)
+
+    def delete_after(self, station: str, moment: int) -> None:
+        self._db.execute("DELETE FROM source_days WHERE station = ? AND end > ?", (station, moment))
+
+    def accounts(self, station: str, after: int, up_to: int) -> list[SourceDay]:
+        """Of the days that end in the period, in order, and without their `watches`."""
+        query = "SELECT source, end, account FROM source_days WHERE station = ? AND end > ? AND end <= ? ORDER BY end"
+        rows = self._db.execute(query, (station, after, up_to)).fetchall()
+        with decoding():
+            return [SourceDay(source, end, zlib.decompress(account), {}) for source, end, account in rows]
+
+    def watches_at(self, station: str, moment: int) -> tuple[int, EngineState]:
+        """The end of the last day up to `moment`, or 0; and each source's state at the end of its own last one."""
+        query = (
+            "SELECT end, state FROM source_days WHERE station = ?1 AND (source, end) IN"
+            " (SELECT source, max(end) FROM source_days WHERE station = ?1 AND end <= ?2 GROUP BY source)"
+        )
+        rows = self._db.execute(query, (station, moment)).fetchall()
+        watches = {key: watch for _, state in rows for key, watch in _unpacked(state).items()}
+        return max((end for end, _ in rows), default=0), watches

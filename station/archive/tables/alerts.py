@@ -27,12 +27,19 @@ class Alert(Struct, kw_only=True):
     worst: float
     lost_kwh: float | None = None
     evidence: dict[str, float] = {}  # means of related quantities, up to its raising
-    against: str = ""  # what a loss was measured against: the data sheet, or a baseline
+    against: str = ""  # what a loss was measured against, in words
     cause: str = ""
+    cause_kind: str = ""  # of a loss: one word for its likely cause
+    is_replaced: bool = False  # it ended because the loss changed, and another alert goes on from it
 
     @property
     def key(self) -> str:
         return f"{self.rule}:{self.subject}"
+
+    @property
+    def loss(self) -> float | None:
+        """In kWh, as it is reported. The sum `lost_kwh` can fall below 0, and then nothing was lost."""
+        return None if self.lost_kwh is None else max(0.0, self.lost_kwh)
 
 
 class Stage(IntEnum):

@@ -99,7 +99,7 @@ COPIED = {
     "state": Copied(
         ("station", "key"),
         ("station", "key", "value"),
-        "new.key IN ('rules', 'baseline', 'silenced', 'replay', 'meter', 'old imports')",
+        "new.key IN ('rules', 'baseline', 'new normals', 'silenced', 'replay', 'meter', 'old imports')",
     ),
     "expired_days": Copied(("station", "day"), ("station", "day")),
 }
@@ -135,6 +135,8 @@ ADDED_IN_FORMAT_2 = [
     "CREATE TABLE margins (station TEXT, day INTEGER, reach INTEGER NOT NULL, records BLOB NOT NULL,"
     " PRIMARY KEY (station, day))",
     *(statement for table, copied in COPIED.items() for statement in _copy_of(table, copied)),
+    "CREATE TABLE source_days (station TEXT, source TEXT, end INTEGER, account BLOB NOT NULL, state BLOB NOT NULL)",
+    "CREATE UNIQUE INDEX source_days_by_end ON source_days (station, source, end)",
 ]
 
 

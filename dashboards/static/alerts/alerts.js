@@ -1,8 +1,9 @@
 // Active alerts at the top of the page, and the past ones below.
-import { send } from "./api.js";
-import { byId, el, fill, rowName, soft } from "./dom.js";
-import { count } from "./format.js";
-import { action, problemLine } from "./forms.js";
+import { send } from "../api.js";
+import { byId, el, fill, rowName, soft } from "../dom.js";
+import { count } from "../format.js";
+import { action, problemLine } from "../forms.js";
+import { acceptAsNormal } from "./losses.js";
 
 let shownAs;
 
@@ -20,12 +21,13 @@ function card(id, alert, silencedUntil) {
       report),
     el("div", { class: "buttons" },
       !alert.acknowledged && action("Acknowledge", () => post(`alerts/${alert.id}/acknowledge`), report),
+      alert.source && !["outage", "stop", "snow", "ice"].includes(alert.cause_kind) && action("New normal", () => acceptAsNormal(id, alert.source), report),
       silencedUntil ? silence("End silence", "0s") : silence("Silence for a day", "1d")));
 }
 
 const pastRow = (alert) =>
   el("tr", { title: alert.text },
-    rowName(alert.title, `${alert.local_start} to ${alert.local_end}`),
+    rowName(alert.title, `${alert.local_start} to ${alert.local_end}${alert.cause_label ? ` · ${alert.cause_label}` : ""}`),
     el("td", { class: "number" }, alert.lost_kwh === null ? "" : `${alert.lost_kwh.toFixed(2)} kWh`));
 
 export function showAlerts(id, alerts) {

@@ -1,8 +1,8 @@
 // The dialog in which a rule is written, tried on recorded data, and saved.
-import { send } from "./api.js";
-import { el, fill, soft } from "./dom.js";
-import { count, unitOf } from "./format.js";
-import { action, field, openDialog, problemLine, select, timeline } from "./forms.js";
+import { send } from "../api.js";
+import { el, fill, soft } from "../dom.js";
+import { count, unitOf } from "../format.js";
+import { action, field, openDialog, problemLine, select, timeline } from "../forms.js";
 
 const SIDES = [["above", "above"], ["below", "below"]];
 const TRIAL_DAYS = 7;

@@ -1,10 +1,10 @@
 // The list of rules, the healthy period, and the demo's faults.
-import { getJson, send } from "./api.js";
-import { byId, el, fill, rowName, soft } from "./dom.js";
-import { unitOf } from "./format.js";
-import { action, field, openDialog, problemLine } from "./forms.js";
+import { getJson, send } from "../api.js";
+import { byId, el, fill, rowName, soft } from "../dom.js";
+import { unitOf } from "../format.js";
+import { action, field, openDialog, problemLine } from "../forms.js";
 import { editRule } from "./rule-editor.js";
-import { quantityOf } from "./sources.js";
+import { quantityOf } from "../sources.js";
 
 function toggle(label, on, change, report) {
   const box = el("input", { type: "checkbox", role: "switch", "aria-label": label, checked: on && "" });
@@ -15,14 +15,14 @@ function toggle(label, on, change, report) {
   return box;
 }
 
-function inWords(station, { name, settings, unit, idle }) {
+function inWords(station, { name, settings, unit, idle, weighed }) {
   if (idle) return `Idle. ${idle}`;
   const quantity = quantityOf(station, settings.quantity);
   const side = "above" in settings ? "above" : "below";
   const level = Number((settings[side] * (quantity?.fraction ? 100 : 1)).toPrecision(10));
   const what = name === "bad_sensor" ? "Out of range, stuck or leaping"
     : `${quantity?.label ?? ""} ${side} ${level} ${quantity ? unitOf(quantity) : unit ?? ""}`.trim();
-  return what[0].toUpperCase() + what.slice(1) + (settings.for && settings.for !== "0s" ? ` for ${settings.for}` : "");
+  return what[0].toUpperCase() + what.slice(1) + (settings.for && settings.for !== "0s" ? ` for ${settings.for}` : "") + (weighed ? ", or until it is sure" : "");
 }
 
 function markHealthy(station, baseline, onSaved) {
@@ -35,10 +35,10 @@ function markHealthy(station, baseline, onSaved) {
     onSaved();
   }
   const dialog = openDialog("A healthy period",
-    soft("Choose a few days when the plant was clean and sound. Losses are then judged against those, and smaller ones are found."),
+    soft("Choose a few days when the plant was clean and sound. Slow losses are then judged against those, and are found sooner."),
     el("div", { class: "fields" }, field("From", start), field("To", end)), report,
     el("div", { class: "buttons" },
-      baseline && action("Use the data sheet", () => finish("DELETE"), report),
+      baseline && action("Forget it", () => finish("DELETE"), report),
       action("Save", () => finish("PUT", { start: start.value, end: end.value }), report, { class: "button primary" })));
 }
 
@@ -55,7 +55,7 @@ export async function showRules(station) {
   const ownFirst = rules.toSorted((one, other) => one.built_in - other.built_in || Boolean(one.idle) - Boolean(other.idle));
   fill(byId("rules"),
     el("div", { class: "heading" },
-      el("div", {}, el("h3", {}, "Rules"), soft(`Losses are judged against ${baseline ? `${baseline[0]} to ${baseline[1]}` : "the data sheet"}.`)),
+      el("div", {}, el("h3", {}, "Rules"), soft(`Slow losses are judged against ${baseline ? `${baseline[0]} to ${baseline[1]}` : "the first year"}.`)),
       el("div", { class: "buttons" },
         action("Healthy period", () => markHealthy(station, baseline, again), report),
         action("Add a rule", () => editRule(station, null, again), report, { class: "button primary" }))),
@@ -69,6 +69,6 @@ export async function showFaults() {
       el("span", {}, name[0].toUpperCase() + name.slice(1).replace("-", " "), soft(meaning)));
   byId("faults").hidden = !faults.length;
   fill(byId("faults"), el("h3", {}, "Simulated faults"),
-    soft("The readings change at once. The built-in rules on losses wait about 20 minutes, to be sure."),
+    soft("The readings change at once. The built-in rules on losses wait 20 minutes or more, to be sure."),
     report, el("div", { class: "grid tiles" }, faults.map(item)));
 }

@@ -1,0 +1,78 @@
+// Losses by cause, and what each source has learned.
+import { getJson, send } from "../api.js";
+import { plotly, themed } from "../charts/figures.js";
+import { byId, choice, el, fill, rowName, soft } from "../dom.js";
+import { action, field, openDialog, problemLine } from "../forms.js";
+
+const DAY = 86400;
+const RANGES = [[DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"]];
+const REFRESH_MS = 60_000;
+
+let station, found, timer, newest = 0;
+let seconds = 7 * DAY;
+let chosen = "all";
+
+export function acceptAsNormal(id, source) {
+  const [start, report] = [el("input", { type: "datetime-local" }), problemLine()];
+  async function finish() {
+    await send("POST", `api/stations/${id}/new-normal`, { source, start: start.value });
+    dialog.close();
+    setTimeout(refresh, 2000);
+  }
+  const dialog = openDialog("This is the new normal",
+    soft("Say so when you have changed the plant, or will not mend a loss. Its alerts end, and it learns anew; for a day, only an outage or a stop is found."),
+    field("Since", start, "Leave it empty for now."), report,
+    el("div", { class: "buttons" }, action("Accept", finish, report, { class: "button primary" })));
+}
+
+function learningCard(sources) {
+  const report = problemLine();
+  const row = ({ source, label, progress, days_learned: days, days_to_learn: needed, yearly_change: change, yearly_change_text: changeText }) =>
+    el("tr", { "data-source": source },
+      rowName(label, [progress, change && ` Yearly change: ${changeText}.`,
+        days < needed && el("span", { class: "meter" }, el("span", { style: `width:${(100 * days) / needed}%` }))]),
+      el("td", { class: "number controls" }, !station.replay && action("New normal", () => acceptAsNormal(station.id, source), report)));
+  return el("article", { class: "card", id: "learning" },
+    el("h3", {}, "What each source has learned"), soft("Alerts on losses judge it against this."), report,
+    el("table", {}, el("tbody", {}, sources.map(row))));
+}
+
+export async function drawLosses() {
+  if (!found) return;
+  const { sources, charts } = found;
+  byId("losses").hidden = !sources.length;
+  if (sources.length === 1 || !(chosen in charts)) chosen = sources.length === 1 ? sources[0].source : "all";
+  byId("loss-source").hidden = sources.length < 2;
+  choice(byId("loss-source"), [["all", "All"], ...sources.map(({ source, label }) => [source, label])], chosen, (source) => {
+    chosen = source;
+    drawLosses();
+  });
+  const shown = Object.entries(charts[chosen]).map(([id, chart]) => ({ ...chart, id, plot: el("div", { class: "chart", style: `height:${chart.height ?? 320}px` }) }));
+  const cards = shown.map(({ id, title, note, plot }) => el("article", { class: "card", id: `chart-${id}` }, el("h3", {}, title), soft(note), plot));
+  const learning = learningCard(sources.filter(({ source }) => chosen === "all" || source === chosen));
+  for (const old of document.querySelectorAll("#loss-cards .chart")) window.Plotly?.purge(old);
+  fill(byId("loss-cards"), !charts[chosen].waterfall && el("p", { class: "card empty" }, "No usable readings in this period."), cards, learning);
+  learning.classList.toggle("whole-row", cards.length === 2);
+  const Plotly = await plotly;
+  for (const { plot, data, layout } of shown) {
+    if (plot.isConnected) await Plotly.newPlot(plot, data, themed(layout), { displayModeBar: false, responsive: true });
+  }
+}
+
+async function refresh() {
+  clearTimeout(timer);
+  const request = ++newest;
+  const fetched = (!found || !document.hidden) && await getJson(`api/stations/${station.id}/losses?seconds=${seconds}`).catch(() => null);
+  if (request !== newest) return;
+  timer = setTimeout(refresh, fetched?.sources?.length ? REFRESH_MS : REFRESH_MS / 4);
+  byId("losses").classList.toggle("failed", fetched === null);
+  if (!fetched) return;
+  found = fetched;
+  await drawLosses();
+}
+
+export function setUpLosses(described) {
+  station = described;
+  choice(byId("loss-range"), RANGES, seconds, (range) => { seconds = range; refresh(); });
+  refresh();
+}

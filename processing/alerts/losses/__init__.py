@@ -1,0 +1,1 @@
+"""Losses against what a source has learned: the evidence for them, their causes, and what they add up to."""

@@ -1,0 +1,86 @@
+"""Weighing slices of readings as evidence.
+
+A tally counts time. A slice that is clearly beyond a level counts for all its seconds, a doubtful one for a share of
+them, and one on the other side counts against. Doubt is the scatter that the source has shown in like conditions, so
+a steady plant is judged in minutes and a noisy one when it is sure. No record counts for more than half of a proof.
+"""
+
+from msgspec import Struct
+
+IDLE = 0.85  # a loss above this is no output to speak of
+
+# Each of these is the excess, times the scatter's inverse square, at which a slice counts in full.
+_QUICK = 1 / 0.03
+_RECOVERED = 1 / 0.025
+_SCATTER_OF_A_SURE_STOP = 0.15
+_MOST_AGAINST = 2.0
+_LONGEST_RECORD = 3600.0
+
+
+class Look(Struct, frozen=True, array_like=True):
+    """One slice. Powers are in W, and what is not known is NaN."""
+
+    start: int
+    end: int
+    seconds: float
+    coldest: float
+    made: float
+    promised: float
+    driver: float
+    air: float
+    warmth: float
+    usual: float
+    sound: float
+    most: float
+    scatter: float
+
+
+class Tally(Struct, array_like=True):
+    """The sums are of the slices since it was last at 0."""
+
+    score: float = 0.0
+    since: int = 0
+    seconds: float = 0.0
+    lost: float = 0.0  # J
+    due: float = 0.0
+
+    def weigh(self, weight: float, look: Look, due: float, needed: float) -> bool:
+        """`weight` is at most 1. Returns whether the proof is complete."""
+        counted = min(weight * min(look.seconds, _LONGEST_RECORD), needed / 2)
+        if self.score + counted <= 0:
+            self.score = 0.0
+            return False
+        if not self.score:
+            self.since, self.seconds, self.lost, self.due = look.start, 0.0, 0.0, 0.0
+        self.score = min(self.score + counted, needed)
+        self.seconds += look.seconds
+        self.lost += (due - look.made) * look.seconds
+        self.due += due * look.seconds
+        return self.score >= needed
+
+    @property
+    def loss(self) -> float:
+        return self.lost / self.due
+
+
+def _bounded(weight: float) -> float:
+    return max(-_MOST_AGAINST, min(1.0, weight))
+
+
+def for_a_large_loss(loss: float, level: float, scatter: float) -> float:
+    weight = (loss - level) / (_QUICK * scatter**2)
+    if loss > IDLE and loss > min(level, IDLE + 0.1):
+        weight = max(weight, (_SCATTER_OF_A_SURE_STOP / scatter) ** 2)
+    return _bounded(weight)
+
+
+def for_a_small_loss(loss: float, level: float, scatter: float, day_scatter: float) -> float:
+    """Here it is whole days that differ, and a slice counts for less only where it is far noisier than they."""
+    usual_scatter = 2 * day_scatter + 0.02
+    return _bounded((loss - level) / usual_scatter) * min(1.0, (usual_scatter / scatter) ** 2)
+
+
+def for_recovery(loss: float, level: float, before: float, scatter: float) -> float:
+    """The further that a source had fallen, the less it takes to show that it is back."""
+    weight = (level - loss) * before / (_RECOVERED * scatter**2)
+    return _bounded(max(weight, 0.5) if before > IDLE and loss < level else weight)
