@@ -40,8 +40,9 @@ def main():
             named = f"{cause}, {sum(run.cause == cause for run in runs)} of {len(runs)}" * bool(cause)
             name = fault + f", {100 * size:.0f} %" * (size < 1)
             print(f"| {name} | `{rule}` | {statistics.median(minutes):.0f}, {max(minutes):.0f} | {named} | {also} |")
+        print(f"\nNot counted: up to {max(run.in_shade for runs in found for run in runs):.0f} minutes of shade")
         early = [alert.key for alerts in while_learning for alert in alerts]
-        print(f"\nThe first {LEARNING_DAYS} days of {len(SEEDS)} plants: {len(early)} alerts", *early)
+        print(f"The first {LEARNING_DAYS} days of {len(SEEDS)} plants: {len(early)} alerts", *early)
         dirty = [one for alerts in pool.map(soiling, SEEDS) for one in alerts]
         for severity in ("info", "warning"):
             told = [(alert.cause_kind, loss) for alert, loss in dirty if alert.severity == severity]

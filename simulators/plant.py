@@ -209,7 +209,7 @@ class SimulatedPlant:
             "global_irradiance": weather["horizontal"],
             "charge_limited": float(held_back > 0),
         }
-        truth = flows.truth | {"free_wind": air.wind, "density": air.density}
+        truth = flows.truth | {"free_wind": air.wind, "density": air.density, "usual_pv_loss": losses[0]}
         for steps in (winds, suns):
             readings |= _together({name: step.readings for name, step in steps.items()})
             truth |= _together({name: step.truth for name, step in steps.items()})

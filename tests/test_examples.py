@@ -27,7 +27,9 @@ def running(tmp_path, exergon):
         text = re.sub(r'host = "192.*', f'host = "127.0.0.1"\nport = {free_port()}', text)
         text = text.replace("/dev/serial/by-id/", "").replace('protocol = "modbus', 'timeout = 5\nprotocol = "modbus')
         file, id = write_station(tmp_path, text), re.search(r'id = "(\w+)"', text)[1]
-        exergon("simulate", file, "--ideal", "--data-dir", tmp_path).wait_for(re.findall(r"\[devices\.(\w+)\]", text)[0])
+        exergon("simulate", file, "--ideal", "--data-dir", tmp_path).wait_for(
+            re.findall(r"\[devices\.(\w+)\]", text)[0]
+        )
         checked = run_exergon("check", file, "--wait", 1).stdout
         url = f"{exergon('run', file, '--data-dir', tmp_path, '--port', 0).url}/api/stations/{id}"
 

@@ -7,13 +7,14 @@ import numpy as np
 from processing.learning.model import DEVIATION, MEAN, POOR_LEVEL, VISITS, Learned, at_most, pooled
 from processing.learning.slices import Readings
 from processing.physics.pv import RATING_IRRADIANCE
-from station.readings.frame import Array, Integers
+from station.readings.frame import Array, Integers, Mask
 
 Curve = tuple[list[float], list[float]]  # of a marked healthy period: light or wind, and output over promise there
 
 _NEIGHBOUR = 0.15  # of a visit: what a known cell counts for in the one beside it
 _PRIOR_MEAN, _PRIOR_SCATTER = 0.03, 0.5  # in visits
 _LEAST_SCATTER = 0.01
+_SHADED, _SHADOW_MOVES = 0.8, 2  # a shape; and the half hours by which its edge may move in a few days
 _LEAST_SHAPE = 0.02
 _NEW_SECTOR_SCATTER = 0.2  # a building or a mast may stand in the way
 _MOST_GAIN = 1.06  # over the reference; more is a dirty sensor, whose cleaning must not look like a loss
@@ -29,7 +30,7 @@ class Expected(NamedTuple):
     usual: Array  # under the most that it is known to give
     most: Array  # more than this is a sensor's error
     scatter: Array  # of output, as a share of `usual`
-    shape: Array
+    is_by_a_shadow: Mask
 
 
 class Expectation:
@@ -47,6 +48,8 @@ class Expectation:
             prior[MEAN] = np.minimum(self._by_strength, 1 / learned.level)
             is_new = own[VISITS].sum(axis=1) < 1
             self._prior_scatter[is_new] = np.maximum(self._prior_scatter[is_new], _NEW_SECTOR_SCATTER)
+        is_shaded = ((own[VISITS] > 0) & (own[MEAN] < _SHADED)).any(axis=1) & (learned.kind == "pv")
+        self._is_by_a_shadow = np.convolve(is_shaded, np.ones(2 * _SHADOW_MOVES + 1), "same") > 0
         self._own_visits = own[VISITS].ravel()
         self._cells = pooled([own, prior, *_neighbours(own, circle)]).reshape(3, -1)
 
@@ -84,7 +87,7 @@ class Expectation:
             usual=usual,
             most=(1.0 if may_be_mended else reference) * np.maximum(shape, 1) * due,
             scatter=scatter / shape,
-            shape=shape,
+            is_by_a_shadow=self._is_by_a_shadow[cells // len(self._by_strength)] & (shape > _SHADED),
         )
 
 

@@ -5,7 +5,12 @@ them, and one on the other side counts against. Doubt is the scatter that the so
 a steady plant is judged in minutes and a noisy one when it is sure. No record counts for more than half of a proof.
 """
 
+import math
+from collections.abc import Sequence
+
 from msgspec import Struct
+
+from station.readings.times import HOUR
 
 IDLE = 0.85  # a loss above this is no output to speak of
 
@@ -13,6 +18,9 @@ IDLE = 0.85  # a loss above this is no output to speak of
 _QUICK = 1 / 0.03
 _RECOVERED = 1 / 0.025
 _SCATTER_OF_A_SURE_STOP = 0.15
+_NOISY = 0.12  # less scatter than this also has fewer outliers, and lasts less long
+_STEADY_SLICES, _STEADY_RANGE, _DEEP = 2, 0.02, 0.45
+_BY_A_SHADOW = 0.17
 _MOST_AGAINST = 2.0
 _LONGEST_RECORD = 3600.0
 
@@ -33,6 +41,7 @@ class Look(Struct, frozen=True, array_like=True):
     sound: float
     most: float
     scatter: float
+    is_by_a_shadow: bool  # in open sun, near where the array is known to be shaded
 
 
 class Tally(Struct, array_like=True):
@@ -65,6 +74,21 @@ class Tally(Struct, array_like=True):
 
 def _bounded(weight: float) -> float:
     return max(-_MOST_AGAINST, min(1.0, weight))
+
+
+def doubt_of(recent: Sequence[Look]) -> float:
+    """The scatter by which to weigh the last slice, once the source knows its own."""
+    look, last = recent[-1], recent[-_STEADY_SLICES:]
+    losses = [1 - one.made / one.usual for one in last]
+    is_steady = (
+        len(last) == _STEADY_SLICES
+        and look.end - last[0].start <= HOUR // 2
+        and max(losses) - min(losses) < _STEADY_RANGE
+    )
+    # A shadow that comes early is deep, or moves. A moderate loss that stands still in open sun is none.
+    if look.is_by_a_shadow:
+        return _STEADY_RANGE if is_steady and losses[-1] < _DEEP else max(look.scatter, _BY_A_SHADOW)
+    return look.scatter * min(1.0, math.sqrt(look.scatter / _NOISY))
 
 
 def for_a_large_loss(loss: float, level: float, scatter: float) -> float:

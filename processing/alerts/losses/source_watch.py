@@ -274,8 +274,9 @@ def _looks(slices: Readings, expected: Expected) -> Iterator[Look]:
         *(slices.seconds, slices.coldest, slices.made, slices.promised, slices.driver, slices.air, slices.warmth),
         *(expected.usual, expected.sound * expected.usual / expected.unclipped, expected.most, expected.scatter),
     )
-    times = np.array([slices.start, slices.end], np.int64).T.tolist()
-    return (Look(*span, *values) for span, values in zip(times, np.array(columns).T.tolist(), strict=True))
+    times, values = np.array([slices.start, slices.end], np.int64).T.tolist(), np.array(columns).T.tolist()
+    rows = zip(times, values, expected.is_by_a_shadow.tolist(), strict=True)
+    return (Look(*span, *numbers, is_by_a_shadow) for span, numbers, is_by_a_shadow in rows)  # type: ignore[call-arg]
 
 
 def copied(watches: EngineState) -> EngineState:

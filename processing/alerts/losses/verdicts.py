@@ -14,7 +14,15 @@ from msgspec import Struct, field
 from processing.alerts.diagnosis import EVIDENCE
 from processing.alerts.losses import causes
 from processing.alerts.losses.causes import Cause
-from processing.alerts.losses.evidence import IDLE, Look, Tally, for_a_large_loss, for_a_small_loss, for_recovery
+from processing.alerts.losses.evidence import (
+    IDLE,
+    Look,
+    Tally,
+    doubt_of,
+    for_a_large_loss,
+    for_a_small_loss,
+    for_recovery,
+)
 from processing.learning.lessons import Episode
 from processing.learning.model import DAYS_TO_LEARN, Learned
 from processing.totals.rollup import JOULES_PER_KWH
@@ -229,7 +237,8 @@ class Shortfall(Verdict):
 
     def _watch(self, look: Look, loss: float, context: Context) -> None:
         rule, evidence, learned = self.rule, self._evidence, context.learned
-        weight = for_a_large_loss(loss, self._large(look.scatter, learned), look.scatter)
+        scatter = doubt_of(context.recent) if learned.day_count >= DAYS_TO_LEARN else look.scatter
+        weight = for_a_large_loss(loss, self._large(scatter, learned), scatter)
         if evidence.quick.weigh(weight, look, look.usual, rule.duration):
             self._raise(evidence.quick, context, rule.level)
         elif learned.day_count >= DAYS_TO_LEARN and loss <= IDLE:
@@ -324,7 +333,7 @@ class Decline(Verdict):
 
         def is_sure(tally: Tally, level: float, side: int = 1) -> bool:
             weight = for_a_small_loss(side * loss, side * level, look.scatter, day_scatter)
-            return tally.weigh(weight, look, look.sound, needed)
+            return tally.weigh(weight, look, look.sound, needed) and side * tally.loss > side * level
 
         if alert:
             self._go_on(alert, look, loss)

@@ -26,11 +26,13 @@ CASES = (
     ("dirty-pyranometer", 0.25, "low_pyranometer", "sensor"),
     ("stuck-anemometer", 1, "bad_sensor", ""),
 )
+_IN_SHADE = 0.15  # of its light, with the system's losses
 _CAUSE_AFTER = 120  # usable minutes
 
 
 class Found(NamedTuple):
     minutes: float  # usable ones, to the alert
+    in_shade: float  # minutes besides, in which the sensor had sun and the horizon shaded the array
     cause: str | None  # after two usable hours
     others: set  # the rules that fired besides
 
@@ -51,18 +53,20 @@ class Plant:
 
     def with_fault(self, fault, size, rule):
         """This plant itself stays healthy."""
-        plant, usable, alerts = copy.deepcopy(self), [], {}
+        plant, usable, lit, alerts = copy.deepcopy(self), [], [], {}
         plant.faults[fault] = size
         for _ in range(12 * 14):
             raw, truth = plant.run.next(hours=2)
             alerts |= {(one.key, one.raised): one for one in plant.engine.feed(plant._derive(raw))}
-            wind, sunny = truth["free_wind"], raw.values["poa_irradiance"] > 200
+            wind, bright = truth["free_wind"], raw.values["poa_irradiance"] > 200
+            sunny = bright & (truth["usual_pv_loss"] < _IN_SHADE)
+            lit += raw.time[bright & ~sunny].tolist() if rule.startswith(("pv", "low")) else []
             usable += raw.time[sunny if rule.startswith(("pv", "low")) else (wind > 3.5) & (wind < 10.3)].tolist()
             own = [alert for alert in alerts.values() if alert.rule == rule]
             if own and len(usable) * self.step / 60 >= _CAUSE_AFTER:
                 break
-        minutes = np.searchsorted(usable, own[0].raised) * self.step / 60 if own else np.inf
-        return Found(minutes, own[-1].cause_kind if own else None, {one.rule for one in alerts.values()} - {rule})
+        minutes = (np.searchsorted(one, own[0].raised) * self.step / 60 if own else np.inf for one in (usable, lit))
+        return Found(*minutes, own[-1].cause_kind if own else None, {one.rule for one in alerts.values()} - {rule})
 
     def with_soiling(self, share_a_day, days):
         """The alerts, each with the true loss when it was raised."""
