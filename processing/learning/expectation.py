@@ -49,7 +49,9 @@ class Expectation:
             is_new = own[VISITS].sum(axis=1) < 1
             self._prior_scatter[is_new] = np.maximum(self._prior_scatter[is_new], _NEW_SECTOR_SCATTER)
         is_shaded = ((own[VISITS] > 0) & (own[MEAN] < _SHADED)).any(axis=1) & (learned.kind == "pv")
-        self._is_by_a_shadow = np.convolve(is_shaded, np.ones(2 * _SHADOW_MOVES + 1), "same") > 0
+        is_lit = own[VISITS].sum(axis=1) >= 1
+        is_dark = ~(np.logical_or.accumulate(is_lit) & np.logical_or.accumulate(is_lit[::-1])[::-1])
+        self._is_by_a_shadow, self._is_by_the_dark = _widened(is_shaded), _widened(is_dark) & (learned.kind == "pv")
         self._own_visits = own[VISITS].ravel()
         self._cells = pooled([own, prior, *_neighbours(own, circle)]).reshape(3, -1)
 
@@ -80,6 +82,9 @@ class Expectation:
             ceiling = np.maximum(learned.peak, _LEAST_CEILING * level * due * RATING_IRRADIANCE / readings.driver)
             usual = np.minimum(unclipped, np.maximum(ceiling, readings.made))
         sound = np.minimum(reference * shape * due, limit)
+        bearing = cells // len(self._by_strength)
+        # At either end of the day, a low sun may come to a horizon that it has not yet met.
+        is_by_a_shadow = self._is_by_a_shadow[bearing] | (self._is_by_the_dark[bearing] & (doubt > 0))
         return Expected(
             unshaded=np.minimum(reference * due, limit) if learned.kind == "pv" else sound,
             sound=sound,
@@ -87,8 +92,12 @@ class Expectation:
             usual=usual,
             most=(1.0 if may_be_mended else reference) * np.maximum(shape, 1) * due,
             scatter=scatter / shape,
-            is_by_a_shadow=self._is_by_a_shadow[cells // len(self._by_strength)] & (shape > _SHADED),
+            is_by_a_shadow=is_by_a_shadow & (shape > _SHADED),
         )
+
+
+def _widened(bearings: Mask) -> Mask:
+    return np.convolve(bearings, np.ones(2 * _SHADOW_MOVES + 1), "same") > 0
 
 
 def _neighbours(own: Array, circle: int) -> list[Array]:

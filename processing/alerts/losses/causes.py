@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.alerts.losses.evidence import IDLE, Look
+from processing.alerts.losses.evidence import IDLE, Look, is_idle
 from processing.learning.model import LEVEL, NUMBER, Learned
 from station.readings.sources import Kind
 from station.readings.times import DAY
@@ -131,7 +131,7 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
             return _BEARING
     else:
         is_covered = any(map(_may_be_covered, settled)) and not was_sudden_in_sunshine
-        if loss > IDLE or min(losses[-2:]) > IDLE:
+        if loss > IDLE or is_idle(looks):
             return _SNOW if is_covered else _OUTAGE
         if is_covered and not (is_steady and can_judge):
             return _SNOW

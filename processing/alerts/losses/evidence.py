@@ -7,10 +7,11 @@ a steady plant is judged in minutes and a noisy one when it is sure. No record c
 
 import math
 from collections.abc import Sequence
+from itertools import takewhile
 
 from msgspec import Struct
 
-from station.readings.times import HOUR
+from station.readings.times import HOUR, MINUTE
 
 IDLE = 0.85  # a loss above this is no output to speak of
 
@@ -19,7 +20,7 @@ _QUICK = 1 / 0.03
 _RECOVERED = 1 / 0.025
 _SCATTER_OF_A_SURE_STOP = 0.15
 _NOISY = 0.12  # less scatter than this also has fewer outliers, and lasts less long
-_STEADY_SLICES, _STEADY_RANGE, _DEEP = 2, 0.02, 0.45
+_STEADY_RANGE, _DEEP = 0.02, 0.45
 _BY_A_SHADOW = 0.17
 _MOST_AGAINST = 2.0
 _LONGEST_RECORD = 3600.0
@@ -76,18 +77,29 @@ def _bounded(weight: float) -> float:
     return max(-_MOST_AGAINST, min(1.0, weight))
 
 
+def is_idle(looks: Sequence[Look]) -> bool:
+    """Whether the last ten minutes of them had no output to speak of."""
+    return all(look.made < (1 - IDLE) * look.usual for look in looks if looks[-1].end - look.end < 10 * MINUTE)
+
+
+def steady_run(recent: Sequence[Look]) -> list[Look]:
+    """The last slice, and those of the half hour before it that kept the same share of the data sheet's promise."""
+    last = recent[-1]
+
+    def is_alike(look: Look) -> bool:
+        apart = abs(look.made / look.promised - last.made / last.promised) * last.promised / last.usual
+        return apart < _STEADY_RANGE and last.end - look.start <= HOUR // 2
+
+    return [*reversed(list(takewhile(is_alike, reversed(recent[:-1])))), last]
+
+
 def doubt_of(recent: Sequence[Look]) -> float:
     """The scatter by which to weigh the last slice, once the source knows its own."""
-    look, last = recent[-1], recent[-_STEADY_SLICES:]
-    losses = [1 - one.made / one.usual for one in last]
-    is_steady = (
-        len(last) == _STEADY_SLICES
-        and look.end - last[0].start <= HOUR // 2
-        and max(losses) - min(losses) < _STEADY_RANGE
-    )
+    look = recent[-1]
     # A shadow that comes early is deep, or moves. A moderate loss that stands still in open sun is none.
     if look.is_by_a_shadow:
-        return _STEADY_RANGE if is_steady and losses[-1] < _DEEP else max(look.scatter, _BY_A_SHADOW)
+        stands_still = len(steady_run(recent)) > 1 and look.made > (1 - _DEEP) * look.usual
+        return _STEADY_RANGE if stands_still else max(look.scatter, _BY_A_SHADOW)
     return look.scatter * min(1.0, math.sqrt(look.scatter / _NOISY))
 
 

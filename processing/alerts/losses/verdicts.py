@@ -22,6 +22,8 @@ from processing.alerts.losses.evidence import (
     for_a_large_loss,
     for_a_small_loss,
     for_recovery,
+    is_idle,
+    steady_run,
 )
 from processing.learning.lessons import Episode
 from processing.learning.model import DAYS_TO_LEARN, Learned
@@ -239,8 +241,14 @@ class Shortfall(Verdict):
         rule, evidence, learned = self.rule, self._evidence, context.learned
         scatter = doubt_of(context.recent) if learned.day_count >= DAYS_TO_LEARN else look.scatter
         weight = for_a_large_loss(loss, self._large(scatter, learned), scatter)
+        if weight == 1 and look.is_by_a_shadow and not evidence.quick.score and loss < IDLE:
+            # The same loss in open sun shows that what came just before it was no shade either.
+            for earlier in steady_run(context.recent)[:-1]:
+                evidence.quick.weigh(weight, earlier, earlier.made / (1 - loss), rule.duration)
         if evidence.quick.weigh(weight, look, look.usual, rule.duration):
             self._raise(evidence.quick, context, rule.level)
+            if learned.kind == "pv" and is_idle(context.recent):  # it failed part of the way through a slow record
+                self._evidence.told = self._evidence.loss = min(loss, 1.0)
         elif learned.day_count >= DAYS_TO_LEARN and loss <= IDLE:
             small = self._small()
             allowance = max(small - 0.04, min(2 * learned.day_scatter, small + 0.02))
@@ -286,9 +294,9 @@ class Shortfall(Verdict):
         evidence.diagnosed_at = look.end
         looks = [one for one in context.recent if one.end > alert.start]
         cause = causes.of_a_loss(context.learned, looks, evidence.seconds, evidence.was_sudden_in_sunshine)
-        is_idle = median(1 - one.made / one.usual for one in looks[-3:]) > IDLE
+        is_still_idle = median(1 - one.made / one.usual for one in looks[-3:]) > IDLE
         is_melting = alert.cause_kind == "snow" and (evidence.told > IDLE or cause.kind != "step")
-        if alert.cause_kind in ("outage", "stop") and evidence.told > IDLE and not is_idle:
+        if alert.cause_kind in ("outage", "stop") and evidence.told > IDLE and not is_still_idle:
             return
         if is_melting and not (cause.kind == "outage" and look.end - alert.start > 3 * DAY):
             return
