@@ -10,7 +10,8 @@ from processing.alerts.losses.waterfall import is_usual
 Json = dict[str, Any]
 
 _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
-_SHADE_SCALE = [[0, "#f6d77a"], [0.15, "#e9a23b"], [0.45, "#b4486b"], [1, "#3b2a6b"]]
+_SHADE_SCALE = [[0, "#f6d77a"], [0.15, "#e9a23b"], [0.45, "#d1495b"], [1, "#8e3bb8"]]
+_TALLEST_MAP = 440  # px
 _LEAST_SHOWN = 0.0005  # of the data sheet's energy; smaller bars are drawn as one
 
 
@@ -38,11 +39,13 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
     if len(small) > 1:
         money = None if first["money"] is None else sum(one["money"] for one in small)
         small = [{"cause": "system", "label": "Smaller items", "kwh": sum(one["kwh"] for one in small), "money": money}]
+    decimals = 0 if first["kwh"] >= 1000 else 1 if first["kwh"] >= 100 else 2
+    small = [one for one in small if round(one["kwh"], decimals)]
     steps, left, bases = [first, *losses, *small, last], first["kwh"], []
     for step in steps[1:-1]:
         bases.append(left := left - step["kwh"])
-    colours = [PASSED_BY if is_usual(step["cause"]) else DESTROYED if step["kwh"] > 0 else TOTAL for step in steps]
-    decimals, rows = 0 if first["kwh"] >= 1000 else 1 if first["kwh"] >= 100 else 2, list(range(len(steps)))
+    colours = [TOTAL if step["kwh"] < 0 else PASSED_BY if is_usual(step["cause"]) else DESTROYED for step in steps]
+    rows = list(range(len(steps)))
     amounts = [_amount(step, currency, 1 if step in (first, last) else -1, decimals) for step in steps]
     bars = {
         "type": "bar",
@@ -63,7 +66,7 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
         "yaxis2": rows_axis | {"ticktext": amounts, "overlaying": "y", "side": "right", "ticklabelstandoff": 6},
     }
     column = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip"}
-    note = "Of the readings with both an output and its light or wind. Grey is every plant's lot; red may be mended."
+    note = "While output and weather were both measured. Grey losses are usual, red may be mended, green is a gain."
     figure = _figure("From the data sheet to the meter", note, [bars, column], layout)
     return figure | {"height": max(280, 80 + 36 * len(steps))}
 
@@ -85,8 +88,8 @@ def _shade_map(found: Json) -> Json:
         x, y = [(azimuth - least) % 360 + least for azimuth in found["azimuth"]], found["elevation"]
         ticks = range(least, least + 361, 45)
         names = [_POINTS[tick % 360 * len(_POINTS) // 360] for tick in ticks]
-        xaxis = _axis("Where the sun stands", tickvals=list(ticks), ticktext=names)
-        yaxis = _axis("Its height", ticksuffix="°", rangemode="tozero")
+        xaxis = _axis("The sun's bearing", tickvals=list(ticks), ticktext=names)
+        yaxis = _axis("The sun's elevation", ticksuffix="°", rangemode="tozero")
     else:
         x, y = found["solar_hour"], found["declination"]
         xaxis, yaxis = _axis("Solar time, h"), _axis("The sun's declination", ticksuffix="°")
@@ -125,4 +128,6 @@ def loss_charts(found: Json) -> dict[str, dict[str, Json]]:
             own["learned"] = _shade_map(shade)
         if (curves := source.get("curves")) and curves["curves"]:
             own["learned"] = _curves(curves)
+        if len(own) == 2:  # side by side
+            own["learned"]["height"] = min(own["waterfall"]["height"], _TALLEST_MAP)
     return charts

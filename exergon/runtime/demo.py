@@ -1,4 +1,4 @@
-"""The demo: a simulated station, with every service and two days of history."""
+"""The demo: a simulated station, with every service, and enough history for its sources to have learned."""
 
 import contextlib
 import os
@@ -38,9 +38,10 @@ from station.support.errors import UserError
 from station.support.folders import sole_user
 
 STATION_ID = "demo"
-HISTORY = 2 * times.DAY
-_FINE_HISTORY = times.HOUR  # the most recent part, which has every tick
-_COARSE_STEP = 30 * times.SECOND
+HISTORY = 9 * times.DAY
+# The step of each part of the history, and how long ago it ends. The last hour has every tick.
+_OLD, _RECENT = (5 * times.MINUTE, 2 * times.DAY), (30 * times.SECOND, times.HOUR)
+_FAULTS_SINCE = 2 * times.HOUR  # so that their alerts are there to see at once
 _SOLAR_HOUR_AT_START = 11
 _PLANTS = {
     "rooftop": ("Rooftop wind and solar", PLANT_FILE, WIRING_FILE),
@@ -66,7 +67,7 @@ timezone = "{round(hours_east):+03d}:00"
 def _make_history(
     station: Station, data_dir: Path, simulation: Simulation, instruments: Instruments, step: int, short_of_now: int = 0
 ) -> None:
-    """Fill in what the archive lacks, from up to two days ago."""
+    """Fill in what the archive lacks."""
     with contextlib.closing(open_for_recording(data_dir)) as archive:
         since = max(times.now() - HISTORY, archive.progress(station.id).latest_time or 0)
         moments, seconds = np.arange(since - since % step + step, times.now() - short_of_now, step), step / times.SECOND
@@ -101,15 +102,16 @@ async def start_demo(stack: AsyncExitStack, options: DemoOptions) -> None:
     hub = Hub(stack, [station], data_dir, ALL)
     hub.claim(_usual_port_or_any(station) if port is None else port)
 
-    announce("Simulating two days of history ...")
+    announce("Simulating nine days of history ...")
     simulation = Simulation(station, make_weather(station, weather, breezy=True), weather.seed)
     instruments = Instruments(station)
     switches = FaultSwitches(station, simulation, instruments)
     make_history = partial(_make_history, station, data_dir, simulation, instruments)
-    make_history(_COARSE_STEP, _FINE_HISTORY)
-    # A fault begins an hour back, so that its alert is there to see at once.
+    make_history(*_OLD)
+    make_history(_RECENT[0], _FAULTS_SINCE)
     for fault in faults:
         switches.switch(fault, True)
+    make_history(*_RECENT)
     make_history(times.SECOND)
     await process_archive(data_dir, station)
     make_history(times.SECOND)  # the seconds that this took

@@ -162,10 +162,8 @@ class Engine:
         """Feeds each source's watch. Returns its alerts, told or not, and what is due by each rule that needs that."""
         alerts, due = [], dict[tuple[str, str], Array]()
         for kind, verdicts in VERDICTS.items():
-            names, usual = (
-                [n if n in self._weighing else UNTOLD + n for n in verdicts],
-                as_built_in(f"{kind}_shortfall"),
-            )
+            names = [name if name in self._weighing else UNTOLD + name for name in verdicts]
+            usual = as_built_in(f"{kind}_shortfall")
             by_row = any(name in self._rules and name not in self._weighing for name in verdicts)
             for subject in (one for one in _subjects(usual, results.values) if has_readings(usual, views(one).values)):
                 view = views(subject)

@@ -49,10 +49,8 @@ def load(archive: Archive, station: Station) -> Rulebook:
                 rules.append(rule)
         except UserError as error:
             faults[name] = str(error)
-    baseline, new_normals = (
-        archive.alert_state.baseline.get(station.id),
-        archive.alert_state.new_normals.get(station.id),
-    )
+    baseline = archive.alert_state.baseline.get(station.id)
+    new_normals = archive.alert_state.new_normals.get(station.id)
     history = read_settings_history(archive, station.id)
     return Rulebook(settings, set(edited), rules, faults, baseline, new_normals, history)
 

@@ -46,10 +46,8 @@ def _changed_since_judged(archive: Archive, station_id: str) -> list[int]:
     """The start of each such period."""
     with archive.reading():
         revisions = archive.revisions.after(station_id, archive.positions.get(station_id, ALERTS).revision)
-        state, new_normals = (
-            archive.alert_state.tracker.get(station_id),
-            archive.alert_state.new_normals.get(station_id),
-        )
+        state = archive.alert_state.tracker.get(station_id)
+        new_normals = archive.alert_state.new_normals.get(station_id)
     revised = [revision.start for revision in revisions if not revision.only_sums]
     return [*revised, *(start for start, _ in state.late_periods), *_not_yet_applied(new_normals, state.watches)]
 

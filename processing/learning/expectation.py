@@ -14,7 +14,8 @@ Curve = tuple[list[float], list[float]]  # of a marked healthy period: light or 
 _NEIGHBOUR = 0.15  # of a visit: what a known cell counts for in the one beside it
 _PRIOR_MEAN, _PRIOR_SCATTER = 0.03, 0.5  # in visits
 _LEAST_SCATTER = 0.01
-_SHADED, _SHADOW_MOVES = 0.8, 2  # a shape; and the half hours by which its edge may move in a few days
+_SHADED = 0.8  # a shape
+_NEAR_SHADE, _NEAR_THE_DARK = 1, 2  # half hours, within which a shadow may fall that was not there a few days ago
 _LEAST_SHAPE = 0.02
 _NEW_SECTOR_SCATTER = 0.2  # a building or a mast may stand in the way
 _MOST_GAIN = 1.06  # over the reference; more is a dirty sensor, whose cleaning must not look like a loss
@@ -51,7 +52,8 @@ class Expectation:
         is_shaded = ((own[VISITS] > 0) & (own[MEAN] < _SHADED)).any(axis=1) & (learned.kind == "pv")
         is_lit = own[VISITS].sum(axis=1) >= 1
         is_dark = ~(np.logical_or.accumulate(is_lit) & np.logical_or.accumulate(is_lit[::-1])[::-1])
-        self._is_by_a_shadow, self._is_by_the_dark = _widened(is_shaded), _widened(is_dark) & (learned.kind == "pv")
+        self._is_by_a_shadow = _widened(is_shaded, _NEAR_SHADE)
+        self._is_by_the_dark = _widened(is_dark, _NEAR_THE_DARK) & (learned.kind == "pv")
         self._own_visits = own[VISITS].ravel()
         self._cells = pooled([own, prior, *_neighbours(own, circle)]).reshape(3, -1)
 
@@ -96,8 +98,8 @@ class Expectation:
         )
 
 
-def _widened(bearings: Mask) -> Mask:
-    return np.convolve(bearings, np.ones(2 * _SHADOW_MOVES + 1), "same") > 0
+def _widened(bearings: Mask, steps: int) -> Mask:
+    return np.convolve(bearings, np.ones(2 * steps + 1), "same") > 0
 
 
 def _neighbours(own: Array, circle: int) -> list[Array]:

@@ -26,6 +26,8 @@ def shade_map(learned: Learned, latitude: float | None) -> dict[str, list[float]
     if latitude is not None:
         zenith, azimuth = zenith_and_azimuth(declination, 15 * (hour - 12), latitude)
         found |= {"azimuth": azimuth, "elevation": 90 - zenith}
+        # A season keeps the last one's cells, though the sun no longer reaches some.
+        found = {name: values[zenith < 90] for name, values in found.items()}
     return {name: values.tolist() for name, values in found.items()}
 
 

@@ -21,7 +21,7 @@ export function acceptAsNormal(id, source) {
   }
   const dialog = openDialog("This is the new normal",
     soft("Say so when you have changed the plant, or will not mend a loss. Its alerts end, and it learns anew; for a day, only an outage or a stop is found."),
-    field("Since", start, "Leave it empty for now."), report,
+    field("Since", start, "If empty, from now on."), report,
     el("div", { class: "buttons" }, action("Accept", finish, report, { class: "button primary" })));
 }
 
@@ -52,7 +52,7 @@ export async function drawLosses() {
   const learning = learningCard(sources.filter(({ source }) => chosen === "all" || source === chosen));
   for (const old of document.querySelectorAll("#loss-cards .chart")) window.Plotly?.purge(old);
   fill(byId("loss-cards"), !charts[chosen].waterfall && el("p", { class: "card empty" }, "No usable readings in this period."), cards, learning);
-  learning.classList.toggle("whole-row", cards.length === 2);
+  for (const card of [learning, ...(cards.length === 1 ? cards : [])]) card.classList.add("whole-row");
   const Plotly = await plotly;
   for (const { plot, data, layout } of shown) {
     if (plot.isConnected) await Plotly.newPlot(plot, data, themed(layout), { displayModeBar: false, responsive: true });

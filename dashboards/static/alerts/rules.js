@@ -22,7 +22,7 @@ function inWords(station, { name, settings, unit, idle, weighed }) {
   const level = Number((settings[side] * (quantity?.fraction ? 100 : 1)).toPrecision(10));
   const what = name === "bad_sensor" ? "Out of range, stuck or leaping"
     : `${quantity?.label ?? ""} ${side} ${level} ${quantity ? unitOf(quantity) : unit ?? ""}`.trim();
-  return what[0].toUpperCase() + what.slice(1) + (settings.for && settings.for !== "0s" ? ` for ${settings.for}` : "") + (weighed ? ", or until it is sure" : "");
+  return what[0].toUpperCase() + what.slice(1) + (settings.for && settings.for !== "0s" ? ` for ${settings.for}` : "") + (weighed ? ", longer when in doubt" : "");
 }
 
 function markHealthy(station, baseline, onSaved) {

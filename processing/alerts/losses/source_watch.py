@@ -14,9 +14,12 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from processing.alerts.losses.decline import Decline
 from processing.alerts.losses.evidence import Look
+from processing.alerts.losses.gain import Gain
 from processing.alerts.losses.rows import Rows
-from processing.alerts.losses.verdicts import Context, Decline, Gain, Shortfall, Verdict, evidence_of
+from processing.alerts.losses.shortfall import Shortfall
+from processing.alerts.losses.verdict import Context, Verdict, evidence_of
 from processing.alerts.watch import GONE_AFTER
 from processing.learning import account
 from processing.learning.cells import Sky, cells_of
@@ -263,20 +266,20 @@ class SourceWatch:
         memory, so_far = self._memory, None
         if memory.open_slice and any(verdict.state.alert for verdict in self._verdicts):
             slices = unfinished(memory.open_slice)
-            so_far = next(_looks(slices, self._expected(slices)[0]))
+            so_far = _looks(slices, self._expected(slices)[0])[0]
         for verdict in self._verdicts:
             self._news += verdict.save(so_far)
         self._state.slices = msgspec.msgpack.encode(memory)
 
 
-def _looks(slices: Readings, expected: Expected) -> Iterator[Look]:
+def _looks(slices: Readings, expected: Expected) -> list[Look]:
     columns = (
         *(slices.seconds, slices.coldest, slices.made, slices.promised, slices.driver, slices.air, slices.warmth),
         *(expected.usual, expected.sound * expected.usual / expected.unclipped, expected.most, expected.scatter),
     )
     times, values = np.array([slices.start, slices.end], np.int64).T.tolist(), np.array(columns).T.tolist()
     rows = zip(times, values, expected.is_by_a_shadow.tolist(), strict=True)
-    return (Look(*span, *numbers, is_by_a_shadow) for span, numbers, is_by_a_shadow in rows)  # type: ignore[call-arg]
+    return msgspec.convert([[*span, *numbers, is_by_a_shadow] for span, numbers, is_by_a_shadow in rows], list[Look])
 
 
 def copied(watches: EngineState) -> EngineState:

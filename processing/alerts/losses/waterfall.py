@@ -25,7 +25,7 @@ _USUAL = {
     "storm": "Storm cut-out",
     "held_back": "Held back",
 }
-_LABELS = _USUAL | LABELS | {"shade": "Shade and low sun", "decline": "Soiling and ageing"}
+_LABELS = _USUAL | LABELS | {"shade": "Shade and low sun", "decline": "Slow change"}
 _AS_BOOKED = {
     account.HEAT: "heat",
     account.CONVERSION: "conversion",

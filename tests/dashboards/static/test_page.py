@@ -65,8 +65,8 @@ def test_every_chart_draws_and_nothing_overflows_a_phone_in_light_or_dark(exergo
         ("Weather", "Week"),
         ("Battery", "10 min"),
     ):
-        page.get_by_role("button", name=span, exact=True).click()
-        page.get_by_role("button", name=topic, exact=True).click()
+        page.locator("#range").get_by_role("button", name=span, exact=True).click()
+        page.locator("#history").get_by_role("button", name=topic, exact=True).click()
         expect(page.locator("#charts .chart:visible .plot-container")).to_have_count(
             page.locator("#charts .card").count()
         )

@@ -24,7 +24,7 @@ def live_record(url):
     return wait_until(lambda: (latest := get_json(f"{url}/latest"))["values"].keys() >= WIRED.signals.keys() and latest)
 
 
-def test_the_demo_is_live_with_two_days_of_history_and_stops_cleanly(tmp_path, exergon, monkeypatch):
+def test_the_demo_is_live_with_its_history_and_stops_cleanly(tmp_path, exergon, monkeypatch):
     monkeypatch.setenv("TMPDIR", tempfile.mkdtemp(dir=tmp_path))
     running = exergon("demo", "--port", 0, "--no-browser", anew=True)
     api = f"{running.url}/api/stations/demo"
@@ -33,7 +33,7 @@ def test_the_demo_is_live_with_two_days_of_history_and_stops_cleanly(tmp_path, e
     assert get_json(api)["simulated"] is True
     assert values.keys() >= {*READINGS, "wind_direction", "battery_soc"}
     assert values["pv_power"] > 50 and values["turbine_power"] > 20
-    history = get_json(f"{api}/history", seconds=47 * 3600, quantities="pv_power")
+    history = get_json(f"{api}/history", seconds=8 * 86400, quantities="pv_power")
     assert history["summary"]["coverage"]["pv_power"] > 0.999 and history["gaps"] == []
     assert running.stop() == 0
     # Whether a simulated device answers in time depends on the machine here; the next test has the clock in hand.

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import exergon
-from processing.alerts import rulebook
+from processing.alerts import hindsight, rulebook
 from processing.assessment.mast import from_archive
 from processing.derive import derive
 from processing.derive.reader import ResultReader
@@ -157,8 +157,9 @@ def test_each_source_has_its_own_baseline(tmp_path):
         ),
     )
     reader = ResultReader(archive, station)
-    baseline = rulebook.set_baseline(reader, (JUNE, JUNE + 3 * times.HOUR))
-    found = rulebook.try_rules(reader, rulebook.load(archive, station).rules, baseline, 0, times.END_OF_TIME)
+    rulebook.set_baseline(reader, (JUNE, JUNE + 3 * times.HOUR))
+    book = rulebook.load(archive, station)
+    found = hindsight.try_rules(reader, book, book.rules, 0, times.END_OF_TIME)
     assert [(alert.rule, alert.subject, alert.against) for alert in found] == [("pv_drift", "west", "its own baseline")]
 
 

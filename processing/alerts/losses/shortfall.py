@@ -1,0 +1,142 @@
+"""The rule on a shortfall: a loss against what the source has given lately."""
+
+from statistics import median
+
+from processing.alerts.losses import causes
+from processing.alerts.losses.evidence import (
+    IDLE,
+    Look,
+    Tally,
+    doubt_of,
+    for_a_large_loss,
+    for_a_small_loss,
+    for_recovery,
+    is_idle,
+    steady_run,
+)
+from processing.alerts.losses.verdict import LONGEST_PASSING, SERIOUS, Context, Verdict
+from processing.learning.lessons import Episode
+from processing.learning.model import DAYS_TO_LEARN, Learned
+from station.archive import Alert
+from station.readings.times import DAY, HOUR
+from station.settings.rules import as_built_in
+
+_MUCH_WORSE = 0.25  # of what was left
+_SURE_AFTER = {"pv": 8 * 3600.0, "wind": 14 * 3600.0}
+_LIKE_A_BAD_DAY = 8  # times the scatter of days; a smaller loss is not over after just a few good readings
+_PARTLY_BACK_AFTER = 4 * 3600.0
+_DOUBT_FROM = 0.25  # of a proof
+_DIAGNOSED_EVERY = HOUR // 2
+_FADING = 6 * 3600.0  # in which the remembered loss of an alert follows the present one
+
+
+class Shortfall(Verdict):
+    KEEPS_DOUBT = True
+
+    def episodes(self) -> list[Episode]:
+        tallies = (self._evidence.sure, _DOUBT_FROM * min(_SURE_AFTER.values())), (self._evidence.quick, 0)
+        doubts = [Episode(tally.since, is_doubt=True) for tally, least in tallies if tally.score > least]
+        return super().episodes() + doubts
+
+    def _large(self, scatter: float, learned: Learned) -> float:
+        """The level for a quick verdict. A level that the user has lowered gets no margin."""
+        usual = as_built_in(self.rule.name).level
+        if learned.is_accepted and not learned.day_count:
+            return IDLE
+        return self.rule.level if self.rule.level < usual else max(self.rule.level, usual + scatter)
+
+    def _small(self) -> float:
+        is_raised = self.rule.level > as_built_in(self.rule.name).level
+        return self.rule.level if is_raised else min(self.rule.level, SERIOUS)
+
+    def judge(self, look: Look, context: Context) -> None:
+        self._forget_after_a_pause(context)
+        loss = 1 - look.made / look.usual
+        if alert := self.state.alert:
+            self._follow(alert, look, loss, context)
+        else:
+            self._watch(look, loss, context)
+        if (alert := self.state.alert) and not (self._evidence.recovery.score or self._evidence.quick.score):
+            self._diagnose(alert, context)
+
+    def _watch(self, look: Look, loss: float, context: Context) -> None:
+        rule, evidence, learned = self.rule, self._evidence, context.learned
+        scatter = doubt_of(context.recent) if learned.day_count >= DAYS_TO_LEARN else look.scatter
+        weight = for_a_large_loss(loss, self._large(scatter, learned), scatter)
+        if weight == 1 and look.is_by_a_shadow and not evidence.quick.score and loss < IDLE:
+            # The same loss in open sun shows that what came just before it was no shade either.
+            for earlier in steady_run(context.recent)[:-1]:
+                evidence.quick.weigh(weight, earlier, earlier.made / (1 - loss), rule.duration)
+        if evidence.quick.weigh(weight, look, look.usual, rule.duration):
+            self._raise(evidence.quick, context, rule.level)
+            if learned.kind == "pv" and is_idle(context.recent):  # it failed part of the way through a slow record
+                self._evidence.told = self._evidence.loss = min(loss, 1.0)
+        elif learned.day_count >= DAYS_TO_LEARN and loss <= IDLE:
+            small = self._small()
+            allowance = max(small - 0.04, min(2 * learned.day_scatter, small + 0.02))
+            weight = for_a_small_loss(loss, allowance, look.scatter, learned.day_scatter)
+            needed = max(rule.duration, _SURE_AFTER[learned.kind])
+            if evidence.sure.weigh(weight, look, look.usual, needed) and evidence.sure.loss > small:
+                self._raise(evidence.sure, context, small)
+
+    def _follow(self, alert: Alert, look: Look, loss: float, context: Context) -> None:
+        rule, evidence = self.rule, self._evidence
+        self._go_on(alert, look, loss)
+        level = max(self._small() * 2 / 3, min(evidence.loss / 2, rule.clear + 1.5 * look.scatter))
+        level, learned = rule.clear if self._is_tuned else level, context.learned
+        weight, needed = for_recovery(loss, level, evidence.loss, look.scatter), max(rule.clear_after, 1.0)
+        if learned.day_count >= DAYS_TO_LEARN and evidence.told < _LIKE_A_BAD_DAY * learned.day_scatter < IDLE:
+            weight = for_a_small_loss(-loss, -level, look.scatter, learned.day_scatter)
+            needed = max(needed, _SURE_AFTER[learned.kind] / 2)
+        if evidence.recovery.weigh(weight, look, look.usual, needed):
+            self._diagnose_at_the_end(alert, context)
+            self._end(alert, evidence.recovery.since, evidence.recovery.lost)
+            return
+        if not evidence.recovery.score:
+            evidence.loss += (min(loss, 1.0) - evidence.loss) * min(0.25, look.seconds / _FADING)
+        if evidence.told <= IDLE:
+            left = 1 - evidence.told
+            scatter = look.scatter if loss > IDLE else look.scatter / left
+            weight = for_a_large_loss(1 - (1 - loss) / left, _MUCH_WORSE + scatter, scatter)
+            is_worse = evidence.quick.weigh(weight, look, look.usual, rule.duration)
+            if is_worse and (alert.cause_kind not in ("snow", "shade") or evidence.quick.loss > IDLE):
+                # The loss from before may well outlast this one, and must not be learned meanwhile.
+                evidence.sure = Tally(_SURE_AFTER[learned.kind] / 2, look.end)
+                self._raise(evidence.quick, context, rule.level)
+        elif alert.cause_kind != "snow":
+            is_partly_back = level < loss < IDLE - 2 * look.scatter
+            if evidence.easing.weigh(1 if is_partly_back else -1, look, look.usual, _PARTLY_BACK_AFTER):
+                self._raise(evidence.easing, context, min(rule.level, evidence.easing.loss))
+
+    def _diagnose(self, alert: Alert, context: Context) -> None:
+        """An outage keeps its name while it eases, since that ends it or raises another alert."""
+        evidence, look = self._evidence, context.recent[-1]
+        if look.end - evidence.diagnosed_at < _DIAGNOSED_EVERY and look.end - alert.raised > _DIAGNOSED_EVERY:
+            return
+        evidence.diagnosed_at = look.end
+        looks = [one for one in context.recent if one.end > alert.start]
+        cause = causes.of_a_loss(context.learned, looks, evidence.seconds, evidence.was_sudden_in_sunshine)
+        is_still_idle = median(1 - one.made / one.usual for one in looks[-3:]) > IDLE
+        is_melting = alert.cause_kind == "snow" and (evidence.told > IDLE or cause.kind != "step")
+        if alert.cause_kind in ("outage", "stop") and evidence.told > IDLE and not is_still_idle:
+            return
+        if is_melting and not (cause.kind == "outage" and look.end - alert.start > 3 * DAY):
+            return
+        if cause.kind != "unknown" or not alert.cause_kind:
+            alert.cause_kind, alert.cause = cause
+
+    def _diagnose_at_the_end(self, alert: Alert, context: Context) -> None:
+        evidence = self._evidence
+        if context.learned.kind == "pv" and alert.cause_kind in ("step", "unknown"):
+            is_short = evidence.seconds <= LONGEST_PASSING
+            if is_short and any(_is_at_the_same_time_of_day(alert.start, one) for one in evidence.past):
+                alert.cause_kind, alert.cause = causes.RECURRING_SHADE
+        last = context.recent[-1]
+        has_learned_since = alert.against == "the data sheet" and context.learned.day_count
+        if has_learned_since and 1 - last.made / last.promised > self.rule.level:
+            alert.cause_kind, alert.cause = causes.FROM_THE_START
+
+
+def _is_at_the_same_time_of_day(start: int, earlier: Episode) -> bool:
+    days, offset = divmod(start - earlier.start + HOUR, DAY)
+    return days > 0 and offset <= 2 * HOUR and earlier.end - earlier.start < DAY
