@@ -21,6 +21,7 @@ from station.archive import Alert
 from station.readings.times import DAY, HOUR
 from station.settings.rules import as_built_in
 
+_MOST_OWED = 1.25  # of its level
 _MUCH_WORSE = 0.25  # of what was left
 _SURE_AFTER = {"pv": 8 * 3600.0, "wind": 14 * 3600.0}
 _LIKE_A_BAD_DAY = 8  # times the scatter of days; a smaller loss is not over after just a few good readings
@@ -62,7 +63,9 @@ class Shortfall(Verdict):
     def _watch(self, look: Look, loss: float, context: Context) -> None:
         rule, evidence, learned = self.rule, self._evidence, context.learned
         scatter = doubt_of(context.recent) if learned.day_count >= DAYS_TO_LEARN else look.scatter
-        weight = for_a_large_loss(loss, self._large(scatter, learned), scatter)
+        # Where it usually gives far more than elsewhere, its sensor is in a shadow, which may lift.
+        owed = min(look.usual, _MOST_OWED * learned.level * look.promised) if learned.day_count else look.usual
+        weight = for_a_large_loss(1 - look.made / owed, self._large(scatter, learned), scatter)
         if weight == 1 and look.is_by_a_shadow and not evidence.quick.score and loss < IDLE:
             # The same loss in open sun shows that what came just before it was no shade either.
             for earlier in steady_run(context.recent)[:-1]:
