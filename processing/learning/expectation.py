@@ -31,7 +31,9 @@ class Expected(NamedTuple):
     usual: Array  # under the most that it is known to give
     most: Array  # more than this is a sensor's error
     scatter: Array  # of output, as a share of `usual`
+    uncapped: Array  # what is usual, but for any limit
     is_by_a_shadow: Mask
+    may_idle: Mask  # a turbine at the foot of its curve
 
 
 class Expectation:
@@ -94,7 +96,9 @@ class Expectation:
             usual=usual,
             most=(1.0 if may_be_mended else reference) * np.maximum(shape, 1) * due,
             scatter=scatter / shape,
+            uncapped=level * shape * due,
             is_by_a_shadow=is_by_a_shadow & (shape > _SHADED),
+            may_idle=(doubt > 0) & (learned.kind == "wind"),
         )
 
 

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from processing.learning.expectation import Expectation
+from processing.learning.expectation import Expectation, Expected
 from processing.learning.model import (
     DAYS_TO_LEARN,
     VISITS,
     Learned,
+    less_sure,
     weighted_quantile,
     with_day,
     with_extremes,
@@ -52,15 +53,16 @@ class Episode(NamedTuple):
     end: int = END_OF_TIME
     is_passing: bool = False  # such as shade
     is_doubt: bool = False
+    is_recurring: bool = False  # shade that has come at this time of day before
 
 
-def notes_of(slices: Readings, cells: Integers, usual: Array, scatter: Array, is_clipped: Mask) -> Notes:
+def notes_of(slices: Readings, cells: Integers, expected: Expected, is_clipped: Mask) -> Notes:
     notes = np.zeros(len(cells), NOTE)
     notes["hour"], notes["cell"], notes["seconds"] = slices.start // HOUR, cells, np.minimum(slices.seconds, 3600)
     notes["ratio"], notes["made"] = np.clip(slices.made / slices.unclipped, 0, 4), slices.made
     notes["driver"] = slices.driver
     notes["seconds"][is_clipped] = 0  # it shows only how much the source can make
-    return notes[(slices.made > _IDLE * usual) | (scatter > _STEADY_CELL)]
+    return notes[(slices.made > _IDLE * expected.usual) | (expected.scatter > _STEADY_CELL) | expected.may_idle]
 
 
 def _by_hour_and_cell(notes: Notes) -> Notes:
@@ -128,6 +130,8 @@ def learn(
         taken = _first_lesson(notes, is_told, days, today)
     if taken is None:
         return learned, notes[age <= _LONGEST_FIRST_WAIT]
+    if (is_new_shade := taken & _during(notes, [one for one in episodes if one.is_recurring])).any():
+        learned = less_sure(learned, notes["cell"][is_new_shade] // learned.habits.shape[1])
     for day in np.unique(days[taken])[::-1].tolist():
         expectation = today if learned is today.learned else Expectation(learned, today.healthy)
         learned = _after_day(expectation, notes[taken & (days == day)], end - day * DAY, is_declining)

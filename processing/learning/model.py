@@ -15,7 +15,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from processing.learning.cells import HABITS, Habits
-from station.readings.frame import Array
+from station.readings.frame import Array, Integers
 from station.readings.sources import Kind
 from station.readings.times import DAY
 
@@ -118,6 +118,13 @@ def in_season(learned: Learned, season: int) -> Learned:
 def afresh(learned: Learned, *, is_accepted: bool) -> Learned:
     """With no level, and a shape that a few days will outweigh."""
     return with_table(Learned(learned.kind, learned.season, is_accepted=is_accepted), at_most(learned.table, 0.5))
+
+
+def less_sure(learned: Learned, bearings: Integers) -> Learned:
+    """So that one day outweighs what was known at these."""
+    table = learned.table
+    table[:, learned.season, bearings] = at_most(table[:, learned.season][:, bearings], 0.5)
+    return with_table(learned, table)
 
 
 def with_shape(learned: Learned, visited: Array) -> Learned:

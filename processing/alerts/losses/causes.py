@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.alerts.losses.evidence import IDLE, Look, is_idle
+from processing.alerts.losses.evidence import IDLE, UNCAPPED, Look, is_idle
 from processing.learning.model import LEVEL, NUMBER, Learned
 from station.readings.sources import Kind
 from station.readings.times import DAY
@@ -49,7 +49,10 @@ _SNOW = Cause("snow", "After a frost, this is probably snow or ice on the module
 _SHADE = Cause("shade", "The loss keeps changing, which suggests shade.")
 _CLIPPING = Cause("clipping", "The output stays flat while more is to be had: clipping, by a limit or a derating.")
 _HIGH_SENSOR = Cause("sensor", "The output is as high as ever, and the light higher than ever: a drifting sensor.")
-_SOILING = Cause("soiling", "It has built up over days or weeks, which suggests soiling: dirt on the modules.")
+_SOILING = Cause(
+    "soiling",
+    "It has built up over days or weeks, which suggests soiling. If cleaning does not mend it, check the pyranometer.",
+)
 _STOP = Cause("stop", "Almost no output in a good wind: a stop. Look at the brake, the fuses and the controller.")
 _FROZEN_STOP = Cause("stop", "Almost no output in a good wind: a stop, perhaps for ice, since it is freezing.")
 _STOPS = Cause("stop", "The turbine stops and starts again in a good wind.")
@@ -94,8 +97,8 @@ def _deviation(values: Sequence[float]) -> float:
 
 
 def _is_flat(looks: Sequence[Look]) -> bool:
-    made, usual = [look.made for look in looks], [look.usual for look in looks]
-    varies = _deviation(usual) / fmean(usual)
+    made, promised = [look.made for look in looks], [look.promised for look in looks]
+    varies = _deviation(promised) / fmean(promised)
     return varies > 0.015 and fmean(made) > 0 and _deviation(made) / fmean(made) < 0.25 * varies
 
 
@@ -116,7 +119,7 @@ def _may_be_covered(look: Look) -> bool:
 def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudden_in_sunshine: bool) -> Cause:
     """`looks` are the last of those since it began, which have lasted for `seconds`."""
     settled = looks[1:] if len(looks) > _LEAST_TO_JUDGE else looks  # the first may be partly from before
-    losses, last = [1 - look.made / look.usual for look in settled], looks[-1]
+    losses, last = [1 - look.made / look.uncapped for look in settled], looks[-1]
     loss, scatter = median(losses), median(look.scatter for look in settled)
     can_judge = len(settled) >= _LEAST_TO_JUDGE
     is_steady = _deviation(losses) < max(_STEADY, 1.5 * scatter)
@@ -137,6 +140,10 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
             return _SNOW
         if max(losses) > IDLE and not is_steady:
             return UNKNOWN
+        if _reads_high(learned, settled):
+            return _HIGH_SENSOR
+        if not all(look.usual > UNCAPPED * look.uncapped or 1 - look.made / look.usual > _STEADY for look in settled):
+            return UNKNOWN  # the source's own limit hides some of the loss
     if not can_judge:
         return UNKNOWN
     if _is_flat(settled):
@@ -145,8 +152,6 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
         return _SHADE if learned.kind == "pv" else UNKNOWN
     if scatter > _CLEAR_VIEW and seconds < _LASTING:
         return UNKNOWN
-    if _reads_high(learned, settled):
-        return _HIGH_SENSOR
     return _step(learned.kind, loss, max(0.02, scatter))
 
 

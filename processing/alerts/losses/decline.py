@@ -46,7 +46,8 @@ class Decline(Verdict):
         elif alert and evidence.told <= serious and is_sure(evidence.sure, serious + margin):
             self._raise_decline(evidence.sure, context, serious)
         elif alert and evidence.told > serious and is_sure(evidence.easing, serious - 0.02 + margin, -1):
-            self._raise_decline(evidence.easing, context, None)
+            if not evidence.recovery.score and evidence.easing.loss > rule.clear:
+                self._raise_decline(evidence.easing, context, None)
         elif alert and look.end - evidence.diagnosed_at > 7 * DAY and not evidence.recovery.score:
             self._diagnose(alert, context, is_new=False)
 

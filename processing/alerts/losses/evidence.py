@@ -14,6 +14,7 @@ from msgspec import Struct
 from station.readings.times import HOUR, MINUTE
 
 IDLE = 0.85  # a loss above this is no output to speak of
+UNCAPPED = 0.97  # of what a source would give with no limit
 
 # Each of these is the excess, times the scatter's inverse square, at which a slice counts in full.
 _QUICK = 1 / 0.03
@@ -21,7 +22,7 @@ _RECOVERED = 1 / 0.025
 _SCATTER_OF_A_SURE_STOP = 0.15
 _NOISY = 0.12  # less scatter than this also has fewer outliers, and lasts less long
 _STEADY_RANGE, _DEEP = 0.02, 0.45
-_BY_A_SHADOW = 0.17
+_BY_A_SHADOW, _IDLE_AT_THE_FOOT = 0.17, 0.22
 _MOST_AGAINST = 2.0
 _LONGEST_RECORD = 3600.0
 
@@ -42,7 +43,9 @@ class Look(Struct, frozen=True, array_like=True):
     sound: float
     most: float
     scatter: float
+    uncapped: float
     is_by_a_shadow: bool  # in open sun, near where the array is known to be shaded
+    may_idle: bool  # at the foot of its curve, where a turbine sometimes fails to start
 
 
 class Tally(Struct, array_like=True):
@@ -96,6 +99,8 @@ def steady_run(recent: Sequence[Look]) -> list[Look]:
 def doubt_of(recent: Sequence[Look]) -> float:
     """The scatter by which to weigh the last slice, once the source knows its own."""
     look = recent[-1]
+    if look.may_idle and look.made < (1 - IDLE) * look.usual:
+        return max(look.scatter, _IDLE_AT_THE_FOOT)
     # A shadow that comes early is deep, or moves. A moderate loss that stands still in open sun is none.
     if look.is_by_a_shadow:
         stands_still = len(steady_run(recent)) > 1 and look.made > (1 - _DEEP) * look.usual

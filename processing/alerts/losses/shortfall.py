@@ -1,10 +1,12 @@
 """The rule on a shortfall: a loss against what the source has given lately."""
 
+import math
 from statistics import median
 
 from processing.alerts.losses import causes
 from processing.alerts.losses.evidence import (
     IDLE,
+    UNCAPPED,
     Look,
     Tally,
     doubt_of,
@@ -22,6 +24,8 @@ from station.readings.times import DAY, HOUR
 from station.settings.rules import as_built_in
 
 _MOST_OWED = 1.25  # of its level
+_PAST_A_LIMIT = 1.08
+_LONGEST_UNSEEN = 7 * DAY
 _MUCH_WORSE = 0.25  # of what was left
 _SURE_AFTER = {"pv": 8 * 3600.0, "wind": 14 * 3600.0}
 _LIKE_A_BAD_DAY = 8  # times the scatter of days; a smaller loss is not over after just a few good readings
@@ -82,23 +86,37 @@ class Shortfall(Verdict):
             if evidence.sure.weigh(weight, look, look.usual, needed) and evidence.sure.loss > small:
                 self._raise(evidence.sure, context, small)
 
-    def _follow(self, alert: Alert, look: Look, loss: float, context: Context) -> None:
+    def _could_go_on_unseen(self, look: Look) -> bool:
+        """A limit may hide the loss; or it may be the loss, and then only more output shows that it is gone."""
+        left = 1 - self._evidence.loss / 2
+        is_capped = look.usual < UNCAPPED * look.uncapped and left * look.usual < look.made < left * look.uncapped
+        return is_capped or look.made < _PAST_A_LIMIT * self._evidence.limit < math.inf
+
+    def _has_recovered(self, look: Look, loss: float, learned: Learned) -> bool:
         rule, evidence = self.rule, self._evidence
-        self._go_on(alert, look, loss)
         level = max(self._small() * 2 / 3, min(evidence.loss / 2, rule.clear + 1.5 * look.scatter))
-        level, learned = rule.clear if self._is_tuned else level, context.learned
+        level = rule.clear if self._is_tuned else level
         weight, needed = for_recovery(loss, level, evidence.loss, look.scatter), max(rule.clear_after, 1.0)
         if learned.day_count >= DAYS_TO_LEARN and evidence.told < _LIKE_A_BAD_DAY * learned.day_scatter < IDLE:
             weight = for_a_small_loss(-loss, -level, look.scatter, learned.day_scatter)
             needed = max(needed, _SURE_AFTER[learned.kind] / 2)
-        if evidence.recovery.weigh(weight, look, look.usual, needed):
+        has_recovered = evidence.recovery.weigh(weight, look, look.usual, needed)
+        if not evidence.recovery.score:
+            evidence.loss += (min(loss, 1.0) - evidence.loss) * min(0.25, look.seconds / _FADING)
+        return has_recovered
+
+    def _follow(self, alert: Alert, look: Look, loss: float, context: Context) -> None:
+        rule, evidence, learned = self.rule, self._evidence, context.learned
+        self._go_on(alert, look, loss)
+        if loss > rule.clear or not evidence.seen_at:
+            evidence.seen_at = look.end
+        is_judged = not self._could_go_on_unseen(look) or look.end - evidence.seen_at > _LONGEST_UNSEEN
+        if is_judged and self._has_recovered(look, loss, learned):
             self._diagnose_at_the_end(alert, context)
             self._end(alert, evidence.recovery.since, evidence.recovery.lost)
             return
-        if not evidence.recovery.score:
-            evidence.loss += (min(loss, 1.0) - evidence.loss) * min(0.25, look.seconds / _FADING)
         if evidence.told <= IDLE:
-            left = 1 - evidence.told
+            left = min(1.0, evidence.limit / look.usual) if evidence.limit < math.inf else 1 - evidence.told
             scatter = look.scatter if loss > IDLE else look.scatter / left
             weight = for_a_large_loss(1 - (1 - loss) / left, _MUCH_WORSE + scatter, scatter)
             is_worse = evidence.quick.weigh(weight, look, look.usual, rule.duration)
@@ -107,7 +125,7 @@ class Shortfall(Verdict):
                 evidence.sure = Tally(_SURE_AFTER[learned.kind] / 2, look.end)
                 self._raise(evidence.quick, context, rule.level)
         elif alert.cause_kind != "snow":
-            is_partly_back = level < loss < IDLE - 2 * look.scatter
+            is_partly_back = max(self._small(), rule.clear + 1.5 * look.scatter) < loss < IDLE - 2 * look.scatter
             if evidence.easing.weigh(1 if is_partly_back else -1, look, look.usual, _PARTLY_BACK_AFTER):
                 self._raise(evidence.easing, context, min(rule.level, evidence.easing.loss))
 
@@ -115,6 +133,8 @@ class Shortfall(Verdict):
         """An outage keeps its name while it eases, since that ends it or raises another alert."""
         evidence, look = self._evidence, context.recent[-1]
         if look.end - evidence.diagnosed_at < _DIAGNOSED_EVERY and look.end - alert.raised > _DIAGNOSED_EVERY:
+            return
+        if self._could_go_on_unseen(look):
             return
         evidence.diagnosed_at = look.end
         looks = [one for one in context.recent if one.end > alert.start]
@@ -125,12 +145,13 @@ class Shortfall(Verdict):
             return
         if is_melting and not (cause.kind == "outage" and look.end - alert.start > 3 * DAY):
             return
-        if cause.kind != "unknown" or not alert.cause_kind:
+        if not alert.cause_kind or cause.kind != "unknown" and (alert.cause_kind, cause.kind) != ("sensor", "step"):
             alert.cause_kind, alert.cause = cause
+        evidence.limit = max(one.made for one in looks[-3:]) if cause.kind == "clipping" else math.inf
 
     def _diagnose_at_the_end(self, alert: Alert, context: Context) -> None:
         evidence = self._evidence
-        if context.learned.kind == "pv" and alert.cause_kind in ("step", "unknown"):
+        if context.learned.kind == "pv" and alert.cause_kind in ("step", "shade", "unknown"):
             is_short = evidence.seconds <= LONGEST_PASSING
             if is_short and any(_is_at_the_same_time_of_day(alert.start, one) for one in evidence.past):
                 alert.cause_kind, alert.cause = causes.RECURRING_SHADE

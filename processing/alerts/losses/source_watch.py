@@ -214,7 +214,7 @@ class SourceWatch:
         near_the_peak = _NEAR_THE_PEAK * expected.unclipped
         is_clipped = is_at_limit | ((expected.usual < near_the_peak) & (slices.made > _NEAR_THE_PEAK * expected.usual))
         account.book(books, memory.day_end, slices, account.parts_of_shortfall(slices, expected, is_clipped))
-        memory.notes += notes_of(slices, cells, expected.usual, expected.scatter, is_clipped).tobytes()
+        memory.notes += notes_of(slices, cells, expected, is_clipped).tobytes()
         for look in _looks(slices, expected):
             if len(gone_at):
                 self._end_if_gone(gone_at, look.start)
@@ -276,10 +276,11 @@ def _looks(slices: Readings, expected: Expected) -> list[Look]:
     columns = (
         *(slices.seconds, slices.coldest, slices.made, slices.promised, slices.driver, slices.air, slices.warmth),
         *(expected.usual, expected.sound * expected.usual / expected.unclipped, expected.most, expected.scatter),
+        expected.uncapped,
     )
     times, values = np.array([slices.start, slices.end], np.int64).T.tolist(), np.array(columns).T.tolist()
-    rows = zip(times, values, expected.is_by_a_shadow.tolist(), strict=True)
-    return msgspec.convert([[*span, *numbers, is_by_a_shadow] for span, numbers, is_by_a_shadow in rows], list[Look])
+    rows = zip(times, values, np.array([expected.is_by_a_shadow, expected.may_idle]).T.tolist(), strict=True)
+    return msgspec.convert([[*span, *numbers, *marks] for span, numbers, marks in rows], list[Look])
 
 
 def copied(watches: EngineState) -> EngineState:

@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Struct, field
 
 from processing.alerts.diagnosis import EVIDENCE
-from processing.alerts.losses.causes import Cause
+from processing.alerts.losses.causes import RECURRING_SHADE, Cause
 from processing.alerts.losses.evidence import IDLE, Look, Tally
 from processing.learning.lessons import Episode
 from processing.learning.model import Learned
@@ -54,6 +54,8 @@ class _Evidence(Struct, array_like=True):
     seconds: float = 0.0
     was_sudden_in_sunshine: bool = False
     diagnosed_at: int = 0
+    limit: float = math.inf  # W, at which its output is clipped
+    seen_at: int = 0  # when the loss could last be seen
     past: list[Episode] = []
 
 
@@ -164,7 +166,8 @@ class Verdict:
         alert.end = max(alert.raised, moment)
         is_passing = alert.cause_kind in ("shade", "unknown", "sensor") and evidence.seconds <= LONGEST_PASSING
         kept = [one for one in evidence.past if one.end > moment - _EPISODES_KEPT]
-        past = [*kept, Episode(alert.start, alert.end, is_passing and not alert.is_replaced)]
+        is_passing, is_recurring = is_passing and not alert.is_replaced, alert.cause == RECURRING_SHADE.text
+        past = [*kept, Episode(alert.start, alert.end, is_passing, is_recurring=is_recurring)]
         self._evidence = _Evidence(past=past, sure=evidence.sure if self.KEEPS_DOUBT else Tally())
         self.state.alert = None
         self._news.append(alert)
