@@ -49,7 +49,7 @@ class Learned(Struct, frozen=True, dict=True):
     day_count: int = 0
     level: float = 1.0
     reference: float = 1.0
-    day_scatter: float = 0.0
+    day_scatter: float = 0.02
     peak: float = 0.0  # the most that it has made lately, in W
     brightest: float = 0.0  # the most light of the first year
     is_accepted: bool = False  # the owner has said that whatever it gives is right

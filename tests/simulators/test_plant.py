@@ -89,3 +89,14 @@ def test_a_seed_repeats_and_gives_gusts_and_clouds():
     assert not np.array_equal(first["wind_speed_front"], other["wind_speed_front"])
     assert 0.07 < first["wind_speed_front"].std() / first["wind_speed_front"].mean() < 0.25
     assert first["poa_irradiance"].min() < 0.6 * first["poa_irradiance"].max()
+
+
+def test_unless_it_is_ideal_the_plant_has_what_real_ones_have():
+    raw, truth = simulate(STATION, 3, hours=24 * 20, step=120, noise=False, ideal=False)
+    values, wind = derive(raw, STATION.plant).values, truth["free_wind"]
+    sun, rotor = values["pv_shortfall_share"][raw.values["poa_irradiance"] > 200], values["wind_shortfall_share"]
+    assert np.median(sun) == pytest.approx(0.07, abs=0.01) and sun.max() > 0.7  # system losses, and a horizon
+    off_the_wake, is_turning = abs(raw.values["wind_direction"] - 100), (wind > 4.5) & (wind < 9)
+    assert np.median(rotor[is_turning & (off_the_wake < 10)]) > 0.15
+    assert abs(np.median(in_the_open := rotor[is_turning & (off_the_wake > 50)])) < 0.02 < in_the_open.std()
+    assert (wind < 0.3).any() and raw.values["wind_speed_front"].min() == 0.3

@@ -122,7 +122,7 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
     losses, last = [1 - look.made / look.uncapped for look in settled], looks[-1]
     loss, scatter = median(losses), median(look.scatter for look in settled)
     can_judge = len(settled) >= _LEAST_TO_JUDGE
-    is_steady = _deviation(losses) < max(_STEADY, 1.5 * scatter)
+    is_steady = _deviation(losses) < max(_STEADY, 1.5 * scatter if learned.day_count or learned.kind == "wind" else 0)
     if learned.kind == "wind":
         if loss > IDLE:
             return _FROZEN_STOP if last.air <= 0 else _STOP

@@ -31,7 +31,7 @@ class Decline(Verdict):
         needed = self._needed(max(day_scatter / STEADIEST_DAYS, 1 if context.has_baseline else _UNMARKED))
 
         def is_sure(tally: Tally, level: float, side: int = 1) -> bool:
-            weight = for_a_small_loss(side * loss, side * level, look.scatter, day_scatter)
+            weight = for_a_small_loss(side * loss, side * level, look.scatter, learned.day_scatter)
             return tally.weigh(weight, look, look.sound, needed) and side * tally.loss > side * level
 
         if alert:

@@ -145,7 +145,7 @@ class Shortfall(Verdict):
             return
         if is_melting and not (cause.kind == "outage" and look.end - alert.start > 3 * DAY):
             return
-        if not alert.cause_kind or cause.kind != "unknown" and (alert.cause_kind, cause.kind) != ("sensor", "step"):
+        if not alert.cause_kind or (cause.kind != "unknown" and (alert.cause_kind, cause.kind) != ("sensor", "step")):
             alert.cause_kind, alert.cause = cause
         evidence.limit = max(one.made for one in looks[-3:]) if cause.kind == "clipping" else math.inf
 

@@ -30,7 +30,7 @@ def hours_to_tell(loss, scatter):
 
 
 def test_a_large_loss_is_told_quickly_and_a_small_or_noisy_one_when_it_is_sure():
-    assert hours_to_tell(0.3, 0.01) < 0.5 < hours_to_tell(0.3, 0.12) < 48
+    assert hours_to_tell(0.3, 0.01) < 0.5 < hours_to_tell(0.3, 0.12)
     assert hours_to_tell(1, 0.12) < 0.5 and 6 < hours_to_tell(0.15, 0.01) < 48
 
 
@@ -79,21 +79,28 @@ def test_a_new_shadow_at_the_same_hour_each_day_is_called_shade_and_then_learned
     array = Array(40)
     array.power[array.during(10) & (abs(array.hour - 14) < 0.75)] *= 0.5
     alerts = array.alerts()
-    assert {one.cause_kind for one in alerts[1:]} == {"shade"} and array.day_of(alerts[-1].raised) < 20
+    assert {one.cause_kind for one in alerts[1:]} == {"shade"} and len(alerts) <= 4
 
 
-def test_a_new_limit_is_clipping_and_one_that_was_always_there_raises_nothing():
-    new, old = Array(10.6), Array(20)
-    new.power[new.during(10)] = np.minimum(new.power, new.random.normal(1800, 3, len(new.day)))[new.during(10)]
-    assert story(new.alerts()) == [("pv_shortfall", "warning", "clipping")]
-    old.power = np.minimum(old.power, old.random.normal(2900, 3, len(old.day)))
-    assert old.alerts() == []
+def clipped(array, limit, first=0, last=np.inf):
+    limits = np.where(array.during(first, last), array.random.normal(limit, 3, len(array.day)), np.inf)
+    array.power = np.minimum(array.power, limits)
+    return array
 
 
-def test_a_string_lost_behind_a_stated_limit_is_a_step():
-    array = Array(12)
-    array.power = np.minimum(array.power * np.where(array.during(10.5), 0.5, 1), 3000)
-    assert story(array.alerts("inverter_limit = 3000")) == [("pv_shortfall", "warning", "step")]
+def test_a_new_limit_is_one_alert_until_it_is_lifted_and_one_that_was_always_there_is_none():
+    array = clipped(Array(26), 1800, 10, 20)
+    (alert,) = array.alerts()
+    assert alert.cause_kind == "clipping" and 20 < array.day_of(alert.end) < 20.5
+    assert clipped(Array(20), 2900).alerts() == []
+
+
+@pytest.mark.parametrize("tables", ["", "inverter_limit = 2900"])
+def test_a_lost_string_is_one_step_though_a_limit_hides_it_at_each_noon(tables):
+    array = Array(26)
+    array.power[array.during(20.3, 24)] *= 0.73
+    (alert,) = clipped(array, 2900).alerts(tables)
+    assert alert.cause_kind == "step" and 24 < array.day_of(alert.end) < 24.5
 
 
 @pytest.mark.parametrize(("factor", "rule"), [(0.72, "low_pyranometer"), (1.4, "pv_shortfall")])

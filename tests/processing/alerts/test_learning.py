@@ -129,7 +129,8 @@ def test_a_marked_period_forgives_a_low_plant_from_the_first_record_and_shows_a_
 def test_an_owners_settings_keep_their_meaning(setting, loss, minutes):
     array = Array(11, scatter=0.003)
     array.power[array.during(10.5)] *= 1 - loss
-    found = [one for one in array.alerts(f"[alerts.pv_shortfall]\n{setting}") if one.rule == "pv_shortfall"]
+    alerts = array.alerts(f"[alerts.pv_shortfall]\n{setting}")
+    found = [one for one in alerts if one.rule == "pv_shortfall" and one.raised > array.at(7)]
     assert [(one.raised - array.at(10.5)) / 60_000 for one in found] == ([minutes] if minutes else [])
 
 

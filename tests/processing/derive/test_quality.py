@@ -12,9 +12,10 @@ from processing.totals.energy_figures import summarise
 from processing.totals.rollup import roll_up
 from station.archive import Archive
 from station.readings import times
-from station.readings.flags import BITS
+from station.readings.flags import BAD, BITS
 from station.readings.frame import concatenate
 from station.readings.quantities import UNCERTAIN
+from tests.support.alerts.made_records import ARRAY
 from tests.support.check_values import READINGS
 from tests.support.simulated import WIRED, Run, simulate
 from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store
@@ -53,6 +54,20 @@ def test_an_anemometer_that_stands_still_while_the_turbine_works_is_stuck(level)
 def test_what_may_stand_still_for_ten_hours_is_not_stuck(values):
     results = derive(frame_of({name: np.resize(value, 600) for name, value in values.items()}), PLANT)
     assert not any((bits & BITS["stuck"]).any() for bits in results.flags.values())
+
+
+@pytest.mark.parametrize("calm", [-0.01, 0.63])
+def test_an_anemometer_at_rest_is_not_broken_though_its_turbine_draws_power(calm):
+    values = {"wind_speed_front": calm, "turbine_power": -10 + 8 * np.sin(np.arange(600)), "air_temp": 10 + GUSTS / 99}
+    results = derive(frame_of(values, 600), PLANT)
+    assert not (results.flags.get("wind_speed_front", np.zeros(1, int)) & BAD).any()
+    assert results.values["wind_exergy_front"].min() >= 0
+
+
+@pytest.mark.parametrize(("watts", "rows"), [(-2500, [2]), (9998, [2]), (-40, []), (6500, [])])
+def test_a_power_that_no_such_array_can_give_is_out_of_range(watts, rows):
+    plant = station_from(ARRAY).plant
+    assert flagged({"pv_power": [3000, 3100, watts, 3050]}, "pv_power", "out_of_range", 3600, plant) == rows
 
 
 def test_flagged_channels_are_listed_in_the_same_order_in_every_run():
