@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from processing.alerts.diagnosis import EVIDENCE, sensor_cause
-from processing.alerts.losses.rows import promise_id, source_rows
+from processing.alerts.losses.rows import promise_of, source_rows
 from processing.alerts.losses.source_watch import ON_LOSSES, UNTOLD, VERDICTS, Source, SourceWatch, state_key
 from processing.alerts.unwatched import is_summed, where_channel_is_gone, where_source_is_gone
 from processing.alerts.watch import Samples, Watch
@@ -188,6 +188,7 @@ class Engine:
 
     def _source(self, kind: Kind, subject: str, rule: Rule) -> Source:
         if (name := named(subject, kind)) not in self._sources:
+            own = self._rules.get(rule.name)
             self._sources[name] = Source(
                 kind,
                 subject,
@@ -196,7 +197,8 @@ class Engine:
                 self._healthy(rule, subject),
                 self._baseline.end if self._baseline else 0,
                 [one.time for one in self._new_normals if one.source == name],
-                [(since, promise_id(plant, kind, subject)) for since, plant in self._history],
+                [(since, promise_of(plant, kind, subject)) for since, plant in self._history],
+                np.inf if own is None else -np.inf if is_weighed(own) else own.level,
             )
         return self._sources[name]
 

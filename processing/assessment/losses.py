@@ -3,7 +3,7 @@
 from typing import Any
 
 from processing.alerts.hindsight import Period
-from processing.alerts.losses.rows import promise_id
+from processing.alerts.losses.rows import promise_of
 from processing.alerts.losses.source_watch import kind_and_subject, learned_in
 from processing.alerts.losses.waterfall import waterfalls
 from processing.derive.reader import ResultReader
@@ -39,7 +39,7 @@ def _progress(learned: Learned, has_baseline: bool) -> str:
 
 def _ageing(reader: ResultReader, source: str, days: list[SourceDay]) -> dict[str, Any] | None:
     history, (kind, subject) = reader.settings_history(), kind_and_subject(source)
-    ids = [promise_id(plant, kind, subject) for _, plant in history]
+    ids = [promise_of(plant, kind, subject) for _, plant in history]
     breaks = [since for (since, _), old, new in zip(history[1:], ids, ids[1:], strict=False) if old != new]
     breaks += [
         one.time for one in reader.archive.alert_state.new_normals.get(reader.station.id) if one.source == source

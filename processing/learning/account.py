@@ -16,6 +16,7 @@ OF_SLICES = SYSTEM, SHADE, DECLINE, CLIPPING, MISSING = range(7, 12)
 # Of the usable rows that were neither clipped nor under an alert.
 HEALTHY_OUTPUT, HEALTHY_PROMISE = 12, 13
 TERMS, HOURS = 14, DAY // HOUR
+_CLEARLY_CLIPPED = 0.02  # of a day's output
 
 
 def account_of(packed: bytes) -> Array:
@@ -38,3 +39,8 @@ def parts_of_shortfall(slices: Readings, expected: Expected, is_clipped: Mask) -
     steps = (slices.promised, expected.unshaded, expected.sound, expected.unclipped, expected.usual, slices.made)
     healthy = {HEALTHY_OUTPUT: slices.made * ~is_clipped, HEALTHY_PROMISE: slices.promised * ~is_clipped}
     return dict(zip(OF_SLICES, -np.diff(steps, axis=0), strict=True)) | healthy
+
+
+def shows_a_limit(account: Array) -> bool:
+    """Whether a day lost much to clipping, and little to anything else."""
+    return bool(account[MISSING].sum() < _CLEARLY_CLIPPED * account[OUTPUT].sum() < account[CLIPPING].sum())

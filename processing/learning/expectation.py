@@ -82,7 +82,8 @@ class Expectation:
         level = np.minimum(learned.level, _MOST_GAIN * reference) if learned.day_count else reference
         usual = unclipped = np.minimum(level * shape * due, limit)
         may_be_mended = learned.reference < POOR_LEVEL and not (self.healthy or learned.is_accepted)
-        if learned.kind == "pv" and learned.day_count:
+        # Its peak may be a limit; but a faulty array that reaches it in a stronger sun is not thereby mended.
+        if learned.kind == "pv" and learned.day_count and (learned.has_limit or not learned.is_faulty):
             ceiling = np.maximum(learned.peak, _LEAST_CEILING * level * due * RATING_IRRADIANCE / readings.driver)
             usual = np.minimum(unclipped, np.maximum(ceiling, readings.made))
         sound = np.minimum(reference * shape * due, limit)

@@ -33,7 +33,7 @@ NOTE = np.dtype(
     ]
 )
 
-_IDLE = 0.1  # of the usual output
+_IDLE = 0.06  # of the usual output
 _STEADY_CELL = 0.25  # the scatter below which no output at all is a fault, however short
 _LEAST_DAY = 2700.0  # usable seconds
 _WHOLE_DAY = 6 * 3600.0

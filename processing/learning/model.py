@@ -28,7 +28,7 @@ DAYS_TO_LEARN = 7  # until then, only large losses are judged
 POOR_LEVEL = 0.78  # an array that began below this may be mended, and its pyranometer is then not to blame
 _MENDED = 1.2
 _DAYS_KEPT = 120
-_FIRST_YEAR = 365
+FIRST_YEAR = 365
 _VISITS_CARRIED, _VISITS_RECALLED, _VISITS_AFTER_A_GAP = 3.0, 2.0, 0.5
 _UNSHADED = 0.6  # the quantile of an array's shape that is 1
 _PRIOR_DAYS = 2
@@ -51,6 +51,8 @@ class Learned(Struct, frozen=True, dict=True):
     reference: float = 1.0
     day_scatter: float = 0.02
     peak: float = 0.0  # the most that it has made lately, in W
+    has_limit: bool = False  # it has been seen to clip there
+    is_faulty: bool = False  # an alert stood at the end of its last day
     brightest: float = 0.0  # the most light of the first year
     is_accepted: bool = False  # the owner has said that whatever it gives is right
 
@@ -148,7 +150,7 @@ def with_day(learned: Learned, end: int, level: float, weight: float, *, is_decl
     first_year = _unpacked(learned.packed_first_year).reshape(2, -1)
     if learned.kind == "pv" and reference < POOR_LEVEL and present > _MENDED * reference:
         since, first_year, is_declining = number, np.empty((2, 0)), False
-    if number < since + _FIRST_YEAR or learned.day_count < habits.clean_days:
+    if number < since + FIRST_YEAR or learned.day_count < habits.clean_days:
         if not is_declining or not learned.day_count:
             first_year = np.column_stack([first_year, (level, weight)])
             reference = max(weighted_quantile(*first_year), weighted_quantile(*first_year[:, : habits.clean_days]))
@@ -177,7 +179,7 @@ def _day_scatter(days: Array, habits: Habits) -> float:
 
 
 def with_extremes(learned: Learned, made: float, light: float, end: int) -> Learned:
-    is_first_year = end // DAY < learned.since + _FIRST_YEAR
+    is_first_year = end // DAY < learned.since + FIRST_YEAR
     brightest = max(learned.brightest, light) if is_first_year and light > 0 else learned.brightest
     return replace(learned, peak=max(_PEAK_FADES * learned.peak, made), brightest=brightest)
 

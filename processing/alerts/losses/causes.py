@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.alerts.losses.evidence import IDLE, UNCAPPED, Look, is_idle
-from processing.learning.model import LEVEL, NUMBER, Learned
+from processing.learning.model import FIRST_YEAR, LEVEL, NUMBER, Learned
 from station.readings.sources import Kind
 from station.readings.times import DAY
 
@@ -112,7 +112,7 @@ def _step(kind: Kind, loss: float, tolerance: float) -> Cause:
     )
 
 
-def _may_be_covered(look: Look) -> bool:
+def may_be_covered(look: Look) -> bool:
     return look.coldest <= _FROST and not look.air > _THAW and not look.warmth > _COVERED_CELLS
 
 
@@ -133,7 +133,7 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
         if runs_hot(fmean(look.warmth for look in settled), fmean(look.made for look in settled)):
             return _BEARING
     else:
-        is_covered = any(map(_may_be_covered, settled)) and not was_sudden_in_sunshine
+        is_covered = any(map(may_be_covered, settled)) and not was_sudden_in_sunshine
         if loss > IDLE or is_idle(looks):
             return _SNOW if is_covered else _OUTAGE
         if is_covered and not (is_steady and can_judge):
@@ -157,7 +157,8 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
 
 def _reads_high(learned: Learned, looks: Sequence[Look]) -> bool:
     light = max(look.driver for look in looks)
-    is_too_bright = learned.brightest > 0 and light > max(_BRIGHTER_THAN_THE_SKY, 1.08 * learned.brightest)
+    has_seen_each_season = looks[-1].end // DAY > learned.since + FIRST_YEAR
+    is_too_bright = light > 1.08 * learned.brightest > 0 and (has_seen_each_season or light > _BRIGHTER_THAN_THE_SKY)
     return learned.kind == "pv" and is_too_bright and max(look.made for look in looks) > 0.9 * learned.peak
 
 

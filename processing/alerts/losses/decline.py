@@ -36,7 +36,7 @@ class Decline(Verdict):
 
         if alert:
             self._go_on(alert, look, loss)
-            if is_sure(evidence.recovery, rule.clear + margin, -1):
+            if is_sure(evidence.recovery, rule.clear + day_scatter / 2, -1):
                 self._end(alert, evidence.recovery.since, evidence.recovery.lost)
                 return
         serious = max(SERIOUS, rule.level)

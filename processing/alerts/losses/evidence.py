@@ -14,6 +14,7 @@ from msgspec import Struct
 from station.readings.times import HOUR, MINUTE
 
 IDLE = 0.85  # a loss above this is no output to speak of
+BY_A_SHADOW = 0.17  # the scatter where one may fall
 UNCAPPED = 0.97  # of what a source would give with no limit
 
 # Each of these is the excess, times the scatter's inverse square, at which a slice counts in full.
@@ -22,7 +23,7 @@ _RECOVERED = 1 / 0.025
 _SCATTER_OF_A_SURE_STOP = 0.15
 _NOISY = 0.12  # less scatter than this also has fewer outliers, and lasts less long
 _STEADY_RANGE, _DEEP = 0.02, 0.45
-_BY_A_SHADOW, _IDLE_AT_THE_FOOT = 0.17, 0.22
+_IDLE_AT_THE_FOOT = 0.22
 _MOST_AGAINST = 2.0
 _LONGEST_RECORD = 3600.0
 
@@ -104,7 +105,7 @@ def doubt_of(recent: Sequence[Look]) -> float:
     # A shadow that comes early is deep, or moves. A moderate loss that stands still in open sun is none.
     if look.is_by_a_shadow:
         stands_still = len(steady_run(recent)) > 1 and look.made > (1 - _DEEP) * look.usual
-        return _STEADY_RANGE if stands_still else max(look.scatter, _BY_A_SHADOW)
+        return _STEADY_RANGE if stands_still else max(look.scatter, BY_A_SHADOW)
     return look.scatter * min(1.0, math.sqrt(look.scatter / _NOISY))
 
 

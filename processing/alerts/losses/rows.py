@@ -10,10 +10,11 @@ from processing.learning import account
 from processing.learning.slices import Readings, rows_of
 from processing.totals.distributions import free_wind
 from processing.totals.rollup import denominator
+from station.readings.flags import ESTIMATED
 from station.readings.frame import Array, Frame, Mask
 from station.readings.quantities import POWER_PRODUCTS
 from station.readings.sources import DRIVERS, POWERS, Kind, named
-from station.settings.schema import Plant, Station
+from station.settings.schema import Plant, PvArray, Station
 
 _BOOKED = {
     account.HEAT: "temperature_loss",
@@ -24,7 +25,7 @@ _BOOKED = {
 }
 # The settings on which a source's promise depends.
 _PROMISE_KEYS = {
-    "pv": ("rated_power", "temperature_coefficient", "losses", "inverter_limit", "orientation"),
+    "pv": ("rated_power", "losses"),
     "wind": ("power_curve", "control", "front_sensor_distance", "back_sensor_distance"),
 }
 
@@ -34,10 +35,19 @@ class Rows(NamedTuple):
 
     readings: Readings
     usable: Mask
+    is_light_estimated: Mask
     powers: dict[int, Array]  # by the account's terms; 0 where there is nothing to compare
 
     def take(self, part: slice) -> "Rows":
-        return Rows(self.readings.take(part), self.usable[part], {term: one[part] for term, one in self.powers.items()})
+        powers = {term: one[part] for term, one in self.powers.items()}
+        return Rows(self.readings.take(part), self.usable[part], self.is_light_estimated[part], powers)
+
+
+class Promise(NamedTuple):
+    """Checksums of the settings that put what a source has learned out of scale when they change."""
+
+    scale: int
+    orientation: int  # which matters only where its light is estimated
 
 
 def source_rows(station: Station, kind: Kind, own: Frame, whole: Frame, usable: Mask, is_compared: Mask) -> Rows:
@@ -68,13 +78,14 @@ def source_rows(station: Station, kind: Kind, own: Frame, whole: Frame, usable: 
         bearing = first_of("wind_direction_east"), first_of("wind_direction_north")
     made, unclipped = promised * (1 - values[share]), promised + powers.get(account.LIMIT, 0)
     readings = rows_of(own.time, own.interval, coldest, made, promised, unclipped, driver, *bearing, air, warmth)
-    return Rows(readings, usable & is_compared & (promised > 0) & (driver > 0), powers)
+    is_light_estimated = own.flags.get("poa_irradiance", np.zeros(len(own), np.uint16)) & ESTIMATED > 0
+    return Rows(readings, usable & is_compared & (promised > 0) & (driver > 0), is_light_estimated, powers)
 
 
-def promise_id(plant: Plant, kind: Kind, subject: str) -> int:
-    """It changes with any setting that would put what the source has learned out of scale."""
+def promise_of(plant: Plant, kind: Kind, subject: str) -> Promise:
     sources = [source for name, source in plant.sources(kind).items() if subject in ("", name)]
     channels = (DRIVERS[kind], POWERS[kind], *POWER_PRODUCTS[POWERS[kind]])
     fixes = [plant.calibrations.get(name) for channel in channels for name in (channel, named(subject, channel))]
     settings = [[getattr(source, key) for key in _PROMISE_KEYS[kind]] for source in sources]
-    return zlib.crc32(msgspec.msgpack.encode([settings, fixes]))
+    orientations = [source.orientation for source in sources if isinstance(source, PvArray)]
+    return Promise(*(zlib.crc32(msgspec.msgpack.encode(part)) for part in ([settings, fixes], orientations)))

@@ -5,6 +5,7 @@ from statistics import median
 
 from processing.alerts.losses import causes
 from processing.alerts.losses.evidence import (
+    BY_A_SHADOW,
     IDLE,
     UNCAPPED,
     Look,
@@ -20,16 +21,20 @@ from processing.alerts.losses.verdict import LONGEST_PASSING, SERIOUS, Context, 
 from processing.learning.lessons import Episode
 from processing.learning.model import DAYS_TO_LEARN, Learned
 from station.archive import Alert
-from station.readings.times import DAY, HOUR
+from station.readings.times import DAY, HOUR, SECOND
 from station.settings.rules import as_built_in
 
 _MOST_OWED = 1.25  # of its level
 _PAST_A_LIMIT = 1.08
-_LONGEST_UNSEEN = 7 * DAY
+_NEAR_ITS_RATING = 0.6  # of the most that a turbine has made
+_WEEK = 7 * DAY
 _MUCH_WORSE = 0.25  # of what was left
 _SURE_AFTER = {"pv": 8 * 3600.0, "wind": 14 * 3600.0}
 _LIKE_A_BAD_DAY = 8  # times the scatter of days; a smaller loss is not over after just a few good readings
 _PARTLY_BACK_AFTER = 4 * 3600.0
+_TIMES_BEFORE_SHADE = {"step": 1, "shade": 1, "unknown": 1, "outage": 1, "snow": 3}  # at that hour, within a week
+_CHANGEFUL = ("snow", "shade")
+_DIFFUSE = 0.06  # of the usual output, which shade leaves and an outage does not
 _DOUBT_FROM = 0.25  # of a proof
 _DIAGNOSED_EVERY = HOUR // 2
 _FADING = 6 * 3600.0  # in which the remembered loss of an alert follows the present one
@@ -67,6 +72,9 @@ class Shortfall(Verdict):
     def _watch(self, look: Look, loss: float, context: Context) -> None:
         rule, evidence, learned = self.rule, self._evidence, context.learned
         scatter = doubt_of(context.recent) if learned.day_count >= DAYS_TO_LEARN else look.scatter
+        shadows = (one for one in evidence.past if one.is_recurring or (one.is_passing and look.is_by_a_shadow))
+        if loss < 1 - _DIFFUSE and any(_recurs_at(look.start, one) for one in shadows):
+            scatter = max(look.scatter, BY_A_SHADOW)
         # Where it usually gives far more than elsewhere, its sensor is in a shadow, which may lift.
         owed = min(look.usual, _MOST_OWED * learned.level * look.promised) if learned.day_count else look.usual
         weight = for_a_large_loss(1 - look.made / owed, self._large(scatter, learned), scatter)
@@ -86,16 +94,19 @@ class Shortfall(Verdict):
             if evidence.sure.weigh(weight, look, look.usual, needed) and evidence.sure.loss > small:
                 self._raise(evidence.sure, context, small)
 
-    def _could_go_on_unseen(self, look: Look) -> bool:
+    def _could_go_on_unseen(self, look: Look, learned: Learned) -> bool:
         """A limit may hide the loss; or it may be the loss, and then only more output shows that it is gone."""
         left = 1 - self._evidence.loss / 2
         is_capped = look.usual < UNCAPPED * look.uncapped and left * look.usual < look.made < left * look.uncapped
+        if learned.kind == "wind" and self._evidence.told <= IDLE:  # a strong wind makes up for a poor rotor
+            is_capped = look.usual > _NEAR_ITS_RATING * learned.peak > 0 and look.made > left * look.usual
         return is_capped or look.made < _PAST_A_LIMIT * self._evidence.limit < math.inf
 
     def _has_recovered(self, look: Look, loss: float, learned: Learned) -> bool:
         rule, evidence = self.rule, self._evidence
         level = max(self._small() * 2 / 3, min(evidence.loss / 2, rule.clear + 1.5 * look.scatter))
-        level = rule.clear if self._is_tuned else level
+        usual = as_built_in(rule.name)
+        level = level if (rule.level, rule.clear) == (usual.level, usual.clear) else rule.clear
         weight, needed = for_recovery(loss, level, evidence.loss, look.scatter), max(rule.clear_after, 1.0)
         if learned.day_count >= DAYS_TO_LEARN and evidence.told < _LIKE_A_BAD_DAY * learned.day_scatter < IDLE:
             weight = for_a_small_loss(-loss, -level, look.scatter, learned.day_scatter)
@@ -110,38 +121,50 @@ class Shortfall(Verdict):
         self._go_on(alert, look, loss)
         if loss > rule.clear or not evidence.seen_at:
             evidence.seen_at = look.end
-        is_judged = not self._could_go_on_unseen(look) or look.end - evidence.seen_at > _LONGEST_UNSEEN
+        is_judged = not self._could_go_on_unseen(look, learned) or look.end - evidence.seen_at > _WEEK
         if is_judged and self._has_recovered(look, loss, learned):
             self._diagnose_at_the_end(alert, context)
             self._end(alert, evidence.recovery.since, evidence.recovery.lost)
             return
-        if evidence.told <= IDLE:
-            left = min(1.0, evidence.limit / look.usual) if evidence.limit < math.inf else 1 - evidence.told
-            scatter = look.scatter if loss > IDLE else look.scatter / left
-            weight = for_a_large_loss(1 - (1 - loss) / left, _MUCH_WORSE + scatter, scatter)
-            is_worse = evidence.quick.weigh(weight, look, look.usual, rule.duration)
-            if is_worse and (alert.cause_kind not in ("snow", "shade") or evidence.quick.loss > IDLE):
-                # The loss from before may well outlast this one, and must not be learned meanwhile.
-                evidence.sure = Tally(_SURE_AFTER[learned.kind] / 2, look.end)
-                self._raise(evidence.quick, context, rule.level)
-        elif alert.cause_kind != "snow":
-            is_partly_back = max(self._small(), rule.clear + 1.5 * look.scatter) < loss < IDLE - 2 * look.scatter
-            if evidence.easing.weigh(1 if is_partly_back else -1, look, look.usual, _PARTLY_BACK_AFTER):
-                self._raise(evidence.easing, context, min(rule.level, evidence.easing.loss))
+        if self._is_much_worse(look, loss) and (alert.cause_kind not in _CHANGEFUL or evidence.quick.loss > IDLE):
+            # The loss from before may well outlast this one, and must not be learned meanwhile.
+            evidence.sure = Tally(_SURE_AFTER[learned.kind] / 2, look.end)
+            self._raise(evidence.quick, context, rule.level)
+        elif is_judged and self._is_partly_back(alert, look, loss, learned):
+            self._raise(evidence.easing, context, min(rule.level, evidence.easing.loss))
+
+    def _is_much_worse(self, look: Look, loss: float) -> bool:
+        evidence = self._evidence
+        if evidence.told > IDLE:
+            return False
+        left = min(1.0, evidence.limit / look.usual) if evidence.limit < math.inf else 1 - evidence.told
+        scatter = look.scatter if loss > IDLE else look.scatter / left
+        weight = for_a_large_loss(1 - (1 - loss) / left, _MUCH_WORSE + scatter, scatter)
+        return evidence.quick.weigh(weight, look, look.usual, self.rule.duration)
+
+    def _is_partly_back(self, alert: Alert, look: Look, loss: float, learned: Learned) -> bool:
+        told, is_stopped = self._evidence.told, self._evidence.told > IDLE
+        if (alert.cause_kind == "snow" and causes.may_be_covered(look)) or alert.cause_kind in ("shade", "clipping"):
+            return False
+        most = (IDLE if is_stopped else 1 - (1 - told) / (1 - _MUCH_WORSE)) - 2 * look.scatter
+        is_between = max(self._small(), self.rule.clear + 1.5 * look.scatter) < loss < most
+        needed = _PARTLY_BACK_AFTER if is_stopped else _SURE_AFTER[learned.kind]
+        return self._evidence.easing.weigh(1 if is_between else -1, look, look.usual, needed)
 
     def _diagnose(self, alert: Alert, context: Context) -> None:
         """An outage keeps its name while it eases, since that ends it or raises another alert."""
         evidence, look = self._evidence, context.recent[-1]
         if look.end - evidence.diagnosed_at < _DIAGNOSED_EVERY and look.end - alert.raised > _DIAGNOSED_EVERY:
             return
-        if self._could_go_on_unseen(look):
+        if self._could_go_on_unseen(look, context.learned):
             return
         evidence.diagnosed_at = look.end
         looks = [one for one in context.recent if one.end > alert.start]
         cause = causes.of_a_loss(context.learned, looks, evidence.seconds, evidence.was_sudden_in_sunshine)
         is_still_idle = median(1 - one.made / one.usual for one in looks[-3:]) > IDLE
         is_melting = alert.cause_kind == "snow" and (evidence.told > IDLE or cause.kind != "step")
-        if alert.cause_kind in ("outage", "stop") and evidence.told > IDLE and not is_still_idle:
+        has_stopped = alert.cause_kind in ("outage", "stop") and evidence.told > IDLE
+        if has_stopped and (cause.kind == "snow" or not is_still_idle):
             return
         if is_melting and not (cause.kind == "outage" and look.end - alert.start > 3 * DAY):
             return
@@ -151,9 +174,9 @@ class Shortfall(Verdict):
 
     def _diagnose_at_the_end(self, alert: Alert, context: Context) -> None:
         evidence = self._evidence
-        if context.learned.kind == "pv" and alert.cause_kind in ("step", "shade", "unknown"):
-            is_short = evidence.seconds <= LONGEST_PASSING
-            if is_short and any(_is_at_the_same_time_of_day(alert.start, one) for one in evidence.past):
+        if context.learned.kind == "pv" and evidence.seconds <= LONGEST_PASSING:
+            lately = sum(_recurs_at(alert.start, one) for one in evidence.past if alert.start - one.start < _WEEK)
+            if alert.worst < 1 - _DIFFUSE and lately >= _TIMES_BEFORE_SHADE.get(alert.cause_kind, math.inf):
                 alert.cause_kind, alert.cause = causes.RECURRING_SHADE
         last = context.recent[-1]
         has_learned_since = alert.against == "the data sheet" and context.learned.day_count
@@ -161,6 +184,8 @@ class Shortfall(Verdict):
             alert.cause_kind, alert.cause = causes.FROM_THE_START
 
 
-def _is_at_the_same_time_of_day(start: int, earlier: Episode) -> bool:
-    days, offset = divmod(start - earlier.start + HOUR, DAY)
-    return days > 0 and offset <= 2 * HOUR and earlier.end - earlier.start < DAY
+def _recurs_at(moment: int, earlier: Episode) -> bool:
+    """Whether that is a later day, within an hour of the same time."""
+    days, offset = divmod(moment - earlier.start + HOUR, DAY)
+    length = earlier.end - earlier.start
+    return days > 0 and length < DAY and offset <= min(length, LONGEST_PASSING * SECOND) + 2 * HOUR

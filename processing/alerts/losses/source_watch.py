@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from processing.alerts.losses.decline import Decline
 from processing.alerts.losses.evidence import Look
 from processing.alerts.losses.gain import Gain
-from processing.alerts.losses.rows import Rows
+from processing.alerts.losses.rows import Promise, Rows
 from processing.alerts.losses.shortfall import Shortfall
 from processing.alerts.losses.verdict import Context, Verdict, evidence_of
 from processing.alerts.watch import GONE_AFTER
@@ -30,7 +30,7 @@ from processing.learning.slices import Readings, sliced, unfinished
 from station.archive import Alert, EngineState, SourceDay, WatchState
 from station.readings.frame import Array, Integers
 from station.readings.sources import Kind, named
-from station.readings.times import DAY, HOUR
+from station.readings.times import DAY, END_OF_TIME, HOUR
 from station.settings.rules import Rule
 
 # In the order in which they judge a slice. A decline is not judged while another has an alert.
@@ -52,14 +52,16 @@ class Source(NamedTuple):
     healthy: Curve | None
     healthy_until: int  # the end of that period; a later new normal overrules it
     new_normals: Sequence[int]
-    promises: Sequence[tuple[int, int]]  # since when its settings have had each id
+    promises: Sequence[tuple[int, Promise]]  # and since when each has held
+    told_above: float  # the shortfall from which people hear of it by the rule for that
 
 
 class Memory(Struct, array_like=True):
     day_end: int = 0  # of the day that is open; 0 if none is
     fed_until: int = 0
     accepted_at: int = -1  # the last new normal
-    promise: int | None = None
+    promise: Promise | None = None
+    is_light_estimated: bool = False  # in its last usable row
     coldest: tuple[float, float] = (np.nan, np.nan)  # yesterday, and today so far
     open_slice: bytes = b""
     notes: bytes = b""
@@ -180,9 +182,11 @@ class SourceWatch:
         memory, source, moment = self._memory, self._source, int(time[first])
         if memory.day_end and moment >= memory.day_end:
             self._close_day()
-        promise = next((id for since, id in reversed(source.promises) if since <= moment), source.promises[0][1])
+        promise = next((one for since, one in reversed(source.promises) if since <= moment), source.promises[0][1])
         accepted_at = max((one for one in source.new_normals if one <= moment), default=-1)
-        if accepted_at > memory.accepted_at or memory.promise not in (None, promise):
+        before = memory.promise or promise
+        is_rescaled = before != promise if memory.is_light_estimated else before.scale != promise.scale
+        if accepted_at > memory.accepted_at or is_rescaled:
             self._restart(is_accepted=accepted_at > memory.accepted_at)
         memory.promise, memory.accepted_at = promise, accepted_at
         if not memory.day_end:
@@ -199,6 +203,8 @@ class SourceWatch:
         today = np.fmin.accumulate(np.fmin(rows.readings.coldest, memory.coldest[1]))
         readings = rows.readings._replace(coldest=np.fmin(today, memory.coldest[0]))
         memory.coldest, memory.fed_until = (memory.coldest[0], float(today[-1])), int(readings.start[-1]) + 1
+        if rows.usable.any():
+            memory.is_light_estimated = bool(rows.is_light_estimated[rows.usable][-1])
         account.book(books, memory.day_end, readings, rows.powers)
         slices, memory.open_slice = sliced(memory.open_slice, readings.take(rows.usable), seen_until)
         self._judge(slices, books, gone_at)
@@ -223,7 +229,7 @@ class SourceWatch:
             for verdict in self._verdicts:
                 if verdict.can_judge(context) and not (is_in_hand and isinstance(verdict, Decline)):
                     verdict.judge(look, context)
-                    is_in_hand |= verdict.state.alert is not None
+                    is_in_hand |= bool((alert := verdict.state.alert) and alert.value > self._source.told_above)
 
     def _end_if_gone(self, gone_at: Integers, before: int) -> None:
         recent = self._memory.recent
@@ -253,11 +259,13 @@ class SourceWatch:
         hours = account.hours_of(memory.day_end)
         for episode in (one for one in episodes if one.end > hours[0] and not one.is_doubt):
             books[account.HEALTHY_OUTPUT :, (hours < episode.end) & (hours + HOUR > episode.start)] = 0
+        learned = self._expectation.learned
         if memory.notes:
             notes, is_declining = np.frombuffer(memory.notes, NOTE), any(one.state.alert for one in declines)
             learned, waiting = learn(self._expectation, notes, episodes, memory.day_end, is_declining)
-            self._put(learned)
             memory.notes = waiting.tobytes()
+        is_faulty = any(one.end == END_OF_TIME and not one.is_doubt for one in episodes)
+        self._put(replace(learned, has_limit=learned.has_limit or account.shows_a_limit(books), is_faulty=is_faulty))
         end, memory.day_end, memory.account, memory.coldest = memory.day_end, 0, b"", (memory.coldest[1], np.nan)
         self._save()
         self.closed_days.append(SourceDay(self._name, end, books.tobytes(), copied(self._states)))

@@ -75,7 +75,6 @@ class Verdict:
 
     def __init__(self, rule: Rule, subject: str, state: WatchState) -> None:
         self.rule, self._subject, self.state = rule, subject, state
-        self._is_tuned = rule.level != as_built_in(rule.name).level
         self._news: list[Alert] = []
         self._evidence = evidence_of(state)
 
@@ -137,7 +136,7 @@ class Verdict:
             raised=look.end,
             until=look.end,
             value=loss,
-            worst=loss,
+            worst=max(loss, min(1 - look.made / self.due(look), 1.0)) if rule.rising else loss,
             evidence={name: mean for name, mean in means.items() if not math.isnan(mean)},
             against=self.against(context),
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from processing.alerts.wording import as_json
-from tests.support.alerts.made_records import ARRAY, MAY, Array, Turbine, story
+from tests.support.alerts.made_records import ARRAY, CURVE, MAY, Array, Turbine, story
 from tests.support.stations import station_from
 
 JANUARY = MAY - 110 * 86_400_000
@@ -69,17 +69,48 @@ def test_a_dead_array_is_under_snow_only_after_a_frost_and_not_if_it_died_in_sun
     assert story(array.alerts()) == [("pv_shortfall", "warning", cause)]
 
 
+def test_a_long_outage_does_not_become_snow_and_a_string_lost_under_snow_is_told_after_the_thaw():
+    array = Array(30, 900, start=JANUARY)
+    frost = np.where(array.during(20, 24), 28, 0)
+    array.air, array.cells, healthy = array.air - frost, array.cells - frost, array.power
+    array.power = healthy * ~array.during(15)
+    assert [one.cause_kind for one in array.alerts() if one.rule == "pv_shortfall"] == ["outage"]
+    array.power = healthy * ~array.during(21, 24) * np.where(array.during(24), 2 / 3, 1)
+    assert [one.cause_kind for one in array.alerts() if one.rule == "pv_shortfall"] == ["snow", "step"]
+
+
+def test_an_alert_follows_a_loss_that_grows_and_shrinks():
+    array = Array(30, 900)
+    array.power *= np.where(array.during(15, 20), 0.45, np.where(array.during(10), 0.75, 1))
+    assert [one.value for one in array.alerts()] == pytest.approx([0.25, 0.55, 0.25], abs=0.02)
+
+
+def test_a_poor_rotor_is_one_alert_though_it_reaches_its_rating_in_each_gale():
+    turbine = Turbine(50)
+    turbine.wind = turbine.wind + 6 * (turbine.day % 3 > 2)
+    turbine.power = np.interp(turbine.wind, *np.transpose(CURVE)) * turbine.random.normal(1, 0.03, len(turbine.day))
+    turbine.power[turbine.during(30) & (turbine.wind < 11)] *= 0.7
+    assert [(one.rule, one.end) for one in turbine.alerts()] == [("wind_shortfall", None)]
+
+
 def test_a_loss_that_keeps_changing_is_shade():
     array = Array(11)
     array.power *= 1 - array.during(10.45) * (0.5 + 0.2 * array.wander(0.1))
     assert story(array.alerts()) == [("pv_shortfall", "warning", "shade")]
 
 
-def test_a_new_shadow_at_the_same_hour_each_day_is_called_shade_and_then_learned():
+@pytest.mark.parametrize("left", [0.6, 0.11])
+def test_a_new_shadow_at_the_same_hour_each_day_is_called_shade_and_then_learned(left):
     array = Array(40)
-    array.power[array.during(10) & (abs(array.hour - 14) < 0.75)] *= 0.5
+    array.power[array.during(10) & (abs(array.hour - 14) < 0.75)] *= left
     alerts = array.alerts()
     assert {one.cause_kind for one in alerts[1:]} == {"shade"} and len(alerts) <= 4
+
+
+def test_a_trip_at_the_same_hour_each_day_stays_an_outage():
+    array = Array(20)
+    array.power[array.during(10) & (abs(array.hour - 14) < 0.75)] = 0
+    assert story(array.alerts()) == [("pv_shortfall", "warning", "outage")] * 10
 
 
 def clipped(array, limit, first=0, last=np.inf):

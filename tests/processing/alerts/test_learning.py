@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from processing.alerts.baseline import learn_baseline
 from processing.derive import derive
 from station.archive import NewNormal
-from tests.support.alerts.made_records import ARRAY, Array, Turbine, story
+from tests.support.alerts.made_records import ARRAY, MAY, Array, Turbine, story
 from tests.support.stations import station_from
 
 STEP = [("pv_shortfall", "warning", "step")]
@@ -51,6 +51,37 @@ def test_a_fault_that_lasts_for_months_is_never_learned(loss):
     assert 30 < array.day_of(alert.raised) < 32 and 220 < array.day_of(alert.end) < 221
     lost = loss * 0.88 * array.promised[array.during(30, 220) & (array.light > 200)].sum() / 1000
     assert alert.lost_kwh == pytest.approx(lost, rel=0.03)
+
+
+def test_a_faulty_array_is_not_mended_by_reaching_its_winters_peak_in_summer():
+    array = Array(200, 3600, start=MAY - 150 * 86_400_000)
+    array.power[array.during(30)] *= 0.75
+    (alert,) = array.alerts()
+    lost = (0.88 * array.promised - array.power)[array.during(30) & (array.light > 200)].sum() / 1000
+    assert alert.end is None and alert.lost_kwh == pytest.approx(lost, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("edit", "stands"), [("tilt = 30\nazimuth = 180", True), ("inverter_limit = 4900", True), ("losses = 0.2", False)]
+)
+def test_only_a_setting_that_changes_the_promise_makes_a_source_learn_anew(edit, stands):
+    array = Array(20, 900)
+    array.power[array.during(10)] *= 0.85
+    history = [(0, station_from(ARRAY).plant), (array.at(15), station_from(ARRAY + edit).plant)]
+    assert (array.alerts(history=history)[0].end is None) == stands
+
+
+def test_with_the_shortfall_rule_off_a_lasting_loss_is_told_as_a_drift():
+    array = Array(20, 900)
+    array.power[array.during(10)] *= 0.83
+    assert story(array.alerts("[alerts.pv_shortfall]\nenabled = false")) == [("pv_drift", "warning", "step")]
+
+
+def test_an_owners_clear_level_holds():
+    array = Array(20, 900)
+    array.power *= np.where(array.during(12), 0.94, np.where(array.during(10), 0.67, 1))
+    assert [one.end for one in array.alerts("[alerts.pv_shortfall]\nclear = 0.02")] == [None]
+    assert 12 < array.day_of(array.alerts()[0].end) < 13
 
 
 @pytest.mark.parametrize(("left", "cause"), [(0, "outage"), (0.5, "step")])
