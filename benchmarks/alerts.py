@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from tests.support.alerts.simulated_faults import CASES, Plant
 
-SEEDS = range(2001, 2013)
+SEEDS = range(3001, 3013)
 YEARS = SEEDS[::3]
 STEP, YEAR_STEP = 10, 60
 LEARNING_DAYS = 14
@@ -33,14 +33,16 @@ def healthy_year(seed):
 def main():
     with ProcessPoolExecutor() as pool:
         while_learning, found = zip(*pool.map(faults, SEEDS), strict=True)
-        print("| Fault | Rule | Usable minutes, median and worst | Cause, and in how many seeds | Also raised |")
-        print("|---|---|---|---|---|")
+        print("| Fault | Rule | Usable minutes, median and worst | Within 30 | Right cause | Also raised |")
+        print("|---|---|---|---|---|---|")
         for (fault, size, rule, cause), runs in zip(CASES, zip(*found, strict=True), strict=True):
             minutes, also = [run.minutes for run in runs], ", ".join(sorted(set().union(*(run.others for run in runs))))
-            named = f"{cause}, {sum(run.cause == cause for run in runs)} of {len(runs)}" * bool(cause)
+            named = f"{sum(run.cause == cause for run in runs)}, `{cause}`" * bool(cause)
             name = fault + f", {100 * size:.0f} %" * (size < 1)
-            print(f"| {name} | `{rule}` | {statistics.median(minutes):.0f}, {max(minutes):.0f} | {named} | {also} |")
-        print(f"\nNot counted: up to {max(run.in_shade for runs in found for run in runs):.0f} minutes of shade")
+            delays = f"{statistics.median(minutes):.0f}, {max(minutes):.0f} | {sum(one <= 30 for one in minutes)}"
+            print(f"| {name} | `{rule}` | {delays} | {named} | {also} |")
+        with_shade = [runs[0].minutes + runs[0].in_shade for runs in found]
+        print(f"\nA lost string, with the minutes in shade: {statistics.median(with_shade):.0f}, {max(with_shade):.0f}")
         early = [alert.key for alerts in while_learning for alert in alerts]
         print(f"The first {LEARNING_DAYS} days of {len(SEEDS)} plants: {len(early)} alerts", *early)
         dirty = [one for alerts in pool.map(soiling, SEEDS) for one in alerts]

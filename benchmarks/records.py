@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tests.support.alerts.scores import false_a_month, read_record, score
 
-HELD_OUT = ("burlington", "pcwg")  # they had no part in choosing the settings
+HELD_OUT = ("burlington", "pcwg")  # the settings were chosen on the others
 SEEDS = range(1, 6)
 
 

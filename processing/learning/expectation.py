@@ -18,6 +18,7 @@ _SHADED = 0.8  # a shape
 _NEAR_SHADE, _NEAR_THE_DARK = 1, 2  # half hours, within which a shadow may fall that was not there a few days ago
 _LEAST_SHAPE = 0.02
 _NEW_SECTOR_SCATTER = 0.2  # a building or a mast may stand in the way
+_KNOWN_FOOT = 5.0  # visits
 _MOST_GAIN = 1.06  # over the reference; more is a dirty sensor, whose cleaning must not look like a loss
 _LEAST_CEILING = 0.6  # of what full sun should give; a lower peak only means that there was little sun
 
@@ -56,6 +57,8 @@ class Expectation:
         is_dark = ~(np.logical_or.accumulate(is_lit) & np.logical_or.accumulate(is_lit[::-1])[::-1])
         self._is_by_a_shadow = _widened(is_shaded, _NEAR_SHADE)
         self._is_by_the_dark = _widened(is_dark, _NEAR_THE_DARK) & (learned.kind == "pv")
+        # The foot of a turbine's curve is much the same in each sector.
+        self._is_doubted = (own[VISITS].sum(axis=0) < _KNOWN_FOOT) | (learned.kind == "pv")
         self._own_visits = own[VISITS].ravel()
         self._cells = pooled([own, prior, *_neighbours(own, circle)]).reshape(3, -1)
 
@@ -63,6 +66,7 @@ class Expectation:
         """The scatter is of the shape, not a share of it."""
         visits, shape, deviation = self._cells[:, cells]
         prior, assumed = _PRIOR_SCATTER / (1 + self._own_visits[cells]) ** 2, self._prior_scatter.ravel()[cells]
+        doubt = doubt * self._is_doubted[cells % len(self._is_doubted)]
         variance = (visits * deviation**2 + prior * np.maximum(assumed, doubt) ** 2) / (visits + prior)
         if not self.learned.day_count:
             variance = np.maximum(variance, np.maximum(assumed, doubt) ** 2)
