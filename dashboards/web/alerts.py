@@ -11,6 +11,7 @@ from processing.alerts import hindsight, rulebook
 from processing.alerts.engine import BY_SOURCE, applies, is_weighed
 from processing.alerts.losses.causes import LABELS
 from processing.alerts.losses.source_watch import ON_LOSSES
+from processing.alerts.tracker import has_judged
 from processing.alerts.wording import as_json, cost_text, evidence_text, local_time, stored_as_json
 from processing.assessment.losses import assess_losses
 from processing.derive.reader import ResultReader
@@ -134,7 +135,7 @@ def _accept(reader: ResultReader, asked: Json) -> None:
 def _losses(reader: ResultReader, asked: Json) -> Json:
     period = requested_period(asked, reader.station, now=present(reader.archive, reader.station) + 1)
     found = assess_losses(reader, hindsight.as_stored(reader, *period), *period)
-    return found | {"charts": loss_charts(found)}
+    return found | {"charts": loss_charts(found), "judged": has_judged(reader.archive, reader.station.id)}
 
 
 def alert_routes(quick: ArchiveThread, slow: ArchiveThread) -> list[web.RouteDef]:

@@ -76,6 +76,8 @@ def judged_until(archive: Archive, station_id: str) -> int:
 def has_judged(archive: Archive, station_id: str) -> bool:
     """Whether the stored alerts cover the whole archive, but for its last minutes."""
     cursor, latest = archive.alert_state.tracker.get(station_id).cursor, archive.trusted_time(station_id) or 0
+    if 0 < cursor <= latest - CLOCK_TOLERANCE < cursor + times.DAY:  # a migration trusts its last day to the end
+        latest = int(archive.read(station_id, cursor, latest + 1).time.max(initial=0))
     return cursor > max(0, latest - CLOCK_TOLERANCE) and not awaits_rejudging(archive, station_id)
 
 

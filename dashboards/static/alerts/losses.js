@@ -39,7 +39,8 @@ function learningCard(sources) {
 
 export async function drawLosses() {
   if (!found) return;
-  const { sources, charts } = found;
+  const { sources, charts, judged } = found;
+  byId("losses-incomplete").hidden = judged;
   byId("losses").hidden = !sources.length;
   if (sources.length === 1 || !(chosen in charts)) chosen = sources.length === 1 ? sources[0].source : "all";
   byId("loss-source").hidden = sources.length < 2;
@@ -64,7 +65,7 @@ async function refresh() {
   const request = ++newest;
   const fetched = (!found || !document.hidden) && await getJson(`api/stations/${station.id}/losses?seconds=${seconds}`).catch(() => null);
   if (request !== newest) return;
-  timer = setTimeout(refresh, fetched?.sources?.length ? REFRESH_MS : REFRESH_MS / 4);
+  timer = setTimeout(refresh, fetched?.judged && fetched.sources.length ? REFRESH_MS : REFRESH_MS / 4);
   byId("losses").classList.toggle("failed", fetched === null);
   if (!fetched) return;
   found = fetched;

@@ -76,6 +76,7 @@ def test_the_page_shows_losses_by_cause_and_takes_a_new_normal(tmp_path, exergon
     expect(page.locator("#chart-waterfall")).to_contain_text("EUR")
     expect(page.locator("#chart-learned .point").first).to_be_visible()
     expect(page.locator("#learning")).to_contain_text("Learned from 10 days. Unshaded, it gives 88 %")
+    expect(page.locator("#losses-incomplete")).to_be_hidden()
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     alert = page.locator("#active-alerts [data-rule=pv_shortfall]")
     alert.get_by_role("button", name="New normal").click()

@@ -56,6 +56,28 @@ def test_soiling_is_info_until_it_passes_twelve_percent_and_rain_ends_it():
     assert first.is_replaced and 120 < array.day_of(second.end) < 121
 
 
+def test_with_no_thermometer_a_slow_loss_stands_until_it_is_gone():
+    array = Array(130, 900)
+    array.power *= 1 - np.interp(array.day, [30, 70, 90, 120, 120.1], [0, 0.21, 0.1, 0.1, 0])
+    array.values = lambda: {"poa_irradiance": array.light, "pv_power": array.power}
+    assert 120 < array.day_of(array.alerts()[-1].end) < 121
+
+
+def test_an_alert_through_which_more_was_made_than_promised_has_lost_nothing():
+    array = Array(1)
+    array.power = 1.05 * array.promised
+    (alert,) = array.alerts('[alerts.mine]\nquantity = "pv_shortfall_share"\nabove = -0.5')
+    shown = as_json(station_from(ARRAY), alert)
+    assert alert.lost_kwh < -1 and shown["lost_kwh"] == shown["lost_money"] == 0
+
+
+@pytest.mark.parametrize(("records", "expected"), [(2, []), (3, [("bad_sensor", "warning", "")])])
+def test_a_wrong_hourly_reading_is_a_bad_sensor_only_if_it_lasts(records, expected):
+    array = Array(3, 3600)
+    array.power[35:][:records] = 9998
+    assert story(array.alerts()) == expected
+
+
 def test_years_of_ageing_are_a_decline_and_no_warning():
     array = Array(4 * 365, 3600)
     array.power *= 1 - 0.025 * array.day / 365

@@ -10,6 +10,7 @@ import pytest
 from exergon import load_station, performance_report
 from processing.alerts.notifying.notices import post_notices
 from processing.alerts.notifying.summaries import post_summary
+from processing.alerts.tracker import has_judged
 from processing.derive.reader import ResultReader
 from station.archive import Archive, adopt_settings
 from station.readings import times
@@ -120,6 +121,15 @@ def test_people_hear_of_a_worse_loss_and_not_that_the_first_has_cleared(tmp_path
     notices = [json.loads(text) for (text,) in archive.db.execute("SELECT message FROM outbox WHERE target = 'people'")]
     assert [one["title"] for one in notices] == ["roof: The array gives less than it should"] * 2
     assert "a step" in notices[0]["body"] and "an outage" in notices[1]["body"]
+
+
+def test_an_archive_is_judged_once_its_last_record_is_though_a_migration_trusted_the_rest_of_that_day(tmp_path):
+    frame = Array(0.5).frame()
+    archive = recorded(tmp_path, frame, [slice(100)])
+    archive.db.execute("UPDATE stations SET trusted_time = ?", (int(frame.time[0]) + times.DAY,))
+    assert has_judged(archive, "roof")
+    store(archive, frame.take(slice(100, None)), "more")
+    assert not has_judged(archive, "roof")
 
 
 def losses_of(folder, made, text, *period):

@@ -6,8 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processing.alerts.baseline import learn_baseline
+from processing.alerts.engine import Engine, find_alerts
 from processing.derive import derive
 from station.archive import NewNormal
+from station.readings.flags import ESTIMATED
+from station.settings.rules import compile_rules
 from tests.support.alerts.made_records import ARRAY, MAY, Array, Turbine, story
 from tests.support.stations import station_from
 
@@ -69,6 +72,17 @@ def test_only_a_setting_that_changes_the_promise_makes_a_source_learn_anew(edit,
     array.power[array.during(10)] *= 0.85
     history = [(0, station_from(ARRAY).plant), (array.at(15), station_from(ARRAY + edit).plant)]
     assert (array.alerts(history=history)[0].end is None) == stands
+
+
+def test_a_new_orientation_makes_an_array_learn_anew_if_its_light_is_estimated():
+    array = Array(20, 900)
+    array.power[array.during(10)] *= 0.85
+    results = derive(array.frame(), station_from(ARRAY).plant)
+    results.flags["poa_irradiance"] = np.full(len(results), ESTIMATED, np.uint16)
+    station = station_from(ARRAY + "tilt = 30\nazimuth = 180")
+    history = [(0, station_from(ARRAY).plant), (array.at(15), station.plant)]
+    alert = find_alerts(Engine(station, compile_rules(station, {}), history=history), [results])[0]
+    assert 14.5 < array.day_of(alert.end) <= 15
 
 
 def test_with_the_shortfall_rule_off_a_lasting_loss_is_told_as_a_drift():
