@@ -96,11 +96,13 @@ class Shortfall(Verdict):
 
     def _could_go_on_unseen(self, look: Look, learned: Learned) -> bool:
         """A limit may hide the loss; or it may be the loss, and then only more output shows that it is gone."""
-        left = 1 - self._evidence.loss / 2
-        is_capped = look.usual < UNCAPPED * look.uncapped and left * look.usual < look.made < left * look.uncapped
-        if learned.kind == "wind" and self._evidence.told <= IDLE:  # a strong wind makes up for a poor rotor
-            is_capped = look.usual > _NEAR_ITS_RATING * learned.peak > 0 and look.made > left * look.usual
-        return is_capped or look.made < _PAST_A_LIMIT * self._evidence.limit < math.inf
+        evidence = self._evidence
+        if evidence.limit < math.inf:
+            return look.made < _PAST_A_LIMIT * evidence.limit
+        left = 1 - evidence.loss / 2
+        if learned.kind == "wind" and evidence.told <= IDLE:  # a strong wind makes up for a poor rotor
+            return look.usual > _NEAR_ITS_RATING * learned.peak > 0 and look.made > left * look.usual
+        return look.usual < UNCAPPED * look.uncapped and left * look.usual < look.made < left * look.uncapped
 
     def _has_recovered(self, look: Look, loss: float, learned: Learned) -> bool:
         rule, evidence = self.rule, self._evidence
@@ -119,7 +121,8 @@ class Shortfall(Verdict):
     def _follow(self, alert: Alert, look: Look, loss: float, context: Context) -> None:
         rule, evidence, learned = self.rule, self._evidence, context.learned
         self._go_on(alert, look, loss)
-        if loss > rule.clear or not evidence.seen_at:
+        is_under_its_limit = look.made * _PAST_A_LIMIT < evidence.limit < math.inf
+        if (loss > rule.clear and not is_under_its_limit) or not evidence.seen_at:
             evidence.seen_at = look.end
         is_judged = not self._could_go_on_unseen(look, learned) or look.end - evidence.seen_at > _WEEK
         if is_judged and self._has_recovered(look, loss, learned):

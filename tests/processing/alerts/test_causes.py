@@ -115,6 +115,14 @@ def test_a_poor_rotor_is_one_alert_though_it_reaches_its_rating_in_each_gale():
     assert [(one.rule, one.end) for one in turbine.alerts()] == [("wind_shortfall", None)]
 
 
+def test_a_turbines_derating_ends_with_the_first_strong_wind_after_it_is_lifted():
+    turbine = Turbine(45)
+    turbine.wind = turbine.wind + 3
+    turbine.power = np.interp(turbine.wind, *np.transpose(CURVE)) * turbine.random.normal(1, 0.03, len(turbine.day))
+    (alert,) = clipped(turbine, 2000, 30, 35).alerts()
+    assert alert.cause_kind == "clipping" and 35 < turbine.day_of(alert.end) < 36
+
+
 def test_a_loss_that_keeps_changing_is_shade():
     array = Array(11)
     array.power *= 1 - array.during(10.45) * (0.5 + 0.2 * array.wander(0.1))
