@@ -18,7 +18,7 @@ class Gain(Verdict):
         rule, evidence, loss = self.rule, self._evidence, 1 - look.made / look.most
         self._forget_after_a_pause(context)
         # Shade on the sensor alone is a gain too, but passes; so the noisier a plant, the more of a day it takes.
-        needed = self._needed(context.learned.day_scatter / STEADIEST_DAYS)
+        needed = self._needed(context.learned.day_scatter / STEADIEST_DAYS if context.learned.day_count else 1)
         if alert := self.state.alert:
             self._go_on(alert, look, loss)
             weight = for_recovery(-loss, -rule.clear, -alert.value, look.scatter) if look.usual > 0.8 * look.most else 0

@@ -89,11 +89,11 @@ async def test_a_file_fills_a_gap_in_live_data_without_counting_any_time_twice(t
     def frames():
         yield frame_of({"pv_power": [600] * 60}, start=JUNE + 30_000)
         yield frame_of({"pv_power": 0}, start=JUNE + times.DAY)
-        store(archive, frame_of({"pv_power": 900}, step=4, start=JUNE + times.HOUR), "live, meanwhile")
+        store(archive, frame_of({"pv_power": 1100}, step=2, start=JUNE + times.HOUR), "live, meanwhile")
 
     assert import_frames(archive, "roof", frames()).added == 31
     await process(tmp_path)
-    assert list(daily_kwh(archive).values()) == pytest.approx([(600 * 3627.7 + 900 * 4) / 3.6e6, 0])
+    assert list(daily_kwh(archive).values()) == pytest.approx([(600 * 3627.7 + 1100 * 2) / 3.6e6, 0])
 
 
 def test_exports_in_each_format_with_units_flags_and_steps(tmp_path, run):
