@@ -79,7 +79,7 @@ def _wrapped(label: str) -> str:
 
 
 def _shade_map(found: Json) -> Json:
-    bar = {"title": {"text": "Lost"}, "ticksuffix": " %", "thickness": 10, "outlinewidth": 0}
+    bar = {"title": {"text": "Lost", "side": "right"}, "ticksuffix": " %", "thickness": 10, "outlinewidth": 0}
     losses = [round(100 * max(0, loss)) for loss in found["loss"]]
     marker = {"color": losses, "cmin": 0, "cmax": 80, "colorscale": _SHADE_SCALE, "size": 9, "colorbar": bar}
     if "azimuth" in found:

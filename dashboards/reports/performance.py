@@ -132,7 +132,7 @@ def _quality(station: Station, found: Figures) -> list[Card | None]:
             ["From", "To", "What", "Likely cause", "kWh lost"],
             alerts or [["", "", "No alert", "", ""]],
             texts=4,
-            wide=True,
+            prose=True,
         ),
         Table(
             "Flagged readings",
