@@ -9,7 +9,7 @@ from processing.alerts.losses.waterfall import is_usual
 
 Json = dict[str, Any]
 
-_POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _SHADE_SCALE = [[0, "#f6d77a"], [0.15, "#e9a23b"], [0.45, "#d1495b"], [1, "#8e3bb8"]]
 _TALLEST_MAP = 440  # px
 _LEAST_SHOWN = 0.0005  # of the data sheet's energy; smaller bars are drawn as one
@@ -87,7 +87,7 @@ def _shade_map(found: Json) -> Json:
         least = 0 if 90 < noon < 270 else -180  # the sun's path is never cut in two
         x, y = [(azimuth - least) % 360 + least for azimuth in found["azimuth"]], found["elevation"]
         ticks = range(least, least + 361, 45)
-        names = [_POINTS[tick % 360 * len(_POINTS) // 360] for tick in ticks]
+        names = [_POINTS[tick % 360 // 45] for tick in ticks]
         xaxis = _axis("The sun's bearing", tickvals=list(ticks), ticktext=names)
         yaxis = _axis("The sun's elevation", ticksuffix="°", rangemode="tozero")
     else:

@@ -33,7 +33,7 @@ NOTE = np.dtype(
     ]
 )
 
-_IDLE = 0.06  # of the usual output
+DIFFUSE = 0.06  # of the usual output, which shade leaves and an outage does not
 _STEADY_CELL = 0.25  # the scatter below which no output at all is a fault, however short
 _LEAST_DAY = 2700.0  # usable seconds
 _WHOLE_DAY = 6 * 3600.0
@@ -62,7 +62,7 @@ def notes_of(slices: Readings, cells: Integers, expected: Expected, is_clipped: 
     notes["ratio"], notes["made"] = np.clip(slices.made / slices.unclipped, 0, 4), slices.made
     notes["driver"] = slices.driver
     notes["seconds"][is_clipped] = 0  # it shows only how much the source can make
-    return notes[(slices.made > _IDLE * expected.usual) | (expected.scatter > _STEADY_CELL) | expected.may_idle]
+    return notes[(slices.made > DIFFUSE * expected.usual) | (expected.scatter > _STEADY_CELL) | expected.may_idle]
 
 
 def _by_hour_and_cell(notes: Notes) -> Notes:

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import logging
 import sys
 import warnings
@@ -42,3 +43,10 @@ def run_exergon(*arguments, cwd="."):
             code = int(end.code or 0)
     stderr.writelines(f"{warning.category.__name__}: {warning.message}\n" for warning in caught)
     return CompletedProcess(argv, code, stdout.getvalue(), stderr.getvalue())
+
+
+def command(*arguments, data):
+    """What it prints with `--json`, for that data folder. It must succeed."""
+    result = run_exergon(*arguments, "--data-dir", data, "--json")
+    assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
+    return json.loads(result.stdout)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.alerts.losses.evidence import IDLE, UNCAPPED, Look, is_idle
+from processing.alerts.losses.evidence import IDLE, UNCAPPED, Look, ends_idle
 from processing.learning.model import FIRST_YEAR, LEVEL, NUMBER, Learned
 from station.readings.sources import Kind
 from station.readings.times import DAY
@@ -134,7 +134,7 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
             return _BEARING
     else:
         is_covered = any(map(may_be_covered, settled)) and not was_sudden_in_sunshine
-        if loss > IDLE or is_idle(looks):
+        if loss > IDLE or ends_idle(looks):
             return _SNOW if is_covered else _OUTAGE
         if is_covered and not (is_steady and can_judge):
             return _SNOW
@@ -142,7 +142,7 @@ def of_a_loss(learned: Learned, looks: Sequence[Look], seconds: float, was_sudde
             return UNKNOWN
         if _reads_high(learned, settled):
             return _HIGH_SENSOR
-        if not all(look.usual > UNCAPPED * look.uncapped or 1 - look.made / look.usual > _STEADY for look in settled):
+        if not all(look.usual > UNCAPPED * look.uncapped or look.loss > _STEADY for look in settled):
             return UNKNOWN  # the source's own limit hides some of the loss
     if not can_judge:
         return UNKNOWN

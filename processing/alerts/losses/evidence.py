@@ -48,6 +48,14 @@ class Look(Struct, frozen=True, array_like=True):
     is_by_a_shadow: bool  # in open sun, near where the array is known to be shaded
     may_idle: bool  # at the foot of its curve, where a turbine sometimes fails to start
 
+    @property
+    def loss(self) -> float:
+        return 1 - self.made / self.usual
+
+    @property
+    def is_idle(self) -> bool:
+        return self.made < (1 - IDLE) * self.usual
+
 
 class Tally(Struct, array_like=True):
     """The sums are of the slices since it was last at 0."""
@@ -81,9 +89,9 @@ def _bounded(weight: float) -> float:
     return max(-_MOST_AGAINST, min(1.0, weight))
 
 
-def is_idle(looks: Sequence[Look]) -> bool:
+def ends_idle(looks: Sequence[Look]) -> bool:
     """Whether the last ten minutes of them had no output to speak of."""
-    return all(look.made < (1 - IDLE) * look.usual for look in looks if looks[-1].end - look.end < 10 * MINUTE)
+    return all(look.is_idle for look in looks if looks[-1].end - look.end < 10 * MINUTE)
 
 
 def steady_run(recent: Sequence[Look]) -> list[Look]:
@@ -100,7 +108,7 @@ def steady_run(recent: Sequence[Look]) -> list[Look]:
 def doubt_of(recent: Sequence[Look]) -> float:
     """The scatter by which to weigh the last slice, once the source knows its own."""
     look = recent[-1]
-    if look.may_idle and look.made < (1 - IDLE) * look.usual:
+    if look.may_idle and look.is_idle:
         return max(look.scatter, _IDLE_AT_THE_FOOT)
     # A shadow that comes early is deep, or moves. A moderate loss that stands still in open sun is none.
     if look.is_by_a_shadow:

@@ -11,14 +11,14 @@ from processing.alerts.losses.evidence import (
     Look,
     Tally,
     doubt_of,
+    ends_idle,
     for_a_large_loss,
     for_a_small_loss,
     for_recovery,
-    is_idle,
     steady_run,
 )
 from processing.alerts.losses.verdict import LONGEST_PASSING, SERIOUS, Context, Verdict
-from processing.learning.lessons import Episode
+from processing.learning.lessons import DIFFUSE, Episode
 from processing.learning.model import DAYS_TO_LEARN, Learned
 from station.archive import Alert
 from station.readings.times import DAY, HOUR, SECOND
@@ -34,7 +34,6 @@ _LIKE_A_BAD_DAY = 8  # times the scatter of days; a smaller loss is not over aft
 _PARTLY_BACK_AFTER = 4 * 3600.0
 _TIMES_BEFORE_SHADE = {"step": 1, "shade": 1, "unknown": 1, "outage": 1, "snow": 3}  # at that hour, within a week
 _CHANGEFUL = ("snow", "shade")
-_DIFFUSE = 0.06  # of the usual output, which shade leaves and an outage does not
 _DOUBT_FROM = 0.25  # of a proof
 _DIAGNOSED_EVERY = HOUR // 2
 _FADING = 6 * 3600.0  # in which the remembered loss of an alert follows the present one
@@ -61,7 +60,7 @@ class Shortfall(Verdict):
 
     def judge(self, look: Look, context: Context) -> None:
         self._forget_after_a_pause(context)
-        loss = 1 - look.made / look.usual
+        loss = look.loss
         if alert := self.state.alert:
             self._follow(alert, look, loss, context)
         else:
@@ -73,7 +72,7 @@ class Shortfall(Verdict):
         rule, evidence, learned = self.rule, self._evidence, context.learned
         scatter = doubt_of(context.recent) if learned.day_count >= DAYS_TO_LEARN else look.scatter
         shadows = (one for one in evidence.past if one.is_recurring or (one.is_passing and look.is_by_a_shadow))
-        if loss < 1 - _DIFFUSE and any(_recurs_at(look.start, one) for one in shadows):
+        if loss < 1 - DIFFUSE and any(_recurs_at(look.start, one) for one in shadows):
             scatter = max(look.scatter, BY_A_SHADOW)
         # Where it usually gives far more than elsewhere, its sensor is in a shadow, which may lift.
         owed = min(look.usual, _MOST_OWED * learned.level * look.promised) if learned.day_count else look.usual
@@ -84,7 +83,7 @@ class Shortfall(Verdict):
                 evidence.quick.weigh(weight, earlier, earlier.made / (1 - loss), rule.duration)
         if evidence.quick.weigh(weight, look, look.usual, rule.duration):
             self._raise(evidence.quick, context, rule.level)
-            if learned.kind == "pv" and is_idle(context.recent):  # it failed part of the way through a slow record
+            if learned.kind == "pv" and ends_idle(context.recent):  # it failed part of the way through a slow record
                 self._evidence.told = self._evidence.loss = min(loss, 1.0)
         elif learned.day_count >= DAYS_TO_LEARN and loss <= IDLE:
             small = self._small()
@@ -164,7 +163,7 @@ class Shortfall(Verdict):
         evidence.diagnosed_at = look.end
         looks = [one for one in context.recent if one.end > alert.start]
         cause = causes.of_a_loss(context.learned, looks, evidence.seconds, evidence.was_sudden_in_sunshine)
-        is_still_idle = median(1 - one.made / one.usual for one in looks[-3:]) > IDLE
+        is_still_idle = median(one.loss for one in looks[-3:]) > IDLE
         is_melting = alert.cause_kind == "snow" and (evidence.told > IDLE or cause.kind != "step")
         has_stopped = alert.cause_kind in ("outage", "stop") and evidence.told > IDLE
         if has_stopped and (cause.kind == "snow" or not is_still_idle):
@@ -179,7 +178,7 @@ class Shortfall(Verdict):
         evidence = self._evidence
         if context.learned.kind == "pv" and evidence.seconds <= LONGEST_PASSING:
             lately = sum(_recurs_at(alert.start, one) for one in evidence.past if alert.start - one.start < _WEEK)
-            if alert.worst < 1 - _DIFFUSE and lately >= _TIMES_BEFORE_SHADE.get(alert.cause_kind, math.inf):
+            if alert.worst < 1 - DIFFUSE and lately >= _TIMES_BEFORE_SHADE.get(alert.cause_kind, math.inf):
                 alert.cause_kind, alert.cause = causes.RECURRING_SHADE
         last = context.recent[-1]
         has_learned_since = alert.against == "the data sheet" and context.learned.day_count

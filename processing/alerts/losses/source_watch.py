@@ -15,7 +15,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from processing.alerts.losses.decline import Decline
-from processing.alerts.losses.evidence import Look
+from processing.alerts.losses.evidence import UNCAPPED, Look
 from processing.alerts.losses.gain import Gain
 from processing.alerts.losses.rows import Promise, Rows
 from processing.alerts.losses.shortfall import Shortfall
@@ -41,7 +41,6 @@ VERDICTS: dict[Kind, dict[str, type[Verdict]]] = {
 ON_LOSSES = {name for verdicts in VERDICTS.values() for name in verdicts}
 UNTOLD = "~"  # begins the key of a state that raises no alert; no rule's name can
 _LOOKS_KEPT = 18
-_NEAR_THE_PEAK = 0.97
 
 
 class Source(NamedTuple):
@@ -216,9 +215,9 @@ class SourceWatch:
         if not len(slices.start):
             return
         memory, (expected, cells) = self._memory, self._expected(slices)
-        is_at_limit = (slices.unclipped > slices.promised) & (slices.made > _NEAR_THE_PEAK * slices.promised)
-        near_the_peak = _NEAR_THE_PEAK * expected.unclipped
-        is_clipped = is_at_limit | ((expected.usual < near_the_peak) & (slices.made > _NEAR_THE_PEAK * expected.usual))
+        is_at_limit = (slices.unclipped > slices.promised) & (slices.made > UNCAPPED * slices.promised)
+        near_the_peak = UNCAPPED * expected.unclipped
+        is_clipped = is_at_limit | ((expected.usual < near_the_peak) & (slices.made > UNCAPPED * expected.usual))
         account.book(books, memory.day_end, slices, account.parts_of_shortfall(slices, expected, is_clipped))
         memory.notes += notes_of(slices, cells, expected, is_clipped).tobytes()
         for look in _looks(slices, expected):

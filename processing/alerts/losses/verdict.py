@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Struct, field
 
 from processing.alerts.diagnosis import EVIDENCE
-from processing.alerts.losses.causes import RECURRING_SHADE, Cause
+from processing.alerts.losses.causes import RECURRING_SHADE
 from processing.alerts.losses.evidence import IDLE, Look, Tally
 from processing.learning.lessons import Episode
 from processing.learning.model import Learned
@@ -106,10 +106,9 @@ class Verdict:
         news, self._news = self._news, []
         return [*news, *filter(None, [alert])]
 
-    def give_up(self, cause: Cause | None = None) -> None:
+    def give_up(self) -> None:
         """For when there is nothing left to compare with."""
         if alert := self.state.alert:
-            alert.cause_kind, alert.cause = cause or (alert.cause_kind, alert.cause)
             self._end(alert, alert.until, 0)
         self._evidence = _Evidence(past=self._evidence.past)
 
@@ -163,10 +162,10 @@ class Verdict:
         evidence = self._evidence
         self._book(alert, -lost_since)
         alert.end = max(alert.raised, moment)
-        is_passing = alert.cause_kind in ("shade", "unknown", "sensor") and evidence.seconds <= LONGEST_PASSING
+        is_brief = evidence.seconds <= LONGEST_PASSING and not alert.is_replaced
+        is_passing = is_brief and alert.cause_kind in ("shade", "unknown", "sensor")
         kept = [one for one in evidence.past if one.end > moment - _EPISODES_KEPT]
-        is_passing, is_recurring = is_passing and not alert.is_replaced, alert.cause == RECURRING_SHADE.text
-        past = [*kept, Episode(alert.start, alert.end, is_passing, is_recurring=is_recurring)]
+        past = [*kept, Episode(alert.start, alert.end, is_passing, is_recurring=alert.cause == RECURRING_SHADE.text)]
         self._evidence = _Evidence(past=past, sure=evidence.sure if self.KEEPS_DOUBT else Tally())
         self.state.alert = None
         self._news.append(alert)
@@ -179,9 +178,8 @@ class Verdict:
         """The evening's last doubt and the morning's first are not one loss; but a turbine may idle between gusts."""
         if len(context.recent) > 1:
             before, look = context.recent[-2:]
-            pause, was_idle = look.start - before.end, before.made < (1 - IDLE) * before.usual
-            longest = DAY if was_idle else max(HOUR, 12 * SECOND * (self.rule.window + self.rule.duration))
-            if pause > longest:
+            longest = DAY if before.is_idle else max(HOUR, 12 * SECOND * (self.rule.window + self.rule.duration))
+            if look.start - before.end > longest:
                 self._evidence.quick.score = 0.0
 
 

@@ -52,11 +52,10 @@ def test_a_user_adds_a_rule_switches_on_a_fault_and_is_told_once(tmp_path, clean
 
 
 def test_a_demo_started_with_a_fault_shows_its_alert_and_takes_a_healthy_period(exergon, page):
-    page.goto(exergon("demo", "--port", 0, "--no-browser", "--fault", "brake").url)
+    page.goto(exergon("demo", "--port", 0, "--no-browser", "--fault", "blade_damage").url)
     alert = page.locator("#active-alerts [data-rule=wind_shortfall]")
     expect(alert).to_contain_text("kWh lost so far")
-    expect(alert).to_contain_text("a stop")
-    expect(page.locator("#now [data-quantity=pv_power]")).to_contain_text("±")
+    expect(page.locator("#now [data-quantity=turbine_power]")).to_contain_text("±")
     page.get_by_role("button", name="Healthy period").click()
     for index, hours in enumerate((40, 16)):
         page.locator("dialog input").nth(index).fill(
@@ -64,6 +63,7 @@ def test_a_demo_started_with_a_fault_shows_its_alert_and_takes_a_healthy_period(
         )
     page.get_by_role("button", name="Save").click()
     expect(page.locator("#rules")).to_contain_text(re.compile(r"judged against \d{4}-"))
+    expect(page.locator("#rules [data-rule=wind_drift]")).to_contain_text("above 6 %")
 
 
 def test_the_page_shows_losses_by_cause_and_takes_a_new_normal(tmp_path, exergon, page):

@@ -1,4 +1,3 @@
-import json
 import zipfile
 from datetime import UTC
 
@@ -7,18 +6,12 @@ import pytest
 
 from station.archive import Archive
 from station.readings import times
-from tests.support.command import run_exergon
+from tests.support.command import command, run_exergon
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.rig import CountingDevice, exported, service_tables
 from tests.support.servers import get_json, wait_until
 from tests.support.stations import readings_csv, write_station
 from tests.support.webhook import Webhook
-
-
-def command(*arguments, data):
-    result = run_exergon(*arguments, "--data-dir", data, "--json")
-    assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
-    return json.loads(result.stdout)
 
 
 def story(alerts):

@@ -15,7 +15,7 @@ from processing.derive.reader import ResultReader
 from station.archive import Archive, adopt_settings
 from station.readings import times
 from tests.support.alerts.made_records import ARRAY, CURVE, TURBINE, Array, Turbine
-from tests.support.command import run_exergon
+from tests.support.command import command, run_exergon
 from tests.support.processed import judge
 from tests.support.servers import wait_until
 from tests.support.stations import station_from, store, write_station
@@ -24,9 +24,9 @@ from tests.support.webhook import Webhook
 STATION = station_from(ARRAY)
 
 
-def eventful(days=16, step=900):
+def eventful():
     """Shade each morning, a lost string from day 10.5, and an outage for day 13."""
-    array = Array(days, step)
+    array = Array(16, 900)
     array.shade = array.power * 0.4 * (array.hour < 7.5)
     array.power -= array.shade
     array.outage = array.power * array.during(13, 14)
@@ -35,10 +35,8 @@ def eventful(days=16, step=900):
     return array
 
 
-def command(folder, name, *arguments, text=ARRAY):
-    result = run_exergon(name, write_station(folder, text), *arguments, "--data-dir", folder, "--json")
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
+def on_station(folder, name, *arguments):
+    return command(name, write_station(folder, ARRAY), *arguments, data=folder)
 
 
 def told(alerts):
@@ -46,9 +44,9 @@ def told(alerts):
     return sorted((*(one[key] or "" for key in keys), round(one["lost_kwh"], 4)) for one in alerts)
 
 
-def as_csv(folder, made, rows=slice(None)):
+def as_csv(folder, made):
     moments = pd.to_datetime(made.frame().time, unit="ms", utc=True).rename("time")
-    pd.DataFrame(made.values(), moments)[rows].to_csv(folder / "records.csv")
+    pd.DataFrame(made.values(), moments).to_csv(folder / "records.csv")
     return folder / "records.csv"
 
 
@@ -80,7 +78,7 @@ def test_the_stored_alerts_are_those_of_analyze(tmp_path, parts):
     recorded(tmp_path, array.frame(), parts)
     expected = analyzed(tmp_path, array)
     assert [one["cause_kind"] for one in expected][-3:] == ["step", "outage", "step"]
-    assert told(command(tmp_path, "alerts")["alerts"]) == told(expected)
+    assert told(on_station(tmp_path, "alerts")["alerts"]) == told(expected)
 
 
 def test_a_session_carries_what_was_learned_to_another_machine(tmp_path):
@@ -88,8 +86,8 @@ def test_a_session_carries_what_was_learned_to_another_machine(tmp_path):
     array.power[array.during(11)] *= 0.84  # too little for a plant that has not learned
     archive = recorded(tmp_path, array.frame(), [slice(None)])
     archive.sessions.add("roof", "late", "", (array.at(10.3), array.at(13)))
-    (session,) = command(tmp_path, "sessions", "export", "late", "--out", file)["sessions"]
-    replayed = json.loads(run_exergon("replay", file, "--data-dir", tmp_path / "other", "--json").stdout)["replayed"]
+    (session,) = on_station(tmp_path, "sessions", "export", "late", "--out", file)["sessions"]
+    replayed = command("replay", file, data=tmp_path / "other")["replayed"]
     assert told(replayed["alerts"]) == told(session["alerts"]) == told(analyzed(tmp_path, array)) != []
 
     with zipfile.ZipFile(file) as whole, zipfile.ZipFile(tmp_path / "bad.exergon", "w") as spoiled:
@@ -103,9 +101,9 @@ def test_a_session_carries_what_was_learned_to_another_machine(tmp_path):
 def test_a_new_normal_given_afterwards_takes_effect_from_its_time(tmp_path):
     array = eventful()
     archive = recorded(tmp_path, array.frame(), [slice(None)])
-    command(tmp_path, "alerts", "--new-normal", "pv", "--start", times.iso(array.at(11)))
+    on_station(tmp_path, "alerts", "--new-normal", "pv", "--start", times.iso(array.at(11)))
     judge(archive, STATION)
-    step, outage = sorted(command(tmp_path, "alerts")["alerts"], key=lambda one: one["raised"])[-2:]
+    step, outage = sorted(on_station(tmp_path, "alerts")["alerts"], key=lambda one: one["raised"])[-2:]
     assert step["end"] <= times.iso(array.at(11)) and outage["cause_kind"] == "outage" and outage["end"]
     refused = run_exergon("alerts", tmp_path / "station.toml", "--new-normal", "wind", "--data-dir", tmp_path)
     assert "there is no array or turbine 'wind'; give one of pv" in refused.stderr

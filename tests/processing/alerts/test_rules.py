@@ -1,5 +1,4 @@
 import json
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -7,13 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processing.alerts.baseline import learn_baseline
-from processing.alerts.engine import Engine, find_alerts
 from processing.alerts.wording import as_json
 from processing.derive import derive
 from station.readings import times
 from station.readings.frame import concatenate
-from station.settings.rules import compile_rules
 from station.support.errors import UserError
+from tests.support.alerts.made_records import alerts_in
 from tests.support.command import run_exergon
 from tests.support.simulated import WIRED, Run
 from tests.support.stations import JUNE, REFERENCE, SANDIA, SERF, frame_of, station_from, write_station
@@ -21,10 +19,8 @@ from tests.support.stations import JUNE, REFERENCE, SANDIA, SERF, frame_of, stat
 OWN = REFERENCE + '[alerts.mine]\nquantity = "load_power"\n'
 
 
-def alerts_of(raw, station=WIRED, cuts=()):
-    results, edges = derive(raw, station.plant), [0, *sorted(cuts), len(raw)]
-    pieces = [results.take(slice(first, last)) for first, last in pairwise(edges)]
-    return find_alerts(Engine(station, compile_rules(station, station.alerts)), pieces)
+def alerts_of(raw, station=WIRED, **options):
+    return alerts_in(raw, station, **options)
 
 
 def minutes(rule, values, step=60):
@@ -130,9 +126,17 @@ def test_alerts_do_not_depend_on_how_records_are_cut_into_pieces(shaded, cuts):
     assert len(alerts_of(shaded)) == 2 and told(alerts_of(shaded, cuts=cuts)) == told(alerts_of(shaded))
 
 
-def test_a_healthy_period_must_last_two_hours():
+def test_a_baseline_forgives_a_plant_that_was_always_low_and_finds_a_small_loss():
+    run = Run(WIRED, 12, step=30, breezy=True)
+    run.simulation.faults["soiling"] = 0.25
+    healthy = run.next(48)[0]
+    baseline = learn_baseline([derive(healthy, WIRED.plant)], 0, 1)
+    assert alerts_of(run.next(24)[0], baseline=baseline) == []
+    run.simulation.faults["soiling"] = 1 - 0.75 * 0.9
+    (alert,) = alerts_of(run.next(24)[0], baseline=baseline)
+    assert (alert.rule, alert.against, alert.value) == ("pv_drift", "its own baseline", pytest.approx(0.1, abs=0.01))
     with pytest.raises(UserError, match="under two hours"):
-        learn_baseline([derive(Run(WIRED, 12, step=30, breezy=True).next(0.5)[0], WIRED.plant)], 0, 1)
+        learn_baseline([derive(healthy.take(slice(60)), WIRED.plant)], 0, 1)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,13 @@ TURBINE = SITE + f"[turbine]\nrotor_diameter = 4\nrated_power = 3000\ncut_in = 3
 LEVEL = 0.88  # of the data sheet
 
 
+def alerts_in(raw, station, cuts=(), **options):
+    """Fed in pieces, which begin at `cuts`."""
+    results, edges = derive(raw, station.plant), [0, *sorted(cuts), len(raw)]
+    engine = Engine(station, compile_rules(station, station.alerts), **options)
+    return find_alerts(engine, (results.take(slice(*part)) for part in pairwise(edges)))
+
+
 class Made:
     """`day` and `hour` are of each record's middle, and `power` is for a test to change."""
 
@@ -46,10 +53,7 @@ class Made:
         return frame_of(self.values(), self.step, self.start)
 
     def alerts(self, tables="", cuts=(), **options):
-        station = station_from(self.STATION + tables)
-        results, edges = derive(self.frame(), station.plant), [0, *sorted(cuts), len(self.day)]
-        engine = Engine(station, compile_rules(station, station.alerts), **options)
-        return find_alerts(engine, (results.take(slice(*part)) for part in pairwise(edges)))
+        return alerts_in(self.frame(), station_from(self.STATION + tables), cuts, **options)
 
 
 class Array(Made):
