@@ -32,7 +32,7 @@ function learningCard(sources) {
       rowName(label, [progress, change && ` Yearly change: ${changeText}.`,
         days < needed && el("span", { class: "meter" }, el("span", { style: `width:${(100 * days) / needed}%` }))]),
       el("td", { class: "number controls" }, !station.replay && action("New normal", () => acceptAsNormal(station.id, source), report)));
-  return el("article", { class: "card", id: "learning" },
+  return el("article", { class: "card whole-row", id: "learning" },
     el("h3", {}, "What each source has learned"), soft("Alerts on losses judge it against this."), report,
     el("table", {}, el("tbody", {}, sources.map(row))));
 }
@@ -52,8 +52,9 @@ export async function drawLosses() {
   const cards = shown.map(({ id, title, note, plot }) => el("article", { class: "card", id: `chart-${id}` }, el("h3", {}, title), soft(note), plot));
   const learning = learningCard(sources.filter(({ source }) => chosen === "all" || source === chosen));
   for (const old of document.querySelectorAll("#loss-cards .chart")) window.Plotly?.purge(old);
-  fill(byId("loss-cards"), !charts[chosen].waterfall && el("p", { class: "card empty" }, "No usable readings in this period."), cards, learning);
-  for (const card of [learning, ...(cards.length === 1 ? cards : [])]) card.classList.add("whole-row");
+  if (!charts[chosen].waterfall) cards.unshift(el("p", { class: "card empty" }, "No usable readings in this period."));
+  if (cards.length === 1) cards[0].classList.add("whole-row");
+  fill(byId("loss-cards"), cards, learning);
   const Plotly = await plotly;
   for (const { plot, data, layout } of shown) {
     if (plot.isConnected) await Plotly.newPlot(plot, data, themed(layout), { displayModeBar: false, responsive: true });
