@@ -8,7 +8,7 @@ from daq.text.registry import TEXT_PROTOCOLS
 from processing.assessment.candidates import read_candidates
 from station.readings.flags import MEANINGS
 from station.readings.quantities import CHANNELS, DERIVED
-from station.settings import schema, wiring
+from station.settings import file_settings, schema, wiring
 from tests.support.generated import assert_current
 from tests.support.stations import SITE, station_from, write_station
 
@@ -40,7 +40,7 @@ def test_the_quantities_page_is_current():
 
 def test_every_key_of_the_station_file_is_documented():
     text = "".join(page.read_text() for page in PAGES)
-    declared = [*vars(schema).values(), *vars(wiring).values()]
+    declared = [*vars(schema).values(), *vars(wiring).values(), *vars(file_settings).values()]
     kinds = [kind for kind in declared if isinstance(kind, type) and issubclass(kind, schema.Section)]
     keys = {key for kind in kinds if kind is not schema.Plant for key in kind.__struct_encode_fields__}
     assert not [key for key in keys if not re.search(rf"`{key}`|\b{key} =|\[{key}[].]", text)]

@@ -31,7 +31,11 @@ def uses_sql(path):
     )
 
 
-def test_sql_stands_only_in_the_archive_and_the_journal():
+def test_sql_stands_only_in_the_archive_the_journal_and_the_reader_of_weewx():
     rooms = (ROOT / "station/archive", ROOT / "dashboards/grafana")  # Grafana's queries are InfluxQL
     outside = {path for path in SOURCES if uses_sql(path) and not any(map(path.is_relative_to, rooms))}
-    assert outside == {ROOT / "daq/journal.py", ROOT / "station/support/database.py"}
+    assert outside == {
+        ROOT / "daq/journal.py",
+        ROOT / "daq/files/formats/weewx.py",
+        ROOT / "station/support/database.py",
+    }

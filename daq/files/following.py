@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import glob
+import logging
 import tempfile
 from collections.abc import Awaitable, Callable
 from hashlib import sha256
@@ -11,8 +12,10 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
-from daq.files.records import FileRecords, time_options
-from daq.files.table import Table, TimeOptions
+from daq.files.records import FileRecords
+from daq.files.table import Table
+from daq.files.time.options import TimeOptions
+from daq.files.wide import row_starts
 from daq.health import Health
 from station.readings.frame import concatenate
 from station.readings.records import Record
@@ -20,6 +23,8 @@ from station.settings.schema import Station
 from station.support.errors import UserError, reason
 from station.support.output_files import whole_file
 from station.support.text_files import guess_encoding, read_start
+
+log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 1.0
 _BYTES_AT_ONCE = 1 << 20
@@ -48,12 +53,21 @@ def _codec(start: bytes) -> str:
     return guess.removesuffix("-sig")
 
 
+def _refuse_what_needs_hindsight(found: FileRecords) -> None:
+    """Their spans depend on rows that are still to come, and a record that has been sent cannot be taken back."""
+    matched = found.matched[0]
+    energy = next((f"energy ({source})" for source in matched.sources.values() if source.is_energy), None)
+    if what := "a long file" if matched.long else "rows written on change" if matched.is_on_change else energy:
+        raise UserError(f"{what} cannot be followed; import the file from time to time, with --replace")
+
+
 class FileFollower:
     def __init__(self, station: Station, places_file: Path) -> None:
         assert station.files.follow
         self._station, self._pattern, self._places_file = station, station.files.follow, places_file
         self.health = Health("file", station.id)
         self._places: dict[str, _Place] = {}
+        self._has_warned = False
         # With no places, everything is read again; each line has the same number as before, so none is stored twice.
         with contextlib.suppress(OSError, msgspec.DecodeError):
             self._places = msgspec.json.decode(places_file.read_bytes(), type=dict[str, _Place])
@@ -100,9 +114,11 @@ class FileFollower:
             text = Path(folder, "followed.txt")
             text.write_text("".join(line.rstrip("\r") + "\n" for line in [*known, *lines]), encoding="utf-8")
             if not place.offset:
-                options = time_options(self._station, TimeOptions())
+                options = TimeOptions().of_station(self._station)
                 with contextlib.closing(Table(text, options)) as table:
                     first_data = table.layout.first_line
+                    if table.stamp == "end" and len(table.first_rows) < 2:  # it takes two to show where a step began
+                        return None
                 place.header = lines[: first_data - 1]
                 place.identity_bytes = min(len(start), len(line_end.join(content.split(line_end)[:first_data])))
                 place.identity = sha256(start[: place.identity_bytes]).hexdigest()
@@ -114,8 +130,13 @@ class FileFollower:
     def _records(self, text: Path, place: _Place, known_lines: int) -> list[Record]:
         with FileRecords.of_station([text], self._station, TimeOptions(day_first=place.day_first)) as found:
             frame, spanned, table = found.whole(), concatenate(list(found.frames())), found.tables[0][0]
+            _refuse_what_needs_hindsight(found)
+            for warning in () if self._has_warned else found.warnings():
+                self._has_warned = True
+                log.warning("%s: %s", self._pattern, warning)
         place.day_first = table.day_first if place.day_first is None else place.day_first
-        first_lines = dict(zip(table.time[::-1].tolist(), table.lines[::-1].tolist(), strict=True))
+        starts = row_starts(table, self._station.site.interval)
+        first_lines = dict(zip(starts[::-1].tolist(), table.lines[::-1].tolist(), strict=True))
         joins = self._station.devices and set(found.channels) <= self._station.plant.slow_channels.keys()
         # A line is one record. Where its values have different steps, or it is alone, the hub finds each channel's.
         intervals: list[float | None] = (
@@ -130,7 +151,9 @@ class FileFollower:
                 seq,
             )
             for row, moment in enumerate(frame.time.tolist())
-            if moment > place.skip_until and (seq := place.line + first_lines[moment] - known_lines) > place.line
+            if moment > place.skip_until
+            and moment in first_lines
+            and (seq := place.line + first_lines[moment] - known_lines) > place.line
         ]
         place.last_time = max([place.last_time, *(record.time for record in records)])
         return records

@@ -3,16 +3,21 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from daq.files.records import FileRecords, locate
-from daq.files.table import Table, TimeOptions, naming
+from daq.files.columns.matching import Matched
+from daq.files.columns.sources import Target, require
+from daq.files.records import FileRecords
+from daq.files.table import naming, table_in
+from daq.files.time.options import TimeOptions
 from station.readings.mast import Mast
-from station.readings.quantities import QUANTITIES
-from station.readings.times import time_zone
-from station.readings.units import is_unit
-from station.settings.schema import Column
+from station.readings.units import rate_of, same_kind, usual_spelling
+from station.settings.file_settings import Column
 from station.support.errors import UserError
 
 _MOST_ROWS = 5_000_000
+
+
+def _is_speed(unit: str) -> bool:
+    return usual_spelling(unit) in same_kind("m/s")
 
 
 def read_mast(
@@ -29,32 +34,41 @@ def read_mast(
         raise UserError("name the columns of wind speed with their heights, such as --speed 40=WS_40m")
     if not all(1 <= height <= 500 for height in [*speeds, *deviations]):
         raise UserError("heights are in metres, from 1 to 500")
-    table = Table(path, options, [*speeds.values(), *others.values()])
-    with naming(path):
-        stated = [table.layout.units[table.layout.require(column)] for column in speeds.values()]
-        known = unit or next((one for one in stated if one and is_unit(one)), None)
-        winds = {f"speed {h}": name for h, name in speeds.items()} | {
-            f"deviation {h}": n for h, n in deviations.items()
-        }
-        specs = {key: Column(column=name, missing=tuple(missing)) for key, name in (winds | dict(others)).items()}
-        for key, name in winds.items():
-            if unit or not is_unit(table.layout.units[table.layout.require(name)] or ""):
-                specs[key] = Column(column=name, unit=known, missing=tuple(missing))
-        for name in others.values():
-            table.layout.require(name)
-        units = dict.fromkeys(winds, "m/s") | {name: QUANTITIES[name].unit for name in others} | {"turbine_power": ""}
-        sources = locate(table, specs, units)
-    with FileRecords([(table, sources)], 600) as records:
+    winds = {f"speed at {h:g} m": name for h, name in speeds.items()}
+    winds |= {f"deviation at {h:g} m": name for h, name in deviations.items()}
+    with table_in(path, options, [*speeds.values(), *others.values()]) as table:
+        with naming(table.name):
+            stated = {
+                name: table.layout.units[table.layout.require(name)] for name in [*winds.values(), *others.values()]
+            }
+            fitting = (one.text for name in speeds.values() if (one := stated[name]) and _is_speed(one.text))
+            known = unit or next(fitting, None)
+            specs = {key: Column(column=name, missing=tuple(missing)) for key, name in (winds | dict(others)).items()}
+            for key, name in winds.items():
+                if unit or not (one := stated[name]) or one.standing != "sure":
+                    specs[key] = Column(column=name, unit=known, missing=tuple(missing))
+            targets = dict.fromkeys(winds, Target.known("wind_speed_front")) | {n: Target.known(n) for n in others}
+            if "turbine_power" in others:  # it stays in the file's unit, unless that is one of energy
+                power = stated[others["turbine_power"]]
+                targets["turbine_power"] = Target("W" if power and rate_of(power.text) else "")
+            sources = require(table.layout, specs, targets)
+        matched = Matched(table, sources, is_on_change=table.layout.is_on_change)
+        records = FileRecords([matched], 600, advice_if_long="Import it, and make the report from the archive")
         if len(records.time) > _MOST_ROWS:
             raise UserError(f"{path} has over {_MOST_ROWS:,} rows; give ten-minute means")
-        frame = records.whole()
+        frame, warnings = records.whole(), records.warnings()
+    units = dict.fromkeys(matched.sources[key].unit for key in winds)
+    read_as = " and ".join(one or "m/s" for one in units)
+    notes = [f"Speeds were read as {read_as}." if any(units) else "The file gives no unit, so speeds were read as m/s."]
+    if "turbine_power" in others and matched.sources["turbine_power"].is_energy:
+        notes.append("The turbine's energy was read as its power in W.")
     return Mast(
         path.name,
         frame.time,
-        time_zone(table.zone_used or options.timezone or options.usual_timezone),
-        {height: frame.values[f"speed {height}"] for height in speeds},
-        {height: frame.values[f"deviation {height}"] for height in deviations},
+        table.zone,
+        {height: frame.values[f"speed at {height:g} m"] for height in speeds},
+        {height: frame.values[f"deviation at {height:g} m"] for height in deviations},
         {name: frame.values[name] for name in others},
         [{"what": "rows", "reason": cause, "count": count} for cause, count in table.skipped_rows.counts.items()],
-        [f"Speeds were read as {known}." if known else "The file gives no unit, so speeds were read as m/s."],
+        [*notes, *(f"Warning: {warning}." for warning in warnings)],
     )

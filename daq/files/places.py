@@ -4,8 +4,9 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from daq.files.layout import plain_name, split_unit
-from daq.files.other_formats import open_rows
+from daq.files.columns.names import BRACKETED, plain_name
+from daq.files.formats.opening import open_rows
+from daq.files.formats.packed import unpacked
 from daq.files.rows import TextRows, split_lines
 from daq.files.table import naming
 from station.support.errors import UserError
@@ -44,7 +45,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         [list(split_lines(lines, mark)) for mark in "\t;,| "] if lines else [list(islice(source, 20 * MOST_STATIONS))]
     ):
         for index, (_, row) in enumerate(rows[:50]):
-            names = [plain_name(split_unit(cell)[0]) for cell in row]
+            names = [plain_name(BRACKETED.sub("", cell).partition(",")[0]) for cell in row]
             if set(names) & set(_LATITUDE) and set(names) & set(_LONGITUDE):
                 return names, [
                     (line, cells) for line, cells in rows[index + 1 :] if "".join(cells).strip() and cells != row
@@ -55,7 +56,8 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
 def read_places(path: Path, site_column: str | None) -> tuple[dict[str, tuple[float, float]], list[str]]:
     """Latitude and longitude by name, and notes on how they were read."""
     with naming(path):
-        names, rows = _table(path)
+        with unpacked(path) as members:
+            names, rows = _table(members[0].path)
         columns = [
             next((names.index(name) for name in choices if name in names), 0)
             for choices in ([plain_name(site_column or "station"), *_NAMES], _LATITUDE, _LONGITUDE)

@@ -1,21 +1,25 @@
 """Reading the times and some columns of a logger file, in one pass and in bounded memory."""
 
 import contextlib
-import math
 import tempfile
+from array import array
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from daq.files.cells import CellUnits
 from daq.files.clean_blocks import read_clean
+from daq.files.formats.opening import open_rows
+from daq.files.formats.packed import unpacked
 from daq.files.layout import find_layout
-from daq.files.numbers import SENTINELS, Mark, Undecided, decimal_mark, parse_numbers
-from daq.files.other_formats import open_rows
+from daq.files.numbers import SENTINELS, Mark, Undecided, column_marks, parse_numbers
 from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows, split_lines
+from daq.files.time.options import TimeOptions
 from daq.files.time.timeline import NO_TIME, Timeline
 from station.readings.frame import Array, Integers
 from station.readings.times import time_zone
@@ -25,20 +29,18 @@ _CELLS_AT_ONCE = 10_000  # few enough to stay in the processor's cache, and out 
 _LINES_AT_ONCE = 2500
 _LINES_LISTED = 1000
 
+Place = tuple[int, str]  # a column, and in a long file the name of a series
 
-@dataclass(frozen=True)
-class TimeOptions:
-    columns: Sequence[str] = ()
-    timezone: str | None = None
-    day_first: bool | None = None
-    usual_timezone: str = "UTC"  # for a file that names none
 
-    @classmethod
-    def given(
-        cls, time: str | None, timezone: str | None, day_first: bool | None, usual_timezone: str = "UTC"
-    ) -> "TimeOptions":
-        """As a user gives them, with the time's columns parted by commas."""
-        return cls(time.split(",") if time else (), timezone, day_first, usual_timezone)
+class Labelling(NamedTuple):
+    """How the rows of a long file name their series."""
+
+    columns: tuple[int, ...]
+    unit_column: int | None = None
+    wanted: Collection[str] | None = None  # other rows are passed over
+
+    def of(self, row: Sequence[str]) -> str:
+        return " ".join(row[column].strip() for column in self.columns if column < len(row))
 
 
 @dataclass
@@ -55,170 +57,246 @@ class Omissions:
 
 
 @contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(file: Path | str) -> Iterator[None]:
     """Put the file's name before an error about it."""
     try:
         yield
     except UserError as error:
-        raise UserError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        raise UserError(str(error) if str(file) in str(error) else f"{file}: {error}") from None
 
 
 class Table:
     """Opening one finds its layout; `read` then goes through the whole file."""
 
-    def __init__(self, path: Path, options: TimeOptions, expected: Collection[str] = ()) -> None:
-        self.path = path
-        self._options = options
-        with naming(path):
-            self.source = open_rows(path)
-            self._sample = list(islice(self.source, SAMPLE_LINES))
-            self.layout = find_layout(self._sample, expected, options.columns)
+    def __init__(self, path: Path, options: TimeOptions, expected: Collection[str] = (), name: str = "") -> None:
+        self.name, self.options = name or str(path), options
+        with naming(self.name):
+            self.source = source = open_rows(path, options.format)
+            sample = list(islice(source, SAMPLE_LINES))
+            is_spaced = isinstance(source, TextRows) and source.separator == " "
+            lines = dict(islice(source.lines(), SAMPLE_LINES)) if isinstance(source, TextRows) and is_spaced else {}
+            self.layout = find_layout(sample, expected, options, lines)
+        rows = [row for line, row in sample if line >= self.layout.first_line]
+        self._lines_above = len(sample) - len(rows)
+        self.first_rows = [row + [""] * (self.layout.width - len(row)) for row in rows if self.layout.time.of(row)]
+        self.stamp = self.layout.stamp or source.stamp or "start"
+        self.zone = time_zone(self._zone_name)
+        self._spill = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the table)
+        self._start_over((), None, {})
+
+    def _start_over(self, columns: Sequence[int], labelling: Labelling | None, units: Mapping[Place, str]) -> None:
+        self.columns, self._labelling = list(columns), labelling
         self.skipped_rows, self.empty_cells = Omissions(), Omissions()
         self.zone_used: str | None = None
         self.day_first: bool | None = None  # where the dates had to be read one way or the other
         self.time: Integers = np.empty(0, np.int64)  # of each row that was kept, or NO_TIME
         self.lines = np.empty(0, np.int32)
         self.labels: dict[str, int] = {}
-        self._labelled: int | None = None
-        self._columns: list[int] = []
-        self._examples: dict[str, str] = {}  # of a cell that is not a number, by column
-        self._lines_above = sum(line < self.layout.first_line for line, _ in self._sample)
-        self._spill = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the table)
+        self._row_labels = array("i")
+        self._cell_units = CellUnits()
+        self._cell_units.units.update(units.items())
+        self._has_bare_numbers: set[Place] = set()
+        self._examples: dict[int, str] = {}  # of a cell that is not a number
+        self.faults: dict[int, str] = {}  # why a column cannot be used
+        self._spill.truncate(self._spill.seek(0))
+
+    @property
+    def _zone_name(self) -> str:
+        return self.options.timezone or self.layout.zone or self.options.usual_timezone
+
+    @property
+    def row_labels(self) -> Integers:
+        """Each row's number in `labels`."""
+        return np.asarray(self._row_labels)
+
+    def unit_of_cells(self, place: Place) -> str | None:
+        return self._cell_units.units.get(place)
 
     def close(self) -> None:
         self._spill.close()
 
-    def _marks(self) -> list[Mark | None]:
-        rows = [row for line, row in self._sample if line >= self.layout.first_line]
-        rows = rows[:: max(1, len(rows) // 200)]
+    def rows(self) -> Iterator[NumberedRow]:
+        """All under the header, as they are."""
+        with naming(self.name):
+            yield from islice(self.source, self._lines_above, None)
 
-        def mark_of(columns: Collection[int]) -> Mark | None:
-            return decimal_mark(row[column] for row in rows for column in columns if column < len(row))
-
-        own = [mark_of([column]) for column in self._columns]
-        if all(own):
-            return own
-        of_file = mark_of(set(range(self.layout.width)) - set(self.layout.time.columns))
-        return [
-            mark or of_file or ("," if self.source.separator == ";" and self._has_commas(rows) else None)
-            for mark in own
-        ]
-
-    @staticmethod
-    def _has_commas(rows: list[list[str]]) -> bool:
-        return any("," in cell for row in rows for cell in row)
-
-    def _data_rows(self, rows: Iterable[NumberedRow], timeline: Timeline, last_line: float) -> Iterator[NumberedRow]:
-        """`last_line` is one that has no line end, and so may have been cut off."""
-        layout, width = self.layout, self.layout.width
+    def _data_rows(self, rows: Iterable[NumberedRow], timeline: Timeline) -> Iterator[NumberedRow]:
+        layout, width, labelling = self.layout, self.layout.width, self._labelling
+        torn = self.source.unended_line if isinstance(self.source, TextRows) else None
+        # Between spaces an empty cell leaves no mark, so there a short row may lack any of its cells.
+        may_lack_last_cells = self.source.separator != " " or layout.ragged
         for line, row in rows:
-            if line < layout.first_line:
+            label = labelling.of(row) if labelling else ""
+            if labelling and labelling.wanted is not None and label not in labelling.wanted:
+                self._refuse_other_header(line, row)
                 continue
             moment, cause = layout.time.of(row), None
             if moment is None:
                 if not any(cell.strip() for cell in row):
                     continue
-                cause = "the header again" if row in layout.header else "no time that can be read"
+                cause = "the header again" if row in layout.rows_above else "no time that can be read"
                 self._refuse_other_header(line, row)
             elif len(row) > width and any(cell.strip() for cell in row[width:]):
                 cause = "more cells than the header has names"
-            elif len(row) < width and (line == last_line or not layout.ragged):
+            elif len(row) < width and (line == torn or not may_lack_last_cells):
                 cause = "cut short"
             if moment is None or cause:
                 self.skipped_rows.add(cause or "", [line])
                 continue
             timeline.extend([line], [moment])
+            if labelling:
+                self._row_labels.append(self.labels.setdefault(label, len(self.labels)))
             yield line, row if len(row) >= width else row + [""] * (width - len(row))
 
     def _refuse_other_header(self, line: int, row: list[str]) -> None:
+        if row in self.layout.rows_above:
+            return
         names = [cell.strip() for cell in row]
-        wanted = {self.layout.names[column]: column for column in self._columns}
-        if any(name in names and names[column : column + 1] != [name] for name, column in wanted.items()):
-            raise UserError(f"line {line} begins a second table with other columns; split the file there")
+        for column in (*self.columns, *(self._labelling.columns if self._labelling else ())):
+            if (name := self.layout.names[column]) and name in names and names[column : column + 1] != [name]:
+                raise UserError(f"line {line} begins a second table with other columns; split the file there")
 
     def _carefully(self, rows: Iterator[NumberedRow], marks: list[Mark | None]) -> Iterator[tuple[list[int], Array]]:
         while chunk := list(islice(rows, max(100, _CELLS_AT_ONCE // self.layout.width))):
-            matrix = np.empty((len(chunk), len(self._columns)))
-            for index, (column, mark) in enumerate(zip(self._columns, marks, strict=True)):
-                matrix[:, index] = self._numbers(chunk, column, mark)
+            labels = [self._labelling.of(row) for _, row in chunk] if self._labelling else None
+            matrix = np.empty((len(chunk), len(self.columns)))
+            for index, (column, mark) in enumerate(zip(self.columns, marks, strict=True)):
+                matrix[:, index] = self._numbers(chunk, labels, column, mark)
             yield [line for line, _ in chunk], matrix
 
-    def _blocks(self, timeline: Timeline) -> Iterator[tuple[list[int], Array]]:
+    def _blocks(self, timeline: Timeline) -> Iterator[tuple[Sequence[int], Array]]:
         """Line numbers, and the numbers in those lines."""
-        source, marks = self.source, self._marks()
+        source, layout = self.source, self.layout
+        in_watt_hours = [column for column, unit in enumerate(layout.units) if unit and unit.text == "Wh"]
+        marks = column_marks(self.first_rows, self.columns, layout.value_columns, source.separator, in_watt_hours)
         if not isinstance(source, TextRows):
-            yield from self._carefully(self._data_rows(source, timeline, math.inf), marks)
+            yield from self._carefully(self._data_rows(self.rows(), timeline), marks)
             return
         lines = islice(source.lines(), self._lines_above, None)
         one_mark = {mark or "." for mark in marks}
+        may_be_clean = source.separator != " " and len(one_mark) == 1 and not self._labelling
         while block := list(islice(lines, _LINES_AT_ONCE)):
-            numbers, texts = [number for number, _ in block], [text for _, text in block]
-            worth_trying = len(block) == _LINES_AT_ONCE and source.separator != " " and len(one_mark) == 1
-            if (
-                worth_trying
-                and self._labelled is None
-                and (clean := read_clean(texts, source.separator, self.layout, self._columns, *one_mark))
-            ):
-                timeline.extend(numbers, clean[0])
-                yield numbers, clean[1]
+            numbers, texts = zip(*block, strict=True)
+            worth_trying = may_be_clean and len(block) == _LINES_AT_ONCE
+            if worth_trying and (clean := read_clean(texts, source.separator, layout, self.columns, *one_mark)):
+                clean.enter(timeline, numbers)
+                has_numbers = (np.abs(clean.values) > 0).any(axis=0)
+                self._has_bare_numbers.update((self.columns[index], "") for index in np.flatnonzero(has_numbers))
+                yield numbers, clean.values
             else:
-                last_line = math.inf if source.ends_with_line_break else numbers[-1]
-                yield from self._carefully(
-                    self._data_rows(split_lines(block, source.separator), timeline, last_line), marks
-                )
+                yield from self._carefully(self._data_rows(split_lines(block, source.separator), timeline), marks)
 
-    def read(self, columns: Sequence[int], labelled: int | None = None) -> None:
-        """The `labelled` column holds names, and is read as their numbers in `labels`."""
-        self._labelled = labelled
-        self._columns, timeline = list(columns), Timeline()
-        names = [self.layout.names[column] for column in columns]
+    def read(
+        self,
+        columns: Sequence[int],
+        labelling: Labelling | None = None,
+        units: Mapping[Place, str] | None = None,
+        *,
+        refuse_faults: bool = True,
+    ) -> None:
+        """Cells that carry a unit are brought to those in `units`, where it has one."""
+        self._start_over(columns, labelling, units or {})
+        timeline, names = Timeline(), list(map(self.layout.title, columns))
         readable = np.zeros(len(columns), np.int64)
-        with naming(self.path):
+        with naming(self.name):
             for lines, matrix in self._blocks(timeline):
                 for index in np.flatnonzero((matrix <= SENTINELS[-1]).any(axis=0)):
-                    coded = np.flatnonzero(np.isin(matrix[:, index], SENTINELS))
+                    coded = np.flatnonzero(np.isin(matrix[:, index], SENTINELS)).tolist()
                     self.empty_cells.add(f"{names[index]}: a logger's code for no value", [lines[row] for row in coded])
                     matrix[coded, index] = np.nan
                 readable += np.count_nonzero(~np.isnan(matrix), axis=0)
                 self._spill.write(matrix.tobytes())
-            for name, count in zip(names, readable, strict=True):
-                if self.empty_cells.counts[f"{name}: not a number"] > count:
-                    raise UserError(f"column {name!r} does not hold numbers: {self._examples[name]}")
+            self._find_faults(readable, units or {})
+            if refuse_faults and self.faults:
+                raise UserError(next(iter(self.faults.values())))
             self._resolve(timeline)
 
-    def _numbers(self, chunk: list[NumberedRow], column: int, mark: Mark | None) -> Array:
-        name, cells = self.layout.names[column], [row[column] for _, row in chunk]
-        if column == self._labelled:
-            return np.array([self.labels.setdefault(cell.strip(), len(self.labels)) for cell in cells], np.float64)
-        try:
-            numbers, unreadable = parse_numbers(cells, mark)
-        except Undecided as cell:
-            raise UserError(
-                f"{cell} on line {chunk[cells.index(str(cell))][0]} could have a decimal comma or a thousands"
-                " separator; save the file without thousands separators"
-            ) from None
-        if unreadable:
-            self._examples.setdefault(name, f"line {chunk[unreadable[0]][0]} has {cells[unreadable[0]][:40]!r}")
-            self.empty_cells.add(f"{name}: not a number", [chunk[row][0] for row in unreadable])
+    def _find_faults(self, readable: Integers, stated_units: Collection[Place]) -> None:
+        for column, count in zip(self.columns, readable, strict=True):
+            if self.empty_cells.counts[f"{(name := self.layout.title(column))}: not a number"] > count:
+                self.faults.setdefault(column, f"column {name!r} does not hold numbers: {self._examples[column]}")
+        for place in self._has_bare_numbers:
+            if place not in stated_units and (unit := self.unit_of_cells(place)) and unit != "°":
+                self.faults[place[0]] = (
+                    f"some cells of {place[1] or self.layout.title(place[0])!r} have a unit, such as {unit}, and"
+                    " others none; give that of the others as its `unit` under [files.columns]"
+                )
 
+    def _numbers(self, chunk: list[NumberedRow], labels: list[str] | None, column: int, mark: Mark | None) -> Array:
+        cells = [row[column] for _, row in chunk]
+        if self._labelling and (unit_column := self._labelling.unit_column) is not None:
+            cells = [_with_unit(cell, row[unit_column]) for cell, (_, row) in zip(cells, chunk, strict=True)]
+        try:
+            numbers, others = parse_numbers(cells, mark)
+            bare = np.flatnonzero(np.abs(numbers) > 0)
+            self._has_bare_numbers.update(
+                (column, labels[row] if labels else "") for row in bare[: None if labels else 1]
+            )
+            found = [self._cell_units.number(cells[n], mark, (column, labels[n] if labels else "")) for n in others]
+        except Undecided as cell:
+            line = next(line for line, row in chunk if str(cell).strip() in row[column])
+            self.faults.setdefault(
+                column,
+                f"{cell} on line {line} could have a decimal comma or a thousands separator; save the file without"
+                " thousands separators",
+            )
+            return np.full(len(chunk), np.nan)
+        numbers[others] = np.array(found, np.float64)
+        if unreadable := [row for row, number in zip(others, found, strict=True) if number is None]:
+            self._examples.setdefault(column, f"line {chunk[unreadable[0]][0]} has {cells[unreadable[0]][:40]!r}")
+            self.empty_cells.add(f"{self.layout.title(column)}: not a number", [chunk[row][0] for row in unreadable])
         return numbers
 
     def _resolve(self, timeline: Timeline) -> None:
-        options = self._options
-        zone = options.timezone or self.layout.zone or options.usual_timezone
-        self.time = timeline.resolve(time_zone(zone), options.day_first)
+        series = self.row_labels if self._labelling else None
+        self.time = timeline.resolve(self.zone, self.options.day_first, self.layout.day_first, series)
         self.day_first = timeline.day_first
         self.lines = np.asarray(timeline.lines)
-        self.zone_used = zone if timeline.used_zone else None
+        self.zone_used = self._zone_name if timeline.used_zone else None
         self.skipped_rows.add("no such date", self.lines[self.time == NO_TIME].tolist())
         if not (self.time != NO_TIME).any():
             causes = "; ".join(f"line {lines[0]}: {cause}" for cause, lines in self.skipped_rows.lines.items())
             raise UserError(f"none of its rows can be used ({causes})")
 
+    def _spilled(self) -> Array:
+        self._spill.flush()
+        return np.memmap(self._spill, np.float64, "r").reshape(-1, len(self.columns))
+
     def values(self, rows: Integers) -> Array:
         """The columns that were read, for these rows."""
-        self._spill.flush()
-        width = len(self._columns)
-        if not len(rows) or not width:
-            return np.empty((len(rows), width))
-        return np.array(np.memmap(self._spill, np.float64, "r").reshape(-1, width)[rows])
+        if not len(rows) or not self.columns:
+            return np.empty((len(rows), len(self.columns)))
+        return np.array(self._spilled()[rows])
+
+    def column(self, column: int, rows: Integers) -> Array:
+        """In pieces, since what is mapped of the file counts as memory."""
+        pieces = np.array_split(rows, len(rows) // 200_000 + 1)
+        return np.concatenate([self._spilled()[piece, self.columns.index(column)] for piece in pieces])
+
+    def rows_of(self, series: str | None = None) -> Integers:
+        """In time order, those that have a time; in a long file, those of one series or of all."""
+        is_wanted = self.time != NO_TIME
+        if self._labelling and series is not None:
+            is_wanted &= self.row_labels == self.labels.get(series, -1)
+        rows = np.flatnonzero(is_wanted)
+        return rows[np.argsort(self.time[rows], kind="stable")]
+
+
+def _with_unit(cell: str, unit: str) -> str:
+    return f"{cell} {unit}" if cell.strip()[-1:].isdigit() and unit.strip() else cell
+
+
+@contextlib.contextmanager
+def tables_in(paths: Sequence[Path], options: TimeOptions, expected: Collection[str] = ()) -> Iterator[list[Table]]:
+    """Each file's table, or those that are packed in it."""
+    with contextlib.ExitStack() as stack:
+        members = [member for path in paths for member in stack.enter_context(unpacked(path))]
+        yield [stack.enter_context(contextlib.closing(Table(one.path, options, expected, one.name))) for one in members]
+
+
+@contextlib.contextmanager
+def table_in(path: Path, options: TimeOptions, expected: Collection[str] = ()) -> Iterator[Table]:
+    with tables_in([path], options, expected) as tables:
+        if len(tables) > 1:
+            raise UserError(f"{path} holds {len(tables)} tables, and this reads one; unpack it")
+        yield tables[0]

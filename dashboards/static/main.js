@@ -6,6 +6,7 @@ import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
 import { deliveryNotice, showHealth, showMissing } from "./health.js";
 import { drawCharts, refresh as refreshHistory, setUpHistory } from "./history.js";
+import { showImports } from "./imports/imports.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
 import { showNow } from "./now.js";
 import { Player } from "./player.js";
@@ -58,7 +59,7 @@ async function describe(id) {
   setUpHistory(station);
   setUpLosses(station);
   showMissing(station);
-  if (!station.replay) Promise.all([showRules(station), showSessions(station)]).catch(() => { describedAs = null; });
+  if (!station.replay) Promise.all([showRules(station), showSessions(station), showImports(station)]).catch(() => { describedAs = null; });
   draw();
 }
 

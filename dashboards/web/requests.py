@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -12,6 +13,7 @@ from station.settings.schema import Station
 from station.support.errors import UserError
 
 MAX_PERIOD = 20 * 366 * times.DAY
+MAX_UPLOAD_BYTES = 64 << 20
 
 Json = dict[str, Any]
 
@@ -32,6 +34,16 @@ async def json_body(request: web.Request) -> Json:
         return msgspec.json.decode(await request.read(), type=Json)
     except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
         raise UserError(f"the request is not a JSON object: {str(error)[:100]}") from None
+
+
+async def save_upload(request: web.Request, path: Path, command: str) -> None:
+    """`command` takes larger files."""
+    if request.content_length is None or request.content_length > MAX_UPLOAD_BYTES:
+        raise UserError(f"the page takes files of up to {MAX_UPLOAD_BYTES >> 20} MiB; use `{command}`")
+    with path.open("wb") as file:
+        async for chunk in request.content.iter_chunked(1 << 16):
+            if file.tell() + file.write(chunk) > MAX_UPLOAD_BYTES:
+                raise UserError("the file is larger than it said")
 
 
 def requested_period(

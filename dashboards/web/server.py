@@ -14,6 +14,7 @@ from dashboards.web.alerts import Switches, alert_routes, fault_routes
 from dashboards.web.archive_thread import ArchiveThread
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
+from dashboards.web.imports import Importer, import_routes
 from dashboards.web.metrics import metrics
 from dashboards.web.reports import report_routes
 from dashboards.web.requests import Json, json_reply, requested_period
@@ -64,13 +65,14 @@ class WebService:
         doorbell: Doorbell,
         switches: Switches | None = None,
         player: Player | None = None,
+        importer: Importer | None = None,
     ) -> None:
         self._stations, self._doorbell = stations, doorbell
         by_id = {station.id: station for station in stations}
         self.app = web.Application(middlewares=[make_guard(settings.token)], client_max_size=_MAX_REQUEST_BYTES)
         # Neither a long chart nor a wait to write may hold up a live value, so each has its own thread.
-        self._live, self._quick, self._slow = (
-            ArchiveThread(by_id, data_dir, f"web-{n}") for n in ("live", "quick", "slow")
+        self._live, self._quick, self._slow, self._files = (
+            ArchiveThread(by_id, data_dir, f"web-{n}") for n in ("live", "quick", "slow", "files")
         )
         self._feeds: dict[str, Feed] = {}
         self.app.on_response_prepare.append(add_safety_headers)
@@ -90,6 +92,7 @@ class WebService:
                 web.get("/api/stations/{id}/events", self._events, allow_head=False),
                 *alert_routes(self._quick, self._slow),
                 *session_routes(self._quick, self._slow, player),
+                *(import_routes(self._quick, self._files, importer) if importer else ()),
                 *report_routes(self._slow),
                 *fault_routes(switches),
             ]
@@ -107,7 +110,7 @@ class WebService:
                 for viewer in feed.viewers:
                     viewer.close()
             await runner.cleanup()
-            for thread in (self._live, self._quick, self._slow):
+            for thread in (self._live, self._quick, self._slow, self._files):
                 thread.close()
 
     async def _list(self, request: web.Request) -> web.Response:

@@ -10,7 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from dashboards.web.archive_thread import ArchiveThread
-from dashboards.web.requests import Json, json_body, json_reply, requested_period
+from dashboards.web.requests import Json, json_body, json_reply, requested_period, save_upload
 from processing.alerts.wording import headline, local_time
 from processing.derive.reader import ResultReader
 from processing.outputs import exporting
@@ -24,7 +24,6 @@ from station.readings import times
 from station.settings.schema import Station
 from station.support.errors import UserError
 
-MAX_UPLOAD_BYTES = 64 << 20
 _LONGEST_DOWNLOAD = 366 * times.DAY
 _LONGEST_IN_FULL = 31 * times.DAY
 _SESSIONS_SHOWN = 30
@@ -172,14 +171,9 @@ def _replay_routes(station: str, quick: ArchiveThread, slow: ArchiveThread, play
         return json_reply(replays.outline(replay))
 
     async def upload(request: web.Request) -> web.Response:
-        reader, size = await host(request), request.content_length
-        if size is None or size > MAX_UPLOAD_BYTES:
-            raise UserError(f"the page takes files of up to {MAX_UPLOAD_BYTES >> 20} MiB; use `exergon replay`")
+        reader = await host(request)
         with tempfile.TemporaryDirectory(dir=slow.archive.data_dir, prefix=".upload-") as folder:
-            with Path(folder, "upload").open("wb") as file:
-                async for chunk in request.content.iter_chunked(1 << 16):
-                    if file.tell() + file.write(chunk) > MAX_UPLOAD_BYTES:
-                        raise UserError("the file is larger than it said")
+            await save_upload(request, Path(folder, "upload"), "exergon replay")
             source = Path(folder, "upload"), request.query.get("name", "upload")[:80]
             replay = await slow.run(player.create, slow.archive, reader.station, source, dict(request.query))
         return json_reply(replays.outline(replay))

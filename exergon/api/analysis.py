@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from daq.files.columns.matching import Matched
 from daq.files.records import FileRecords
-from daq.files.table import Omissions, TimeOptions
+from daq.files.table import Omissions, Table
+from daq.files.time.options import TimeOptions
 from processing.alerts.engine import Engine
 from processing.alerts.wording import as_json
 from processing.assessment.blind_spots import blind_spots
@@ -30,23 +32,33 @@ def _listed(omissions: Omissions) -> list[dict[str, Any]]:
     ]
 
 
+def describe_table(table: Table) -> dict[str, Any]:
+    separator = table.source.separator
+    return {
+        "file": table.name,
+        "format": table.source.encoding + (f" text split at {separator!r}" if separator else ""),
+        "time": [table.layout.title(column) for column in table.layout.time.columns if column < table.layout.width],
+        "timezone": table.zone_used,
+        "stamp": table.stamp,
+        "columns": {},
+        "skipped_rows": _listed(table.skipped_rows),
+        "empty_cells": _listed(table.empty_cells),
+    }
+
+
 def describe_files(records: FileRecords) -> list[dict[str, Any]]:
     """How each file was read, and what was left out."""
-    return [
-        {
-            "file": str(table.path),
-            "format": table.source.encoding
-            + (f" text split at {table.source.separator!r}" * bool(table.source.separator)),
-            "time": [table.layout.names[column] for column in table.layout.time.columns],
-            "timezone": table.zone_used,
-            "columns": {
-                channel: {"column": table.layout.names[source.column], "unit": source.spec.unit}
-                for channel, source in sources.items()
-            },
-            "skipped_rows": _listed(table.skipped_rows),
-            "empty_cells": _listed(table.empty_cells),
+
+    def columns(found: Matched) -> dict[str, Any]:
+        kinds = records.gathered.kinds
+        return {
+            channel: {"column": source.title, "unit": source.unit, "kind": kinds.get((found.table.name, channel))}
+            for channel, source in found.sources.items()
         }
-        for table, sources in records.tables
+
+    return [
+        describe_table(found.table) | {"columns": columns(found), "on_change": found.is_on_change}
+        for found in records.matched
     ]
 
 
@@ -75,10 +87,10 @@ def analyze_files(
         derive = Deriver(station.plant.with_columns(records.channels))
         engine = Engine(station, rules, baseline, new_normals=new_normals)
         alerts: dict[tuple[int, str], Alert] = {}
-        for results in derive.whole(records.frames()):
+        for results in derive.whole(records.frames_with_remainders()):
             alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
             engine.closed_days.clear()
-            last_end = int(results.end[-1])
+            last_end = int(results.end.max(initial=last_end))
             parts.append(roll_up_by_start(results, times.END_OF_TIME))
             battery_parts.append(battery.periods_of(results))
             with_values |= {name for name, column in derive.raw.values.items() if not np.isnan(column).all()}
@@ -96,4 +108,5 @@ def analyze_files(
         "alerts": [as_json(station, alerts[key]) for key in sorted(alerts)],
         "files": describe_files(records),
         "warnings": warnings,
+        "notes": records.gathered.notes,
     }

@@ -9,7 +9,7 @@ import pandas as pd
 
 from daq.files.records import FileRecords
 from daq.files.steps import table_records
-from daq.files.table import TimeOptions
+from daq.files.time.options import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, paths_of
 from processing.derive import pipeline
@@ -36,13 +36,19 @@ def read_file(
     time: str | None = None,
     timezone: str | None = None,
     day_first: bool | None = None,
+    time_format: str | None = None,
+    stamp: str | None = None,
 ) -> pd.DataFrame:
     """The raw channels of one or more logger files, in Exergon's units, by UTC time.
 
     `attrs["skipped_rows"]` counts the rows that were left out, by reason.
+    `attrs["warnings"]` lists what is in doubt.
     """
-    with FileRecords.of_station(paths_of(files), station, TimeOptions.given(time, timezone, day_first)) as found:
+    with FileRecords.of_station(
+        paths_of(files), station, TimeOptions.given(time, timezone, day_first, time_format, stamp)
+    ) as found:
         table = _table(found.whole(), found.channels, flags=False)
+        table.attrs["warnings"] = found.warnings()
     table.attrs["skipped_rows"] = dict(sum((one.skipped_rows.counts for one, _ in found.tables), Counter()))
     return table
 

@@ -1,64 +1,96 @@
-"""Logger files into the archive, and the dry run that shows how they would be read."""
+"""Logger files into the archive, and out of it again."""
 
 import contextlib
-import json
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from msgspec.structs import replace
-
-from daq.files.guessing import guess_columns
-from daq.files.records import FileRecords, time_options
-from daq.files.table import Table, TimeOptions, naming
+from daq.files.records import FileRecords
+from daq.files.time.options import TimeOptions
 from exergon.api.analysis import describe_files
-from station.archive import adopt_settings, import_frames, open_for_recording, read_settings_history
+from processing.alerts.wording import local_time
+from station.archive import (
+    Archive,
+    Origin,
+    PastImport,
+    adopt_settings,
+    import_frames,
+    open_for_recording,
+    past_imports,
+    read_settings_history,
+    undo_import,
+)
 from station.readings import times
-from station.settings.schema import Column, Station
+from station.settings.schema import Station
 from station.support.errors import UserError
 
 
-def _outline(records: FileRecords) -> dict[str, Any]:
+def outline(records: FileRecords) -> dict[str, Any]:
     return {
         "rows": len(records.time),
         "start": times.iso(int(records.time[0])),
         "end": times.iso(int(records.time[-1])),
         "files": describe_files(records),
         "warnings": records.warnings(),
+        "notes": records.gathered.notes,
     }
 
 
-def import_files(paths: Sequence[Path], station: Station, options: TimeOptions, data_dir: Path) -> dict[str, Any]:
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def import_records(
+    records: FileRecords, paths: Sequence[Path], station: Station, archive: Callable[[], Archive], *, replace: bool
+) -> dict[str, Any]:
+    """`archive` is opened only for records that are sound."""
+    if records.zone_warning and not all(table.options.timezone for table, _ in records.tables):
+        raise UserError(f"nothing was imported: {records.zone_warning}")
+    found = outline(records)
+    origin = Origin([path.name for path in paths], list(map(_digest, paths)), [*records.extents()] if replace else ())
+    with contextlib.closing(archive()) as opened:
+        if not read_settings_history(opened, station.id):
+            adopt_settings(opened, station)
+        outcome = import_frames(opened, station.id, records.frames(), origin)
+    return found | asdict(outcome) | {"warnings": found["warnings"] + outcome.warnings}
+
+
+def import_files(
+    paths: Sequence[Path], station: Station, options: TimeOptions, data_dir: Path, *, replace: bool = False
+) -> dict[str, Any]:
     with FileRecords.of_station(paths, station, options) as records:
-        zone_is_stated = options.timezone or station.files.timezone
-        if not zone_is_stated and (warnings := records.warnings()):
-            raise UserError(f"nothing was imported: {warnings[0]}")
-        with contextlib.closing(open_for_recording(data_dir)) as archive:
-            if not read_settings_history(archive, station.id):
-                adopt_settings(archive, station)
-            outcome = import_frames(archive, station.id, records.frames())
-        return _outline(records) | asdict(outcome)
+        return import_records(records, paths, station, lambda: open_for_recording(data_dir), replace=replace)
 
 
-def dry_run(paths: Sequence[Path], station: Station, options: TimeOptions) -> dict[str, Any]:
-    proposal = {channel: spec.column for channel, spec in station.files.columns.items()}
-    others, mapped = [], dict(station.files.columns)
-    tables = []
-    for path in paths:
-        with contextlib.closing(Table(path, time_options(station, options), proposal.values())) as table, naming(path):
-            tables.append(table.layout)
-    for layout in tables:
-        proposal = guess_columns(layout) | proposal
-        others += [name for column, name in enumerate(layout.names) if name and column not in layout.time.columns]
-    lines = [f"{channel} = {json.dumps(column, ensure_ascii=False)}" for channel, column in proposal.items()]
-    unused = [name for name in dict.fromkeys(others) if name not in proposal.values()]
-    lines += [f"# not used: {json.dumps(name, ensure_ascii=False)}" for name in unused]
-    found: dict[str, Any] = {"proposal": "\n".join(["[files.columns]", *lines]), "files": [], "warnings": []}
-    if not proposal:
-        return found
-    mapped = mapped or {channel: Column(column=column) for channel, column in proposal.items()}
-    with FileRecords.of_station(
-        paths, replace(station, files=replace(station.files, columns=mapped)), options
-    ) as records:
-        return found | _outline(records)
+def _described(station: Station, past: PastImport) -> dict[str, Any]:
+    return {
+        "number": past.number,
+        "time": past.time and times.iso(past.time),
+        "files": past.files,
+        "channels": past.channels,
+        "start": times.iso(past.start),
+        "end": times.iso(past.end),
+        "local_time": past.time and local_time(station, past.time),
+        "local_start": local_time(station, past.start),
+        "local_end": local_time(station, past.end),
+        "records": past.records if past.time else None,
+        "replaced_by": past.replaced_by,
+        "undone": past.undone and times.iso(past.undone),
+    }
+
+
+def list_imports(archive: Archive, station: Station) -> dict[str, Any]:
+    return {"imports": [_described(station, past) for past in past_imports(archive, station.id)]}
+
+
+def undo(archive: Archive, station: Station, number: int) -> dict[str, Any]:
+    undone, warnings = undo_import(archive, station.id, number), []
+    if undone.expired_days:
+        warnings.append(f"{undone.expired_days:,} of its days are past storage.retention_days, and keep their totals")
+    if undone.later:
+        numbers = ", ".join(map(str, undone.later))
+        warnings.append(f"import {numbers} overlapped it, and may have left values to it; import those files again")
+    return {"undone": _described(station, undone.past), "removed": undone.removed, "warnings": warnings}

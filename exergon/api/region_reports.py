@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daq.files.places import checked_place
-from daq.files.table import TimeOptions
+from daq.files.time.options import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, data_folder, paths_of
 from exergon.api.reports import Report
@@ -18,15 +18,13 @@ from processing.assessment.shear import USUAL_EXPONENT
 from processing.derive.reader import ResultReader
 from station.archive import Archive
 from station.readings.frame import Array
-from station.readings.units import conversion, is_unit
+from station.readings.units import conversion, is_unit, rate_of, reading_conversion
 from station.settings.schema import Station
 from station.support.errors import UserError
 from station.support.output_files import whole_file
 
 if TYPE_CHECKING:
     from processing.region.network import Network
-
-_DAILY_SUMS = {"mj/m2": 1e6 / 86400, "kwh/m2": 1000 / 24, "wh/m2": 1 / 24, "j/cm2": 1e4 / 86400}  # as mean W/m²
 
 
 def _need_extra(*modules: str) -> None:
@@ -37,7 +35,7 @@ def _need_extra(*modules: str) -> None:
 def _to_watts(unit: str) -> float:
     if not unit:
         raise UserError("--sunshine needs the value's --unit: W/m2, or a day's MJ/m2, kWh/m2, Wh/m2 or J/cm2")
-    return _DAILY_SUMS.get(unit.lower().replace("²", "2")) or conversion(unit, "W/m²").factor
+    return reading_conversion(unit, "W/m²").factor / (24 if rate_of(unit) else 1)
 
 
 def _fill(network: "Network", estimate: Array, reader: ResultReader, out: Path, read: list[Path]) -> Figures:
@@ -45,7 +43,7 @@ def _fill(network: "Network", estimate: Array, reader: ResultReader, out: Path, 
     from processing.region.network import filled
     from processing.region.own_record import SPEEDS, free_speed, means_around, usual_step
 
-    if not is_unit(network.unit):
+    if not is_unit(network.unit) or rate_of(network.unit):
         raise UserError("--fill needs the file's --unit, such as knot, m/s or W/m2")
     is_light = "w/m" in network.unit.lower()
     quantity = reader.station.quantity("global_irradiance" if is_light else SPEEDS[0])
@@ -73,6 +71,8 @@ def region_report(
     time: str | None = None,
     timezone: str | None = None,
     day_first: bool | None = None,
+    time_format: str | None = None,
+    stamp: str | None = None,
 ) -> Report:
     """Estimates between weather stations, each validated with a site left out."""
     _need_extra("pykrige")
@@ -88,7 +88,7 @@ def region_report(
     if sunshine and not value:
         raise UserError("--sunshine goes with --site and --value")
     read, measures = [Path(file), Path(stations)], [name for name in (value, sunshine) if name]
-    options = TimeOptions.given(time, timezone, day_first)
+    options = TimeOptions.given(time, timezone, day_first, time_format, stamp)
     whole = Network(**vars(read_network(read[0], read[1], options, site, measures, unit, missing)))
     network, relations = whole.reporting(), sunshine_relations(whole, _to_watts(whole.unit)) if sunshine else []
     found = assess_network(network, points, may_be_few=bool(relations)) | {"angstrom": relations, "fill": None}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from daq.files.mast import read_mast
-from daq.files.table import TimeOptions
+from daq.files.time.options import TimeOptions
 from dashboards.reports.document import Document
 from dashboards.reports.performance import performance_document
 from dashboards.reports.wind import wind_document
@@ -65,6 +65,8 @@ def wind_report(
     time: str | None = None,
     timezone: str | None = None,
     day_first: bool | None = None,
+    time_format: str | None = None,
+    stamp: str | None = None,
     start: Moment = None,
     end: Moment = None,
     session: str | None = None,
@@ -103,7 +105,9 @@ def wind_report(
     elif start or end or session:
         raise UserError("a period or a session is for a station's archive; a mast's file is read whole")
     else:
-        options = TimeOptions.given(time, timezone, day_first, station.site.timezone if station else "UTC")
+        options = TimeOptions.given(
+            time, timezone, day_first, time_format, stamp, station.site.timezone if station else "UTC"
+        )
         mast = read_mast(Path(source), options, speeds or {}, deviations or {}, others, unit, missing)
     elevation = station.site.elevation if elevation is None and station else elevation
     study = Study(candidates, economy, elevation, roughness, obstacle_height, exponent, sectors, reject_days)

@@ -15,63 +15,90 @@ from exergon.commands.options import (
     DayFirst,
     End,
     SessionName,
+    StampOption,
     Start,
     StationFile,
     StationOption,
     TimeColumn,
+    TimeFormat,
     Timezone,
     table_options,
 )
+from station.support.errors import UserError
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Logger files; several merge on time.")]
+_FILES = typer.Argument(metavar="FILE...", help="Logger files or exports; several merge on time.")
 
 
 def analyze(
-    files: Files,
+    files: Annotated[list[Path], _FILES],
     station: StationOption,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every record's results here.")] = None,
     as_json: AsJson = False,
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
 ) -> None:
     """Compute exergy and energy from a logger file; stores nothing."""
     from exergon.api.analysis import analyze_files
     from exergon.api.stations import load_station
     from exergon.commands.printing import print_analysis
+    from exergon.commands.printing_files import print_files
 
     settings = load_station(station)
-    analysis = analyze_files(files, settings, table_options(time, timezone, day_first), out)
+    analysis = analyze_files(files, settings, table_options(time, timezone, day_first, time_format, stamp), out)
     if as_json:
         print(json.dumps(analysis, allow_nan=False))
     else:
+        print_files(analysis)
         print_analysis(settings, analysis)
 
 
 def import_(
     station: StationFile,
-    files: Files,
+    files: Annotated[list[Path] | None, _FILES] = None,
     data_dir: DataDir = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it reads, and propose [files.columns].")] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace what earlier imports gave for these channels and this period.")
+    ] = False,
+    show: Annotated[bool, typer.Option("--list", help="Only list the past imports.")] = False,
+    undo: Annotated[int | None, typer.Option(metavar="N", help="Take this import out of the archive.")] = None,
     as_json: AsJson = False,
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
 ) -> None:
-    """Add logger files to the archive; doing it twice changes nothing."""
+    """Add files to the archive; doing it twice changes nothing. Or list, replace or undo imports."""
     from exergon.api import file_import
     from exergon.api.stations import load_station
-    from exergon.commands.printing import print_import
+    from exergon.commands import printing_files
+    from station.archive import Archive
 
-    settings, options = load_station(station), table_options(time, timezone, day_first)
-    if dry_run:
-        outcome = file_import.dry_run(files, settings, options)
+    if sum([bool(files), show, undo is not None]) != 1 or (not files and (dry_run or replace)):
+        raise UserError("give one of FILE..., --list and --undo N; --dry-run and --replace go with files")
+    settings, folder = load_station(station), data_folder(data_dir)
+    options = table_options(time, timezone, day_first, time_format, stamp)
+    if files and dry_run:
+        from exergon.api.dry_run import dry_run as try_out
+
+        outcome, describe = try_out(files, settings, options), printing_files.print_dry_run
+    elif files:
+        outcome = file_import.import_files(files, settings, options, folder, replace=replace)
+        describe = printing_files.print_import
     else:
-        outcome = file_import.import_files(files, settings, options, data_folder(data_dir))
+        with contextlib.closing(Archive.existing(folder, settings.id, durable=True)) as archive:
+            if undo is None:
+                outcome, describe = file_import.list_imports(archive, settings), printing_files.print_imports
+            else:
+                outcome, describe = file_import.undo(archive, settings, undo), printing_files.print_undone
     if as_json:
         print(json.dumps(outcome))
     else:
-        print_import(outcome)
+        describe(outcome)
 
 
 def export(

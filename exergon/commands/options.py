@@ -1,12 +1,12 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 if TYPE_CHECKING:
-    from daq.files.table import TimeOptions
+    from daq.files.time.options import TimeOptions
 
 StationFile = Annotated[Path, typer.Argument(metavar="STATION", help="The station file.")]
 StationFiles = Annotated[
@@ -39,12 +39,19 @@ DayFirst = Annotated[
     bool | None,
     typer.Option("--day-first/--month-first", help="How to read 01/02/2026, if the file does not show."),
 ]
+TimeFormat = Annotated[
+    str | None,
+    typer.Option(metavar="FORMAT", help="How the times are spelled, if that is not found, such as '%d %m %Y %H:%M'."),
+]
+StampOption = Annotated[
+    Literal["start", "end"] | None,
+    typer.Option("--stamp", help="Which end of its step a row's time is, if the header does not say."),
+]
 
 
-def table_options(time: str | None, timezone: str | None, day_first: bool | None) -> "TimeOptions":
-    from daq.files.table import TimeOptions
-    from station.readings.times import time_zone
+def table_options(
+    time: str | None, timezone: str | None, day_first: bool | None, time_format: str | None, stamp: str | None
+) -> "TimeOptions":
+    from daq.files.time.options import TimeOptions
 
-    if timezone:
-        time_zone(timezone)
-    return TimeOptions.given(time, timezone, day_first)
+    return TimeOptions.given(time, timezone, day_first, time_format, stamp)

@@ -51,18 +51,6 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Se
         console.print(table)
 
 
-def print_files(files: list[dict[str, Any]], warnings: list[str]) -> None:
-    for warning in warnings:
-        print(f"Warning: {warning}")
-    for file in files:
-        zone = f"; its times are taken as {file['timezone']}" if file["timezone"] else ""
-        print(f"{file['file']}: {len(file['columns'])} channels{zone}")
-        for kind, key in (("rows skipped", "skipped_rows"), ("cells left empty", "empty_cells")):
-            for omission in file[key]:
-                lines = ", ".join(map(str, omission["lines"][:5])) + (" ..." if omission["count"] > 5 else "")
-                print(f"  {kind}: {omission['count']:,} ({omission['reason']}), on line {lines}")
-
-
 def print_alerts(alerts: list[dict[str, Any]]) -> None:
     print(f"\n{len(alerts) or 'No'} alert{'s' * (len(alerts) != 1)}.")
     for alert in alerts:
@@ -83,9 +71,6 @@ def _plus_minus(figures: dict[str, float], name: str, scale: float, decimals: in
 
 
 def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
-    print_files(analysis["files"], analysis["warnings"])
-    print(f"{analysis['rows']:,} records from {analysis['start']} to {analysis['end']}")
-
     def label(name: str) -> str:
         return station.quantity(name).label
 
@@ -137,24 +122,6 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
     if used:
         print("\nFlags on some or all samples:")
         print("\n".join(f"  {flag}: {meaning}" for flag, meaning in MEANINGS.items() if flag in used))
-
-
-def print_import(outcome: dict[str, Any]) -> None:
-    print_files(outcome["files"], outcome["warnings"])
-    if "rows" in outcome:
-        print(f"{outcome['rows']:,} records from {outcome['start']} to {outcome['end']}")
-    if "proposal" in outcome:
-        for file in outcome["files"]:
-            print(f"{file['file']} is {file['format']}, with its time in: {', '.join(file['time'])}")
-            for channel, found in file["columns"].items():
-                print(f"  {channel} from {found['column']}{' in ' + found['unit'] if found['unit'] else ''}")
-        print(f"\nNothing was stored. Check these guesses, and put them in the station file:\n\n{outcome['proposal']}")
-        return
-    print(
-        f"{outcome['added']:,} added, {outcome['completed']:,} given more channels, {outcome['known']:,} there already"
-    )
-    if outcome["differing"]:
-        print(f"{outcome['differing']:,} differ from the archive's; the live, finer or earlier value counts")
 
 
 def print_sessions(station: Station, sessions: list[dict[str, Any]]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from daq.files.table import TimeOptions
+from daq.files.time.options import TimeOptions
 from exergon.api.stations import load_station
 from exergon.commands.checking import broker_problem
 from exergon.commands.printing import print_comparison, print_table
@@ -84,9 +84,10 @@ class ReplayCommand:
         if self._host.mqtt and (problem := asyncio.run(broker_problem(self._host.mqtt))):
             raise UserError(f"cannot use the broker: {problem}")
         with contextlib.closing(Archive(self._data_dir)) as archive:
-            replay = creating.create_replay(
-                archive, self._source(archive, session, start, end, reading), name, other, notify
-            )
+            source = self._source(archive, session, start, end, reading)
+            for warning in source.recording.figures.get("warnings", ()) if source.kind == "file" else ():
+                print(f"Warning: {warning}", file=sys.stderr)
+            replay = creating.create_replay(archive, source, name, other, notify)
             replays.move_playhead(archive, replay, speed=pace, playing=True)
         return replay
 

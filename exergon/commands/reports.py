@@ -16,10 +16,12 @@ from exergon.commands.options import (
     DayFirst,
     End,
     SessionName,
+    StampOption,
     Start,
     StationFile,
     StationOption,
     TimeColumn,
+    TimeFormat,
     Timezone,
 )
 from station.support.errors import UserError
@@ -107,6 +109,8 @@ def wind(
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
     start: Start = None,
     end: End = None,
     session: SessionName = None,
@@ -132,6 +136,8 @@ def wind(
         time=time,
         timezone=timezone,
         day_first=day_first,
+        time_format=time_format,
+        stamp=stamp,
         start=start,
         end=end,
         session=session,
@@ -163,6 +169,8 @@ def region(
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
     data_dir: DataDir = None,
     out: Out = None,
     as_json: AsJson = False,
@@ -189,6 +197,8 @@ def region(
         time=time,
         timezone=timezone,
         day_first=day_first,
+        time_format=time_format,
+        stamp=stamp,
     )
     _deliver(report, "region", out, as_json)
 

@@ -12,9 +12,11 @@ from exergon.commands.options import (
     DataDir,
     DayFirst,
     Port,
+    StampOption,
     StationFile,
     StationFiles,
     TimeColumn,
+    TimeFormat,
     Timezone,
     table_options,
 )
@@ -71,13 +73,17 @@ def demo(
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
 ) -> None:
     """Run a simulated station with all the services."""
     from exergon.runtime.demo import DemoOptions, start_demo
     from exergon.runtime.lifecycle import run_until_stopped
     from exergon.runtime.simulating import WeatherChoice
 
-    choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
+    choice = WeatherChoice(
+        seed, weather, weather_columns or (), table_options(time, timezone, day_first, time_format, stamp)
+    )
     options = DemoOptions(data_dir and data_dir.absolute(), port, choice, tables, faults or (), not no_browser, plant)
     run_until_stopped(lambda stack: start_demo(stack, options))
 
@@ -125,6 +131,8 @@ def simulate(
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
 ) -> None:
     """Play a station's instruments on its buses."""
     from exergon.runtime.lifecycle import announce, run_until_stopped
@@ -140,7 +148,9 @@ def simulate(
     from simulators.simulation import Simulation
 
     wired = wired_for_simulation(station, data_folder(data_dir))
-    choice = WeatherChoice(seed, weather, weather_columns or (), table_options(time, timezone, day_first))
+    choice = WeatherChoice(
+        seed, weather, weather_columns or (), table_options(time, timezone, day_first, time_format, stamp)
+    )
     simulation = Simulation(wired, make_weather(wired, choice, ideal=ideal), seed, noise=not no_noise, ideal=ideal)
 
     instruments = Instruments(wired, LineFaults(line_faults or (), seed))

@@ -15,9 +15,11 @@ from exergon.commands.options import (
     End,
     Port,
     SessionName,
+    StampOption,
     Start,
     StationFile,
     TimeColumn,
+    TimeFormat,
     Timezone,
     table_options,
 )
@@ -94,6 +96,8 @@ def replay(
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
 ) -> None:
     """Send a session, a period or a file through MQTT and processing, apart from live data."""
     from exergon.commands.replay_command import ReplayCommand
@@ -105,6 +109,13 @@ def replay(
         command.show()
     else:
         made = command.create(
-            session, start, end, table_options(time, timezone, day_first), name, settings, notify, speed
+            session,
+            start,
+            end,
+            table_options(time, timezone, day_first, time_format, stamp),
+            name,
+            settings,
+            notify,
+            speed,
         )
         command.play(made, port)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from daq.files.records import FileRecords
-from daq.files.table import TimeOptions
+from daq.files.time.options import TimeOptions
 from exergon.api.analysis import analyze_files
 from processing.alerts import rulebook
 from processing.alerts.tracker import judge_archive
@@ -45,6 +45,8 @@ def from_session_file(file: SessionFile) -> Source:
 def from_logger_file(archive: Archive, station: Station, path: Path, reading: TimeOptions, title: str = "") -> Source:
     book = rulebook.load(archive, station)
     station = replace(station, alerts={name: rule for name, rule in book.settings.items() if name not in book.faults})
+    stated = reading.of_station(station)
+    station = replace(station, files=replace(station.files, time_format=stated.format, stamp=stated.stamp))
     figures = analyze_files([path], station, reading, None, book.baseline, book.new_normals)
     start, end = (times.parse_time(figures[key], station.zone) for key in ("start", "end"))
     recording = Recording(
@@ -69,7 +71,7 @@ def source_records(archive: Archive, replay: Replay, since: int = 0) -> Iterator
             parts = raw_records(ResultReader(archive, live), max(replay.start, since), replay.end)
         elif replay.source == "file":
             file = FileRecords.of_station([Path(replay.path)], settings, TimeOptions(*replay.reading))
-            parts = map(StoredRecords.without_identity, stack.enter_context(file).frames())
+            parts = map(StoredRecords.without_identity, stack.enter_context(file).frames_with_remainders())
         else:
             parts = SessionFile(Path(replay.path)).records()
         yield from filter(len, (part.between(since, replay.end) for part in parts))

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from daq.files.table import TimeOptions
+from daq.files.time.options import TimeOptions
 from exergon.api.stations import load_station
 from exergon.replay import creating
 from exergon.replay.running import delete_replay, run_replay, upload_path

@@ -98,10 +98,13 @@ class Hub:
         if self._listener:
             from dashboards.web.server import WebService
             from exergon.replay.page_replays import PageReplays
+            from exergon.runtime.page_imports import PageImports
 
             player = PageReplays(self._data_dir, doorbell, broker)
             self._stack.push_async_callback(player.aclose)
-            web = WebService(self._stations, self._data_dir, self._web, doorbell, switches, player)
+            web = WebService(
+                self._stations, self._data_dir, self._web, doorbell, switches, player, PageImports(self._data_dir)
+            )
             await start(web.serve(self._listener))
 
     async def _start_processing(self, broker: Broker, doorbell: "Doorbell") -> None:

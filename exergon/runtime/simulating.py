@@ -8,9 +8,12 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from daq.files.guessing import guess_columns
-from daq.files.records import FileRecords, locate, time_options
-from daq.files.table import Table, TimeOptions, naming
+from daq.files.columns.guessing import guess_columns
+from daq.files.columns.matching import Matched
+from daq.files.columns.sources import Target, require
+from daq.files.records import FileRecords
+from daq.files.table import Table, naming, table_in
+from daq.files.time.options import TimeOptions
 from exergon.api.stations import load_station
 from exergon.runtime.lifecycle import announce
 from simulators.faults import FAULTS, fault_name
@@ -21,7 +24,8 @@ from simulators.weather import MeasuredWeather, SeededWeather, Weather
 from station.mqtt.embedded import free_port
 from station.readings.frame import Frame
 from station.readings.quantities import CHANNELS
-from station.settings.schema import Column, Station
+from station.settings.file_settings import Column, ColumnName
+from station.settings.schema import Station
 from station.settings.toml_tables import read_text
 from station.support.errors import UserError, suggest
 from station.support.folders import make_folder
@@ -37,8 +41,12 @@ class WeatherChoice:
 
 
 def _weather_columns(table: Table, given: Sequence[str]) -> dict[str, Column]:
-    columns = {
-        channel: name for channel, name in guess_columns(table.layout).items() if channel in MeasuredWeather.CHANNELS
+    layout = table.layout
+    guesses = guess_columns([(layout.names[n], layout.units[n]) for n in layout.value_columns])
+    columns: dict[str, ColumnName] = {
+        channel: layout.reference(layout.value_columns[places[0]])
+        for channel, places in guesses.items()
+        if channel in MeasuredWeather.CHANNELS
     }
     for pair in given:
         channel, _, column = pair.partition("=")
@@ -46,18 +54,20 @@ def _weather_columns(table: Table, given: Sequence[str]) -> dict[str, Column]:
             raise UserError(f"--weather-column takes CHANNEL=COLUMN. {suggest(channel, MeasuredWeather.CHANNELS)}")
         table.layout.require(column)
         columns[channel] = column
-    return {channel: Column(column=column) for channel, column in columns.items() if column}
+    return {channel: Column(column=column) for channel, column in columns.items()}
 
 
 def _read_weather(path: Path, station: Station, choice: WeatherChoice) -> Frame:
-    table = Table(path, time_options(station, choice.time))
-    with naming(path):
-        columns = _weather_columns(table, choice.columns)
-        if not columns:
-            raise UserError("no column looks like weather; name them, as in --weather-column wind_speed_front=COLUMN")
-        sources = locate(table, columns, {channel: CHANNELS[channel].unit for channel in columns})
-    with FileRecords([(table, sources)], station.site.interval) as records:
-        record = records.whole()
+    with table_in(path, choice.time.of_station(station)) as table:
+        with naming(table.name):
+            if not (columns := _weather_columns(table, choice.columns)):
+                raise UserError(
+                    "no column looks like weather; name them, as in --weather-column wind_speed_front=COLUMN"
+                )
+            sources = require(table.layout, columns, {channel: Target.known(channel) for channel in columns})
+        matched = Matched(table, sources, is_on_change=table.layout.is_on_change)
+        records = FileRecords([matched], station.site.interval, advice_if_long="Give a file of one station")
+        record, warnings = records.whole(), records.warnings()
     for channel, values in record.values.items():
         implausible = (values < CHANNELS[channel].low) | (values > CHANNELS[channel].high)
         if implausible.mean() > 0.5:
@@ -67,6 +77,8 @@ def _read_weather(path: Path, station: Station, choice: WeatherChoice) -> Frame:
             )
         values[implausible] = float("nan")
     announce(f"Weather from {path.name}: " + ", ".join(f"{name} = {spec.column}" for name, spec in columns.items()))
+    for warning in warnings:
+        announce(f"Warning: {warning}")
     return record
 
 

@@ -14,7 +14,7 @@ from processing.alerts.unwatched import is_summed, where_channel_is_gone, where_
 from processing.alerts.watch import Samples, Watch
 from processing.derive.source_view import columns_of, of_source
 from processing.learning.cells import Sky
-from processing.totals.rollup import denominator, good_values
+from processing.totals.rollup import denominator, fine_values
 from station.archive import Alert, Baseline, EngineState, NewNormal, SettingsHistory, SourceDay, WatchState
 from station.readings.flags import BAD
 from station.readings.frame import Array, Frame, Integers, Mark, Mask
@@ -70,7 +70,7 @@ def applies(rule: Rule, names: Collection[str]) -> bool:
 
 
 def _good(results: Frame) -> Frame:
-    return replace(results, values=good_values(results))
+    return replace(results, values=fine_values(results))
 
 
 class Engine:

@@ -14,7 +14,7 @@ from time import monotonic
 
 from processing.alerts import matching, rulebook
 from processing.alerts.engine import Engine, find_alerts
-from processing.alerts.losses.source_watch import learned_in, memory_of, state_key
+from processing.alerts.losses.source_watch import learned_in, memory_of, open_days, state_key
 from processing.alerts.snapshots import Snapshots
 from processing.derive.reader import ResultReader
 from processing.following.changes import Change, changes_of
@@ -254,7 +254,8 @@ class Tracker:
             return known.time, self._new_engine(known.watches)
         # With no checkpoint, the sources go on from the end of a day; their days outlive records that have expired.
         # The other rules need a run-up that begins before any alert of that time.
-        start = max(moment, next(iter(archive.days(self._id, moment, state.cursor)), (0,))[0]) - times.DAY
+        days = archive.days(self._id, moment, state.cursor, with_emptied=True)
+        start = max(moment, next(iter(days), (0,))[0]) - times.DAY
         carried = archive.source_days.watches_at(self._id, start)[1]
         standing = (row.alert for row in archive.alerts.during(self._id, start, start + 1))
         start = min([start, *(alert.start - times.DAY for alert in standing if alert.key not in carried)])
@@ -267,14 +268,22 @@ class Tracker:
         if self._archive.expired_days(self._id, moment - _REJUDGED_AFTER_LATE_RECORDS, following):
             return False  # it has missed those days
         stored = learned_in(self._archive.source_days.watches_at(self._id, moment - 1)[1])
-        return any(
-            differ(new, stored.get(source, Learned(new.kind))) for source, new in learned_in(engine.state).items()
-        )
+        fresh = learned_in(engine.state)
+        has_lost_a_source = bool(stored.keys() - fresh.keys() and self._archive.state.emptied.get(self._id))
+        return has_lost_a_source or any(differ(new, stored.get(name, Learned(new.kind))) for name, new in fresh.items())
 
     def _standing_at(self, moment: int) -> set[tuple[str, int]]:
         """The stored alerts on readings that were active then."""
         stored = (row.alert for row in self._archive.alerts.during(self._id, moment, moment + 1))
         return set(_by_identity(alert for alert in stored if is_on_readings(alert.rule) and alert.raised <= moment))
+
+    def _forget_emptied_days(self, start: int, end: int, engine: Engine) -> None:
+        """Of the sources' days that have been judged again, those whose records are gone. The others are put back."""
+        still_open = set() if engine is self._engine else {day[:2] for day in open_days(engine.state)}
+        for first, last in self._archive.state.emptied.get(self._id):
+            for day in self._archive.source_days.accounts(self._id, max(start, first), min(end, last + times.DAY)):
+                if day[:2] not in still_open and not self._archive.expired_days(self._id, day.end - times.DAY, day.end):
+                    self._archive.source_days.delete(self._id, day)
 
     def _rejudge(self) -> None:
         """The oldest late period."""
@@ -311,6 +320,7 @@ class Tracker:
         self._is_late_urgent &= bool(state.late_periods)
         with archive.writing():
             matching.replace_period(archive, self._id, start, end, alerts, {rule.name for rule in self.book.rules})
+            self._forget_emptied_days(start, end, engine)
             if is_to_the_cursor:
                 matching.end_all_but(archive, self._id, engine.active_alerts())
                 # Those that the rules have not closed again, as after a clock that ran ahead.

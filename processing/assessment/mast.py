@@ -7,7 +7,7 @@ import numpy as np
 from processing.derive.reader import ResultReader
 from processing.derive.source_view import of_source
 from processing.totals.distributions import free_wind
-from processing.totals.rollup import RECORDS, WEIGHT, good_values, joined, roll_up_by_start
+from processing.totals.rollup import RECORDS, WEIGHT, fine_values, joined, roll_up_by_start
 from station.readings import times
 from station.readings.frame import CONTINUED, Array, Frame, Mark, Mask
 from station.readings.mast import USUAL_STEP, Mast
@@ -85,10 +85,10 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     kept = ("wind_direction_east", "wind_direction_north", "air_pressure", *_STAND_INS, *_STAND_INS.values())
     for frame in reader.in_pieces(start, end, held=True, uncertainty=False):
         own = of_source(frame, source)
-        good = good_values(own)
+        good = fine_values(own)
         speed = free_wind(good, own)
         if source:  # the station's vane and air serve where the turbine has none
-            good = good_values(frame) | good
+            good = fine_values(frame) | good
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
         # Only the anemometer's own readings count as records, or a held speed would pass for a steady wind.
         is_held = frame.is_marked(Mark("held", "wind_speed_front")) | frame.is_marked(Mark("held", own_sensor))

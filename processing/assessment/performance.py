@@ -27,6 +27,7 @@ from processing.totals.rollup import (
     WEIGHT,
     Rollups,
     denominator,
+    fine_values,
     good_values,
     joined,
     roll_up,
@@ -110,7 +111,7 @@ def _conditions(ratings: dict[Kind, float], good: dict[str, Array], facing: Mask
 
 
 def _add_detail(detail: _Detail, frame: Frame, ratings: dict[Kind, float]) -> None:
-    good, facing = good_values(frame), ~frame.is_flagged("wind_exergy_front", REVERSED)
+    good, facing = fine_values(frame), ~frame.is_flagged("wind_exergy_front", REVERSED)
     for name, holds in _conditions(ratings, good, facing).items():
         detail.seconds[name] += frame.interval[holds].sum()
     good["_free_wind"] = np.where(facing, free_wind(good, frame), np.nan)

@@ -15,7 +15,7 @@ from processing.derive.presence import seen_columns
 from processing.derive.quality import Trail, flag_channel
 from station.archive import SettingsHistory
 from station.readings.directions import turned
-from station.readings.flags import BAD
+from station.readings.flags import BAD, FROM_ENERGY, SPIKE, STUCK
 from station.readings.frame import Array, Frame, Mark
 from station.readings.quantities import ALWAYS_DERIVED, CHANNELS
 from station.readings.sources import is_vane, power_products, split_name
@@ -49,6 +49,9 @@ def condition(timeline: Timeline, history: SettingsHistory, plant: Plant, past: 
         for other in needs.keys() & flags.keys():
             flags[name] = flags.get(name, np.uint16(0)) | (inherited := flags[other] * needs[other])
             marks[Mark("inherited", name)] = marks.get(Mark("inherited", name), np.False_) | (inherited & BAD != 0)
+    for name, bits in flags.items():
+        if (is_from_energy := bits & FROM_ENERGY != 0).any():  # equal steps of a counter are no stuck sensor
+            flags[name] = np.where(is_from_energy, bits & ~np.uint16(FROM_ENERGY | STUCK | SPIKE), bits)
     values |= sun_columns(timeline, plant) | seen_columns(raw, past)
     return replace(raw, values=values, flags=flags, marks=marks), trails
 

@@ -9,6 +9,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from processing.derive.coarse import with_coarse_marked, with_totals_apart
 from processing.derive.conditioning import Trails, condition
 from processing.derive.ledgers.ambient import derive_air, derive_direction
 from processing.derive.ledgers.hybrid import derive_hybrid, without_lone_totals
@@ -104,10 +105,14 @@ def derive(raw: Frame, plant: Plant) -> Frame:
 
 def physics(conditioned: Frame, plant: Plant) -> Frame:
     """The results of conditioned readings, each row on its own."""
-    return _worksheet(conditioned, plant).result()
+    return with_coarse_marked(_worksheet(conditioned, plant).result())
 
 
 def _worksheet(conditioned: Frame, plant: Plant) -> Sheet:
+    return with_totals_apart(conditioned, lambda readings: _ledgers(readings, plant))
+
+
+def _ledgers(conditioned: Frame, plant: Plant) -> Sheet:
     sheet = Sheet(conditioned)
     with np.errstate(all="ignore"):
         for kind in POWERS:

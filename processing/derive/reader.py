@@ -127,10 +127,10 @@ class ResultReader:
         """Rows for all that stands in the period and for no time outside it, so that periods' sums add up."""
         return self._derive(start, end, is_clipped=True, held=True, uncertainty=uncertainty, as_of=as_of)
 
-    def days(self, start: int, end: int) -> list[tuple[int, int]]:
+    def days(self, start: int, end: int, *, with_emptied: bool = False) -> list[tuple[int, int]]:
         """The part within the period of each UTC day that can have results."""
         beyond = longest_slow_span(slow_channels(self.settings_history()))
-        return self.archive.days(self.station.id, start, end, beyond)
+        return self.archive.days(self.station.id, start, end, beyond, with_emptied=with_emptied)
 
     def pieces(self, start: int, end: int) -> Iterator[tuple[int, int]]:
         """The parts of a period that can have results, each small enough for memory."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from processing.derive.ledgers.sources import OF_ONE_PLANE, OF_ONE_ROTOR, SHARED
-from station.readings.frame import Frame
+from station.readings.frame import Frame, Mark
 from station.readings.sources import POWERS, sources_with, split_name
 
 
@@ -26,4 +26,8 @@ def of_source(results: Frame, source: str) -> Frame:
     columns = columns_of(source, results.values)
     values = {quantity: results.values[name] for quantity, name in columns.items()}
     flags = {quantity: results.flags[name] for quantity, name in columns.items() if name in results.flags}
-    return replace(results, values=values, flags=flags, workings={})
+    marks = {mark: rows for mark, rows in results.marks.items() if mark.kind != "coarse"}
+    marks |= {
+        Mark("coarse", q): results.marks[key] for q, n in columns.items() if (key := Mark("coarse", n)) in results.marks
+    }
+    return replace(results, values=values, flags=flags, marks=marks, workings={})

@@ -97,12 +97,12 @@ class _ResultFeed:
             return None
         last_affected = times.round_up(revision.end + await self._run(self._reader.look_back), QUARTER_HOUR)
         first = times.round_down(since, QUARTER_HOUR)
-        days = await self._run(self._reader.days, first, last_affected)
+        days = await self._run(partial(self._reader.days, first, last_affected, with_emptied=True))
         if not days:
             return None
         if self._sink.keeps_old_values and not (only_adds_records or revision.only_sums):
             await self._forget(*days[0])
-        for start, end in await self._pieces(*days[0]):
+        for start, end in await self._pieces(*days[0]) or days[:1]:
             if not revision.only_sums:
                 await self._give_results(start, end, taken, taken)
             await self._give_rollups(start, end)

@@ -111,6 +111,13 @@ def good_values(results: Frame) -> dict[str, Array]:
     }
 
 
+def fine_values(results: Frame) -> dict[str, Array]:
+    """The good ones that say something of their own moment, as a day's total does not."""
+    good = good_values(results)
+    coarse = {name: rows for (kind, name), rows in results.marks.items() if kind == "coarse" and name in good}
+    return good | {name: np.where(rows, np.nan, good[name]) for name, rows in coarse.items()}
+
+
 def cut_at_steps(results: Frame, step: int) -> Frame:
     """With each row that reaches over a multiple of `step` cut into rows that do not."""
     end = results.end
@@ -163,7 +170,7 @@ def roll_up_by_start(results: Frame, step: int, *, with_bins: bool = False) -> R
     no_flags = np.zeros(len(results), np.uint16)
     bits = np.stack([flags.get(name, no_flags) for name in names]).T
     start, first, period = np.unique(results.time - results.time % step, return_index=True, return_inverse=True)
-    bins = distributions(values, results, period, len(start)) if with_bins else None
+    bins = distributions(fine_values(results), results, period, len(start)) if with_bins else None
     return Rollups(start, names, _reduce(first, total, weight, matrix, matrix, bits), bins)
 
 

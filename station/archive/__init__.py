@@ -7,7 +7,8 @@ from station.archive.backup import back_up, restore
 from station.archive.closing import close_day, renew_day_files
 from station.archive.day_files import DamagedDay, decode_day, encode_day
 from station.archive.doorbell import Doorbell
-from station.archive.importing import add_records, import_frames
+from station.archive.imports.adding import Origin, add_records, import_frames
+from station.archive.imports.history import past_imports, undo_import
 from station.archive.intake import append
 from station.archive.repair import ask_for_repair_if_damaged, last_repair, open_for_recording
 from station.archive.retention import expire
@@ -29,7 +30,7 @@ from station.archive.tables.replays import Playhead, Replay, SourceKind
 from station.archive.tables.revisions import Revision
 from station.archive.tables.rollups import RollupRow
 from station.archive.tables.sessions import Session
-from station.archive.tables.state import Announced, InfluxHealth, Meter
+from station.archive.tables.state import Announced, InfluxHealth, Meter, PastImport
 from station.support.database import decoding
 
 __all__ = [
@@ -48,7 +49,9 @@ __all__ = [
     "InfluxHealth",
     "Meter",
     "NewNormal",
+    "Origin",
     "OutboxMessage",
+    "PastImport",
     "Playhead",
     "Position",
     "Replay",
@@ -76,11 +79,13 @@ __all__ = [
     "import_frames",
     "last_repair",
     "open_for_recording",
+    "past_imports",
     "read_settings_history",
     "renew_day_files",
     "restore",
     "settings_id",
     "slow_channels",
     "sources_during",
+    "undo_import",
     "write_settings_history",
 ]

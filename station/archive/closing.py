@@ -25,10 +25,10 @@ def day_lock(archive: Archive, station: str) -> Iterator[None]:
 
 def close_day(archive: Archive, station: str, day: int) -> None:
     if archive.records.count(station, day):
-        _write(archive, station, day)
+        rewrite_day(archive, station, day)
 
 
-def _write(archive: Archive, station: str, day: int) -> None:
+def rewrite_day(archive: Archive, station: str, day: int) -> None:
     with archive.reading():
         recent = archive.records.between(station, day, day + times.DAY)
         earlier = archive.closed_day(station, day)
@@ -56,7 +56,7 @@ def renew_day_files(archive: Archive, station: str, most: int | None = None) -> 
     ]
     for day in outdated[:most]:
         with day_lock(archive, station):
-            _write(archive, station, day)
+            rewrite_day(archive, station, day)
 
 
 class DayCloser:

@@ -12,10 +12,10 @@ import numpy as np
 from station.archive.tables.days import ClosedDay
 from station.archive.tables.plants import SettingsHistory
 from station.readings import times
-from station.readings.arrow import from_arrow, texts_to_arrow, to_arrow
 from station.readings.frame import Frame
 from station.readings.spans import furthest_end
 from station.readings.stored import StoredRecords
+from station.support.arrow import from_arrow, texts_to_arrow, to_arrow
 from station.support.errors import UserError
 from station.support.folders import sync
 

@@ -22,6 +22,7 @@ import numpy as np
 from station.archive.adoption import adopt_day_files
 from station.archive.day_files import DamagedDay, day_path, decode_day, read_day
 from station.archive.format_1 import with_origins
+from station.archive.imports.withdrawals import without_withdrawn
 from station.archive.migration import migrate_from_format_1
 from station.archive.tables.alert_state import AlertState, SourceDays
 from station.archive.tables.alerts import Alerts
@@ -188,6 +189,7 @@ class Archive:
 
     def _in_files(self, station: str, days: Iterable[ClosedDay]) -> Iterator[StoredRecords]:
         for entry in (entry for entry in days if entry.last_arrival):
+            withdrawals = self.state.unpurged.get(station).withdrawals
             path = day_path(self.folder(station), entry.day)
             try:
                 file = read_day(path)
@@ -202,7 +204,7 @@ class Archive:
             )
             # A file is replaced before SQLite lets go of the rows that it gained.
             is_committed = stored.frame.arrival <= entry.last_arrival
-            yield stored if is_committed.all() else stored.take(is_committed)
+            yield without_withdrawn(stored if is_committed.all() else stored.take(is_committed), withdrawals)
 
     def expired_days(self, station: str, start: int, end: int) -> list[int]:
         """The period's days whose raw records are gone, by retention or with their file. Late ones may be there."""
@@ -242,11 +244,11 @@ class Archive:
         return self.records.days(station)
 
     def days(
-        self, station: str, start: int = 0, end: int = times.END_OF_TIME, beyond: int = 0
+        self, station: str, start: int = 0, end: int = times.END_OF_TIME, beyond: int = 0, *, with_emptied: bool = False
     ) -> list[tuple[int, int]]:
         """The part within `start` and `end` of each UTC day that has records, or that their spans can reach.
 
-        `beyond` is how much further a slow channel's can.
+        `beyond` is how much further a slow channel's can. `with_emptied`, so do the days that an import has left.
         """
         with self.reading():
             long = self.records.with_long_intervals(station).frame
@@ -255,6 +257,7 @@ class Archive:
                 *((day, day + 2 * times.DAY) for day in self.open_days(station)),
                 *zip((long.time // times.DAY * times.DAY).tolist(), furthest_end(long).tolist(), strict=True),
                 *((day + times.DAY, reach) for day, reach in self.expired.reaches(station).items()),
+                *(self.state.emptied.get(station) if with_emptied else ()),
             ]
         days = {day for first, reach in reaches for day in range(first, min(reach + beyond, end), times.DAY)}
         return [(max(day, start), min(day + times.DAY, end)) for day in sorted(days) if day > start - times.DAY]

@@ -18,6 +18,10 @@ SUPERSEDED = 512
 IMPORTED = 1024
 UNSTATED_INTERVAL = 2048  # its interval is only the station's, for use where no neighbour shows its step
 ORIGIN = IMPORTED | UNSTATED_INTERVAL
+# These three say how a raw value was made from a file's energy. No result has them either.
+FROM_ENERGY = 4096
+COARSE = 8192  # its span is too long, or its counter too coarse, to set it against other readings
+REMAINDER = 16384  # under "time": what finer readings leave of a total
 
 BITS = {
     "estimated": ESTIMATED,
@@ -32,6 +36,9 @@ BITS = {
     "superseded": SUPERSEDED,
     "imported": IMPORTED,
     "unstated_interval": UNSTATED_INTERVAL,
+    "from_energy": FROM_ENERGY,
+    "coarse": COARSE,
+    "remainder": REMAINDER,
 }
 MEANINGS = {
     "estimated": "A model or another sensor stands in for a missing one.",

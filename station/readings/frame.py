@@ -19,7 +19,8 @@ K = TypeVar("K")
 
 class Mark(NamedTuple):
     """A note on rows: where a channel is `held` from an earlier row or is `imported`, where its flags are
-    `inherited` from other channels, or where a total is `summed` from named sources."""
+    `inherited` from other channels, where a total is `summed` from named sources, or where a value is a
+    `coarse` mean that gives energy and nothing else."""
 
     kind: str
     channel: str = ""

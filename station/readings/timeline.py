@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.readings.flags import DOUBTFUL_CLOCK, IMPORTED, ORIGIN, STALE, SUPERSEDED
+from station.readings.flags import DOUBTFUL_CLOCK, IMPORTED, ORIGIN, REMAINDER, STALE, SUPERSEDED
 from station.readings.frame import (
     CONTINUED,
     Array,
@@ -78,15 +78,16 @@ def _counted(spans: Spans, frame: Frame) -> Iterator[_Stretches]:
         for name in spans.names:
             yield from _counted(spans._replace(names=[name]), frame)
     else:
-        yield _settled(spans, frame.values[spans.names[0]][spans.rows] if spans.names else np.zeros(len(spans.rows)))
+        numbers = frame.values[spans.names[0]][spans.rows] if spans.names else np.zeros(len(spans.rows))
+        yield _settled(spans, numbers, frame.is_flagged("time", REMAINDER)[spans.rows])
 
 
-def _settled(spans: Spans, numbers: Array) -> _Stretches:
+def _settled(spans: Spans, numbers: Array, is_remainder: Mask) -> _Stretches:
     """The rule for overlap. Ties go by what the records hold, and never by their arrival."""
     edges = np.unique(np.concatenate([spans.start, spans.end]))
     counted = np.full(len(edges) - 1, _NONE)
     step = step_class(spans.step)
-    worst_first = np.lexsort((numbers, spans.end, -spans.stream, spans.start, -step, ~spans.is_imported))
+    worst_first = np.lexsort((numbers, is_remainder, spans.end, -spans.stream, spans.start, -step, ~spans.is_imported))
     changes = (np.diff(step[worst_first]) != 0) | np.diff(spans.is_imported[worst_first])
     for equals in np.split(worst_first, np.flatnonzero(changes) + 1):
         last = np.searchsorted(spans.start[equals], edges[:-1], "right") - 1
@@ -155,7 +156,7 @@ def _main_rows(raw: Frame, groups: Sequence[_Stretches], cuts: Sequence[int]) ->
             time_flags |= raw.flags["time"][rows] * is_reading
     if not has_reading.all():
         marks[CONTINUED] = ~has_reading
-    flags = {"time": time_flags & ~np.uint16(ORIGIN)} | flags
+    flags = {"time": time_flags & ~np.uint16(ORIGIN | REMAINDER)} | flags
     frame = Frame(
         time,
         (end - time) / SECOND,

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from station.readings.quantities import ALWAYS_DERIVED, CHANNELS, DERIVED, POWER_PRODUCTS, channel_name_fault
 from station.readings.sources import POWERS, is_channel, named, products_in_formulas, split_name
 from station.readings.uncertainty import parse_uncertainty
-from station.readings.units import conversion
+from station.readings.units import conversion, reading_conversion
+from station.settings.file_settings import Column
 from station.settings.formulas import MAX_FORMULAS, check_formula, in_order, parse
 from station.settings.schema import Station
 from station.settings.section import Channel, OtherChannel
@@ -54,7 +55,8 @@ def _check_channel(station: Station, name: str, channel: Channel) -> None:
         advice = suggest(name, known_channels(station))
         raise UserError(f"not a known channel. {advice} For one of your own, give a unit.")
     unit = station.quantity(name).unit
-    if conversion(channel.unit, unit) != (1, 0) and isinstance(channel, OtherChannel) and channel.formula is None:
+    convert = reading_conversion if isinstance(channel, Column) else conversion
+    if convert(channel.unit, unit) != (1, 0) and isinstance(channel, OtherChannel) and channel.formula is None:
         raise UserError(f"this channel is stored in {unit}; give another unit beside its register or column")
     parse_uncertainty(channel.uncertainty)
 

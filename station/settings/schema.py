@@ -12,7 +12,8 @@ from station.readings.quantities import SYSTEM_CHANNELS, YIELDING, Quantity
 from station.readings.sources import Kind, declaration, is_sought, split_name
 from station.readings.times import time_zone
 from station.readings.uncertainty import parse_uncertainty
-from station.readings.units import conversion, watts_in
+from station.readings.units import conversion, rate_of, reading_conversion, watts_in
+from station.settings.file_settings import Column, Files
 from station.settings.section import (
     Channel,
     Finite,
@@ -66,6 +67,14 @@ class Turbine(Section, frozen=True, kw_only=True):
     def swept_area(self) -> float:
         return self.vertical_area or math.pi * (self.rotor_diameter or 0) ** 2 / 4
 
+    @property
+    def power_range(self) -> tuple[float, float]:
+        """It may motor as it starts, and overshoot in a gust."""
+        if not self.rated_power:
+            return -math.inf, math.inf
+        top = max((power for _, power in self.power_curve), default=0)
+        return -0.4 * self.rated_power, 1.9 * max(top, self.rated_power) if top else 4 * self.rated_power
+
 
 class PvArray(Section, frozen=True, kw_only=True):
     area: Positive
@@ -90,6 +99,11 @@ class PvArray(Section, frozen=True, kw_only=True):
             raise ValueError("a tilt needs an azimuth, in degrees east of north: 180 faces south")
 
     @property
+    def power_range(self) -> tuple[float, float]:
+        """Only bright clouds' edges and frost take it past its rating."""
+        return -0.1 * self.rated_power, 1.6 * self.rated_power
+
+    @property
     def orientation(self) -> tuple[str | None, float, float] | None:
         """None where it is not stated. Arrays with the same one get the same light."""
         if self.tracker == "dual-axis" or (self.tilt == 0 and not self.tracker):
@@ -106,21 +120,6 @@ class PvArray(Section, frozen=True, kw_only=True):
 
 class Battery(Section, frozen=True, kw_only=True):
     capacity: Annotated[float, Meta(gt=0, le=1e6)] | None = None  # kWh
-
-
-class Column(Channel, frozen=True, kw_only=True):
-    column: str
-    scale: Finite = 1
-    offset: Finite = 0
-    missing: tuple[float, ...] = ()
-
-
-class Files(Section, frozen=True, kw_only=True):
-    time: str | None = None
-    timezone: str | None = None
-    day_first: bool | None = None
-    follow: str | None = None
-    columns: dict[str, Column] = {}
 
 
 class Mqtt(Section, frozen=True, kw_only=True):
@@ -319,6 +318,7 @@ class Station(Equipment, frozen=True, kw_only=True):
                 spec
                 for spec in self._specs(name)
                 if spec.unit
+                and not _is_energy(spec)
                 and name not in self.formulas
                 and (isinstance(spec, OtherChannel) or not has_later_keys(self))
             ]
@@ -342,7 +342,7 @@ class Station(Equipment, frozen=True, kw_only=True):
         } | {name: channel.interval for name, channel in self.channels.items() if channel.interval}
         specs = [item for source in (self.files.columns, self.signals, self.channels) for item in source.items()]
         uncertainties = {
-            name: (stated.absolute * conversion(spec.unit, self.quantity(name).unit).factor, stated.relative)
+            name: (stated.absolute * reading_conversion(spec.unit, self.quantity(name).unit).factor, stated.relative)
             for name, spec in specs
             if any(stated := parse_uncertainty(spec.uncertainty))
         }
@@ -379,9 +379,14 @@ class Station(Equipment, frozen=True, kw_only=True):
             calibrated = self.quantity(name[:-4])
             return Quantity(name, f"{calibrated.label}, raw", calibrated.unit, "As measured, before calibration.")
         specs = self._specs(name)
-        unit = next((spec.unit for spec in specs if spec.unit), "")
+        unit = next((rate_of(spec.unit) if _is_energy(spec) else spec.unit for spec in specs if spec.unit), "") or ""
         meaning = next((spec.meaning for spec in specs if spec.meaning), "One of this station's own channels.")
         return Quantity(name, name.replace("_", " ").capitalize(), unit, meaning)
+
+
+def _is_energy(spec: Channel) -> bool:
+    """Whether its unit is that of a file's energy, which is stored as power."""
+    return isinstance(spec, Column) and spec.kind is not None
 
 
 def has_later_keys(settings: Station | Plant) -> bool:

@@ -10,8 +10,9 @@ from station.readings.sources import MAX_SOURCES, is_source_name
 from station.readings.times import time_zone
 from station.settings import schema
 from station.settings.channel_checks import check_channels
+from station.settings.file_settings import read_files_table
 from station.settings.rules import compile_rules, rule_settings
-from station.settings.schema import Column, Files, Station
+from station.settings.schema import Station
 from station.settings.section import OtherChannel, Section
 from station.settings.toml_tables import as_table, build, check_keys, read_toml
 from station.settings.wiring_file import Drivers, check_wiring, read_bus, read_device
@@ -94,20 +95,9 @@ def _build_station(document: dict[str, Any], folder: Path, drivers: Drivers) -> 
         devices=devices,
         channels=channels,
         alerts={name: rule_settings(name, table) for name, table in tables("alerts").items()},
-        files=_files(tables("files"), folder),
+        files=read_files_table(tables("files"), folder),
         **plain,
     )
-
-
-def _files(table: dict[str, Any], folder: Path) -> Files:
-    files = build(Files, table | {"columns": {}}, "files")
-    if files.timezone:
-        time_zone(files.timezone)
-    columns = {
-        name: build(Column, {"column": spec} if isinstance(spec, str) else spec, f"files.columns.{name}")
-        for name, spec in as_table(table.get("columns", {}), "files.columns").items()
-    }
-    return replace(files, columns=columns, follow=files.follow and str(folder / files.follow))
 
 
 def _check_sources(station: Station) -> None:

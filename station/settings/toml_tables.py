@@ -63,7 +63,8 @@ def build(kind: type[S], value: object, where: str) -> S:
         inner = [one for one in get_args(field.type) if isinstance(one, type) and issubclass(one, Section)]
         given = table.get(field.encode_name) if inner and get_origin(field.type) is not dict else None
         for part in given if isinstance(given, list) else [given] * (given is not None):
-            build(inner[0], part, f"{where}.{field.encode_name}")
+            if not isinstance(part, bool):
+                build(inner[0], part, f"{where}.{field.encode_name}")
     try:
         return msgspec.convert(table, kind)
     except msgspec.ValidationError as error:

@@ -4,9 +4,21 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 from itertools import pairwise
 
-from daq.files.time.text import Clock, DateParts, parse_clock, parse_count, parse_date, parse_moment
+from daq.files.time.text import (
+    Clock,
+    DateParts,
+    full_year,
+    month_named,
+    parse_clock,
+    parse_count,
+    parse_date,
+    parse_formatted,
+    parse_moment,
+    parse_month,
+)
 
 Row = Sequence[str]
 Moment = tuple[DateParts, Clock]
@@ -59,18 +71,29 @@ class TimeColumns:
             return None
         return self.parse(*cells)
 
+    def has_clock(self, rows: Sequence[Row]) -> bool:
+        """Whether the cells give a time of day, be it midnight."""
+        cells = (row[column] for row in rows for column in self.columns if column < len(row))
+        return any(":" in cell for cell in cells) or any(clock != Clock(0) for _, clock in _moments(self, rows))
+
 
 def _date_and_clock(date_text: str, clock_text: str) -> Moment | None:
     dated, clock = parse_moment(date_text), parse_clock(clock_text)
     return (dated[0], clock) if dated and clock and not dated[1].milliseconds else None
 
 
-def _from_parts(kinds: Sequence[str]) -> Callable[..., Moment | None]:
+def from_parts(kinds: Sequence[str], *, is_named: bool = True) -> Callable[..., Moment | None]:
+    """Columns whose names tell their kinds may also have a year of two digits, and a month's name."""
+
     def parse(*cells: str) -> Moment | None:
         texts = dict(zip(kinds, cells, strict=True))
         part: dict[str, int] = {}
         for kind in texts.keys() & _RANGES:
             digits = texts[kind].strip().removesuffix(".0")
+            if is_named and kind == "year" and len(digits) == 2 and digits.isdecimal():
+                digits = str(full_year(digits))
+            if is_named and kind == "month" and digits.isalpha():
+                digits = str(month_named(digits))
             if not (digits.isdecimal() and len(digits) <= 4 and _RANGES[kind][0] <= int(digits) <= _RANGES[kind][1]):
                 return None
             part[kind] = int(digits)
@@ -87,7 +110,7 @@ def _from_parts(kinds: Sequence[str]) -> Callable[..., Moment | None]:
         elif "first" in part:
             day = DateParts(part["year"], part["first"], part["next"], certain=False)
         else:
-            day = DateParts(part["year"], part["month"], part["day"])
+            day = DateParts(part["year"], part["month"], part.get("day", 1))
         return (day, clock) if day and clock and minute < 60 else None
 
     return parse
@@ -96,6 +119,11 @@ def _from_parts(kinds: Sequence[str]) -> Callable[..., Moment | None]:
 def _moments(candidate: TimeColumns, rows: Sequence[Row]) -> list[Moment]:
     moments = [moment for row in rows if (moment := candidate.of(row))]
     return moments if len(moments) >= _ENOUGH * len(rows) else []
+
+
+def distinct_times(candidate: TimeColumns, rows: Sequence[Row]) -> int:
+    """0 unless most rows have one."""
+    return len(set(_moments(candidate, rows)))
 
 
 def _steadiness(candidate: TimeColumns, rows: Sequence[Row]) -> float:
@@ -112,7 +140,12 @@ def _steadiness(candidate: TimeColumns, rows: Sequence[Row]) -> float:
 
 def _in_text(rows: Sequence[Row], columns: Sequence[int]) -> TimeColumns | None:
     dated = [column for column in columns if _moments(TimeColumns((column,), parse_moment), rows)]
+    # A time that is the same in every row, such as that of the export, is not the rows' own.
+    counts = {column: distinct_times(TimeColumns((column,), parse_moment), rows) for column in dated}
+    most = max(counts.values(), default=0)
     for column in dated:
+        if 2 * counts[column] <= most:
+            continue
         if any(clock.milliseconds for _, clock in _moments(TimeColumns((column,), parse_moment), rows)):
             return TimeColumns((column,), parse_moment)
     for column in dated:
@@ -131,17 +164,30 @@ def find_time(rows: Sequence[Row], columns: Sequence[int]) -> TimeColumns | None
         return found
     candidates = [TimeColumns((column,), parse_moment) for column in columns]
     for kinds in sorted(_PART_ORDERS, key=len):
-        parse = _from_parts(kinds)
+        parse = from_parts(kinds, is_named=False)
         starts = range(len(columns) - len(kinds) + 1)
         candidates += [TimeColumns(tuple(columns[start : start + len(kinds)]), parse) for start in starts]
     # Of equally steady readings the first wins, which is the one that takes the fewest columns.
     best = max(candidates, key=lambda candidate: _steadiness(candidate, rows), default=None)
     if best and _moments(best, rows):
         return best
+    if columns and _moments(months := TimeColumns((columns[0],), parse_month), rows):
+        return months
     counted = (TimeColumns((column,), parse_count) for column in columns[:2])
     return next((candidate for candidate in counted if _looks_counted(candidate, rows)), None)
 
 
+def find_formatted(rows: Sequence[Row], columns: Sequence[int], time_format: str) -> TimeColumns | None:
+    """The column, or the few that follow each other, whose times are spelled so."""
+    candidates = (
+        TimeColumns(tuple(columns[start : start + count]), partial(parse_formatted, time_format))
+        for count in range(1, len(time_format.split()) + 1)
+        for start in range(len(columns) - count + 1)
+    )
+    best = max(candidates, key=lambda candidate: distinct_times(candidate, rows[-20:]), default=None)
+    return best if best and _moments(best, rows) else None
+
+
 def _looks_counted(candidate: TimeColumns, rows: Sequence[Row]) -> bool:
     """A record number can look like a spreadsheet's day number, but is always whole."""
-    return any(clock.milliseconds for _, clock in _moments(candidate, rows))
+    return any(clock != Clock(0) for _, clock in _moments(candidate, rows))

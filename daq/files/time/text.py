@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,13 +17,15 @@ _CLOCK = re.compile(
     r"""(?:^|(?<=[\sT_,-]))
     (?P<hour>\d{1,2}) (?:(?P<mark>[:.h]) (?P<minute>\d\d) (?:[:.](?P<second>\d\d) (?P<fraction>[.,]\d+)?)?
                       | (?=\s*[ap]\.?\s?m))
-    \s* (?P<half>[ap]\.?\s?m\.?|öö|ös)? \s* (?:uhr)?
+    \s* (?P<half>[ap]\.?\s?m\.?|[ap]\b|öö|ös)? \s* (?:uhr)?
     \s* (?P<zone>z|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|utc|gmt)? (?=$|[\s,])""",
     re.VERBOSE | re.IGNORECASE,
 )
-_COMPACT = re.compile(r"((?:19|20)\d{6})[ T_-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
-_UNIX = re.compile(r"(\d{9,10}(?:[.,]\d+)?)|(\d{12,13})")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[ T_:-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
+_UNIX = re.compile(r"(\d{9,10}(?:[.,]\d+)?)|(\d{12,13})(?:\d{3}|\d{6})?")  # seconds; or ms, µs or ns
+_MONTH = re.compile(r"((?:19|20)\d\d)[-/.](\d\d?)|(\d\d?|[^\W\d]{3,10}\.?)[-/ ]((?:19|20)\d\d)")
+_RANGE = re.compile(r"(.{8,}?) (?:to|bis|-|–) (\d.{3,})")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
@@ -50,11 +52,11 @@ class Clock(NamedTuple):
     offset_minutes: int | None = None
 
 
-def _full_year(year: str) -> int:
+def full_year(year: str) -> int:
     return int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 70 else 1900)
 
 
-def _month(word: str) -> int | None:
+def month_named(word: str) -> int | None:
     plain = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
     return next((n for n, starts in enumerate(_MONTH_STARTS, 1) if plain.startswith(tuple(starts.split()))), None)
 
@@ -71,15 +73,15 @@ def parse_date(text: str) -> DateParts | None:
         if len(one) <= 2 and len(three) in (2, 4):
             # Nobody writes the month first with dots.
             if numeric[2] == "." and int(two) <= 12:
-                return DateParts(_full_year(three), int(two), int(one))
-            return DateParts(_full_year(three), int(one), int(two), certain=False)
+                return DateParts(full_year(three), int(two), int(one))
+            return DateParts(full_year(three), int(one), int(two), certain=False)
         return None
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]{3,}", text)
-    months = [month for word in words if (month := _month(word))]
+    months = [month for word in words if (month := month_named(word))]
     if len(numbers) != 2 or not months or len(words) > 2 or re.search(r"[;\t|]", text):
         return None
     day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-    return DateParts(_full_year(year), months[-1], int(day)) if len(year) in (2, 4) and len(day) <= 2 else None
+    return DateParts(full_year(year), months[-1], int(day)) if len(year) in (2, 4) and len(day) <= 2 else None
 
 
 def _offset(zone: str | None) -> int | None:
@@ -116,9 +118,35 @@ def parse_count(text: str) -> tuple[DateParts, Clock] | None:
     """Unix seconds or milliseconds, or a spreadsheet's day number. Any number might be one, so these come last."""
     text = text.strip().replace(",", ".")
     if unix := _UNIX.fullmatch(text):
-        return _from_day_count(date(1970, 1, 1), round(float(text) * (1000 if unix[1] else 1)), 0)
+        return _from_day_count(date(1970, 1, 1), round(1000 * float(text)) if unix[1] else int(unix[2]), 0)
     if _SERIAL.fullmatch(text):
         return _from_day_count(_SPREADSHEET_EPOCH, 1000 * round(float(text) * 86400), None)
+    return None
+
+
+def parse_month(text: str) -> tuple[DateParts, Clock] | None:
+    """`2026-06`, `06/2026` or `June 2026`, as its first day."""
+    if not (found := _MONTH.fullmatch(text.strip())):
+        return None
+    name = found[2] or found[3]
+    month = int(name) if name.isdecimal() else month_named(name)
+    return (DateParts(int(found[1] or found[4]), month, 1), Clock(0)) if month and month <= 12 else None
+
+
+def parse_formatted(time_format: str, *cells: str) -> tuple[DateParts, Clock] | None:
+    """Several cells are joined by spaces. 24:00, which strptime lacks, ends the day."""
+    text = " ".join(cell.strip() for cell in cells)
+    for spelled, hours in ((text, 0), (re.sub(r"\b24(?=[:.h]00)", "00", text), 24)):
+        try:
+            moment = datetime.strptime(spelled, time_format)  # noqa: DTZ007 (the zone is decided later)
+        except ValueError:
+            continue
+        seconds, offset = ((moment.hour + hours) * 60 + moment.minute) * 60 + moment.second, moment.utcoffset()
+        is_utc = "%Z" in time_format or re.search(r"(?<!%)(Z|UTC)$", time_format)
+        minutes = offset // timedelta(minutes=1) if offset is not None else 0 if is_utc else None
+        return DateParts(moment.year, moment.month, moment.day), Clock(
+            1000 * seconds + moment.microsecond // 1000, minutes
+        )
     return None
 
 
@@ -134,6 +162,10 @@ def parse_moment(text: str) -> tuple[DateParts, Clock] | None:
     text = " ".join(text.split())
     if day := parse_date(text):
         return day, Clock(0)
+    period = _RANGE.fullmatch(text)
+    is_period = period and (parse_moment(period[2]) or (":" in period[1] and parse_clock(period[2])))
+    if period and is_period and (start := parse_moment(period[1])):
+        return start
     if compact := _COMPACT.fullmatch(text):
         text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}"
     for found in reversed(list(_CLOCK.finditer(text))):

@@ -34,9 +34,22 @@ class Timeline:
         self._offsets.fromlist([_LOCAL if clock[1] is None else clock[1] for _, clock in moments])
         self.lines.fromlist(lines)
 
-    def resolve(self, zone: tzinfo, day_first: bool | None) -> Integers:
-        """Each row's time, or NO_TIME where its date does not exist."""
-        order = self._decide_order(day_first)
+    def extend_counted(self, lines: list[int], moments: Integers, *, is_utc: bool) -> None:
+        """`moments` are milliseconds since 1970: in UTC, or on the file's own clock."""
+        days, place = np.unique(moments // times.DAY, return_inverse=True)
+        dates = (DateParts(*times.to_datetime(day * times.DAY).timetuple()[:3]) for day in days.tolist())
+        numbers = np.array([self._dates.setdefault(day, len(self._dates)) for day in dates], np.int32)
+        self._date_numbers.frombytes(numbers[place].tobytes())
+        self._clocks.frombytes((moments % times.DAY).astype(np.int32).tobytes())
+        self._offsets.fromlist([0 if is_utc else _LOCAL] * len(lines))
+        self.lines.fromlist(lines)
+
+    def resolve(self, zone: tzinfo, day_first: bool | None, headed: bool | None, series: Integers | None) -> Integers:
+        """Each row's time, or NO_TIME where its date does not exist.
+
+        `headed` is the order of day and month that the header shows. In a long file, `series` numbers each row's.
+        """
+        order = self._decide_order(day_first, headed)
         if any(not day.certain and day.first != day.second for day in self._dates):
             self.day_first = order
         days = [day.day_number(order) for day in self._dates]
@@ -50,7 +63,7 @@ class Timeline:
         if not local.all():
             moments[~local] -= offsets[~local].astype(np.int64) * times.MINUTE
         if self.used_zone:
-            self._to_utc(moments, local, zone)
+            self._to_utc(moments, local, zone, series)
         moments[invalid | (moments < 0)] = NO_TIME
         return moments
 
@@ -58,7 +71,7 @@ class Timeline:
         line = self.lines[self._date_numbers.index(self._dates[day])]
         return f"{day.first}/{day.second}/{day.year} on line {line}"
 
-    def _decide_order(self, stated: bool | None) -> bool:
+    def _decide_order(self, stated: bool | None, headed: bool | None) -> bool:
         open_dates = [day for day in self._dates if not day.certain and day.first != day.second]
         possible = {order: [day for day in open_dates if day.day_number(order) is not None] for order in (True, False)}
         only = {order: [day for day in possible[order] if day.day_number(not order) is None] for order in possible}
@@ -74,8 +87,10 @@ class Timeline:
             )
         if only[True] or only[False] or not possible[True]:
             return not only[False]
+        if headed is not None:
+            return headed
         gaps = {order: self._gaps(order) for order in possible}
-        if gaps[True] != gaps[False] and len(self.lines) > 2 * len(self._dates):
+        if gaps[True] != gaps[False] and len(self.lines) > 2 * len(self._dates) and np.ptp(self._clocks):
             return gaps[True] < gaps[False]
         raise UserError(f"{self._example(open_dates[0])} could have the day or the month first; give {_ORDER_OPTIONS}")
 
@@ -83,7 +98,7 @@ class Timeline:
         days = sorted({number for day in self._dates if (number := day.day_number(day_first)) is not None})
         return sum(later - earlier > 1 for earlier, later in pairwise(days))
 
-    def _to_utc(self, moments: Integers, local: Mask, zone: tzinfo) -> None:
+    def _to_utc(self, moments: Integers, local: Mask, zone: tzinfo, series: Integers | None) -> None:
         """In place. A zone's offset is looked up for each day, and row by row only on days when it changes."""
 
         def offset(wall: int, fold: int = 0) -> int:
@@ -99,15 +114,20 @@ class Timeline:
         for day in changing:
             rows = np.flatnonzero(local & (day_numbers == day))
             before, after = (np.array([offset(wall, fold) for wall in moments[rows].tolist()]) for fold in (0, 1))
-            if (skipped := before < after).any():
+            # Where clocks go forward at midnight, a date alone still names the start of its day.
+            if (skipped := before < after).any() and (moments[rows] % times.DAY).any():
+                hours, minutes = divmod(abs(standard := int(before[skipped][0])) // times.MINUTE, 60)
                 raise UserError(
                     f"the time on line {self.lines[rows[skipped][0]]} does not exist in {zone}, where clocks went"
-                    " forward that night. If the logger keeps one offset all year, give it, as in --timezone +01:00"
+                    " forward that night. If the logger keeps one offset all year, give it, as in"
+                    f" --timezone {'-' if standard < 0 else '+'}{hours:02}:{minutes:02}"
                 )
-            repeated = before > after
             shifts[rows] = before
-            second_pass = self._second_pass(rows[repeated], moments, zone)
-            shifts[rows[repeated][second_pass]] = after[repeated][second_pass]
+            groups = np.zeros(len(rows), np.int64) if series is None else series[rows]
+            for group in np.unique(groups[before > after]):
+                repeated = (before > after) & (groups == group)
+                second_pass = self._second_pass(rows[repeated], moments, zone)
+                shifts[rows[repeated][second_pass]] = after[repeated][second_pass]
         np.subtract(moments, shifts, out=moments, where=local)
 
     def _second_pass(self, rows: Integers, moments: Integers, zone: tzinfo) -> slice:

@@ -7,8 +7,8 @@ export const plotly = new Promise(function load(resolve) {
   document.head.append(el("script", { src: "plotly.min.js", onload: () => resolve(window.Plotly), onerror: () => setTimeout(load, 3000, resolve) }));
 });
 
-const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
+export const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
+export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
 const axis = (more) => ({
   gridcolor: style("--line"), linecolor: style("--line"), zerolinecolor: style("--line"),
   fixedrange: true, automargin: true, ...more,

@@ -28,20 +28,10 @@ OF_ONE_ROTOR = ("wind_speed_back", "air_temp_back", "humidity_back", "rotor_pres
 OF_ONE_PLANE = ("poa_irradiance", "cell_temp")
 
 
-def _power_range(source: Turbine | PvArray) -> tuple[float, float]:
-    """A turbine may motor as it starts, and overshoot in a gust. An array has only bright clouds' edges and frost."""
-    if not source.rated_power:
-        return -np.inf, np.inf
-    if isinstance(source, PvArray):
-        return -0.1 * source.rated_power, 1.6 * source.rated_power
-    top = max((power for _, power in source.power_curve), default=0)
-    return -0.4 * source.rated_power, 1.9 * max(top, source.rated_power) if top else 4 * source.rated_power
-
-
 def _electric_power(sheet: Sheet, power: str, sources: Collection[Turbine | PvArray]) -> None:
     sheet.fill_with_product(power, *POWER_PRODUCTS[power])
     if sources and sheet.has(power):
-        low, high = map(sum, zip(*map(_power_range, sources), strict=True))
+        low, high = map(sum, zip(*(source.power_range for source in sources), strict=True))
         sheet.flag(OUT_OF_RANGE, (sheet[power] < low) | (sheet[power] > high), power)
 
 

@@ -119,6 +119,9 @@ class SourceDays:
         rows = ((station, day.source, day.end, zlib.compress(day.account), _packed(day.watches)) for day in days)
         self._db.executemany("REPLACE INTO source_days VALUES (?, ?, ?, ?, ?)", rows)
 
+    def delete(self, station: str, day: SourceDay) -> None:
+        self._db.execute("DELETE FROM source_days WHERE station = ? AND source = ? AND end = ?", (station, *day[:2]))
+
     def delete_after(self, station: str, moment: int) -> None:
         self._db.execute("DELETE FROM source_days WHERE station = ? AND end > ?", (station, moment))
 

@@ -99,7 +99,8 @@ COPIED = {
     "state": Copied(
         ("station", "key"),
         ("station", "key", "value"),
-        "new.key IN ('rules', 'baseline', 'new normals', 'silenced', 'replay', 'meter', 'old imports')",
+        "new.key IN ('rules', 'baseline', 'new normals', 'silenced', 'replay', 'meter', 'old imports', 'imports',"
+        " 'unpurged', 'emptied')",
     ),
     "expired_days": Copied(("station", "day"), ("station", "day")),
 }

@@ -82,6 +82,42 @@ class OldImport(NamedTuple):
     first_arrival: int  # 0 where that is not known
 
 
+class PastImport(Struct):
+    """Its records are the imported ones among its arrivals. Release 0.1.0 noted nothing from `time` on."""
+
+    number: int
+    start: int
+    end: int
+    first_arrival: int
+    last_arrival: int
+    time: int | None = None
+    files: list[str] = []
+    digests: list[str] = []
+    channels: list[str] = []
+    records: int = 0
+    replaced_by: list[int] = []  # in whole or in part
+    undone: int | None = None
+
+
+class Withdrawal(Struct):
+    """Imported values that no longer count."""
+
+    start: int
+    end: int
+    first_arrival: int
+    last_arrival: int
+    channels: list[str] = []  # or all
+    spared: list[tuple[int, int, int]] = []  # periods, and up to which arrival
+    of_remainders: bool = False
+
+
+class Unpurged(Struct):
+    """Withdrawals, and the days whose files still have those values."""
+
+    withdrawals: list[Withdrawal] = []
+    days: list[int] = []
+
+
 class State:
     """What the services note of their own work."""
 
@@ -91,6 +127,10 @@ class State:
         self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
         self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
         self.old_imports = StateKey[list[OldImport]](db, "old imports", list[OldImport], list)
+        self.imports = StateKey[list[PastImport]](db, "imports", list[PastImport], list)
+        self.unpurged = StateKey[Unpurged](db, "unpurged", Unpurged, Unpurged)
+        # The whole days that have lost imported records. They may have results to take back, and no record to show it.
+        self.emptied = StateKey[list[tuple[int, int]]](db, "emptied", list[tuple[int, int]], list)
         self.home_assistant = StateKey[Announced | None](db, "home assistant", Announced, lambda: None)
         self.meter = StateKey[Meter | None](db, "meter", Meter, lambda: None)
         self.meter_shown = StateKey[dict[str, float] | None](db, "meter shown", dict[str, float], lambda: None)

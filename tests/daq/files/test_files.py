@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from daq.files.numbers import parse_numbers
 from daq.files.records import FileRecords
-from daq.files.table import Table, TimeOptions
+from daq.files.table import Table
+from daq.files.time.options import TimeOptions
 from daq.files.time.text import parse_moment
 from station.readings import times
 from station.support.errors import UserError

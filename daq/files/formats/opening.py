@@ -1,20 +1,17 @@
-"""Spreadsheets, Parquet and typical-year weather files, as the same rows of cells that text gives."""
+"""Telling a file's format by its content, and reading Parquet and typical-year weather files."""
 
-import contextlib
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
-from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
+from daq.files.formats.weewx import weewx_rows
+from daq.files.formats.workbooks import xls_rows, xlsx_rows
 from daq.files.rows import MAX_FILE_BYTES, NumberedRow, TextRows
+from station.settings.file_settings import Stamp
 from station.support.errors import UserError
 from station.support.text_files import read_start
 
-_MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
 _MAX_WEATHER_BYTES = 32 << 20
-_MAX_COLUMNS = 4096
 _TYPICAL_YEAR = 2001  # its months come from different years, and are put into one that has no leap day
 _WEATHER_COLUMNS = {
     "ghi": "global_irradiance",
@@ -30,8 +27,10 @@ _WEATHER_COLUMNS = {
 class OtherRows:
     separator = ""
 
-    def __init__(self, path: Path, encoding: str, read: Callable[[Path], Iterator[list[str]]]) -> None:
-        self._path, self.encoding, self._read = path, encoding, read
+    def __init__(
+        self, path: Path, encoding: str, read: Callable[[Path], Iterator[list[str]]], stamp: Stamp | None = None
+    ) -> None:
+        self._path, self.encoding, self._read, self.stamp = path, encoding, read, stamp
 
     def __iter__(self) -> Iterator[NumberedRow]:
         try:
@@ -40,34 +39,6 @@ class OtherRows:
             raise
         except Exception as error:  # each library has its own long list of ways to dislike a file
             raise UserError(f"it cannot be read as {self.encoding}: {str(error).partition(chr(10))[0][:150]}") from None
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, datetime):
-        # A spreadsheet keeps a time as a fraction of a day, which comes back a hair off.
-        return (value + timedelta(microseconds=500)).isoformat(" ", "milliseconds")
-    return "" if value is None else value.isoformat() if isinstance(value, date | time) else str(value)
-
-
-def _workbook(path: Path) -> Iterator[list[str]]:
-    from openpyxl import load_workbook
-
-    with zipfile.ZipFile(path) as packed:
-        sizes = {member.filename: member.file_size for member in packed.infolist()}
-    if sum(sizes.values()) > _MAX_WORKBOOK_BYTES:
-        raise UserError("it unpacks to over 1 GiB; save it as CSV")
-    if "xl/workbook.xml" not in sizes:
-        raise UserError("it is a zip archive, but no xlsx workbook; unpack it, or save it as xlsx or CSV")
-    with path.open("rb") as file:
-        with warnings.catch_warnings(action="ignore"):
-            book = load_workbook(file, read_only=True, data_only=True)
-        with contextlib.closing(book):
-            sheet = max(book.worksheets, key=lambda one: sizes.get(getattr(one, "_worksheet_path", ""), 0))
-            sheet.reset_dimensions()  # some programs write a wrong size, and rows past it would be lost
-            width = 0
-            for row in sheet.iter_rows(values_only=True):
-                width = max(width, min(len(row), _MAX_COLUMNS))
-                yield [*map(_cell, row[:width]), *[""] * (width - len(row))] or [""]
 
 
 def _parquet(path: Path) -> Iterator[list[str]]:
@@ -108,15 +79,19 @@ def _is_epw(start: bytes) -> bool:
     return start.removeprefix(b"\xef\xbb\xbf").startswith(b"LOCATION,")
 
 
-def open_rows(path: Path) -> TextRows | OtherRows:
+def open_rows(path: Path, time_format: str | None = None) -> TextRows | OtherRows:
     """By the file's content, whatever its name."""
     start = read_start(path, 4096)
     if start.startswith(b"PK\x03\x04"):
-        return OtherRows(path, "xlsx", _workbook)
+        return OtherRows(path, "xlsx", xlsx_rows)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return OtherRows(path, "xls", xls_rows)
+    if start.startswith(b"SQLite format 3\0"):
+        return OtherRows(path, "a WeeWX archive", weewx_rows, stamp="end")
     if start.startswith(b"PAR1"):
         return OtherRows(path, "Parquet", _parquet)
     if _is_epw(start) and b"\nDESIGN CONDITIONS" in start:
         return OtherRows(path, "EPW", _typical_year)
     if re.match(rb".*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),ETR", start):
         return OtherRows(path, "TMY3", _typical_year)
-    return TextRows(path)
+    return TextRows(path, time_format)

@@ -1,0 +1,1 @@
+"""What a file holds, and how a station could read it: the dry run."""

@@ -1,0 +1,133 @@
+"""What a header says of a table's time. It is believed before any guess from the cells."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from daq.files.columns.names import BRACKETED, plain_name, words_of
+from daq.files.time.columns import Row, TimeColumns, distinct_times, from_parts
+from daq.files.time.text import parse_count
+from station.settings.file_settings import Stamp
+
+_PART_NAMES = {
+    "year": "year years yr yyyy yy jahr annee an ano anno jaar yil",
+    "month": "month mo mon mth mm monat mois mes mese maand ay",
+    "day": "day dy dd dom dayofmonth tag jour dia giorno dag gun",
+    "day_of_year": "doy jday dayofyear julianday jd yday",
+    "hour": "hour hours hr hh hhmm hrmn hourending hourbeginning stunde heure hora ora uur saat",
+    "minute": "minute minutes min mn mi mm minuto minuut dakika",
+    "second": "second seconds sec ss sekunde saniye",
+}
+_START = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "debut", "van"}
+_END = {"end", "ending", "ended", "until", "to", "stop", "bis", "ende", "fin", "tot"}
+_ZONE = re.compile(r"\b(?:UTC|GMT)\s*([+-]\d\d?(?::?\d\d)?)|\b(UTC|GMT)\b")
+_NOTE_ON_STAMPS = re.compile(r"time\s*stamps?\b.{0,40}?\b(start|beginning|end) of", re.IGNORECASE)
+
+
+def _named_parts(names: Sequence[str], columns: Iterable[int]) -> dict[str, int]:
+    """`mm` is first the month and then the minute; and `min` is a minimum unless an hour comes before it."""
+    parts: dict[str, int] = {}
+    for column in columns:
+        name = plain_name(re.sub(r"(?i)[\s_](utc|gmt|lst|local)$", "", BRACKETED.sub("", names[column])))
+        kinds = [kind for kind, spellings in _PART_NAMES.items() if name in spellings.split() and kind not in parts]
+        if kinds and {"minute": "hour", "second": "minute"}.get(kinds[0], "") in ("", *parts):
+            parts[kinds[0]] = column
+    if {"month", "day"} <= parts.keys():
+        parts.pop("day_of_year", None)
+    elif "day_of_year" in parts:
+        parts = {kind: column for kind, column in parts.items() if kind not in ("month", "day")}
+    elif "day" in parts:
+        parts["day_of_year"] = parts.pop("day")
+    return parts if "year" in parts and {"month", "day_of_year"} & parts.keys() else {}
+
+
+def _readings_of(parts: dict[str, int], columns: Sequence[int]) -> Iterator[dict[str, int]]:
+    """The ways to read the time of day, the plainest first."""
+    yield parts
+    date = {kind: column for kind, column in parts.items() if kind not in ("hour", "minute", "second")}
+    if "minute" not in parts and {"day", "day_of_year"} & parts.keys():
+        others = [column for column in columns if column not in date.values()]
+        yield from (date | {"clock": column} for column in ([parts["hour"]] if "hour" in parts else others))
+        yield from [date | {"hhmm": parts["hour"]}] if "hour" in parts else ()
+
+
+def _is_spelled_so(parts: dict[str, int], rows: Sequence[Row]) -> bool:
+    """12.30 might be a time of day, but is more often a reading."""
+    return "clock" not in parts or any(":" in row[parts["clock"]] for row in rows if len(row) > parts["clock"])
+
+
+def from_named_parts(rows: Sequence[Row], names: Sequence[str], columns: Sequence[int]) -> TimeColumns | None:
+    if not (parts := _named_parts(names, columns)):
+        return None
+    ways = [
+        TimeColumns(tuple(way.values()), from_parts(tuple(way)))
+        for way in _readings_of(parts, columns)
+        if _is_spelled_so(way, rows)
+    ]
+    best = max(ways, key=lambda way: distinct_times(way, rows))
+    return best if distinct_times(best, rows) else None
+
+
+def believed(rows: Sequence[Row], names: Sequence[str], guess: TimeColumns | None) -> TimeColumns | None:
+    """A whole timestamp stands if it tells as many rows apart as the named parts do, since it may have an offset."""
+    named = from_named_parts(rows, names, range(len(names)))
+    if named and guess:
+        has_more = distinct_times(guess, rows) - distinct_times(named, rows)
+        is_timestamp = len(guess.columns) <= 2 and guess.parse is not parse_count
+        lacks_clock = not {"hour"} & _named_parts(names, range(len(names))).keys()
+        extends = lacks_clock and has_more > 0 and set(named.columns) < set(guess.columns)
+        return guess if (is_timestamp and has_more >= 0) or extends else named
+    return named or guess or _counted(rows, names)
+
+
+def _counted(rows: Sequence[Row], names: Sequence[str]) -> TimeColumns | None:
+    """Unix times or a spreadsheet's day numbers, in a column that is called so. A whole day's must be called a date."""
+    for column, name in enumerate(map(plain_name, names)):
+        found = TimeColumns((column,), parse_count)
+        is_called_so = name == "date" or (name in ("time", "timestamp", "datetime") and found.has_clock(rows))
+        if is_called_so and distinct_times(found, rows):
+            return found
+    return None
+
+
+def _edge(title: str) -> Stamp | None:
+    words = set(words_of(title))
+    return None if bool(words & _START) == bool(words & _END) else "start" if words & _START else "end"
+
+
+def start_beside_end(rows: Sequence[Row], names: Sequence[str], time: TimeColumns) -> TimeColumns | None:
+    """Where a table has both ends of its steps, the start."""
+    edges = {column: _edge(name) for column, name in enumerate(names)}
+    own = [column for column in time.columns if edges.get(column)]
+    if not own or not {"start", "end"} <= set(edges.values()):
+        return None
+    starts = [column for column, edge in edges.items() if edge == "start"]
+    if set(own) <= set(starts):
+        return time
+    for first in range(len(starts) - len(own) + 1):
+        swapped = dict(zip(own, starts[first:], strict=False))
+        other = TimeColumns(tuple(swapped.get(column, column) for column in time.columns), time.parse)
+        if distinct_times(other, rows) >= distinct_times(time, rows):
+            return other
+    return None
+
+
+def stamp(titles: Sequence[str], notes: Sequence[str], *, has_clock: bool) -> Stamp | None:
+    """A date with no time of day names its own day, whatever its heading."""
+    if not has_clock:
+        return None
+    said = (found[1] for note in notes if (found := _NOTE_ON_STAMPS.search(note)))
+    return next(filter(None, map(_edge, [*titles, *said])), None)
+
+
+def zone(titles: Sequence[str], notes: Sequence[str]) -> str | None:
+    about_zone = [note for note in notes if re.search(r"time\s*zone|utc\s*offset", note[:40], re.IGNORECASE)]
+    for text in [*titles, *about_zone]:
+        if found := _ZONE.search(text.replace("_", " ").upper()):
+            return found[1] or "UTC"
+    return None
+
+
+def day_first(titles: Sequence[str]) -> bool | None:
+    """Where the header spells the date out, as in dd/MM/yyyy."""
+    found = re.search(r"(?i)\b(dd?|tt|mm?)[-/. ](dd?|tt|mm?)[-/. ](yy|jj)", " ".join(titles))
+    return found[1][0] not in "mM" if found else None

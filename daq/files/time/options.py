@@ -1,0 +1,51 @@
+"""What a user can say of a file's times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast, get_args
+
+from station.readings.times import time_zone
+from station.settings.file_settings import Stamp, check_time_format
+from station.settings.schema import Station
+from station.support.errors import UserError
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    columns: Sequence[str] = ()
+    timezone: str | None = None
+    day_first: bool | None = None
+    usual_timezone: str = "UTC"  # for a file that names none
+    format: str | None = None
+    stamp: Stamp | None = None
+
+    @classmethod
+    def given(
+        cls,
+        time: str | None,
+        timezone: str | None,
+        day_first: bool | None,
+        format: str | None,
+        stamp: str | None,
+        usual_timezone: str = "UTC",
+    ) -> "TimeOptions":
+        """As a user gives them, with the time's columns parted by commas."""
+        if timezone:
+            time_zone(timezone)
+        if format:
+            check_time_format(format)
+        if stamp and stamp not in get_args(Stamp):
+            raise UserError(f"stamp cannot be {stamp!r}; use start or end")
+        return cls(time.split(",") if time else (), timezone, day_first, usual_timezone, format, cast(Stamp, stamp))
+
+    def of_station(self, station: Station) -> "TimeOptions":
+        """These, and the station file's where these are silent."""
+        files = station.files
+        return TimeOptions(
+            self.columns or (files.time.split(",") if files.time else ()),
+            self.timezone or files.timezone,
+            files.day_first if self.day_first is None else self.day_first,
+            station.site.timezone,
+            self.format or files.time_format,
+            self.stamp or files.stamp,
+        )

@@ -1,0 +1,101 @@
+"""The columns of some files whose values stand for their rows' own steps, merged on time in bounded memory."""
+
+import bisect
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.files.columns.sources import Source
+from daq.files.series.gathering import CONFLICT, REPEAT, refuse_conflicts
+from daq.files.series.samples import Samples, spans_at_steps
+from daq.files.steps import FileSpans, Presence
+from daq.files.table import Table
+from daq.files.time.timeline import NO_TIME
+from station.readings.frame import Array, Frame, Integers, Mask
+
+ROWS_AT_ONCE = 20_000
+
+
+def count_repeats(table: Table) -> None:
+    order = table.rows_of()
+    repeats = np.flatnonzero(np.diff(table.time[order]) == 0)
+    conflicts = 0
+    for start in range(0, len(repeats), ROWS_AT_ONCE):
+        part = repeats[start : start + ROWS_AT_ONCE]
+        earlier, later = order[part], order[part + 1]
+        differs = (np.abs(table.values(earlier) - table.values(later)) > 0).any(axis=1)
+        table.skipped_rows.add(REPEAT, table.lines[later[~differs]].tolist())
+        table.skipped_rows.add(CONFLICT, table.lines[later[differs]].tolist())
+        conflicts += int(differs.sum())
+    refuse_conflicts(table, conflicts, len(order))
+
+
+def row_starts(table: Table, lone: float) -> Integers:
+    """Of each row's step, or NO_TIME."""
+    if table.stamp == "start":
+        return table.time
+    moments, place = np.unique(table.time, return_inverse=True)
+    known = moments[moments != NO_TIME]
+    starts = spans_at_steps(Samples(known, np.zeros(len(known))), table.zone, "end", lone)[0]
+    return np.concatenate([moments[moments == NO_TIME], np.maximum(starts, NO_TIME)])[place]
+
+
+class WideColumns:
+    def __init__(self, tables: Sequence[tuple[Table, dict[str, Source]]], lone: float) -> None:
+        """The tables have been read. A file of one row stands for `lone` seconds."""
+        self._tables, self._lone = tables, lone
+        self.channels = list(dict.fromkeys(name for _, sources in tables for name in sources))
+        self._starts = [row_starts(table, lone) for table, _ in tables]
+        self._orders = [
+            np.argsort(start, kind="stable").astype(np.int32)[np.count_nonzero(start == NO_TIME) :]
+            for start in self._starts
+        ]
+        every = np.concatenate([[NO_TIME], *self._starts])
+        every.sort()
+        self.time: Integers = every[1:][every[1:] != every[:-1]]
+
+    def records(self, first: int, last: int) -> Frame:
+        """From `first` up to and including `last`. A time has a record for each span that its values have."""
+        rows = self.rows(self.time[slice(*self.time.searchsorted((first, last + 1)))])
+        return self._spans.split(rows) if len(rows) else rows
+
+    def rows(self, time: Integers, tables: Sequence[int] | None = None) -> Frame:
+        """`time` has all of this one's times from its first to its last, and may have others."""
+        values = self._values(time, range(len(self._tables)) if tables is None else tables)
+        return Frame(time, np.zeros(len(time)), self.time.searchsorted(time), values)
+
+    @cached_property
+    def _spans(self) -> FileSpans:
+        return FileSpans(self.time, self._presence(), self._lone)
+
+    def _presence(self) -> Iterator[Presence]:
+        """For the files that have the same channels: those, and in pieces their times and which values each has."""
+        for channels in dict.fromkeys(frozenset(sources) for _, sources in self._tables):
+            alike = [index for index, (_, sources) in enumerate(self._tables) if sources.keys() == channels]
+            names = [name for name in self.channels if name in channels]
+            yield names, self._present_in(alike, names)
+
+    def _present_in(self, tables: list[int], names: list[str]) -> Iterator[tuple[Integers, Mask]]:
+        for start in range(0, len(self.time), ROWS_AT_ONCE):
+            frame = self.rows(self.time[start : start + ROWS_AT_ONCE], tables)
+            yield frame.time, np.stack([~np.isnan(frame.values[name]) for name in names])
+
+    def _values(self, time: Integers, tables: Sequence[int]) -> dict[str, Array]:
+        values = {name: np.full(len(time), np.nan) for name in self.channels}
+        # Of rows that share a time, the first with a value gives it; so they are entered last first.
+        for chosen in reversed(tables) if len(time) else ():
+            (table, sources), start, order = self._tables[chosen], self._starts[chosen], self._orders[chosen]
+            first, last = (_search(start, order, int(bound)) for bound in (time[0], time[-1] + 1))
+            rows = order[first:last][::-1].astype(np.int64)
+            places, matrix = time.searchsorted(start[rows]), table.values(rows)
+            for name, source in sources.items():
+                column = source.apply(matrix[:, table.columns.index(source.place[0])])
+                present = ~np.isnan(column)
+                values[name][places[present]] = column[present]
+        return values
+
+
+def _search(time: Integers, order: NDArray[np.int32], moment: int) -> int:
+    return bisect.bisect_left(order, moment, key=time.__getitem__)

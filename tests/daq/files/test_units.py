@@ -1,0 +1,148 @@
+import gzip
+
+import pytest
+
+import exergon
+from station.support.errors import UserError
+from tests.support.files import ROOF, analyze, records_in, table_text, with_proposal
+from tests.support.stations import station_from
+
+
+def first_value(path, channel, keys=""):
+    return records_in(path, f"{ROOF}[files.columns]\n{channel} = {{ column = 2{keys} }}").values[channel][0]
+
+
+@pytest.mark.parametrize(
+    ("channel", "written", "ours", "headers"),
+    [
+        (
+            "air_temp",
+            50,
+            10,
+            "T(℉)|T [deg F]|T - °F|T – ºF|temp_F|Temp_degF_Avg|tempf|TemperatureF|T (Â°F)|T in °F|T / °F",
+        ),
+        ("air_temp", 283.15, 10, "T (K)|temp_K|T [kelvin]"),
+        ("air_temp", 10, 10, "T (Avg)|AirTC_Avg|T (S/N: 1)|T [1]|T (-)|Temp A"),
+        ("wind_speed_front", 36, 10, "v_kmh|v km/h|v_km_h|v (km h-1)|v - kph|WindSpeedKMH|kmh_wind|v (avg km/h)"),
+        ("wind_speed_front", 10, 4.4704, "windspeedmph|Wind_mph_Avg|v (in mph)|v (10 m) (mph)"),
+        ("wind_speed_front", 10, 10, "WS_ms_S_WVT|v_m_s|v (m s-1)|Spd 80m W|v (80 m)|Ch1_Avg_m/s"),
+        ("air_pressure", 29.92, 1013.21, "p_inHg|p (in Hg)|Barometer - in Hg"),
+        ("air_pressure", 101.3, 1013, "p_kPa|p [kPa]"),
+        ("pv_power", 1.5, 1500, "kW|p_kw|PowerKW|p_kW_inverter_1|p - kW|Power (DC) (kW)|p (kilowatts)"),
+        ("pv_power", 1500, 1500, "Power A|p (DC)|p (W)|Inverter - A"),
+        ("global_irradiance", 0.5, 500, "G (kW/m^2)|G_kW_m2|G_kWm2"),
+        ("global_irradiance", 500, 500, "Solar Rad.|G(i)|G (W m-2)|G (w/m2)|G_Wm2_Avg"),
+    ],
+)
+def test_a_unit_is_applied_wherever_it_stands(write, channel, written, ours, headers):
+    for header in headers.split("|"):
+        assert first_value(write(table_text(header, [written] * 3)), channel) == pytest.approx(ours, rel=1e-5), header
+
+
+@pytest.mark.parametrize(
+    ("channel", "header", "unit"),
+    [
+        *(("wind_speed_front", f"v{form}", "Bft") for form in (" (Bft)", " - Bft", "_Bft", "\nUTC,Bft")),
+        ("wind_speed_front", "v [cubits]", "cubits"),
+        ("wind_speed_front", "v - furlong/h", "furlong/h"),
+        ("global_irradiance", "light_klux", "klux"),
+        ("global_irradiance", "PAR (µmol/m²/s)", "µmol/m²/s"),
+        ("air_temp", "T (°Ré)", "°Ré"),
+        ("air_temp", "T (kWh)", "kWh"),
+        ("pv_power", "p (kVA)", "kVA"),
+        ("pv_power", "p_mw", "mw"),
+    ],
+)
+def test_or_refused_by_name(write, channel, header, unit):
+    path = write(table_text(header, [3, 4, 3]))
+    with pytest.raises(UserError, match=f"unit '{unit}' is not"):
+        first_value(path, channel)
+    assert first_value(path, channel, f', unit = "{station_from().quantity(channel).unit}"') == 3
+
+
+def test_a_column_that_only_its_name_chose_is_left_out_with_a_warning(write):
+    found = analyze(write(table_text("Wind speed front (Bft),air_temp (roof),pv_power_A", [(3, 20, 5)] * 3)))
+    assert found["files"][0]["columns"].keys() == {"air_temp"}
+    assert ["Bft" in found["warnings"][0], "'roof'" in found["warnings"][1]] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("keys", "ours", "is_doubted"),
+    [("scale = 1000", 1500, False), ("scale = -1", -1500, False), ("scale = 10", 15, True), ('unit = "W"', 1.5, True)],
+)
+def test_a_scale_that_converts_is_not_applied_twice(write, keys, ours, is_doubted):
+    found = analyze(
+        write(table_text("p (kW)", [1.5] * 3)), f"{ROOF}[files.columns]\nload_power = {{ column = 2, {keys} }}"
+    )
+    assert (found["means"]["load_power"], any("says kW" in one for one in found["warnings"])) == (ours, is_doubted)
+
+
+@pytest.mark.parametrize(
+    ("channel", "values", "unit"),
+    [
+        ("air_temp", [69, 70, 71], "°F"),
+        ("air_temp", [50, 52, 55], "°F"),
+        ("cell_temp", [300, 310, 320], "K"),
+        ("air_pressure", [29.9, 29.8, 29.9], "inHg"),
+        ("air_pressure", [101_300, 101_200, 101_100], "Pa"),
+        ("humidity_front", [0.5, 0.6, 0.7], "fraction"),
+        ("pv_power", [1.2, 2.9, 2.2], "kW"),
+        ("poa_irradiance", [0.3, 0.9, 0.7], "kW/m²"),
+    ],
+)
+def test_values_that_fit_only_another_unit_get_a_warning_and_that_proposal(write, channel, values, unit):
+    path = write(table_text(channel, values))
+    (warning,) = analyze(path)["warnings"]
+    assert f"'{channel}'" in warning and f"fit {unit};" in warning
+    assert f'unit = "{unit}"' in with_proposal(path) and not analyze(path, with_proposal(path))["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("channel", "values"),
+    [
+        ("air_temp", [41, 44, 43]),
+        ("pv_power", [-2, 1, -1, 2]),
+        ("pv_power", [0, 0, 0]),
+        ("air_pressure", [640, 641, 640]),
+    ],
+)
+def test_a_heat_wave_a_night_and_a_mountain_get_none(write, channel, values):
+    assert analyze(write(table_text(channel, values)))["warnings"] == []
+
+
+def test_a_counter_with_no_unit_is_not_passed_off_as_power(write):
+    path = write(table_text("pv_power", [52_000, 52_010, 52_030, 52_060, 52_090]))
+    assert 'kind = "counter"' in analyze(path)["warnings"][0]
+    assert "\npv_power" not in with_proposal(path)
+
+
+def test_cells_with_units(write):
+    path = write('time;p\n2026-06-13 10:00;0\n2026-06-13 10:10;1,2 kW\n2026-06-13 10:20;"850W"\n')
+    assert records_in(path, ROOF + "[files.columns]\npv_power = 2").values["pv_power"].tolist() == [0, 1200, 850]
+    path = write(table_text("p", ["1.2 kW", 850, "1.3 kW"]))
+    with pytest.raises(UserError, match="have a unit, such as kW, and others none"):
+        first_value(path, "pv_power")
+    assert first_value(path, "pv_power", ', unit = "W"') == 1200
+    with pytest.raises(UserError, match="'lx'"):
+        first_value(write(table_text("light", ["900 lx", "901 lx"])), "global_irradiance")
+    with pytest.raises(UserError, match="'°' is not a unit of speed"):
+        first_value(write(table_text("v", ["N", "NE"])), "wind_speed_front")
+
+
+def test_every_reader_of_tables_warns_and_converts(write):
+    path = write(table_text("v,T,v2 - mph", [(5 + n % 7, 60, 10 + n % 5) for n in range(50)]))
+    report = exergon.wind_report(path, {10: "v2 - mph"}, temperature="T")
+    assert report.data["heights"][0]["mean_speed"] == pytest.approx(12 * 0.44704) and "°F" in report.html()
+    table = exergon.read_file(path, station_from(ROOF + '[files.columns]\nair_temp = "T"'))
+    assert "°F" in table.attrs["warnings"][0]
+
+
+def test_a_network_s_stations_are_brought_to_one_unit(write):
+    from daq.files.network import read_network
+    from daq.files.time.options import TimeOptions
+
+    places = write(gzip.compress(b"station,lat,lon\nA,41,29\nB,42,29\n"), "places.gz")
+    path = write(table_text("A (m/s),B - km/h", [(5, 18), (10, 36)], step=3600))
+    found = read_network(path, places, TimeOptions(stamp="end"), None, [], None, ())
+    assert (found.unit, found.values.tolist()) == ("m/s", [[5, 5], [10, 10]])
+    assert found.time[0] == records_in(write(table_text("air_temp", [1]))).time[0] - 3_600_000
