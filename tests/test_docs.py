@@ -27,7 +27,7 @@ def test_the_quantities_page_is_current():
         "# Quantities\n\nGenerated from `station/readings/quantities.py`. [Methods](methods.md) has the equations.\n"
         "A named array or turbine has its own as `NAME__quantity`.\n\n"
         "## Channels\n\nA reading outside its plausible range is kept, and flagged. For the power of a turbine or an "
-        "array,\nthat range is -0.5 to 4 times its rating.\n\n"
+        "array,\nthat range goes by its rating.\n\n"
         "| Name | Unit | Meaning | Plausible |\n|---|---|---|---|\n"
         + "".join(row(q, plausible(q)) for q in CHANNELS.values())
         + "\n## Derived\n\n| Name | Unit | Meaning |\n|---|---|---|\n"

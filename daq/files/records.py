@@ -14,7 +14,7 @@ from daq.files.columns.long import refuse_if_long
 from daq.files.columns.matching import Matched, expected_names, match
 from daq.files.columns.sources import Source
 from daq.files.series.gathering import Part, gather, samples_of
-from daq.files.series.samples import Samples, as_records, spans_at_steps
+from daq.files.series.samples import Samples, spans_at_steps, with_series
 from daq.files.table import Table, naming, tables_in
 from daq.files.time.noon import NoonCheck
 from daq.files.time.options import TimeOptions
@@ -111,14 +111,10 @@ class FileRecords:
         """As they are stored: a time has a record for each span that its values have."""
         for start in range(0, len(self.time), ROWS_AT_ONCE):
             first, last = self.time[start : start + ROWS_AT_ONCE][[0, -1]].tolist()
-            parts = [self._wide.records(first, last)]
-            if self.gathered.series:
-                parts.append(as_records(self.gathered.series, first, last))
-            yield self._in_order(parts)
+            rows, series = self._wide.records(first, last), self.gathered.series
+            yield self._with_every_channel(with_series(rows, series, first, last) if series else rows)
 
-    def _in_order(self, parts: list[Frame]) -> Frame:
-        records = concatenate(parts)
-        records = records if len(parts) == 1 else records.take(np.argsort(records.time, kind="stable"))
+    def _with_every_channel(self, records: Frame) -> Frame:
         missing = np.full(len(records), np.nan)
         return replace(records, values={name: records.values.get(name, missing) for name in self.channels})
 
@@ -128,8 +124,8 @@ class FileRecords:
         finer = (timeline_of(StoredRecords.without_identity(without_totals(one)), []).frame for one in self.frames())
         rest = remainders(totals, finer) if len(totals) else totals
         for frame in self.frames():
-            own = rest.between(int(frame.time[0]), int(frame.time[-1]) + 1)
-            yield self._in_order([frame, own]) if len(own) else frame
+            both = concatenate([frame, rest.between(int(frame.time[0]), int(frame.time[-1]) + 1)])
+            yield both if both is frame else both.take(np.argsort(both.time, kind="stable"))
 
     def extents(self) -> Iterator[tuple[list[str], int, int]]:
         """The periods that the files cover, each with those of its channels that have values."""
@@ -153,4 +149,4 @@ class FileRecords:
         rows = self._wide.rows(self.time)
         for name, series in self.gathered.series.items():
             rows.values[name] = np.where(rows.lacks(name), series.at(self.time), rows.values.get(name, np.nan))
-        return replace(self._in_order([rows]), interval=file_spans(self.time, self._lone))
+        return replace(self._with_every_channel(rows), interval=file_spans(self.time, self._lone))

@@ -121,7 +121,7 @@ def _one_counter(parts: Sequence[Part]) -> Samples:
     readings = list(map(_readings, parts))
     whole, _, differs = _each_time_once(Samples(*map(np.concatenate, zip(*readings, strict=True))))
     in_order = sorted(readings, key=lambda one: one.time[0])
-    falls = sum(np.count_nonzero(np.diff(one.value) < 0) for one in readings)
+    falls = sum(int((np.diff(one.value) < 0).sum()) for one in readings)
     falls += sum(one.time[-1] <= following.time[0] for one, following in pairwise(in_order))
     if np.count_nonzero(np.diff(whole.value) < 0) > falls or differs.sum() > len(parts):
         raise UserError(

@@ -67,16 +67,21 @@ def joined(parts: Sequence[Series]) -> Series:
     return every.take(np.unique(np.column_stack([every.start, every.end]), axis=0, return_index=True)[1])
 
 
-def as_records(by_channel: dict[str, Series], first: int, last: int) -> Frame:
-    """Those that begin from `first` up to and including `last`. Values with one span share a record."""
+def with_series(rows: Frame, by_channel: dict[str, Series], first: int, last: int) -> Frame:
+    """`rows`, and the values that begin from `first` up to and including `last`. Those with one span share a record."""
     parts = {name: one.take(slice(*one.start.searchsorted((first, last + 1)))) for name, one in by_channel.items()}
-    every = np.concatenate([np.column_stack([part.start, part.end]) for part in parts.values()])
-    spans, place = np.unique(every, axis=0, return_inverse=True)
-    values, flags, size = {}, {"time": np.full(len(spans), IMPORTED, np.uint16)}, len(spans)
-    for name, part in parts.items():
-        rows, place = place.ravel()[: len(part.start)], place.ravel()[len(part.start) :]
-        values[name], flags[name] = np.full(size, np.nan), np.zeros(size, np.uint16)
-        values[name][rows], flags[name][rows] = part.value, part.flags
+    every = [(rows.time, rows.end), *((part.start, part.end) for part in parts.values())]
+    spans, place = np.unique(np.concatenate(list(map(np.column_stack, every))), axis=0, return_inverse=True)
+    own, *places = np.split(place.ravel(), np.cumsum([len(start) for start, _ in every[:-1]]))
+    size = len(spans)
+    values = {name: np.full(size, np.nan) for name in [*rows.values, *parts]}
+    flags = {"time": np.full(size, IMPORTED, np.uint16)}
+    for (name, part), at in zip(parts.items(), places, strict=True):
+        flags[name] = np.zeros(size, np.uint16)
+        values[name][at], flags[name][at] = part.value, part.flags
+    for name, column in rows.values.items():
+        is_free = np.isnan(values[name][own])
+        values[name][own[is_free]] = column[is_free]
     interval = (spans[:, 1] - spans[:, 0]) / times.SECOND
     return Frame(spans[:, 0], interval, np.arange(size), values, {n: bits for n, bits in flags.items() if bits.any()})
 

@@ -35,7 +35,7 @@ function choiceFor(found, survey, onChange) {
   };
   offerUnits(firstSpec.unit);
   showKind();
-  const range = `${digits(found.low)} to ${digits(found.high)} ${found.unit ?? ""}`;
+  const range = `${[...new Set([found.low, found.high])].map(digits).join(" to ")} ${found.unit ?? ""}`;
   const node = el("div", { class: "column", "data-column": found.name },
     el("div", { class: "name" }, el("strong", {}, found.name), el("span", { class: "soft" }, typeof found.spec.column === "number" ? `${range} · column ${found.place}` : range)),
     channel, unit, kind);

@@ -6,7 +6,22 @@ import { amountText, count } from "../format.js";
 import { action, field, openDialog, problemLine, select } from "../forms.js";
 import { columnChoices } from "./column-choices.js";
 
-const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;
+// The server's advice names options and keys; here they are controls.
+const ADVICE = [
+  [/Under \[files\.columns\], give it kind.*/, "Choose its kind"],
+  [/(give|choose with) --day-first.*/, "choose under Dates, below"],
+  [/give the file's own with --timezone/, "give the file's own under Time zone, below"],
+  [/as in --timezone/, "under Time zone, as in"],
+  [/name yours with --time.*/, "name it, or give its format, below"],
+  [/add on_change = true.*/, "say so below"],
+  [/give (that|it) as (its|the column's) `unit`/, "choose it as the unit"],
+  [/give its `unit` and kind.*/, "choose its unit and kind"],
+];
+
+function sentence(text, fileName) {
+  const own = ADVICE.reduce((said, [option, control]) => said.replace(option, control), text.replace(`${fileName}: `, ""));
+  return `${own[0].toUpperCase()}${own.slice(1)}${/[.?]$/.test(own) ? "" : "."}`;
+}
 
 function timeChoices(onChange) {
   const found = ["", "As found"];
@@ -27,11 +42,11 @@ function timeChoices(onChange) {
   return [node, chosen];
 }
 
-function summaryOf(survey) {
+function summaryOf(survey, columns) {
   const [file] = survey.files;
   const skipped = survey.files.flatMap((one) => one.skipped_rows);
   return [
-    survey.files.length > 1 && count(survey.files.length, "table"), count(survey.rows, "row"), `${survey.local_start} to ${survey.local_end}`,
+    survey.files.length > 1 && count(survey.files.length, "table"), count(survey.rows, "row"), count(columns, "column"), `${survey.local_start} to ${survey.local_end}`,
     file.timezone ? `times taken as ${file.timezone}` : "times carry their own zone", file.stamp === "end" && "each at the end of its step",
     ...skipped.slice(0, 3).map(({ count: rows, reason }) => `${rows} skipped: ${reason}`),
   ].filter(Boolean).join(" · ");
@@ -62,7 +77,7 @@ export function importDialog(base, file, done) {
     try {
       await ask(isLatest);
     } catch (error) {
-      if (isLatest()) show(null, sentence(error.message));
+      if (isLatest()) show(null, sentence(error.message, file.name));
     }
     if (isLatest()) dialog.ariaBusy = "false";
   }
@@ -98,7 +113,7 @@ export function importDialog(base, file, done) {
       shown = channel || shown;
       inTurn(preview);
     });
-    fill(summary, summaryOf(survey));
+    fill(summary, summaryOf(survey, controls.length));
     fill(columns, controls);
     await preview(isLatest);
   }

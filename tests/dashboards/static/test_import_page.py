@@ -22,7 +22,7 @@ def test_a_file_is_dropped_corrected_imported_and_undone(tmp_path, exergon, page
     text = table_text("<b>Meter</b>,Outdoor temp - °F", [(100, 50), (101, 50), (103, 50), (106, 50)], 3600)
     page.evaluate(DROP, [page.wait_for_selector(".drop"), "<i>june.csv", text])
     dialog = page.get_by_role("dialog")
-    expect(dialog).to_contain_text("4 rows · 2026-06-13 00:00 to 2026-06-13 03:00")
+    expect(dialog).to_contain_text("4 rows · 2 columns · 2026-06-13 00:00 to 2026-06-13 03:00")
     expect(dialog.get_by_label("Channel of Outdoor temp")).to_have_value("air_temp")
     dialog.get_by_label("Channel of <b>Meter</b>").select_option("air_temp")
     expect(dialog.get_by_role("alert")).to_contain_text("Two columns are Air temperature")
