@@ -1,10 +1,17 @@
 """A bounded, coverage-guided run over each parser: `pip install atheris`, then `python -m benchmarks.fuzz`."""
 
+import contextlib
 import math
+import os
 import subprocess
 import sys
+import tempfile
+from datetime import UTC
+from pathlib import Path
 
-RUNS = 150_000
+import numpy as np
+
+RUNS, SECONDS = 150_000, int(os.environ.get("FUZZ_SECONDS", "20"))
 NAMES = (
     "nmea",
     "windsonic",
@@ -18,6 +25,9 @@ NAMES = (
     "payload",
     "time",
     "formula",
+    "heading",
+    "counter",
+    "table",
 )
 
 
@@ -25,12 +35,18 @@ def fuzz(name):
     import atheris
 
     with atheris.instrument_imports(include=["daq", "station"]):
-        from daq.files.time.text import parse_count, parse_moment
+        from daq.files.cells import CellUnits
+        from daq.files.columns.names import split_unit
+        from daq.files.columns.sources import Target
+        from daq.files.series import counters
+        from daq.files.series.samples import Samples
+        from daq.files.time.text import parse_count, parse_moment, parse_month
         from daq.modbus.framing import FRAMINGS
         from daq.text.registry import TEXT_PROTOCOLS
         from daq.topics import number_at
         from station.mqtt import payloads
         from station.settings.formulas import parse as parse_formula
+        from tests.support.files import ROOF, dry_run, records_in
     from processing.derive.formulas import evaluate
     from simulators.text_unit import _with_crc, _xor
     from station.support.errors import UserError
@@ -59,9 +75,21 @@ def fuzz(name):
                 return
             assert not math.isinf(evaluate(text, {}, 1).value[0])
         elif name == "time":
-            for parse in (parse_moment, parse_count):
+            for parse in (parse_moment, parse_count, parse_month):
                 if moment := parse(data.decode(errors="replace")):
                     moment[0].day_number(True)
+        elif name == "heading":
+            split_unit(text := data.decode(errors="replace"))
+            CellUnits().number(text, ".", "")
+        elif name == "counter" and len(data) >= 4:
+            waits, readings = np.frombuffer(data[: len(data) // 2 * 2], np.uint8).reshape(-1, 2).T.astype(np.int64)
+            samples = Samples(np.cumsum(1000 + 100 * waits**3), readings**3 / 10)
+            found = counters.count(samples, 0.1 * data[0], Target("W", "", *[4000, 6400] * (data[1] % 2)), UTC)
+            assert (found.end > found.start).all() and not (found.energy < 0).any()
+        elif name == "table":
+            table.write_bytes(data)
+            with contextlib.suppress(UserError):
+                assert (records_in(table, ROOF + dry_run(table)["proposal"]).interval > 0).all()
         else:
             number_at(data, "a.0")
             try:
@@ -69,10 +97,13 @@ def fuzz(name):
             except payloads.Malformed:
                 return
 
-    atheris.Setup(
-        [sys.argv[0], f"-atheris_runs={RUNS}", "-seed=1", "-max_len=200", "-max_total_time=20", "-timeout=5"], one
-    )
-    atheris.Fuzz()
+    with tempfile.TemporaryDirectory() as folder:
+        table, options = Path(folder, "table"), ["-max_len=200"]
+        if name == "table":  # it begins from the cases, and adds what it finds to the first folder
+            options = ["-max_len=10000", folder, str(Path(__file__).parent.parent / "tests/daq/files/cases")]
+        limits = [f"-atheris_runs={RUNS}", "-seed=1", f"-max_total_time={SECONDS}", "-timeout=20"]
+        atheris.Setup([sys.argv[0], *limits, *options], one)
+        atheris.Fuzz()
 
 
 def main():

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable
 from functools import lru_cache
 
-from daq.files.columns.names import is_any_unit
+from daq.files.columns.names import is_any_unit, narrow
 from daq.files.numbers import NUMBER_AND_UNIT, Mark, parse_cell
 from station.readings.units import conversion, same_kind, usual_spelling
 
@@ -17,7 +17,7 @@ _NO_BEARING = {"CALM", "VAR", "VRB", "VARIABLE"}
 @lru_cache(maxsize=256)
 def bearing(cell: str) -> float | None:
     """Of `SSW` or `South-West`; NaN for a calm."""
-    letters = re.sub(r"[\s-]|(?<=N)ORTH|(?<=S)OUTH|(?<=E)AST|(?<=W)EST", "", cell.upper())
+    letters = re.sub(r"[\s.-]|(?<=N)ORTH|(?<=S)OUTH|(?<=E)AST|(?<=W)EST", "", narrow(cell).upper())
     return float("nan") if letters in _NO_BEARING else _BEARINGS.get(letters)
 
 

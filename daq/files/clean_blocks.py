@@ -1,40 +1,73 @@
 """A fast way through a block of lines that has nothing odd in it. Any oddity sends the block the careful way."""
 
-import contextlib
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import re
+from collections.abc import Callable, Sequence
+from operator import itemgetter, methodcaller
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from daq.files.layout import Layout
-from daq.files.time.columns import Moment
-from daq.files.time.text import parse_moment
-from daq.files.time.timeline import Timeline
+from daq.files.time.columns import TimeColumns, date_and_clock
+from daq.files.time.text import DateParts, parse_clock, parse_date, parse_moment
+from daq.files.time.timeline import LOCAL, Stamps
+from station.readings import times
 from station.readings.frame import Array, Integers
 from station.support.arrow import from_arrow
+
+T = TypeVar("T")
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:]{5,8}(?:\.\d{1,3})?(Z|[+-][\d:]+)?")
 
 
 class CleanBlock(NamedTuple):
     values: Array
-    moments: list[Moment] | Integers  # or milliseconds since 1970, on the file's own clock
-    is_utc: bool = False
-
-    def enter(self, timeline: Timeline, lines: Sequence[int]) -> None:
-        if isinstance(self.moments, list):
-            timeline.extend(list(lines), self.moments)
-        else:
-            timeline.extend_counted(list(lines), self.moments, is_utc=self.is_utc)
+    stamps: Stamps
 
 
-def _iso_times(cells: Any) -> tuple[Integers, bool] | None:
-    """If all are ISO 8601, and all have an offset or none has. They are then in UTC, or on the file's clock."""
+def _iso_stamps(cells: Any) -> Stamps | None:
+    """If all are ISO 8601, and all have an offset or none has."""
     import pyarrow as pa
 
-    for zone in (None, "UTC"):
-        with contextlib.suppress(pa.ArrowException):
-            moments = from_arrow(cells.cast(pa.timestamp("ms", zone)), np.int64)
-            return (moments, bool(zone)) if moments.min() >= 0 else None
-    return None
+    if not (first := _ISO.fullmatch(cells[0].as_py())):  # a cast that fails is slow
+        return None
+    try:
+        moments = from_arrow(cells.cast(pa.timestamp("ms", "UTC" if first[1] else None)), np.int64)
+    except pa.ArrowException:
+        return None
+    days, place = np.unique(moments // times.DAY, return_inverse=True)
+    if days[0] < 0 or days[-1] * times.DAY >= times.END_OF_TIME:
+        return None
+    dates = [DateParts(*times.to_datetime(day * times.DAY).timetuple()[:3]) for day in days.tolist()]
+    return Stamps(dates, place, moments % times.DAY, np.full(len(moments), 0 if first[1] else LOCAL))
+
+
+def _each_once(cells: Sequence[str], parse: Callable[[str], T | None]) -> tuple[list[T], Integers] | None:
+    """The different values, and each cell's place among them."""
+    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    values = list(filter(None, map(parse, places)))
+    return (values, np.fromiter(map(places.__getitem__, cells), np.int64)) if len(values) == len(places) else None
+
+
+def _stamps_in_halves(dates: Sequence[str], clocks: Sequence[str]) -> Stamps | None:
+    if not (days := _each_once(dates, parse_date)) or not (of_day := _each_once(clocks, parse_clock)):
+        return None
+    milliseconds = np.array([clock.milliseconds for clock in of_day[0]])
+    offsets = np.array([LOCAL if clock.offset_minutes is None else clock.offset_minutes for clock in of_day[0]])
+    return Stamps(*days, milliseconds[of_day[1]], offsets[of_day[1]])
+
+
+def _stamps(time: TimeColumns, cells: list[Any]) -> Stamps | None:
+    if time.parse is parse_moment and (found := _iso_stamps(cells[0])):
+        return found
+    texts = halves = [column.to_pylist() for column in cells]
+    if time.parse is parse_moment:
+        parts = list(map(methodcaller("partition", " "), texts[0]))
+        halves = [list(map(itemgetter(place), parts)) for place in (0, 2)]
+    if time.parse in (parse_moment, date_and_clock) and (found := _stamps_in_halves(*halves)):
+        return found
+    moments = list(filter(None, map(time.parse, *texts)))
+    return Stamps.of(moments) if len(moments) == len(texts[0]) else None
 
 
 def read_clean(
@@ -57,12 +90,10 @@ def read_clean(
         )
     except pa.ArrowException:
         return None
-    if table.num_rows != len(lines) or set(columns) & set(layout.time.columns):
+    if table.num_rows != len(lines) or not columns or set(columns) & set(layout.time.columns):
+        return None
+    if not (stamps := _stamps(layout.time, [table[str(column)] for column in layout.time.columns])):
         return None
     matrix = np.stack([from_arrow(table[str(column)], np.float64) for column in columns], axis=1)
     matrix[np.isinf(matrix)] = np.nan
-    cells = [table[str(column)] for column in layout.time.columns]
-    if layout.time.parse is parse_moment and (iso := _iso_times(cells[0])):
-        return CleanBlock(matrix, *iso)
-    moments = list(filter(None, map(layout.time.parse, *(column.to_pylist() for column in cells))))
-    return CleanBlock(matrix, moments) if len(moments) == len(lines) else None
+    return CleanBlock(matrix, stamps)

@@ -4,7 +4,7 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from daq.files.columns.names import BRACKETED, plain_name
+from daq.files.columns.names import plain_name, without_brackets
 from daq.files.formats.opening import open_rows
 from daq.files.formats.packed import unpacked
 from daq.files.rows import TextRows, split_lines
@@ -45,7 +45,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         [list(split_lines(lines, mark)) for mark in "\t;,| "] if lines else [list(islice(source, 20 * MOST_STATIONS))]
     ):
         for index, (_, row) in enumerate(rows[:50]):
-            names = [plain_name(BRACKETED.sub("", cell).partition(",")[0]) for cell in row]
+            names = [plain_name(without_brackets(cell).partition(",")[0]) for cell in row]
             if set(names) & set(_LATITUDE) and set(names) & set(_LONGITUDE):
                 return names, [
                     (line, cells) for line, cells in rows[index + 1 :] if "".join(cells).strip() and cells != row

@@ -5,7 +5,7 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from daq.files.numbers import is_no_value, is_number
@@ -24,6 +24,7 @@ _OTHER_FORMATS = {
     rb"%PDF": "a PDF document; save it as CSV",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "HTML or XML; open it in a spreadsheet, and save it as CSV",
 }
+_LEFT_OVER = "\0\x1a\ufeff"  # a power cut leaves zeros, and files that were joined leave byte-order marks
 _MOST_LINES_IN_A_CELL = 100
 _IN_QUOTES = '(?:[^"]|"")*+'
 
@@ -94,21 +95,26 @@ class TextRows:
         fit = sum(len(cell) + 1 for row in rows for cell in row if self._is_known(cell))
         return fit * (0.5 if separator == " " else 1)
 
-    def _physical_lines(self) -> Iterator[tuple[int, str]]:
+    def _pieces(self) -> Iterator[Iterator[tuple[int, str]]]:
+        """The numbered lines, many at a time."""
         with io.TextIOWrapper(self._path.open("rb"), self.encoding, errors="replace") as file:
-            number = 0
-            while line := file.readline(MAX_LINE_CHARACTERS):
-                number += 1
-                if line[-1] != "\n":
-                    if len(line) == MAX_LINE_CHARACTERS and line.strip("\0"):
-                        raise UserError(f"line {number} is over {MAX_LINE_CHARACTERS >> 10} KiB long; is this a table?")
-                    self.unended_line = number
-                # A power cut leaves zeros, and files that were joined leave byte-order marks.
-                yield number, line.strip("\n\0\x1a\ufeff")
+            number, rest = 1, ""
+            while text := file.read(MAX_LINE_CHARACTERS):
+                *lines, rest = (text := rest + text).split("\n")
+                if any(mark in text for mark in _LEFT_OVER):
+                    lines = [line.strip(_LEFT_OVER) for line in lines]
+                    rest = rest.lstrip(_LEFT_OVER) if len(rest) < MAX_LINE_CHARACTERS else rest.strip(_LEFT_OVER)
+                if len(lines[0] if lines else rest) >= MAX_LINE_CHARACTERS:
+                    raise UserError(f"line {number} is over {MAX_LINE_CHARACTERS >> 10} KiB long; is this a table?")
+                yield enumerate(lines, number)
+                number += len(lines)
+            if rest:
+                self.unended_line = number
+                yield enumerate([rest.strip(_LEFT_OVER)], number)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """One for each row: a line break within a quoted cell becomes a space."""
-        lines, seen = self._physical_lines(), deque[tuple[int, str]]()
+        lines, seen = chain.from_iterable(self._pieces()), deque[tuple[int, str]]()
         separators = self.separator or ",;\t|"
         for numbered in lines:
             if '"' not in numbered[1]:

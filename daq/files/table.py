@@ -97,6 +97,7 @@ class Table:
         self._cell_units.units.update(units.items())
         self._has_bare_numbers: set[Place] = set()
         self._examples: dict[int, str] = {}  # of a cell that is not a number
+        self._unreadable = Counter[int]()
         self.faults: dict[int, str] = {}  # why a column cannot be used
         self._spill.truncate(self._spill.seek(0))
 
@@ -143,7 +144,7 @@ class Table:
             if moment is None or cause:
                 self.skipped_rows.add(cause or "", [line])
                 continue
-            timeline.extend([line], [moment])
+            timeline.append(line, moment)
             if labelling:
                 self._row_labels.append(self.labels.setdefault(label, len(self.labels)))
             yield line, row if len(row) >= width else row + [""] * (width - len(row))
@@ -164,7 +165,7 @@ class Table:
                 matrix[:, index] = self._numbers(chunk, labels, column, mark)
             yield [line for line, _ in chunk], matrix
 
-    def _blocks(self, timeline: Timeline) -> Iterator[tuple[Sequence[int], Array]]:
+    def _blocks(self, timeline: Timeline) -> Iterator[tuple[list[int], Array]]:
         """Line numbers, and the numbers in those lines."""
         source, layout = self.source, self.layout
         in_watt_hours = [column for column, unit in enumerate(layout.units) if unit and unit.text == "Wh"]
@@ -176,12 +177,13 @@ class Table:
         one_mark = {mark or "." for mark in marks}
         may_be_clean = source.separator != " " and len(one_mark) == 1 and not self._labelling
         while block := list(islice(lines, _LINES_AT_ONCE)):
-            numbers, texts = zip(*block, strict=True)
+            numbers, texts = [number for number, _ in block], [text for _, text in block]
             worth_trying = may_be_clean and len(block) == _LINES_AT_ONCE
             if worth_trying and (clean := read_clean(texts, source.separator, layout, self.columns, *one_mark)):
-                clean.enter(timeline, numbers)
-                has_numbers = (np.abs(clean.values) > 0).any(axis=0)
-                self._has_bare_numbers.update((self.columns[index], "") for index in np.flatnonzero(has_numbers))
+                timeline.extend(numbers, clean.stamps)
+                if len(self._has_bare_numbers) < len(self.columns):
+                    has_numbers = np.flatnonzero((np.abs(clean.values) > 0).any(axis=0))
+                    self._has_bare_numbers.update((self.columns[index], "") for index in has_numbers)
                 yield numbers, clean.values
             else:
                 yield from self._carefully(self._data_rows(split_lines(block, source.separator), timeline), marks)
@@ -200,7 +202,8 @@ class Table:
         readable = np.zeros(len(columns), np.int64)
         with naming(self.name):
             for lines, matrix in self._blocks(timeline):
-                for index in np.flatnonzero((matrix <= SENTINELS[-1]).any(axis=0)):
+                is_low = matrix <= SENTINELS[-1]
+                for index in np.flatnonzero(is_low.any(axis=0)) if is_low.any() else ():
                     coded = np.flatnonzero(np.isin(matrix[:, index], SENTINELS)).tolist()
                     self.empty_cells.add(f"{names[index]}: a logger's code for no value", [lines[row] for row in coded])
                     matrix[coded, index] = np.nan
@@ -213,7 +216,8 @@ class Table:
 
     def _find_faults(self, readable: Integers, stated_units: Collection[Place]) -> None:
         for column, count in zip(self.columns, readable, strict=True):
-            if self.empty_cells.counts[f"{(name := self.layout.title(column))}: not a number"] > count:
+            if self._unreadable[column] > count:
+                name = self.layout.title(column)
                 self.faults.setdefault(column, f"column {name!r} does not hold numbers: {self._examples[column]}")
         for place in self._has_bare_numbers:
             if place not in stated_units and (unit := self.unit_of_cells(place)) and unit != "°":
@@ -243,6 +247,7 @@ class Table:
             return np.full(len(chunk), np.nan)
         numbers[others] = np.array(found, np.float64)
         if unreadable := [row for row, number in zip(others, found, strict=True) if number is None]:
+            self._unreadable[column] += len(unreadable)
             self._examples.setdefault(column, f"line {chunk[unreadable[0]][0]} has {cells[unreadable[0]][:40]!r}")
             self.empty_cells.add(f"{self.layout.title(column)}: not a number", [chunk[row][0] for row in unreadable])
         return numbers
@@ -266,7 +271,7 @@ class Table:
         """The columns that were read, for these rows."""
         if not len(rows) or not self.columns:
             return np.empty((len(rows), len(self.columns)))
-        return np.array(self._spilled()[rows])
+        return np.asarray(self._spilled()).take(rows, axis=0)
 
     def column(self, column: int, rows: Integers) -> Array:
         """In pieces, since what is mapped of the file counts as memory."""
@@ -279,7 +284,8 @@ class Table:
         if self._labelling and series is not None:
             is_wanted &= self.row_labels == self.labels.get(series, -1)
         rows = np.flatnonzero(is_wanted)
-        return rows[np.argsort(self.time[rows], kind="stable")]
+        is_in_order = (self.time[1:] >= self.time[:-1]).all()
+        return rows if is_in_order else rows[np.argsort(self.time[rows], kind="stable")]
 
 
 def _with_unit(cell: str, unit: str) -> str:

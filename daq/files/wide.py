@@ -20,7 +20,8 @@ ROWS_AT_ONCE = 20_000
 
 def count_repeats(table: Table) -> None:
     order = table.rows_of()
-    repeats = np.flatnonzero(np.diff(table.time[order]) == 0)
+    time = table.time[order]
+    repeats = np.flatnonzero(time[1:] == time[:-1])
     conflicts = 0
     for start in range(0, len(repeats), ROWS_AT_ONCE):
         part = repeats[start : start + ROWS_AT_ONCE]
@@ -83,18 +84,23 @@ class WideColumns:
             yield frame.time, np.stack([~np.isnan(frame.values[name]) for name in names])
 
     def _values(self, time: Integers, tables: Sequence[int]) -> dict[str, Array]:
-        values = {name: np.full(len(time), np.nan) for name in self.channels}
+        values: dict[str, Array] = {}
         # Of rows that share a time, the first with a value gives it; so they are entered last first.
         for chosen in reversed(tables) if len(time) else ():
             (table, sources), start, order = self._tables[chosen], self._starts[chosen], self._orders[chosen]
             first, last = (_search(start, order, int(bound)) for bound in (time[0], time[-1] + 1))
-            rows = order[first:last][::-1].astype(np.int64)
-            places, matrix = time.searchsorted(start[rows]), table.values(rows)
+            rows = order[first:last].astype(np.int64)
+            is_one_each = np.array_equal(start[rows], time)  # as nearly always
+            places, matrix = None if is_one_each else time.searchsorted(start[rows]), table.values(rows).T.copy()
             for name, source in sources.items():
-                column = source.apply(matrix[:, table.columns.index(source.place[0])])
-                present = ~np.isnan(column)
-                values[name][places[present]] = column[present]
-        return values
+                column = source.apply(matrix[table.columns.index(source.place[0])])
+                if is_one_each and name not in values:
+                    values[name] = column
+                    continue
+                present = np.flatnonzero(~np.isnan(column))[::-1]
+                at = present if places is None else places[present]
+                values.setdefault(name, np.full(len(time), np.nan))[at] = column[present]
+        return {name: values[name] if name in values else np.full(len(time), np.nan) for name in self.channels}
 
 
 def _search(time: Integers, order: NDArray[np.int32], moment: int) -> int:

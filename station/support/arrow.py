@@ -19,8 +19,12 @@ def to_arrow(column: NDArray[Any], kind: Any) -> Any:
 def texts_to_arrow(texts: NDArray[np.object_]) -> Any:
     import pyarrow as pa
 
-    encoded = [text.encode() for text in texts]
-    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    if len(texts) and (texts == texts[0]).all():  # as nearly always
+        encoded = [texts[0].encode() * len(texts)]
+        ends = np.arange(len(texts) + 1, dtype=np.int32) * (len(encoded[0]) // len(texts))
+    else:
+        encoded = [text.encode() for text in texts]
+        ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     return pa.Array.from_buffers(pa.string(), len(texts), [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))])
 
 

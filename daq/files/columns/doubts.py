@@ -27,7 +27,7 @@ def _unit_doubts(found: Matched) -> Iterator[str]:
                 np.unique(np.random.default_rng(0).integers(len(rows), size=_ROWS_LOOKED_AT)) if len(rows) else rows
             )
             rows = rows if len(rows) <= _ROWS_LOOKED_AT else rows[chosen]
-            matrices[series] = np.concatenate([table.values(piece) for piece in np.array_split(rows, 40)])
+            matrices[series] = np.concatenate([table.values(piece) for piece in np.array_split(rows, 100)])
         if doubt := doubt_about(source, source.apply(matrices[series][:, table.columns.index(source.place[0])])):
             yield doubt
 

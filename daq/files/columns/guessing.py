@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from daq.files.columns.names import BRACKETED, HeaderUnit, plain_name, split_unit, words_of
+from daq.files.columns.names import HeaderUnit, plain_name, split_unit, without_brackets, words_of
 from daq.files.columns.sources import Target, fitting
 from station.readings.quantities import CHANNELS
 from station.readings.units import rate_of
@@ -13,8 +13,12 @@ _MADE = r"(production|produced|generation|generated|yield|ertrag|erzeugung)"
 # What columns are usually called, after `plain_name`. The more particular come first, of channels and of names.
 _USUAL_NAMES = {
     "wind_gust": (r"(wind)?gust(speed)?$|hispeed$",),
-    "wind_direction": (r"(avg)?(winddir|wdd?ir|wd|dir\d)|.*(vane|winddirection|windrichtung|windbearing)",),
-    "wind_speed_front": (r"(avg)?(windspeed|ws|wspd|wdsp|spd\d|v\d|wind$)|.*(anem|windspeed|windgeschw)",),
+    "wind_direction": (
+        r"(avg)?(winddir|wdd?ir|wd(\d|avg|mean|$)|dir\d)|.*(vane|winddirection|windrichtung|windbearing)",
+    ),
+    "wind_speed_front": (
+        r"(avg)?(windspeed|ws(\d|ms|avg|mean|s?wvt|$)|wspd|wdsp|spd\d|v\d+m|wind$)|.*(anem|windspeed|windgeschw)",
+    ),
     "cell_temp": (r"(cell|mod(ule?)?|pv)temp",),
     "air_temp": (rf".*{_AT}temp|airt|(local)?ambientt|temp(erature?)?{_AT}|t2m$", r"temp(erature?)?(avg|mean|\d+m)?$"),
     "humidity_front": (rf".*{_AT}hum", r"rh|rel(ative)?hum|humidity(avg)?$"),
@@ -58,7 +62,7 @@ def guess_columns(columns: Sequence[tuple[str, HeaderUnit | None]], output: str 
             name, unit = columns[place]
             is_of_its_kind = bool(unit and fitting(unit.text, Target.known(channel)))
             # A last word such as A or Rad is a unit only if it is one of this channel.
-            whole, bare = BRACKETED.sub("", name), split_unit(name)[0]
+            whole, bare = without_brackets(name), split_unit(name)[0]
             forms = [plain_name(form) for form in (whole, bare if is_of_its_kind else whole)]
             is_other = any(map(_NOT_A_MEAN.search, forms)) or _OTHER_THINGS & set(words_of(bare))
             may_be = is_of_its_kind or not unit or unit.standing != "sure"

@@ -9,9 +9,11 @@ from daq.files.columns.names import (
     STATISTICS,
     HeaderUnit,
     is_any_unit,
+    narrow,
     plain_name,
     split_unit,
     stated_unit,
+    without_brackets,
 )
 from daq.files.numbers import is_no_value, is_number
 from daq.files.rows import NumberedRow, filled
@@ -38,17 +40,18 @@ class TwinNames(UserError):
 
 def find_name(spellings: Sequence[Sequence[str]], wanted: str) -> list[int]:
     """The places that match best. Each of `spellings` has a name for every place."""
-    forms = (str.strip, plain_name, _without_brackets, lambda name: plain_name(split_unit(name)[0]))
+    forms = (
+        str.strip,
+        plain_name,
+        lambda name: plain_name(without_brackets(name)),
+        lambda name: plain_name(split_unit(name)[0]),
+    )
     for form in forms:
         key = wanted.strip() if form is str.strip else plain_name(wanted)
         for names in spellings if key else ():
             if found := [place for place, name in enumerate(names) if form(name) == key]:
                 return found
     return []
-
-
-def _without_brackets(name: str) -> str:
-    return plain_name(BRACKETED.sub("", name))
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ def _is_unit_row(row: Row) -> bool:
 
 
 def _has_units(row: Row) -> bool:
-    cells = [cell.strip(" ()[]") for cell in row]
+    cells = [narrow(cell).strip(" ()[]") for cell in row]
     return any(map(is_unit, cells)) or (_is_unit_row(row) and any(map(is_any_unit, cells[1:])))
 
 
@@ -122,7 +125,7 @@ def _with_upper_row(upper: Row, names: list[str]) -> list[str]:
 
 
 def _units(names: list[str], unit_row: Row) -> list[HeaderUnit | None]:
-    stated = {n: stated_unit(cell.strip(" ()[]"), is_place_for_units=True) for n, cell in enumerate(unit_row)}
+    stated = {n: stated_unit(narrow(cell).strip(" ()[]"), is_place_for_units=True) for n, cell in enumerate(unit_row)}
     lettered = {name[:-1] for name in names if re.search(r"[\s_-][B-Zb-z]$", name) and not is_unit(name[-1])}
 
     def own(name: str) -> HeaderUnit | None:

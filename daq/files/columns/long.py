@@ -151,13 +151,15 @@ def _take_turns(rows: _Rows, label: Integers, is_called_so: bool) -> bool:
 
 def series_columns(table: Table, wanted: Sequence[int], *, is_survey: bool = False) -> tuple[int, ...]:
     """Those that tell apart the series of a table that was read as one. In a survey, `wanted` may be among them."""
-    candidates, order = _candidates(table, () if is_survey else wanted), table.rows_of()
+    if not wanted or not (candidates := _candidates(table, () if is_survey else wanted)):
+        return ()
+    order = table.rows_of()
     wanted = [column for column in wanted if column not in candidates] or list(wanted)
     time = table.time[order]
     repeats = np.count_nonzero(np.diff(time) == 0)
     is_in_order = abs(np.sign(np.diff(table.time[table.time != NO_TIME])).sum()) >= len(time) - 1
     varies = (len({row[column] for row in table.first_rows}) > 1 for column in candidates)
-    if not candidates or not wanted or not (any(candidates.values()) or not is_in_order or any(varies)):
+    if not (any(candidates.values()) or not is_in_order or any(varies)):
         return ()
     labels = dict(zip(candidates, _labels(table, list(candidates))[order].T, strict=True))
     labels = {column: label for column, label in labels.items() if np.ptp(label)}

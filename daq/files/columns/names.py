@@ -28,6 +28,7 @@ _GLUED = re.compile(
     r"(?<=[a-z0-9])([kKM]Wh|KWH|[kK]W|(?<![kKMm])Wh|(?<=[a-z])(?<![km])[WFC])$"
     r"|(?i:(?<=[a-z])(mph|kmh|kph|kwh|inhg|hpa|degf|degc|knots)$|(?:(?<=temp)|(?<=temp\d))f$)"
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("【】\xa0", "[] ")
 _WORD = re.compile(r"[^\s_.|:,-]+(?:-[12]\b)?")
 
 
@@ -43,6 +44,15 @@ def plain_name(name: str) -> str:
     """Names match whatever their case, spacing, accents and punctuation."""
     decomposed = unicodedata.normalize("NFKD", name.replace("ı", "i").casefold())
     return "".join(character for character in decomposed if character.isalnum())
+
+
+def narrow(text: str) -> str:
+    """Chinese and Japanese programs write brackets, and some letters, at full width."""
+    return text.translate(_FULL_WIDTH)
+
+
+def without_brackets(name: str) -> str:
+    return BRACKETED.sub("", narrow(name)).strip()
 
 
 def words_of(name: str) -> list[str]:
@@ -112,8 +122,8 @@ def _as_unit_pair(found: list[re.Match[str]], end: int) -> bool:
 @lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, HeaderUnit | None]:
     """`Temp [°C]`, `Temp (°C)`, `Temp, °C`, `Temp - °C` or `temp_C` as its name and unit."""
-    header = header[:300]
-    name = BRACKETED.sub("", header).strip()
+    header = narrow(header[:300])
+    name = without_brackets(header)
     stated = [stated_unit(one[1], is_place_for_units="[" in one[0]) for one in BRACKETED.finditer(header)]
     units = sorted(filter(None, stated), key=lambda unit: not is_unit(unit.text))
     if (after := re.fullmatch(r"(.+)(,| [-–/] | in )(.+)", name)) and is_any_unit(text := after[3].strip()):

@@ -85,6 +85,8 @@ class Source:
         """Energy comes out in Wh, or Wh/m²."""
         numbers = np.where(np.isin(numbers, self.spec.missing), np.nan, numbers) if self.spec.missing else numbers
         factor, shift = self.convert
+        if (self.spec.scale, self.spec.offset, factor, shift) == (1, 0, 1, 0):
+            return numbers
         with np.errstate(over="ignore"):
             read = numbers * self.spec.scale
             values = (read + self.spec.offset) * factor + shift

@@ -78,7 +78,7 @@ def _is_wild(samples: Samples, day: Integers, limits: _Limits, tick: float) -> M
             if not 0 <= rise <= limits.possible * (since[back] - since[before] + _SLACK) + 2 * tick:
                 continue
             could_climb = level[back] - level[back - 1] <= limits.usual * (time[row] - time[row - 1]) + 2 * tick
-            is_new_day = day[row] != day[firsts[before]]
+            is_new_day = day[row] >= since[before]
             is_reset = could_climb and (is_new_day or back > odd + 1) and level[odd] < _JITTER * level[before]
             was_in_reach = level[odd] <= limits.usual * (time[firsts[odd]] - time[firsts[odd] - 1])
             is_small_day = day[firsts[odd]] != day[firsts[odd] - 1] and was_in_reach and could_climb

@@ -63,7 +63,7 @@ def _tick(value: Array, source: Source) -> float:
     levels = np.unique(value[:: len(value) // 20_000 + 1])
     written = (levels - levels[0]) / unit
     for power in range(3 if len(levels) >= _VALUES_FOR_TENS else 0, -5, -1):
-        if np.allclose(written / 10.0**power, np.round(written / 10.0**power), rtol=0, atol=1e-3):
+        if np.allclose(written / 10.0**power, np.round(written / 10.0**power), rtol=0, atol=1e-6):
             return unit * 10.0**power
     return 0.0
 

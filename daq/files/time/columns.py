@@ -77,7 +77,7 @@ class TimeColumns:
         return any(":" in cell for cell in cells) or any(clock != Clock(0) for _, clock in _moments(self, rows))
 
 
-def _date_and_clock(date_text: str, clock_text: str) -> Moment | None:
+def date_and_clock(date_text: str, clock_text: str) -> Moment | None:
     dated, clock = parse_moment(date_text), parse_clock(clock_text)
     return (dated[0], clock) if dated and clock and not dated[1].milliseconds else None
 
@@ -150,7 +150,7 @@ def _in_text(rows: Sequence[Row], columns: Sequence[int]) -> TimeColumns | None:
             return TimeColumns((column,), parse_moment)
     for column in dated:
         for other in sorted(columns, key=lambda other: abs(other - column - 0.25)):
-            pair = TimeColumns((column, other), _date_and_clock)
+            pair = TimeColumns((column, other), date_and_clock)
             # 12.30 might be a time, but is more often a reading.
             clocklike = any(re.search(r"[:hm]|\..*\.", row[other], re.IGNORECASE) for row in rows if len(row) > other)
             if other != column and clocklike and _moments(pair, rows):

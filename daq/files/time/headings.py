@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from daq.files.columns.names import BRACKETED, plain_name, words_of
+from daq.files.columns.names import plain_name, without_brackets, words_of
 from daq.files.time.columns import Row, TimeColumns, distinct_times, from_parts
 from daq.files.time.text import parse_count
 from station.settings.file_settings import Stamp
@@ -27,7 +27,7 @@ def _named_parts(names: Sequence[str], columns: Iterable[int]) -> dict[str, int]
     """`mm` is first the month and then the minute; and `min` is a minimum unless an hour comes before it."""
     parts: dict[str, int] = {}
     for column in columns:
-        name = plain_name(re.sub(r"(?i)[\s_](utc|gmt|lst|local)$", "", BRACKETED.sub("", names[column])))
+        name = plain_name(re.sub(r"(?i)[\s_](utc|gmt|lst|local)$", "", without_brackets(names[column])))
         kinds = [kind for kind, spellings in _PART_NAMES.items() if name in spellings.split() and kind not in parts]
         if kinds and {"minute": "hour", "second": "minute"}.get(kinds[0], "") in ("", *parts):
             parts[kinds[0]] = column

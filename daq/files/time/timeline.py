@@ -1,8 +1,10 @@
 """A file's timestamps, turned into UTC by decisions that are made once for the whole file."""
 
 from array import array
+from collections.abc import Sequence
 from datetime import tzinfo
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +15,24 @@ from station.readings.frame import Integers, Mask
 from station.support.errors import UserError
 
 NO_TIME = -1
-_LOCAL = -(2**15)
+LOCAL = -(2**15)  # as an offset: the time is in the file's zone
 _ORDER_OPTIONS = "--day-first or --month-first (or day_first under [files] in the station file)"
+
+
+class Stamps(NamedTuple):
+    """Many rows' times, as columns."""
+
+    dates: list[DateParts]
+    date_places: Integers
+    milliseconds: Integers
+    offset_minutes: Integers
+
+    @classmethod
+    def of(cls, moments: Sequence[Moment]) -> "Stamps":
+        dates: dict[DateParts, int] = {}
+        places = np.array([dates.setdefault(day, len(dates)) for day, _ in moments], np.int64)
+        offsets = [LOCAL if clock[1] is None else clock[1] for _, clock in moments]
+        return cls(list(dates), places, np.array([clock[0] for _, clock in moments]), np.array(offsets))
 
 
 class Timeline:
@@ -27,21 +45,18 @@ class Timeline:
         self.used_zone = False
         self.day_first: bool | None = None
 
-    def extend(self, lines: list[int], moments: list[Moment]) -> None:
-        dates = self._dates
-        self._date_numbers.fromlist([dates.setdefault(day, len(dates)) for day, _ in moments])
-        self._clocks.fromlist([clock[0] for _, clock in moments])
-        self._offsets.fromlist([_LOCAL if clock[1] is None else clock[1] for _, clock in moments])
-        self.lines.fromlist(lines)
+    def append(self, line: int, moment: Moment) -> None:
+        day, (milliseconds, offset) = moment
+        self._date_numbers.append(self._dates.setdefault(day, len(self._dates)))
+        self._clocks.append(milliseconds)
+        self._offsets.append(LOCAL if offset is None else offset)
+        self.lines.append(line)
 
-    def extend_counted(self, lines: list[int], moments: Integers, *, is_utc: bool) -> None:
-        """`moments` are milliseconds since 1970: in UTC, or on the file's own clock."""
-        days, place = np.unique(moments // times.DAY, return_inverse=True)
-        dates = (DateParts(*times.to_datetime(day * times.DAY).timetuple()[:3]) for day in days.tolist())
-        numbers = np.array([self._dates.setdefault(day, len(self._dates)) for day in dates], np.int32)
-        self._date_numbers.frombytes(numbers[place].tobytes())
-        self._clocks.frombytes((moments % times.DAY).astype(np.int32).tobytes())
-        self._offsets.fromlist([0 if is_utc else _LOCAL] * len(lines))
+    def extend(self, lines: list[int], stamps: Stamps) -> None:
+        numbers = np.array([self._dates.setdefault(day, len(self._dates)) for day in stamps.dates], np.int32)
+        self._date_numbers.frombytes(numbers[stamps.date_places].tobytes())
+        self._clocks.frombytes(stamps.milliseconds.astype(np.int32).tobytes())
+        self._offsets.frombytes(stamps.offset_minutes.astype(np.int16).tobytes())
         self.lines.fromlist(lines)
 
     def resolve(self, zone: tzinfo, day_first: bool | None, headed: bool | None, series: Integers | None) -> Integers:
@@ -58,7 +73,7 @@ class Timeline:
         invalid = moments < 0
         moments += np.asarray(self._clocks)
         offsets = np.asarray(self._offsets)
-        local = (offsets == _LOCAL) & ~invalid
+        local = (offsets == LOCAL) & ~invalid
         self.used_zone = bool(local.any())
         if not local.all():
             moments[~local] -= offsets[~local].astype(np.int64) * times.MINUTE

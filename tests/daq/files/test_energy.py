@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -193,3 +194,23 @@ def test_any_power_can_come_from_energy(write, channel):
     station = ROOF + f'[files.columns]\n{channel} = {{ column = 2, unit = "kWh", kind = "counter" }}'
     found = analyze(write(table_text("E", [100, 100.2, 100.5, 111.5, 111.8], 3600)), station)
     assert found["energy_kwh"][channel] == pytest.approx(11.8)
+
+
+@pytest.mark.parametrize(
+    ("kind", "tick", "has_efficiency"),
+    [("interval", 1, True), ("counter", 1, True), ("counter", 100, True), ("counter", 1000, False)],
+)
+def test_a_measured_day_gives_its_energy_and_efficiency_as_a_meter_would_log_it(
+    measured, write, kind, tick, has_efficiency
+):
+    """Sandia's healthy array made 18.115 kWh of 6.152 kWh/m² on 19.7 m²."""
+    table = pd.read_csv(measured / "sandia_6kw_pv_1min_toa5.dat", header=1, skiprows=[2, 3])
+    made = (table["Sys1Vdc_Avg"] * table["Sys1Str1Idc_Avg"]).clip(lower=0) / 60
+    shown = made.round() if kind == "interval" else made.cumsum().shift(fill_value=0) // tick * tick
+    path = write(
+        table_text("pv_power (kWh),poa_irradiance", zip(shown / 1000, table["POAIrrad1_Avg"], strict=True), 60)
+    )
+    found = analyze(path, ROOF.replace("= 20", "= 19.7").replace("4000", "2870"))
+    assert found["energy_kwh"]["pv_power"] == pytest.approx(18.115, abs=0.02 + tick / 1000) and not found["alerts"]
+    efficiency = pytest.approx(18.115 / 6.152 / 19.7, rel=0.005) if has_efficiency else None
+    assert found["means"].get("pv_energy_efficiency") == efficiency

@@ -190,3 +190,11 @@ def test_a_slow_column_ends_at_its_own_stamps(write):
 def test_two_devices_files_are_not_taken_for_one_without_a_word(write):
     files = [write(table_text("pv_power", [watts] * 3), f"{watts}.csv") for watts in (1000, 2000)]
     assert "differ on pv_power at 3 times" in analyze(files)["warnings"][0]
+
+
+@pytest.mark.parametrize("spelling", ["%F %R", "%FT%T%z", "%FT%T.000", "%d.%m.%Y %R", "%m/%d/%Y %I:%M %p"])
+def test_the_quick_way_through_a_long_file_gives_the_same_times(write, spelling):
+    moments = [datetime(2026, 10, 1, tzinfo=UTC) + timedelta(minutes=10 * n) for n in range(5100)]
+    cells = (moment.astimezone(times.time_zone("Europe/Berlin")).strftime(spelling) for moment in moments)
+    path = write("time,air_temp\n" + "".join(f"{cell},1\n" for cell in cells))
+    assert records_in(path, timezone="Europe/Berlin").time.tolist() == [1000 * moment.timestamp() for moment in moments]

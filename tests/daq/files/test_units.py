@@ -28,7 +28,12 @@ def first_value(path, channel, keys=""):
         ("wind_speed_front", 10, 10, "WS_ms_S_WVT|v_m_s|v (m s-1)|Spd 80m W|v (80 m)|Ch1_Avg_m/s"),
         ("air_pressure", 29.92, 1013.21, "p_inHg|p (in Hg)|Barometer - in Hg"),
         ("air_pressure", 101.3, 1013, "p_kPa|p [kPa]"),
-        ("pv_power", 1.5, 1500, "kW|p_kw|PowerKW|p_kW_inverter_1|p - kW|Power (DC) (kW)|p (kilowatts)"),
+        (
+            "pv_power",
+            1.5,
+            1500,
+            "kW|p（kW）|p【ｋＷ】|p_kw|PowerKW|p_kW_inverter_1|p - kW|Power (DC) (kW)|p (kilowatts)",
+        ),
         ("pv_power", 1500, 1500, "Power A|p (DC)|p (W)|Inverter - A"),
         ("global_irradiance", 0.5, 500, "G (kW/m^2)|G_kW_m2|G_kWm2"),
         ("global_irradiance", 500, 500, "Solar Rad.|G(i)|G (W m-2)|G (w/m2)|G_Wm2_Avg"),
