@@ -1,4 +1,4 @@
-"""Importing a year of one-minute records, and ten years, beside pandas merely reading the same file, and release 0.1.0."""
+"""Importing a year of one-minute records, and ten years, beside release 0.1.0 and pandas merely reading the file."""
 
 import statistics
 import subprocess

@@ -80,7 +80,7 @@ def fuzz(name):
                     moment[0].day_number(True)
         elif name == "heading":
             split_unit(text := data.decode(errors="replace"))
-            CellUnits().number(text, ".", "")
+            CellUnits().number(text, ".", (0, ""))
         elif name == "counter" and len(data) >= 4:
             waits, readings = np.frombuffer(data[: len(data) // 2 * 2], np.uint8).reshape(-1, 2).T.astype(np.int64)
             samples = Samples(np.cumsum(1000 + 100 * waits**3), readings**3 / 10)

@@ -1,12 +1,13 @@
 """Cells that are more than a number: `1.2 kW`, or a point of the compass."""
 
 import re
-from collections.abc import Hashable
 from functools import lru_cache
 
 from daq.files.columns.names import is_any_unit, narrow
 from daq.files.numbers import NUMBER_AND_UNIT, Mark, parse_cell
 from station.readings.units import conversion, same_kind, usual_spelling
+
+Place = tuple[int, str]  # a column, and in a long file the name of a series
 
 # O is left out: it is east in German and west in French.
 _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
@@ -25,9 +26,9 @@ class CellUnits:
     """Each series' cells are brought to one unit: that which was stated for it, or else the first that they have."""
 
     def __init__(self) -> None:
-        self.units: dict[Hashable, str] = {}
+        self.units: dict[Place, str] = {}
 
-    def number(self, cell: str, mark: Mark | None, series: Hashable) -> float | None:
+    def number(self, cell: str, mark: Mark | None, series: Place) -> float | None:
         if (degrees := bearing(cell)) is not None:
             number, unit = degrees, "°"
         elif (found := NUMBER_AND_UNIT.fullmatch(cell.strip())) and (read := parse_cell(found[1], mark)) is not None:

@@ -13,6 +13,7 @@ from daq.files.rows import NumberedRow, filled, is_value
 from daq.files.time import headings
 from daq.files.time.columns import Row, TimeColumns, find_formatted, find_time
 from daq.files.time.options import TimeOptions
+from daq.files.time.zones import mention_of_a_zone, stated_zone
 from station.settings.file_settings import Stamp
 from station.support.errors import UserError
 
@@ -27,6 +28,7 @@ class Layout(Header):
     rows_above: list[list[str]]  # which come again where files were joined
     ragged: bool  # whether many rows have fewer cells than there are names
     zone: str | None
+    mentioned_zone: str | None
     day_first: bool | None
     stamp: Stamp | None
     is_on_change: bool
@@ -117,17 +119,18 @@ def find_layout(
     if not options.columns and (start := headings.start_beside_end(tail, header.names, time)):
         time, stamp = start, "start"
     titles = [f"{header.names[n]} {header.below[n]}" for n in time.columns if n < len(header.names)]
-    notes = [" ".join(row) for _, row in above]
+    rows_above = [row for _, row in above]
     lengths = [len(row) for _, row in rows[first:]]
     names = set(map(plain_name, header.names))
     return Layout(
         **vars(header),
         time=time,
         first_line=first_line,
-        rows_above=[row for _, row in above[-HEADER_ROWS:]],
+        rows_above=rows_above[-HEADER_ROWS:],
         ragged=sum(length < len(header.names) for length in lengths) > max(1, len(lengths) / 20),
-        zone=headings.zone(titles, notes),
+        zone=stated_zone(titles, rows_above),
+        mentioned_zone=mention_of_a_zone(rows_above),
         day_first=headings.day_first(titles),
-        stamp=stamp or headings.stamp(titles, notes, has_clock=time.has_clock(tail)),
+        stamp=stamp or headings.stamp(titles, list(map(" ".join, rows_above)), has_clock=time.has_clock(tail)),
         is_on_change="entityid" in names or any(plain_name(title) == "lastchanged" for title in titles),
     )

@@ -90,12 +90,13 @@ def decimal_mark(cells: Iterable[str]) -> Mark | None:
     return None if votes == 0 else "." if votes > 0 else ","
 
 
-def _mark_by_thousands(cells: Sequence[str]) -> Mark | None:
+def _mark_by_thousands(cells: Sequence[str], *, is_in_watt_hours: bool) -> Mark | None:
     """Where one column has `92` and `850` beside many like `4,233`, and none like `4,23`, those are thousands."""
     texts = [_tidy(cell) for cell in cells]
     groups = [text[-4] for text in texts if _EITHER.fullmatch(text)]
     whole = {text for text in texts if re.fullmatch(r"[1-9]\d\d?", text)}
-    if len(groups) < _ENOUGH_THOUSANDS or len(set(groups)) > 1 or len(whole) < 2:
+    least_groups, least_whole = (2, 1) if is_in_watt_hours else (_ENOUGH_THOUSANDS, 2)
+    if len(groups) < least_groups or len(set(groups)) > 1 or len(whole) < least_whole:
         return None
     return "." if groups[0] == "," else ","
 
@@ -115,7 +116,7 @@ def column_marks(
     of_file = decimal_mark(row[column] for row in some for column in all_columns)
 
     def without_evidence(column: int) -> Mark | None:
-        if mark := _mark_by_thousands([row[column] for row in rows]):
+        if mark := _mark_by_thousands([row[column] for row in rows], is_in_watt_hours=column in in_watt_hours):
             return mark
         if separator == ";" and any("," in cell for row in some for cell in row):
             return ","

@@ -19,15 +19,17 @@ from daq.files.table import Table, naming, tables_in
 from daq.files.time.noon import NoonCheck
 from daq.files.time.options import TimeOptions
 from daq.files.wide import ROWS_AT_ONCE, WideColumns, count_repeats
-from station.readings.frame import Frame, concatenate, empty_frame
+from station.readings.frame import Frame, Integers, concatenate, empty_frame
+from station.readings.records import CounterReading
 from station.readings.remainders import remainders, totals_in, without_totals
 from station.readings.spans import file_spans
 from station.readings.stored import StoredRecords
 from station.readings.timeline import timeline_of
-from station.settings.schema import Station
+from station.settings.schema import Equipment, Station
 from station.support.errors import UserError
 
 _FRAMES_CHECKED = 10
+_ROWS_AT_AN_END = 20
 
 
 def _read(found: Matched, advice_if_long: str) -> None:
@@ -76,11 +78,18 @@ class FileRecords:
                 wide.append((found.table, others))
         self.channels = list(dict.fromkeys(name for found in matched for name in found.sources))
         self._wide, self.gathered = WideColumns(wide, lone), gather(parts, lone)
-        starts = [series.start for series in self.gathered.series.values()]
-        self.time = np.unique(np.concatenate([self._wide.time, *starts])) if starts else self._wide.time
+        self.time = self._starts()
         if not len(self.time):
             source = next(iter(matched[0].sources.values()))
             raise UserError(f"{matched[0].table.name}: {source} has no value that can be used")
+
+    def _starts(self) -> Integers:
+        starts = [series.start for series in self.gathered.series.values()]
+        return np.unique(np.concatenate([self._wide.time, *starts])) if starts else self._wide.time
+
+    def join_counters(self, others: Sequence[CounterReading]) -> None:
+        self.gathered.join_counters(others)
+        self.time = self._starts()
 
     @classmethod
     @contextlib.contextmanager
@@ -118,31 +127,39 @@ class FileRecords:
         missing = np.full(len(records), np.nan)
         return replace(records, values={name: records.values.get(name, missing) for name in self.channels})
 
-    def frames_with_remainders(self) -> Iterator[Frame]:
+    def frames_with_remainders(self, equipment: Equipment) -> Iterator[Frame]:
         """For use without an archive, which finds those itself."""
         totals = concatenate([empty_frame(), *map(totals_in, self.frames() if self.gathered.kinds else ())])
         finer = (timeline_of(StoredRecords.without_identity(without_totals(one)), []).frame for one in self.frames())
-        rest = remainders(totals, finer) if len(totals) else totals
+        rest = remainders(totals, finer, equipment.power_range) if len(totals) else totals
         for frame in self.frames():
             both = concatenate([frame, rest.between(int(frame.time[0]), int(frame.time[-1]) + 1)])
             yield both if both is frame else both.take(np.argsort(both.time, kind="stable"))
 
+    def period_of(self, table: Table) -> tuple[int, int]:
+        """From the start of its first row's step to the end of its last's."""
+        time = table.time[table.rows_of()]
+        time = time[np.diff(time, prepend=-1) != 0]
+        first, last = (
+            spans_at_steps(Samples(rows, np.zeros(len(rows))), table.zone, table.stamp, self._lone)
+            for rows in (time[:_ROWS_AT_AN_END], time[-_ROWS_AT_AN_END:])
+        )
+        return int(first[0][0]), int(last[1][-1])
+
     def extents(self) -> Iterator[tuple[list[str], int, int]]:
         """The periods that the files cover, each with those of its channels that have values."""
-        for table, sources in self.tables:
-            rows = table.rows_of()
-            start, end = spans_at_steps(
-                Samples(time := np.unique(table.time[rows]), np.zeros(len(time))), table.zone, table.stamp, self._lone
-            )
-            own = {name: self.gathered.series[name] for name in sources if name in self.gathered.series}
-            for name, series in own.items():
-                if len((part := series.take((series.end > start[0]) & (series.start < end[-1]))).start):
+        for found in self.matched:
+            (start, end), names = self.period_of(table := found.table), []
+            for name, source in found.sources.items():
+                if np.isnan(source.apply(table.column(source.place[0], table.rows_of(source.place[1])))).all():
+                    continue
+                if not _has_spans_of_its_own(found, source):
+                    names.append(name)
+                    continue
+                series = self.gathered.series[name]
+                if len((part := series.take((series.end > start) & (series.start < end))).start):
                     yield [name], int(part.start[0]), int(part.end.max())
-            others = (source for name, source in sources.items() if name not in own and not source.place[1])
-            if names := [
-                one.channel for one in others if not np.isnan(one.apply(table.column(one.place[0], rows))).all()
-            ]:
-                yield names, int(start[0]), int(end[-1])
+            yield from [(names, start, end)] if names else ()
 
     def whole(self) -> Frame:
         """One row for each time, with the values that stand then, and the file's step as its interval."""

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.files.cells import CellUnits
+from daq.files.cells import CellUnits, Place
 from daq.files.clean_blocks import read_clean
+from daq.files.columns.unit_columns import find_unit_columns, unit_in
 from daq.files.formats.opening import open_rows
 from daq.files.formats.packed import unpacked
 from daq.files.layout import find_layout
@@ -29,14 +30,11 @@ _CELLS_AT_ONCE = 10_000  # few enough to stay in the processor's cache, and out 
 _LINES_AT_ONCE = 2500
 _LINES_LISTED = 1000
 
-Place = tuple[int, str]  # a column, and in a long file the name of a series
-
 
 class Labelling(NamedTuple):
     """How the rows of a long file name their series."""
 
     columns: tuple[int, ...]
-    unit_column: int | None = None
     wanted: Collection[str] | None = None  # other rows are passed over
 
     def of(self, row: Sequence[str]) -> str:
@@ -79,6 +77,7 @@ class Table:
         rows = [row for line, row in sample if line >= self.layout.first_line]
         self._lines_above = len(sample) - len(rows)
         self.first_rows = [row + [""] * (self.layout.width - len(row)) for row in rows if self.layout.time.of(row)]
+        self.unit_columns = find_unit_columns(self.layout, self.first_rows)
         self.stamp = self.layout.stamp or source.stamp or "start"
         self.zone = time_zone(self._zone_name)
         self._spill = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the table)
@@ -168,7 +167,7 @@ class Table:
     def _blocks(self, timeline: Timeline) -> Iterator[tuple[list[int], Array]]:
         """Line numbers, and the numbers in those lines."""
         source, layout = self.source, self.layout
-        in_watt_hours = [column for column, unit in enumerate(layout.units) if unit and unit.text == "Wh"]
+        in_watt_hours = [column for (column, _), unit in self._cell_units.units.items() if unit == "Wh"]
         marks = column_marks(self.first_rows, self.columns, layout.value_columns, source.separator, in_watt_hours)
         if not isinstance(source, TextRows):
             yield from self._carefully(self._data_rows(self.rows(), timeline), marks)
@@ -176,6 +175,7 @@ class Table:
         lines = islice(source.lines(), self._lines_above, None)
         one_mark = {mark or "." for mark in marks}
         may_be_clean = source.separator != " " and len(one_mark) == 1 and not self._labelling
+        may_be_clean &= self.unit_columns.keys().isdisjoint(self.columns)
         while block := list(islice(lines, _LINES_AT_ONCE)):
             numbers, texts = [number for number, _ in block], [text for _, text in block]
             worth_trying = may_be_clean and len(block) == _LINES_AT_ONCE
@@ -228,7 +228,7 @@ class Table:
 
     def _numbers(self, chunk: list[NumberedRow], labels: list[str] | None, column: int, mark: Mark | None) -> Array:
         cells = [row[column] for _, row in chunk]
-        if self._labelling and (unit_column := self._labelling.unit_column) is not None:
+        if (unit_column := self.unit_columns.get(column)) is not None:
             cells = [_with_unit(cell, row[unit_column]) for cell, (_, row) in zip(cells, chunk, strict=True)]
         try:
             numbers, others = parse_numbers(cells, mark)
@@ -289,7 +289,7 @@ class Table:
 
 
 def _with_unit(cell: str, unit: str) -> str:
-    return f"{cell} {unit}" if cell.strip()[-1:].isdigit() and unit.strip() else cell
+    return f"{cell} {unit_in(unit)}" if cell.strip()[-1:].isdigit() and unit_in(unit) else cell
 
 
 @contextlib.contextmanager

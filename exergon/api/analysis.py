@@ -87,7 +87,7 @@ def analyze_files(
         derive = Deriver(station.plant.with_columns(records.channels))
         engine = Engine(station, rules, baseline, new_normals=new_normals)
         alerts: dict[tuple[int, str], Alert] = {}
-        for results in derive.whole(records.frames_with_remainders()):
+        for results in derive.whole(records.frames_with_remainders(station)):
             alerts |= {(alert.start, alert.key): alert for alert in engine.feed(results)}
             engine.closed_days.clear()
             last_end = int(results.end.max(initial=last_end))
@@ -102,6 +102,7 @@ def analyze_files(
         "rows": len(records.time),
         "start": times.iso(start),
         "end": times.iso(end),
+        "until": times.iso(last_end),
         **summarise(station, joined(parts), (last_end - start) / times.SECOND),
         "battery": battery.battery_figures(joined(battery_parts).every(times.QUARTER_HOUR), station.battery),
         "missing": blind_spots(station, with_values, rules, expected=records.channels),

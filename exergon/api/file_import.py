@@ -13,6 +13,7 @@ from exergon.api.analysis import describe_files
 from processing.alerts.wording import local_time
 from station.archive import (
     Archive,
+    ImportedFile,
     Origin,
     PastImport,
     adopt_settings,
@@ -38,9 +39,11 @@ def outline(records: FileRecords) -> dict[str, Any]:
     }
 
 
-def _digest(path: Path) -> str:
+def _as_imported(path: Path, records: FileRecords) -> ImportedFile:
+    own = (table for table, _ in records.tables if table.name == str(path) or table.name.startswith(f"{path} ("))
+    starts, ends = zip(*map(records.period_of, own), strict=True)
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        return ImportedFile(path.name, hashlib.file_digest(file, "sha256").hexdigest()[:16], min(starts), max(ends))
 
 
 def import_records(
@@ -49,11 +52,16 @@ def import_records(
     """`archive` is opened only for records that are sound."""
     if records.zone_warning and not all(table.options.timezone for table, _ in records.tables):
         raise UserError(f"nothing was imported: {records.zone_warning}")
-    found = outline(records)
-    origin = Origin([path.name for path in paths], list(map(_digest, paths)), [*records.extents()] if replace else ())
+    found, files = outline(records), [_as_imported(path, records) for path in paths]
+    readings = [reading for _, *ends in records.gathered.counters for reading in ends]
+    origin = Origin(files, readings, [*records.extents()] if replace else ())
     with contextlib.closing(archive()) as opened:
         if not read_settings_history(opened, station.id):
             adopt_settings(opened, station)
+        standing = (past for past in past_imports(opened, station.id) if not (past.undone or past.replaced_by))
+        digests = {file.digest for file in files}
+        others = (past for past in standing if digests.isdisjoint(file.digest for file in past.files))
+        records.join_counters([reading for past in others for reading in past.counters])
         outcome = import_frames(opened, station.id, records.frames(), origin)
     return found | asdict(outcome) | {"warnings": found["warnings"] + outcome.warnings}
 
@@ -69,7 +77,7 @@ def _described(station: Station, past: PastImport) -> dict[str, Any]:
     return {
         "number": past.number,
         "time": past.time and times.iso(past.time),
-        "files": past.files,
+        "files": [file.name for file in past.files],
         "channels": past.channels,
         "start": times.iso(past.start),
         "end": times.iso(past.end),

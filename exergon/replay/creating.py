@@ -48,11 +48,11 @@ def from_logger_file(archive: Archive, station: Station, path: Path, reading: Ti
     stated = reading.of_station(station)
     station = replace(station, files=replace(station.files, time_format=stated.format, stamp=stated.stamp))
     figures = analyze_files([path], station, reading, None, book.baseline, book.new_normals)
-    start, end = (times.parse_time(figures[key], station.zone) for key in ("start", "end"))
+    start, end = (times.parse_time(figures[key], station.zone) for key in ("start", "until"))
     recording = Recording(
         name=title or path.name,
         start=start,
-        end=end + 1,
+        end=end,
         station=portable(station),
         plants=[(0, station.plant)],
         baseline=book.baseline,
@@ -71,7 +71,7 @@ def source_records(archive: Archive, replay: Replay, since: int = 0) -> Iterator
             parts = raw_records(ResultReader(archive, live), max(replay.start, since), replay.end)
         elif replay.source == "file":
             file = FileRecords.of_station([Path(replay.path)], settings, TimeOptions(*replay.reading))
-            parts = map(StoredRecords.without_identity, stack.enter_context(file).frames_with_remainders())
+            parts = map(StoredRecords.without_identity, stack.enter_context(file).frames_with_remainders(settings))
         else:
             parts = SessionFile(Path(replay.path)).records()
         yield from filter(len, (part.between(since, replay.end) for part in parts))

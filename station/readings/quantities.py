@@ -156,6 +156,7 @@ DERIVED = _by_name(
 
 
 SYSTEM_CHANNELS = ("battery_power", "grid_power", "dump_power", "ac_power")
+SIGNED_POWERS = ("battery_power", "grid_power")  # these flow both ways
 BATTERY_SIGNS = ("battery_power", "battery_voltage", "battery_current", "battery_soc")
 SYSTEM_RESULTS = (
     *("battery_charge_power", "battery_discharge_power", "grid_import_power", "grid_export_power"),

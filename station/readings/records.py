@@ -1,5 +1,7 @@
 """One tick's readings."""
 
+from typing import NamedTuple
+
 from msgspec import Struct
 
 HELD_INTERVALS = 3  # for this many of its own intervals, results use a slow channel's last value
@@ -13,3 +15,12 @@ class Record(Struct):
     seq: int = 0
     flags: dict[str, list[str]] = {}  # by channel, or under "time" for the whole record
     origin: str | None = None  # in a replay, the stream that it was first recorded in
+
+
+class CounterReading(NamedTuple):
+    """An energy counter's first or last in some files."""
+
+    channel: str
+    column: str
+    time: int
+    value: float  # Wh

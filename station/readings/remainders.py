@@ -6,12 +6,13 @@ part gets a second record beside it, which counts in its place. That has the pow
 leave, makes up the total.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from station.readings.flags import COARSE, FROM_ENERGY, IMPORTED, REMAINDER
 from station.readings.frame import Array, Frame, Integers, Mask, concatenate, empty_frame
+from station.readings.quantities import SIGNED_POWERS
 from station.readings.sources import bare, power_products
 from station.readings.times import HOUR, SECOND
 
@@ -59,16 +60,18 @@ def _power(rows: Frame, name: str) -> Array:
 class _Cover:
     """What finer readings give of one channel, between the starts and ends of its totals."""
 
-    def __init__(self, totals: Frame, name: str) -> None:
+    def __init__(self, totals: Frame, name: str, plausible: tuple[float, float]) -> None:
         self.name, self._totals = name, totals.take(~totals.lacks(name))
         self._edges = np.unique([self._totals.time, self._totals.end])
         self._covered, self._energy = np.zeros((2, len(self._edges) - 1))
-        self._peak = 0.0
+        self._peak, self._plausible = 0.0, plausible
 
     def add(self, rows: Frame) -> None:
         power = _power(rows, self.name)
         if (known := ~np.isnan(power) & (rows.interval > 0)).any():
             start, end, power = rows.time[known], rows.end[known], power[known]
+            # A reading that is out of range takes its time, and counts in no total.
+            power = np.where((power < self._plausible[0]) | (power > self._plausible[1]), 0, power)
             self._covered += self._shares(start, end, np.ones(len(power)))
             self._energy += self._shares(start, end, power)
             self._peak = max(self._peak, float(np.abs(power).max()))
@@ -88,7 +91,7 @@ class _Cover:
             left, span, power = np.maximum(lengths[bins] - self._covered[bins], 0), lengths[bins].sum(), means[row]
             if 0 < left.sum() < span:
                 power = (means[row] * span - self._energy[bins].sum()) / left.sum()
-                if bare(self.name) not in ("grid_power", "battery_power"):
+                if bare(self.name) not in SIGNED_POWERS:
                     power = max(power, 0)
                 if left.sum() < (1 - _NEARLY_ALL) * span:  # two meters' difference must not become a spike
                     power = np.clip(power, -(most := max(self._peak, abs(means[row]))), most)
@@ -102,9 +105,9 @@ class _Cover:
         return found.take(~np.isnan(powers) & (powers != means))
 
 
-def remainders(totals: Frame, finer: Iterable[Frame]) -> Frame:
+def remainders(totals: Frame, finer: Iterable[Frame], range_of: Callable[[str], tuple[float, float]]) -> Frame:
     """`finer` has rows of a timeline that is without the totals, in pieces. The result is in time order."""
-    covers = [_Cover(totals, name) for name in totals.values if not totals.lacks(name).all()]
+    covers = [_Cover(totals, name, range_of(name)) for name in totals.values if not totals.lacks(name).all()]
     for rows in finer:
         for cover in covers:
             cover.add(rows)

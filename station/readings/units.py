@@ -17,7 +17,7 @@ class Conversion(NamedTuple):
 # kind: [(spellings, conversion to the kind's first unit)]. Case counts only where it must, as in mW and MW.
 _KINDS: dict[str, list[tuple[str, Conversion]]] = {
     "temperature": [
-        ("°C degC C celsius degreesC degreeC °celsius degreescelsius gradC oC", Conversion()),
+        ("°C degC C celsius degreesC degreeC °celsius degreescelsius gradC gradenCelsius oC", Conversion()),
         ("°F degF F fahrenheit degreesF degreeF °fahrenheit degreesfahrenheit oF", Conversion(5 / 9, -160 / 9)),
         ("K kelvin °K degK", Conversion(1, -273.15)),
     ],
@@ -61,6 +61,8 @@ _KINDS: dict[str, list[tuple[str, Conversion]]] = {
         ("W/m² Wm-2 watts/m² watt/m² watts/meter² W/sqm W/qm", Conversion()),
         ("kW/m²", Conversion(1e3)),
         ("mW/cm²", Conversion(10)),
+        ("kWh/m²/day kW-hr/m²/day kWh/m²/d", Conversion(1e3 / 24)),
+        ("MJ/m²/day MJ/m²/d", Conversion(1e6 / 86400)),
     ],
     "irradiation": [
         ("Wh/m² Whm-2", Conversion()),
@@ -84,6 +86,7 @@ def _plain(unit: str) -> str:
     return re.sub(r"[\s^*·.]", "", unit).replace("−", "-")
 
 
+_PART_OF = re.compile(r"0[.,](0*1)\s*(\D.*)")  # as in 0.1 m/s
 _MILLI_OR_MEGA = ("mw", "mwh")
 _RATES = {"energy": "W", "irradiation": "W/m²"}  # of each kind's first unit, in an hour
 _EXACT = {
@@ -96,6 +99,8 @@ _ANY_CASE = {spelling.lower(): unit for spelling, unit in _EXACT.items() if spel
 
 
 def _find(unit: str) -> tuple[str, Conversion] | None:
+    if (part := _PART_OF.fullmatch(unit.strip())) and (whole := _find(part[2])):
+        return whole[0], whole[1]._replace(factor=whole[1].factor * 10.0 ** -len(part[1]))
     return _EXACT.get(_plain(unit)) or _ANY_CASE.get(_plain(unit).lower())
 
 
@@ -106,7 +111,7 @@ def is_unit(text: str) -> bool:
 def usual_spelling(unit: str) -> str:
     """`°C` for `degC`. One that is not known stays as it is."""
     found = _find(unit)
-    return next(names.split()[0] for names, one in _KINDS[found[0]] if one == found[1]) if found else unit
+    return next((names.split()[0] for names, one in _KINDS[found[0]] if one == found[1]), unit) if found else unit
 
 
 def watts_in(unit: str) -> float | None:

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field, structs
 
 from station.readings.quantities import SYSTEM_CHANNELS, YIELDING, Quantity
-from station.readings.sources import Kind, declaration, is_sought, split_name
+from station.readings.sources import POWERS, Kind, declaration, is_sought, split_name
 from station.readings.times import time_zone
 from station.readings.uncertainty import parse_uncertainty
 from station.readings.units import conversion, rate_of, reading_conversion, watts_in
@@ -220,6 +220,16 @@ class Equipment(Section, frozen=True, kw_only=True):
 
     def sources(self, kind: Kind) -> Mapping[str, Turbine | PvArray]:
         return self.all_turbines if kind == "wind" else self.all_arrays
+
+    def sources_of(self, power: str) -> list[Turbine | PvArray]:
+        """Those that a channel such as `pv_power` or `east__pv_power` is the output of."""
+        owner, quantity = split_name(power)
+        kinds = (kind for kind, name in POWERS.items() if name == quantity)
+        return [source for kind in kinds for name, source in self.sources(kind).items() if owner in ("", name)]
+
+    def power_range(self, power: str) -> tuple[float, float]:
+        ranges = [source.power_range for source in self.sources_of(power)] or [(-math.inf, math.inf)]
+        return sum(low for low, _ in ranges), sum(high for _, high in ranges)
 
     @property
     def source_names(self) -> list[str]:

@@ -66,6 +66,13 @@ def doubts(matched: Sequence[Matched]) -> list[str]:
         found += [f"left out: {why}" for why in one.left_out]
         found += [remark for source in one.sources.values() for remark in source.remarks]
         found += _unit_doubts(one)
+        table = one.table
+        is_station_s = table.zone_used not in (None, "UTC") and not (table.options.timezone or table.layout.zone)
+        if is_station_s and (mention := table.layout.mentioned_zone):
+            found.append(
+                f"{table.name} mentions {mention} above its table, but its times are taken as {table.zone_used};"
+                " give the file's own with --timezone"
+            )
         is_of_one_series = one.long or len(one.table.layout.value_columns) == 1
         for source in one.sources.values() if is_of_one_series and not one.is_on_change else ():
             if source.target.unit == "W" and not source.is_energy and _is_like_on_change(one.table, source):

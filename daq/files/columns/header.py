@@ -124,7 +124,14 @@ def _with_upper_row(upper: Row, names: list[str]) -> list[str]:
     return [f"{word} {name}".strip() for word, name in zip(words, names, strict=True)]
 
 
-def _units(names: list[str], unit_row: Row) -> list[HeaderUnit | None]:
+def _unit_in_notes(name: str, notes: Sequence[str]) -> HeaderUnit | None:
+    """From a legend, such as `T2M  Temperature at 2 Meters (C)`."""
+    begins = re.compile(rf"[#\s]*(\d+\. )?{re.escape(name)}([:.=]|\s+=|\s\s|\s(?=\w+ \w+ ))")
+    units = (split_unit(note)[1] for note in notes if name and begins.match(note))
+    return next((unit for unit in units if unit and unit.is_set_apart and is_any_unit(unit.text)), None)
+
+
+def _units(names: list[str], unit_row: Row, notes: Sequence[str]) -> list[HeaderUnit | None]:
     stated = {n: stated_unit(narrow(cell).strip(" ()[]"), is_place_for_units=True) for n, cell in enumerate(unit_row)}
     lettered = {name[:-1] for name in names if re.search(r"[\s_-][B-Zb-z]$", name) and not is_unit(name[-1])}
 
@@ -132,7 +139,7 @@ def _units(names: list[str], unit_row: Row) -> list[HeaderUnit | None]:
         unit = split_unit(name)[1]
         return None if unit and unit.standing == "likely" and name[:-1] in lettered else unit  # sensors A, B and C
 
-    return [stated.get(column) or own(name) for column, name in enumerate(names)]
+    return [stated.get(column) or own(name) or _unit_in_notes(name, notes) for column, name in enumerate(names)]
 
 
 def read_header(
@@ -144,7 +151,8 @@ def read_header(
     first_line: int,
 ) -> Header:
     """`expected` are names that it may have. `lined_up` has the lines of a table that is lined up with spaces."""
-    above = [(line, row) for line, row in above if not re.fullmatch(r"[-=_+|\s]+", "".join(row))][-HEADER_ROWS:]
+    above = [(line, row) for line, row in above if not re.fullmatch(r"[-=_+|\s]+", "".join(row))]
+    notes, above = [" ".join(row) for _, row in above], above[-HEADER_ROWS:]
     if not above:
         raise UserError("it has no row of column names above its readings; add one")
 
@@ -162,7 +170,9 @@ def read_header(
             names, joined = joined, names
         rows = [cells(lower) for lower in range(index + 1, len(above))]
         below = [" ".join(filled([row[n] for row in rows if n < len(row)])) for n in range(len(names))]
-        return Header(names, joined, _units(names, next(filter(_has_units, rows), [])), below)
+        return Header(
+            names, joined, _units(names, next(filter(_has_units, rows), []), notes[: index - len(above)]), below
+        )
 
     def merit(index: int) -> tuple[bool, bool, int]:
         row = above[index][1]
@@ -181,4 +191,4 @@ def read_header(
 def _is_of_names(upper: Row, names: Row) -> bool:
     """Whether the row above does more than title the table."""
     twins = len(filled(names)) > len(set(filled(names)))
-    return twins or 2 * len(filled(upper)) > len(names)
+    return twins or (2 * len(filled(upper)) > len(names) and not any(map(is_number, upper)))

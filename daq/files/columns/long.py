@@ -4,17 +4,20 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from daq.files.cells import bearing
+from daq.files.cells import Place, bearing
 from daq.files.columns.header import find_name
 from daq.files.columns.names import HeaderUnit, is_any_unit, plain_name, split_unit
 from daq.files.columns.sources import Source, Target, make_source
+from daq.files.columns.unit_columns import VALUE_NAMES
 from daq.files.numbers import NUMBER_AND_UNIT, is_no_value
 from daq.files.rows import filled, is_value
-from daq.files.table import Labelling, Place, Table
+from daq.files.table import Labelling, Table
 from daq.files.time.timeline import NO_TIME
 from station.readings.frame import Array, Integers
 from station.settings.file_settings import Column, ColumnName, Long
@@ -22,12 +25,10 @@ from station.support.errors import UserError, suggest
 
 MOST_SERIES = 2000
 _ALWAYS_SERIES = ("entityid", "statisticid", "field")  # Home Assistant's and InfluxDB's
-_SERIES = re.compile(
-    r"(inverter|inv|device|sensor|serial|meter|source|station|site|plant|system|string|channel|series|metric|node|mppt"
-    r"|variable|parameter|measurement|item|tag|wechselrichter)?(id|no|nr|number|name|key|sn)?|topic|address"
-)
-_VALUES = ("value", "state", "reading", "val", "wert", "mean")
-_UNITS = ("unit", "units", "uom", "unitofmeasurement", "einheit")
+_DEVICE = r"inverter|inv|wr|wechselrichter|device|sensor|serial|meter|station|site|plant|string|mppt|node|unit"
+_OF_A_DEVICE = re.compile(rf"({_DEVICE}|channel|series|metric|variable|parameter)(id|no|nr|number|name|key|sn)?")
+_OF_ANYTHING = re.compile(r"(source|system|measurement|item|tag|topic|address)?(id|no|nr|number|name|key|sn)?")
+_LONGEST_ROUND = 16  # series that take turns
 _NO_SERIES = ("result", "table")
 
 
@@ -36,22 +37,12 @@ def _is_reading(cell: str) -> bool:
     return is_value(cell) or is_no_value(cell) or bool(is_with_unit)
 
 
-def _unit_column(table: Table, taken: Collection[int]) -> int | None:
-    """Home Assistant makes the unit the name of InfluxDB's measurement."""
-    for column, name in enumerate(map(plain_name, table.layout.names)):
-        cells = set(filled([row[column] for row in table.first_rows]))
-        is_of_units = name in _UNITS or (name in ("measurement", "name") and all(map(is_any_unit, cells)))
-        if column not in taken and cells and is_of_units and any(map(is_any_unit, cells)):
-            return column
-    return None
-
-
 class LongFile:
     def __init__(self, table: Table, long: Long) -> None:
         layout = table.layout
         self._table, columns = table, tuple(map(layout.require, long.names))
         self.value = None if long.value is None else layout.require(long.value)
-        self.labelling = Labelling(columns, _unit_column(table, columns))
+        self.labelling = Labelling(columns)
         names: dict[str, None] = {}
         for _, row in table.rows():
             if (name := self.labelling.of(row)) not in names and layout.time.of(row):
@@ -69,7 +60,7 @@ class LongFile:
     def stated_unit(self, series: str, column: int) -> HeaderUnit | None:
         """The column's, or else the one in the series' name. A column of units goes before both."""
         own, stated = split_unit(series)[1], self._table.layout.units[column]
-        if self.labelling.unit_column is not None:
+        if column in self._table.unit_columns:
             return None
         return own if own and (stated is None or stated.standing == "remark") else stated
 
@@ -103,18 +94,35 @@ class _Rows(NamedTuple):
     value: Array  # of one column that is wanted
 
 
-def _candidates(table: Table, wanted: Collection[int]) -> dict[int, bool]:
-    """The columns that could name series, and whether each is called as such a column is."""
+class _Naming(IntEnum):
+    """How much a column's name suggests that it tells series apart."""
+
+    NOT = 0
+    PERHAPS = 1
+    CLEARLY = 2
+
+
+def _goes_round(cells: Sequence[str]) -> bool:
+    """As in A, B, C, A, B, C."""
+    size = len(set(cells))
+    again = sum(one == other for one, other in zip(cells, cells[size:], strict=False))
+    return 1 < size <= _LONGEST_ROUND and again >= max(2, 0.9 * (len(cells) - size))
+
+
+def _candidates(table: Table, wanted: Collection[int]) -> dict[int, _Naming]:
+    """The columns that could name series, the likeliest first."""
     found = {}
     for column in table.layout.value_columns:
         name, cells = plain_name(table.layout.names[column]), filled([row[column] for row in table.first_rows[:300]])
-        is_called_so = name in _ALWAYS_SERIES or bool(name and _SERIES.fullmatch(name))
+        naming = _Naming.PERHAPS if name and _OF_ANYTHING.fullmatch(name) else _Naming.NOT
+        naming = _Naming.CLEARLY if name in _ALWAYS_SERIES or _OF_A_DEVICE.fullmatch(name) else naming
         is_text = 2 * sum(not _is_reading(cell) for cell in cells) > len(cells)
-        is_compass = len(set(cells)) > 4 and all(bearing(cell) is not None for cell in cells if cell.isalpha())
-        is_id = is_called_so and column not in wanted and all(cell.removesuffix(".0").isalnum() for cell in cells)
-        if cells and name not in (*_NO_SERIES, *_VALUES) and ((is_text and (is_called_so or not is_compass)) or is_id):
-            found[column] = is_called_so
-    return dict(sorted(found.items(), key=lambda item: not item[1]))
+        is_compass = len(set(cells)) > 2 and all(bearing(cell) is not None for cell in cells if cell.isalpha())
+        is_id = column not in wanted and all(cell.removesuffix(".0").isalnum() for cell in cells)
+        could_be = (is_text and (naming or not is_compass)) or (is_id and (naming or _goes_round(cells)))
+        if cells and could_be and name not in (*_NO_SERIES, *VALUE_NAMES):
+            found[column] = naming
+    return dict(sorted(found.items(), key=lambda item: -item[1]))
 
 
 def _labels(table: Table, columns: Sequence[int]) -> Integers:
@@ -134,7 +142,7 @@ def _repeats(time: Integers, labels: Integers) -> int:
     return len(time) - len(np.unique(np.column_stack([time, labels]), axis=0))
 
 
-def _take_turns(rows: _Rows, label: Integers, is_called_so: bool) -> bool:
+def _take_turns(rows: _Rows, label: Integers, naming: _Naming) -> bool:
     """Whether rows go from one label to another and back all the time, and their values with them."""
     counts = np.bincount(label)
     switches = np.count_nonzero(np.diff(label))
@@ -146,7 +154,9 @@ def _take_turns(rows: _Rows, label: Integers, is_called_so: bool) -> bool:
     within = np.abs(np.diff(value[by_label]))[np.diff(label[by_label]) == 0]
     between = np.abs(np.diff(value))[np.diff(label) != 0]
     is_steady = 8 * switches > len(label)  # a status changes now and then, and the values with it
-    return is_called_so or bool(is_steady and len(within) and len(between) and 5 * within.mean() < between.mean())
+    if naming == _Naming.CLEARLY or (naming and switches >= 0.9 * (len(label) - 1)):
+        return True
+    return bool(is_steady and len(within) and len(between) and 5 * within.mean() < between.mean())
 
 
 def series_columns(table: Table, wanted: Sequence[int], *, is_survey: bool = False) -> tuple[int, ...]:
@@ -158,8 +168,9 @@ def series_columns(table: Table, wanted: Sequence[int], *, is_survey: bool = Fal
     time = table.time[order]
     repeats = np.count_nonzero(np.diff(time) == 0)
     is_in_order = abs(np.sign(np.diff(table.time[table.time != NO_TIME])).sum()) >= len(time) - 1
-    varies = (len({row[column] for row in table.first_rows}) > 1 for column in candidates)
-    if not (any(candidates.values()) or not is_in_order or any(varies)):
+    first_cells = ([row[column] for row in table.first_rows] for column in candidates)
+    take_turns = (8 * sum(one != other for one, other in pairwise(cells)) > len(cells) for cells in first_cells)
+    if is_in_order and not any(candidates.values()) and not any(take_turns):
         return ()
     labels = dict(zip(candidates, _labels(table, list(candidates))[order].T, strict=True))
     labels = {column: label for column, label in labels.items() if np.ptp(label)}
@@ -180,7 +191,9 @@ def series_columns(table: Table, wanted: Sequence[int], *, is_survey: bool = Fal
 def as_long(table: Table, columns: Sequence[int], numeric: Sequence[int]) -> Long:
     """The `long` key for a table whose series these columns name. `numeric` are its columns of readings."""
     layout = table.layout
-    usual = [n for name in _VALUES for n in layout.value_columns if plain_name(split_unit(layout.names[n])[0]) == name]
+    usual = [
+        n for name in VALUE_NAMES for n in layout.value_columns if plain_name(split_unit(layout.names[n])[0]) == name
+    ]
     values = usual[:1] or [column for column in numeric if column not in columns]
     names = tuple(map(layout.reference, columns))
     return Long(

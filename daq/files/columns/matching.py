@@ -1,11 +1,13 @@
 """Matching a station's channels with the columns or series of its files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from daq.files.columns.long import LongFile
 from daq.files.columns.sources import Source, Target, WrongUnit, locate
 from daq.files.table import Table, naming
+from station.readings.quantities import SYSTEM_CHANNELS
+from station.readings.units import rate_of
 from station.settings.channel_checks import known_channels
 from station.settings.file_settings import Column, Long
 from station.settings.schema import Station
@@ -57,6 +59,11 @@ def _match(table: Table, station: Station) -> Matched:
                 raise
             found.left_out.append(str(error))
         else:
+            if source and channel in SYSTEM_CHANNELS and rate_of(target.unit):
+                remark = (
+                    f"{source} is kept in {target.unit}, and counts in no total; to read it as power, give its `kind`"
+                )
+                source = replace(source, remarks=(*source.remarks, remark))
             found.sources |= {channel: source} if source else {}
     return found
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from station.readings.units import is_unit
@@ -29,6 +30,7 @@ _GLUED = re.compile(
     r"|(?i:(?<=[a-z])(mph|kmh|kph|kwh|inhg|hpa|degf|degc|knots)$|(?:(?<=temp)|(?<=temp\d))f$)"
 )
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("【】\xa0", "[] ")
+_MULTIPLE = re.compile(r"([x×*] ?10+|10{3,}|0[.,]0*1|1/10+) ?([^\d].*)")
 _WORD = re.compile(r"[^\s_.|:,-]+(?:-[12]\b)?")
 
 
@@ -61,12 +63,19 @@ def words_of(name: str) -> list[str]:
     return [plain_name(word) for word in re.findall(r"[^\W_]+", parted)]
 
 
+def _is_like_a_compound_unit(text: str) -> bool:
+    """`furlong/h` is, and `DC/AC` or `east/west` is not."""
+    if not re.fullmatch(r"(°|[^:\s_(\[]{0,12}([/²³^µμ]|-[12]\b))[^:_]{0,12}", text):
+        return False
+    is_of_words = re.fullmatch(r"[a-z]{4,}/(?!hour|second|minute|fortnight|year)[a-z]{4,}", text, re.IGNORECASE)
+    return not (is_of_words or text.split()[0].replace("/", "").isupper()) or text.startswith("°")
+
+
 def is_any_unit(text: str) -> bool:
-    """Whether it is a unit, even one that cannot be converted."""
-    is_compound = (
-        re.fullmatch(r"[^:\s]{0,12}([/°²³^µμ]|-[12]\b)[^:]{0,12}", text) and not text.replace("/", "").isupper()
-    )
-    return is_unit(text) or text.lower() in _FOREIGN or bool(is_compound) or text.startswith("°")
+    """Whether it is a unit, even one that cannot be converted, such as `lux` or `1000 Wh`."""
+    if (multiple := _MULTIPLE.fullmatch(text)) and not is_unit(text):
+        return is_any_unit(multiple[2])
+    return is_unit(text) or text.lower() in _FOREIGN or _is_like_a_compound_unit(text)
 
 
 def stated_unit(text: str, *, is_place_for_units: bool) -> HeaderUnit | None:
@@ -75,7 +84,10 @@ def stated_unit(text: str, *, is_place_for_units: bool) -> HeaderUnit | None:
     text = _RUN_TOGETHER.get(text.lower(), text)
     if is_any_unit(text):
         return HeaderUnit(text)
-    if inner := [word for word in re.split(r"[\s,;]+", text) if is_any_unit(word) and ":" not in text]:
+    words = re.split(r"[\s,;]+", text)
+    # After a number, as in 5 kW, it is a size.
+    inner = [word for before, word in pairwise(["", *words]) if is_any_unit(word) and not before[-1:].isdigit()]
+    if inner and ":" not in text:
         return HeaderUnit(inner[0], "likely" if _is_word_too(inner[0]) else "sure")
     if not re.fullmatch(r"[^\W\d_]{2,}", text) or text.lower() in _NO_REMARK:
         return None
@@ -104,12 +116,17 @@ def _among_words(name: str) -> tuple[str, HeaderUnit | None]:
         for first in range(max(0, end - 3), end):
             if unit := _as_unit([word[0] for word in found[first:end]]):
                 is_word = _is_word_too(unit)
-                if is_word and (first == 0 or end != last):
+                # As in `5 kW roof`, or `kWh meter`.
+                is_described = end != last and (
+                    first > 0 and found[first - 1][0].isdecimal() and name[found[first].start() - 1] == " "
+                )
+                is_described |= end < len(found) and found[end][0].lower() == "meter"
+                if is_described or (is_word and (first == 0 or end != last)):
                     continue
                 rest = name[: found[first].start()] + name[found[end - 1].end() :]
                 text = _RUN_TOGETHER.get(unit.lower(), unit)
                 return rest.strip(" _-,/") or name, HeaderUnit(text, "likely" if is_word else "sure", False)
-    if last and (glued := _GLUED.search(name[: found[last - 1].end()])):
+    if last and not found[last - 1][0][0].isdigit() and (glued := _GLUED.search(name[: found[last - 1].end()])):
         rest = name[: glued.start()] + name[glued.end() :]
         return rest, HeaderUnit(glued[0], "likely" if len(glued[0]) == 1 else "sure", False)
     return name, None
@@ -124,13 +141,16 @@ def split_unit(header: str) -> tuple[str, HeaderUnit | None]:
     """`Temp [°C]`, `Temp (°C)`, `Temp, °C`, `Temp - °C` or `temp_C` as its name and unit."""
     header = narrow(header[:300])
     name = without_brackets(header)
-    stated = [stated_unit(one[1], is_place_for_units="[" in one[0]) for one in BRACKETED.finditer(header)]
+    stated = [
+        stated_unit(one[1], is_place_for_units="[" in one[0] and one[1].islower()) for one in BRACKETED.finditer(header)
+    ]
     units = sorted(filter(None, stated), key=lambda unit: not is_unit(unit.text))
     if (after := re.fullmatch(r"(.+)(,| [-–/] | in )(.+)", name)) and is_any_unit(text := after[3].strip()):
         is_label = after[2] != "," and len(text) == 1 and text.isalpha()
         if after[2] == "," or not (units and is_any_unit(units[0].text)):
             return after[1].strip(), HeaderUnit(text, "likely" if is_label else "sure", after[2] == ",")
-    if units and is_any_unit(units[0].text):
-        return name, units[0]
     rest, unit = _among_words(name)
+    is_phase = units and units[0].text == "A" and unit and unit.standing == "sure"  # as in `Energy Wh (A)`
+    if units and is_any_unit(units[0].text) and not is_phase:
+        return name, units[0]
     return rest, unit or next(iter(units), None)

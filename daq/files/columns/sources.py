@@ -7,18 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.files.cells import Place
 from daq.files.columns.names import HeaderUnit, is_any_unit, plain_name, split_unit
 from daq.files.layout import Layout
-from daq.files.table import Place, Table
+from daq.files.table import Table
 from station.readings.directions import turned
 from station.readings.frame import Array
 from station.readings.quantities import CHANNELS
-from station.readings.sources import POWERS, bare, is_vane, split_name
+from station.readings.sources import bare, is_vane
 from station.readings.units import Conversion, is_unit, rate_of, reading_conversion
 from station.settings.file_settings import Column
 from station.settings.schema import Station
 from station.support.errors import UserError
 
+_GAINS = (0.8, 1.25)  # a scale between these corrects a sensor, and converts no unit
 _FULL_SUN = 1000.0  # W/m²
 
 
@@ -40,13 +42,10 @@ class Target(NamedTuple):
     def of(cls, station: Station, channel: str) -> "Target":
         if station.is_own(channel) or bare(channel) not in CHANNELS:
             return cls(station.quantity(channel).unit)
-        (owner, quantity), elevation = split_name(channel), station.site.elevation
-        for kind in (kind for kind, power in POWERS.items() if power == quantity):
-            sources = [source for name, source in station.sources(kind).items() if owner in ("", name)]
-            if sources and all(source.rated_power for source in sources):
-                rated = sum(source.rated_power or 0 for source in sources)
-                return cls("W", quantity, rated, sum(source.power_range[1] for source in sources))
-        return cls.known(quantity)._replace(elevation=elevation or None)
+        quantity, ratings = bare(channel), [source.rated_power or 0 for source in station.sources_of(channel)]
+        if ratings and all(ratings):
+            return cls("W", quantity, sum(ratings), station.power_range(channel)[1])
+        return cls.known(quantity)._replace(elevation=station.site.elevation or None)
 
 
 class WrongUnit(UserError):
@@ -125,11 +124,11 @@ def make_source(
     if needed is None and stated.standing == "likely":
         return source
     if spec.unit:
-        disagrees = is_any_unit(stated.text) and needed != source.convert
+        disagrees = is_any_unit(stated.text) and (needed, rate_of(stated.text)) != (source.convert, rate_of(spec.unit))
         return remarking(f"the header says {stated.text}, but it is taken as {spec.unit}") if disagrees else source
     if needed is None and (stated.standing == "remark" or not target.quantity):
         return remarking(f"{stated.text!r} is no unit that Exergon can convert, so it is taken as {target.unit}")
-    is_scaled = abs(spec.scale) != 1 and not spec.kind
+    is_scaled = not (_GAINS[0] < abs(spec.scale) < _GAINS[1] or spec.kind)
     if is_scaled or (needed and needed.shift and math.isclose(spec.offset, needed.shift, rel_tol=0.01)):
         is_alike = needed and not rate_of(stated.text) and math.isclose(abs(spec.scale), needed.factor, rel_tol=0.01)
         if is_alike or (needed == Conversion() and not rate_of(stated.text)):

@@ -11,6 +11,7 @@ from daq.files.columns.header import TwinNames
 from daq.files.columns.names import plain_name, split_unit, words_of
 from daq.files.columns.plausibility import better_units, is_like_a_counter
 from daq.files.columns.sources import Source, Target, make_source
+from daq.files.columns.unit_columns import VALUE_NAMES
 from daq.files.preview.survey import Found, Survey
 from daq.files.series.gathering import Part, samples_of
 from station.readings.quantities import SYSTEM_CHANNELS
@@ -20,6 +21,8 @@ from station.settings.channel_checks import known_channels
 from station.settings.file_settings import Column, Long
 from station.settings.schema import Station
 from station.support.errors import UserError
+
+_TOGETHER = 0.95  # a sum is missing wherever a part is, so the parts must have about as many values
 
 
 class _Doubt(UserError):
@@ -89,7 +92,7 @@ def _name_for_guessing(surveyed: Survey, found: Found) -> str:
     """Series such as A and B are told by the name of their column of values."""
     column, series = found.place
     own = surveyed.table.layout.names[column]
-    is_generic = plain_name(split_unit(own)[0]) in ("value", "state", "reading", "val", "wert", "mean")
+    is_generic = plain_name(split_unit(own)[0]) in VALUE_NAMES
     return re.sub(r"^[a-z_]+\.(?=\w)", "", series) if series and is_generic else own
 
 
@@ -132,11 +135,10 @@ class _Proposer:
                 name = named(sources[plain_name(found.place[1])], channel)
                 self._enter(surveyed, found, name, found.spec, Target.of(station, name))
             return
-        if channel in station.channels or channel in station.signals:
-            self.proposal.doubts[channel] = (
-                parts[0].spec,
-                f"it is one of {len(parts)}, which need a formula to add them",
-            )
+        counts = [found.count for found in parts]
+        if channel in station.channels or channel in station.signals or min(counts) < _TOGETHER * max(counts):
+            why = f"it is one of {len(parts)} that cannot simply be added up; name each under [arrays] or [turbines]"
+            self.proposal.doubts[channel] = (parts[0].spec, why)
             return
         for number, found in enumerate(parts, 1):
             try:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daq.files.cells import Place
 from daq.files.columns.long import LongFile, as_long, series_columns
 from daq.files.columns.matching import long_file
 from daq.files.columns.names import HeaderUnit, is_any_unit
 from daq.files.rows import filled
-from daq.files.table import Place, Table, naming
+from daq.files.table import Table, naming
 from station.settings.file_settings import Column, Long
 from station.settings.schema import Station
 
@@ -60,7 +61,7 @@ def _of_wide(table: Table) -> list[Found]:
 
 
 def _of_long(table: Table, long: LongFile) -> list[Found]:
-    layout, taken = table.layout, (*long.labelling.columns, long.labelling.unit_column)
+    layout, taken = table.layout, (*long.labelling.columns, *table.unit_columns.values())
     columns = [n for n in layout.value_columns if n not in taken] if long.value is None else [long.value]
     units = {(n, series): long.stated_unit(series, n) for series in long.series for n in columns}
     stated = {place: unit.text for place, unit in units.items() if unit and is_any_unit(unit.text)}

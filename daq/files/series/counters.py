@@ -18,7 +18,7 @@ from station.readings.frame import Array, Integers, Mask
 
 _JITTER = 0.9  # a fall to more than this share of the reading is no reset
 _MOST_WILD_READINGS = 3  # different ones in a row
-_LARGEST_UNRATED = 100_000.0  # W; a load can be many times its usual size
+LARGEST_UNRATED = 100_000.0  # W; a load can be many times its usual size
 _SLACK = times.QUARTER_HOUR  # by which a reading may be older than its row
 _PAUSE = 3 * times.HOUR  # a counter that stands for longer has stopped; it is not just slow
 _FEW_STEPS = 4
@@ -60,7 +60,7 @@ def _limits(samples: Samples, target: Target) -> _Limits:
     if target.most and target.rated:
         most = max(target.most / times.HOUR, 4 * median)
         return _Limits(max(target.rated / times.HOUR, median), most, most)
-    largest = _LARGEST_UNRATED / times.HOUR
+    largest = LARGEST_UNRATED / times.HOUR
     return _Limits(high or largest, 4 * high or largest, max(largest, 20 * high))
 
 
@@ -97,8 +97,13 @@ def _energies(samples: Samples, day: Integers, limits: _Limits, tick: float) -> 
     is_new_day = np.diff(day) != 0
     could_be_fresh = (new >= 0) & (new <= limits.usual * (wait + _SLACK) + tick)
     is_reset = (rise < 0) & could_be_fresh & ((new < _JITTER * value[:-1]) | is_new_day)
-    if np.count_nonzero(is_reset) >= max(2, np.count_nonzero(is_new_day) / 2):  # a day can begin above a poor day's end
-        is_reset |= (rise > 0) & is_new_day & (wait > _PAUSE) & could_be_fresh
+    # A counter that starts again each day can come back from a pause above where it was.
+    is_hidden = (rise > 0) & is_new_day & (wait > _PAUSE) & could_be_fresh
+    at_night = is_reset & (is_new_day | (time[:-1] == day[:-1]) | (np.count_nonzero(is_reset) > 1))
+    if np.count_nonzero(at_night) >= max(1, np.count_nonzero(is_new_day & ~is_hidden) / 2, is_hidden.sum() / 2):
+        is_reset |= is_hidden
+    if value[0] == 0 and len(firsts) > 1:  # zeros at the start may be a sleeping inverter's, and then prove no rest
+        still_for[firsts[1] - 1] = wait[firsts[1] - 1]
     energy = np.where(is_reset, new, rise)
     is_leap = (energy < 0) | (energy > limits.possible * (still_for + _SLACK) + 2 * tick)
     return np.where(is_leap, np.nan, energy), is_reset
@@ -160,6 +165,13 @@ def _possible(time: Integers, energy: Array, most: float) -> tuple[Integers, Arr
             time, energy, np.append(is_over, False) if attempt % 3 < 2 else np.append(False, is_over)
         )
     return time, energy
+
+
+def count_both_ways(samples: Samples) -> Counted:
+    """For a net meter, whose falls are energy too."""
+    time, energy, none = samples.time, np.diff(samples.value), np.empty(0, np.int64)
+    is_leap = np.abs(energy) * times.HOUR > LARGEST_UNRATED * (np.diff(time) + _SLACK)
+    return Counted(time[:-1], time[1:], np.where(is_leap, np.nan, energy), False, none, none, time[1:][is_leap])
 
 
 def count(samples: Samples, tick: float, target: Target, zone: tzinfo) -> Counted:

@@ -10,11 +10,14 @@ from daq.files.series.samples import Samples, Series, spans_at_steps
 from station.readings import times
 from station.readings.flags import COARSE, FROM_ENERGY
 from station.readings.frame import Array, Integers, Mask, flag_where
+from station.readings.quantities import SIGNED_POWERS
+from station.readings.records import CounterReading
 from station.readings.remainders import LONGEST_FINE_SPAN
 from station.settings.file_settings import EnergyKind, Stamp
 from station.support.errors import UserError
 
 _LONGEST_SPAN = 366 * times.DAY
+_LONGEST_BRIDGE = 35 * times.DAY
 _VALUES_FOR_TENS = 20  # different ones, to believe that a counter goes in tens or hundreds
 
 
@@ -28,7 +31,14 @@ def _is_like_intervals(samples: Samples) -> bool:
     partial_falls = np.count_nonzero((change < -0.01 * earlier) & (change > -0.5 * earlier))
     if np.median(np.diff(time)) < 23 * times.HOUR:
         return bool(partial_falls >= max(1, moves / 6) or falls > 2 * (np.ptp(time) // times.DAY + 1))
-    return bool(partial_falls >= max(1, moves / 10) or falls >= max(2, moves / 4))
+    return bool(partial_falls >= max(1, moves / 10) or falls >= max(2, moves / 6))
+
+
+def _runs_backwards(samples: Samples) -> bool:
+    """No reset is followed by a further fall."""
+    change = np.diff(samples.value[samples.value != 0])
+    falls = change[change != 0] < 0
+    return bool((falls[1:] & falls[:-1]).any())
 
 
 def infer_kind(samples: Samples, target: Target) -> EnergyKind | None:
@@ -96,15 +106,29 @@ def from_intervals(samples: Samples, source: Source, zone: tzinfo, stamp: Stamp,
     return _as_power(start, end, energy, (span > LONGEST_FINE_SPAN) | (is_rounded & bool(known.any())))
 
 
+def between_readings(earlier: CounterReading, later: CounterReading, source: Source) -> Series | None:
+    """Of one counter in two imports, if it has plainly run on."""
+    span, rise = later.time - earlier.time, (later.value - earlier.value) * (-1 if source.spec.scale < 0 else 1)
+    most = source.target.most or counters.LARGEST_UNRATED
+    if not (0 < span <= _LONGEST_BRIDGE and 0 <= rise * times.HOUR <= most * span):
+        return None
+    start, end, energy = np.array([earlier.time]), np.array([later.time]), np.array([later.value - earlier.value])
+    return _as_power(start, end, energy, end - start > LONGEST_FINE_SPAN)
+
+
 def from_counter(samples: Samples, source: Source, zone: tzinfo) -> tuple[Series, list[str], list[str]]:
     """With warnings, and notes."""
     sign = -1 if source.spec.scale < 0 else 1
     samples = Samples(samples.time, sign * samples.value).known()
     if len(samples.time) < 2:
         raise UserError(f"{source}: a counter needs two readings to give any energy")
-    if len(samples.time) > 20 and _is_like_intervals(samples):
+    is_telling = len(samples.time) > 20 or np.median(np.diff(samples.time)) > 20 * times.HOUR
+    if source.target.quantity in SIGNED_POWERS and _runs_backwards(samples):
+        found = counters.count_both_ways(samples)
+    elif is_telling and _is_like_intervals(samples):
         raise UserError(f'{source}: it falls too often to be a counter; is it of kind = "interval"?')
-    found = counters.count(samples, _tick(samples.value, source), source.target, zone)
+    else:
+        found = counters.count(samples, _tick(samples.value, source), source.target, zone)
     span = found.end - found.start
     # In a fine file, a long span with no energy is known to the minute.
     is_idle = (found.energy == 0) & (np.median(np.diff(samples.time)) <= LONGEST_FINE_SPAN) & (not found.is_coarse)

@@ -15,6 +15,7 @@ from daq.files.table import Table, naming
 from station.readings import times
 from station.readings.flags import COARSE
 from station.readings.frame import Integers, Mask
+from station.readings.records import CounterReading
 from station.settings.file_settings import EnergyKind
 from station.support.errors import UserError
 
@@ -84,8 +85,19 @@ class Part:
 class Gathered:
     series: dict[str, Series] = field(default_factory=dict)
     kinds: dict[tuple[str, str], EnergyKind] = field(default_factory=dict)  # by file and channel
+    # The first and last reading of each counter that was never reset.
+    counters: list[tuple[Source, CounterReading, CounterReading]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # of what is as it should be
+
+    def join_counters(self, others: Sequence[CounterReading]) -> None:
+        """Add what each counter made between these files and the nearest of its `others` readings."""
+        for source, first, last in self.counters:
+            own = sorted(one for one in others if one[:2] == first[:2])
+            pairs = [(one, first) for one in own if one.time <= first.time][-1:]
+            pairs += [(last, one) for one in own if one.time >= last.time][:1]
+            bridges = filter(None, (energy.between_readings(*pair, source) for pair in pairs))
+            self.series[source.channel] = joined([self.series[source.channel], *bridges])
 
 
 def _kinds(parts: Sequence[Part]) -> list[EnergyKind]:
@@ -148,6 +160,13 @@ def _of_energy(parts: Sequence[Part], found: Gathered) -> list[Series]:
         series.append(counted)
         found.warnings += warnings
         found.notes += notes
+        if not notes:
+            source = counters[0].source
+            ends = (
+                CounterReading(source.channel, source.title, int(samples.time[n]), float(samples.value[n]))
+                for n in (0, -1)
+            )
+            found.counters.append((source, next(ends), next(ends)))
     return series
 
 
@@ -168,6 +187,8 @@ def _remark_on_energy(source: Source, series: Series, found: Gathered) -> None:
             f"{source}: {energies[is_over].sum() / 1000:,.5g} kWh come faster than its rating allows,"
             f" {first_of(series.start[is_over])}, and count in no total. Check the rating, the unit and the kind"
         )
+    if (rated := source.target.rated) and series.hours.sum() >= 24 and 0 < series.value.max() < rated / 500:
+        found.warnings.append(f"{source} never passes {series.value.max():.2g} {source.target.unit}. Check its unit")
     if 10 * energies[series.flags & COARSE != 0].sum() > energies.sum():
         found.notes.append(f"{source} gives energy, but is too coarse for efficiencies, losses and alerts")
 

@@ -19,7 +19,7 @@ _PART_NAMES = {
 }
 _START = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "debut", "van"}
 _END = {"end", "ending", "ended", "until", "to", "stop", "bis", "ende", "fin", "tot"}
-_ZONE = re.compile(r"\b(?:UTC|GMT)\s*([+-]\d\d?(?::?\d\d)?)|\b(UTC|GMT)\b")
+_ALSO_OTHER_WORDS = {"from", "to", "tot", "van", "von", "bis", "fin"}
 _NOTE_ON_STAMPS = re.compile(r"time\s*stamps?\b.{0,40}?\b(start|beginning|end) of", re.IGNORECASE)
 
 
@@ -90,7 +90,8 @@ def _counted(rows: Sequence[Row], names: Sequence[str]) -> TimeColumns | None:
 
 
 def _edge(title: str) -> Stamp | None:
-    words = set(words_of(title))
+    own = words_of(without_brackets(title))
+    words = set(words_of(title)) - _ALSO_OTHER_WORDS | set(own if len(own) <= 3 else ())
     return None if bool(words & _START) == bool(words & _END) else "start" if words & _START else "end"
 
 
@@ -117,14 +118,6 @@ def stamp(titles: Sequence[str], notes: Sequence[str], *, has_clock: bool) -> St
         return None
     said = (found[1] for note in notes if (found := _NOTE_ON_STAMPS.search(note)))
     return next(filter(None, map(_edge, [*titles, *said])), None)
-
-
-def zone(titles: Sequence[str], notes: Sequence[str]) -> str | None:
-    about_zone = [note for note in notes if re.search(r"time\s*zone|utc\s*offset", note[:40], re.IGNORECASE)]
-    for text in [*titles, *about_zone]:
-        if found := _ZONE.search(text.replace("_", " ").upper()):
-            return found[1] or "UTC"
-    return None
 
 
 def day_first(titles: Sequence[str]) -> bool | None:

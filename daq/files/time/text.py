@@ -25,7 +25,7 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_:-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _UNIX = re.compile(r"(\d{9,10}(?:[.,]\d+)?)|(\d{12,13})(?:\d{3}|\d{6})?")  # seconds; or ms, µs or ns
 _MONTH = re.compile(r"((?:19|20)\d\d)[-/.](\d\d?)|(\d\d?|[^\W\d]{3,10}\.?)[-/ ]((?:19|20)\d\d)")
-_RANGE = re.compile(r"(.{8,}?) (?:to|bis|-|–) (\d.{3,})")
+_RANGE = re.compile(r"(.{8,}?)(?: (?:to|bis|-|–) |/(?=\d{4}-\d\d-))(\d.{3,})")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 

@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.archive.imports.history import expired_days, indistinct, past_imports, whole
+from station.archive.imports.history import expired_days, indistinct, past_imports, within
 from station.archive.imports.settling import settle_totals
 from station.archive.imports.staging import Staging, staging
 from station.archive.store import Archive
 from station.archive.tables.plants import slow_channels
-from station.archive.tables.state import PastImport, Withdrawal
+from station.archive.tables.state import ImportedFile, PastImport, Withdrawal
 from station.readings import times
 from station.readings.flags import IMPORTED, REMAINDER
 from station.readings.frame import Frame, Integers, Mark, Mask, concatenate
-from station.readings.remainders import totals_in
+from station.readings.records import CounterReading
+from station.readings.remainders import totals_in, without_totals
 from station.readings.stored import NO_RECORDS, StoredRecords, in_sequence
 from station.readings.timeline import timeline_of
 
@@ -27,8 +28,8 @@ from station.readings.timeline import timeline_of
 class Origin(NamedTuple):
     """The files of an import."""
 
-    names: Sequence[str] = ()
-    digests: Sequence[str] = ()
+    files: Sequence[ImportedFile] = ()
+    counters: Sequence[CounterReading] = ()
     replacing: Sequence[tuple[list[str], int, int]] = ()  # channels, and the period in which earlier imports give way
 
 
@@ -111,7 +112,9 @@ class _Offer:
     def stage(self, day: int, offered: StoredRecords) -> None:
         stored = self._change.day(day)
         stored = stored.take(~stored.frame.is_flagged("time", REMAINDER))
-        there = timeline_of(stored, slow_channels(self._change.history)).frame
+        own_totals = totals_in(offered.frame)
+        compared = stored if len(own_totals) else replace(stored, frame=without_totals(stored.frame))
+        there = timeline_of(compared, slow_channels(self._change.history)).frame
         _tally(offered.frame, there.take(there.interval > 0), self.outcome)
         self.start, self.end = min(self.start, int(offered.frame.time[0])), max(self.end, int(offered.frame.end.max()))
         self.channels |= dict.fromkeys(offered.frame.values)
@@ -138,13 +141,18 @@ def add_records(archive: Archive, station: str, parts: Iterable[StoredRecords]) 
 def _replaced(origin: Origin, imports: list[PastImport], last_arrival: int) -> list[Withdrawal]:
     """An earlier import of the same files gives way wherever it put them, since its times may be what was wrong."""
     channels = list(dict.fromkeys(name for names, _, _ in origin.replacing for name in names))
-    is_same = (one for one in imports if channels and one.digests and set(one.digests) <= set(origin.digests))
+    digests = {file.digest for file in origin.files if channels}
     return [
         *(
             Withdrawal(start, end, 0, last_arrival, names, indistinct(imports))
             for names, start, end in origin.replacing
         ),
-        *(whole(one, channels) for one in is_same if not one.undone),
+        *(
+            within(past, file.start, file.end, channels)
+            for past in imports
+            for file in past.files
+            if file.digest in digests and not past.undone
+        ),
     ]
 
 
@@ -185,8 +193,8 @@ def import_frames(archive: Archive, station: str, frames: Iterable[Frame], origi
                     offer.end,
                     *arrivals,
                     time=times.now(),
-                    files=list(origin.names),
-                    digests=list(origin.digests),
+                    files=list(origin.files),
+                    counters=list(origin.counters),
                     channels=list(offer.channels),
                     records=offer.records,
                 )

@@ -9,8 +9,6 @@ from station.archive.tables.state import PastImport, Withdrawal
 from station.readings import times
 from station.support.errors import UserError
 
-_LONGEST_OLD_SPAN = 32 * times.DAY
-
 
 class Undone(NamedTuple):
     past: PastImport
@@ -38,10 +36,9 @@ def indistinct(imports: list[PastImport]) -> list[tuple[int, int, int]]:
     return [(one.start, one.end, one.last_arrival) for one in imports if one.time is None and not one.first_arrival]
 
 
-def whole(past: PastImport, channels: list[str]) -> Withdrawal:
-    """Of the records that begin in its period, which release 0.1.0 ended before the last one's span."""
-    later = [(past.end, times.END_OF_TIME, past.last_arrival)]
-    return Withdrawal(past.start, past.end + _LONGEST_OLD_SPAN, past.first_arrival, past.last_arrival, channels, later)
+def within(past: PastImport, start: int, end: int, channels: list[str]) -> Withdrawal:
+    """Of its records that begin in the period, however far they reach."""
+    return Withdrawal(start, end, past.first_arrival, past.last_arrival, channels, by_start=True)
 
 
 def expired_days(change: Staging, start: int, end: int) -> int:
@@ -59,7 +56,7 @@ def undo_import(archive: Archive, station: str, number: int) -> Undone:
         later = [one for one in imports if one.number > number and not one.undone and _overlap(one, past)]
         if past.time is None and (not past.first_arrival or any(one.time is None for one in later)):
             raise UserError(f"release 0.1.0 made import {number}, and did not note which records were its own")
-        removed = change.withdraw([whole(past, [])])
+        removed = change.withdraw([within(past, past.start, past.end, [])])
         if len(removed):
             settle_totals(change, change.start, change.end, {})
         past.undone = times.now()

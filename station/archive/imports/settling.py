@@ -12,8 +12,10 @@ from station.readings import times
 from station.readings.flags import REMAINDER
 from station.readings.frame import Frame, concatenate, empty_frame
 from station.readings.remainders import remainders, totals_in, without_totals
+from station.readings.spans import periods_of
 from station.readings.stored import StoredRecords
 from station.readings.timeline import timeline_of
+from station.settings.schema import Plant
 
 
 def _totals_around(change: Staging, start: int, end: int, seen: dict[int, Frame]) -> Frame:
@@ -47,7 +49,8 @@ def settle_totals(change: Staging, start: int, end: int, seen: dict[int, Frame])
             if len(totals):
                 yield timeline_of(replace(records, frame=without_totals(frame)), slow_channels(change.history)).frame
 
-    new = remainders(totals, finer())
+    plant = change.history[int(periods_of(change.history, np.array([start]))[0])][1] if change.history else Plant()
+    new = remainders(totals, finer(), plant.power_range)
     if _as_set(new) == _as_set(old := concatenate(stored)):
         return
     if len(old):

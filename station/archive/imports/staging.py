@@ -63,9 +63,8 @@ class Staging:
     def withdraw(self, withdrawals: Sequence[Withdrawal]) -> Integers:
         """Returns the arrival numbers of the records that lose values."""
         arrivals = [np.empty(0, np.int64)]
-        for day in sorted(
-            {day for period in {(one.start, one.end) for one in withdrawals} for day in self.days(*period)}
-        ):
+        periods = {(one.start, one.end) for one in withdrawals}
+        for day in sorted({day for period in periods for day in self.days(*period)}):
             frame = self.day(day).frame
             near = [one for one in withdrawals if one.end > day]
             if len(gone := frame.take(withdrawn_rows(frame, near))):

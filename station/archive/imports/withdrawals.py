@@ -14,16 +14,19 @@ from station.readings.flags import IMPORTED, REMAINDER
 from station.readings.frame import Frame, Mask
 from station.readings.stored import StoredRecords
 
+_NEARLY_ALL = 0.9
+
 
 def _rows_of(withdrawal: Withdrawal, frame: Frame) -> Mask:
-    """A record that lies mostly outside the period stays, such as a month's total beside one day's file."""
+    """A record that reaches well beyond the period stays, such as a day's total beside a file of its daylight."""
     inside = np.minimum(frame.end, withdrawal.end) - np.maximum(frame.time, withdrawal.start)
+    begins_inside = (frame.time >= withdrawal.start) & (frame.time < withdrawal.end)
     rows: Mask = (
         frame.is_flagged("time", IMPORTED)
         & (frame.is_flagged("time", REMAINDER) == withdrawal.of_remainders)
         & (frame.arrival >= withdrawal.first_arrival)
         & (frame.arrival <= withdrawal.last_arrival)
-        & (2 * inside > frame.end - frame.time)
+        & (begins_inside if withdrawal.by_start else inside > _NEARLY_ALL * (frame.end - frame.time))
     )
     for start, end, last_arrival in withdrawal.spared:
         rows &= (frame.time < start) | (frame.time >= end) | (frame.arrival > last_arrival)

@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from station.mqtt.payloads import Status
+from station.readings.records import CounterReading
 from station.support.database import decode_json
 
 T = TypeVar("T")
@@ -82,6 +83,13 @@ class OldImport(NamedTuple):
     first_arrival: int  # 0 where that is not known
 
 
+class ImportedFile(NamedTuple):
+    name: str
+    digest: str
+    start: int
+    end: int
+
+
 class PastImport(Struct):
     """Its records are the imported ones among its arrivals. Release 0.1.0 noted nothing from `time` on."""
 
@@ -91,8 +99,8 @@ class PastImport(Struct):
     first_arrival: int
     last_arrival: int
     time: int | None = None
-    files: list[str] = []
-    digests: list[str] = []
+    files: list[ImportedFile] = []
+    counters: list[CounterReading] = []
     channels: list[str] = []
     records: int = 0
     replaced_by: list[int] = []  # in whole or in part
@@ -109,6 +117,7 @@ class Withdrawal(Struct):
     channels: list[str] = []  # or all
     spared: list[tuple[int, int, int]] = []  # periods, and up to which arrival
     of_remainders: bool = False
+    by_start: bool = False  # whether a record goes if it begins in the period, however far it reaches
 
 
 class Unpurged(Struct):

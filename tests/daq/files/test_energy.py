@@ -65,6 +65,7 @@ def test_an_interval_that_ends_at_its_stamp_and_follows_a_gap(write):
         pytest.param([5200.1, 5201.1, 9000.1, 9002.1, 9003.1], [1000, 2000, 1000], id="a new meter that reads more"),
         pytest.param([5200.1, 5201.1, 3000.1, 3002.1, 3003.1], [1000, 2000, 1000], id="and one that reads less"),
         pytest.param([0, 5200.1, 5201.1, 5203.1], [1000, 2000], id="a first reading of 0"),
+        pytest.param([0, 0, 0, 0, 20.1, 21.1, 23.1], [0, 0, 0, 1000, 2000], id="asleep at the start"),
         pytest.param([7.1, 9.1, 9.1, 9.1, 9.1, 21.1, 23.1], [2000, 3000, 2000], id="stale, then catching up"),
         pytest.param([7.1, 9.1, 9.1, 9.1, 11.1, 13.1], [2000, 0, 0, 2000, 2000], id="an outage"),
     ],
@@ -147,6 +148,14 @@ def test_a_kind_or_a_unit_that_is_wrong_is_named(write):
     )
 
 
+@pytest.mark.parametrize(("unit", "words"), [("Wh", "Check its unit"), ("W", "header says kWh")])
+def test_energy_in_a_wrong_unit_gets_a_warning(write, unit, words):
+    path = write(table_text("E (kWh)", (sunny_days(2, 3600) / 1000).round(2), 3600))
+    assert words in " ".join(
+        analyze(path, f'{ROOF}[files.columns]\npv_power = {{ column = 2, unit = "{unit}" }}')["warnings"]
+    )
+
+
 def test_equal_steps_of_a_counter_are_no_stuck_sensor(write):
     rows = [(1000 + 100 * n, 300 + 200 * (n % 3)) for n in range(100)]
     found = analyze(write(table_text("pv_power (Wh),poa_irradiance", rows, 300)), ROOF)
@@ -185,7 +194,7 @@ def test_daily_totals_give_energy_and_nothing_else(write, light):
 
 def test_a_total_is_not_added_to_the_night_of_a_day_that_was_logged(write):
     totals = write(table_text("pv_power (kWh)", [20, 22, 18], 86400), "days.csv")
-    logged = write(table_text("pv_power", [2000, 2100] * 4, 3600, MIDNIGHT + times.DAY + 8 * times.HOUR))
+    logged = write(table_text("pv_power", [2000, 2100] * 4 + [65535], 3600, MIDNIGHT + times.DAY + 8 * times.HOUR))
     assert kwh([totals, logged], ROOF) == pytest.approx(60)
 
 
@@ -214,3 +223,29 @@ def test_a_measured_day_gives_its_energy_and_efficiency_as_a_meter_would_log_it(
     assert found["energy_kwh"]["pv_power"] == pytest.approx(18.115, abs=0.02 + tick / 1000) and not found["alerts"]
     efficiency = pytest.approx(18.115 / 6.152 / 19.7, rel=0.005) if has_efficiency else None
     assert found["means"].get("pv_energy_efficiency") == efficiency
+
+
+def test_a_daily_counter_that_comes_back_higher_from_a_pause_over_midnight(write):
+    readings = {"12 12": 9, "12 23": 20, "13 01": 0, "13 08": 2, "13 09": 4, "14 12": 10, "14 13": 13}
+    path = write("time,E (kWh)\n" + "".join(f"2026-06-{hour}:00,{value}\n" for hour, value in readings.items()))
+    assert kwh(path, keys("counter")) == pytest.approx(11 + 4 + 13)
+
+
+def test_a_daily_counter_that_is_read_once_a_day_is_no_counter(write):
+    with pytest.raises(UserError, match="falls too often"):
+        kwh(write(table_text("E (kWh)", [12.1, 20.3, 25.2, 8.4, 19, 22, 26, 9, 16, 20], 86400)), keys("counter"))
+
+
+def test_a_net_meter_runs_both_ways(write):
+    path = write(table_text("E (kWh)", [100, 100.5, 99, 97, 97.25], 3600))
+    assert [watts for *_, watts in spans_in(path, keys("counter", "grid_power"), "grid_power")] == [
+        500,
+        -1500,
+        -2000,
+        250,
+    ]
+
+
+def test_watt_hours_with_dots_between_their_thousands(write):
+    path = write("Datum;E (Wh)\n10.06.2026;12.345\n11.06.2026;980\n12.06.2026;21.004\n")
+    assert kwh(path, keys("interval")) == pytest.approx(34.329)

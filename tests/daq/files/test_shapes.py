@@ -23,9 +23,11 @@ def long_text(header, row, names=("A", "B"), apart=0, grouped=False):
 @pytest.mark.parametrize("grouped", [False, True])
 @pytest.mark.parametrize("apart", [0, 3000])
 @pytest.mark.parametrize(
-    ("name", "names"), [("what", ("roof", "shed")), ("Inverter No", (1, 2)), ("Serial", ("7E1", "7F2"))]
+    ("name", "names"),
+    [("what", ("roof", "shed")), ("Inverter No", (1, 2)), ("Box", (1, 2)), ("Serial", ("7E1", "7F2"))],
 )
 def test_series_are_never_mixed_and_are_read_as_proposed(write, name, names, apart, grouped):
+    name = "Unit" if name == "Box" and grouped else name  # bare numbers must go round, or have a telling name
     path = write(long_text(f"time,{name},pv_power", "{},{},{}", names, apart, grouped))
     with pytest.raises(UserError, match=f'long = {{ name = "{name}", value = "pv_power" }}'):
         analyze(path)
@@ -36,6 +38,12 @@ def test_series_are_never_mixed_and_are_read_as_proposed(write, name, names, apa
 def test_a_column_of_states_or_notes_makes_no_long_file(write):
     rows = [(100 * n, ["Starting", "MPPT", "Derated"][n // 7], ["N", "NE", "S"][n % 3], "roof") for n in range(20)]
     assert analyze(write(table_text("pv_power,status,wind,station", rows)))["rows"] == 20
+    assert (
+        analyze(write(table_text("pv_power,source", [(2000 + n, ["mppt", "bulk"][n // 2 % 2]) for n in range(20)])))[
+            "rows"
+        ]
+        == 20
+    )
     path = write(long_text("time,what,pv_power", "{},{},{}", apart=300_000))
     assert analyze(path, ROOF + "[files]\nlong = false")["rows"] == 12
 
@@ -96,6 +104,7 @@ def test_other_files_that_may_be_written_on_change_get_a_warning(write):
         ("\tTemp\tHi\tLow\nTime\tOut\tTemp\tTemp\n", "Low Temp"),
         ("\tIndoor\tOutdoor\t\nTime\tTemp\tHumidity\tTemp\n", "Outdoor Temp"),
         ("\tSN 1\tSN 1\tSN 2\n\tPower\tTemp\tTemp\n\tAnalog\tAnalog\tAnalog\nyyyy-MM-dd\tW\t°C\t°C\n", "SN 2 Temp"),
+        ("NSRDB\t-7\tw/m2\tc\t%\nTime\ta\tb\tc\t\n", "c"),
         ("My roof\tJune\nTime\ta\tb\tc\n", "c"),
         ('Time\ta\tb\t"Air\ntemperature"\n', "Air temperature"),
     ],
@@ -142,6 +151,7 @@ def test_compass_points_in_words_beside_degrees_and_calms(write):
         ("Year,Day,Hour", "%Y,%j,%H%M", False),
         ("exported,time", "2026-07-01 12:30,%F %R", False),
         ("Date,Start time,End time", "%F,%H:00,%H:59", False),
+        ("period", "%FT%H:00:00.0/%FT%H:59:00.0", False),
         ("period", "%F %H:00 to %F %H:59", False),
         ("time (dd/mm/yyyy)", "%d/%m/%Y %I:%M%p", False),
         ("time", "%Y年%m月%d日 %H時%M分", True),
@@ -172,6 +182,8 @@ def test_a_time_format_that_would_misread_is_refused(spelling, words):
         ("time", 'stamp = "end"', "09:00"),
         ("period_end", "", "09:00"),
         ("period_end", 'stamp = "start"', "10:00"),
+        ("Time (to the nearest minute)", "", "10:00"),
+        ("Time to", "", "09:00"),
         ("Hour ending", "", "09:00"),
         ("Time stamps indicate the end of the time step.\ntime", "", "09:00"),
         ("Time stamps indicate the beginning of the time step.\ntime", "", "10:00"),
@@ -198,3 +210,31 @@ def test_the_quick_way_through_a_long_file_gives_the_same_times(write, spelling)
     cells = (moment.astimezone(times.time_zone("Europe/Berlin")).strftime(spelling) for moment in moments)
     path = write("time,air_temp\n" + "".join(f"{cell},1\n" for cell in cells))
     assert records_in(path, timezone="Europe/Berlin").time.tolist() == [1000 * moment.timestamp() for moment in moments]
+
+
+@pytest.mark.parametrize(
+    ("notes", "first"),
+    [
+        ("latitude,utc_offset_seconds,timezone\n52.5,3600,Europe/Berlin\n", "09:00"),
+        ("Source,Time Zone,Local Time Zone\nNSRDB,-7,-6\n", "17:00"),
+        ("Dates (month/day/year): 06/13/2026 through 06/14/2026 in UTC\n", "10:00"),
+        ("# Time reference: Universal time (UT)\n", "10:00"),
+        ("Radiation database: PVGIS-SARAH2\n", "10:00"),
+        ("File created (UTC): 2026-07-01\n", "08:00"),
+        ("# HH = tijd (12 UT = 14 MEZT)\n", None),
+    ],
+)
+def test_a_zone_in_the_notes_is_followed_or_pointed_out(write, notes, first):
+    found = analyze(
+        write(notes + table_text("pv_power", [900, 800], start=TEN).replace("Z", "")),
+        ROOF.replace("UTC", "Europe/Berlin"),
+    )
+    assert (found["start"][11:16], ["mentions UT" in one for one in found["warnings"]]) == (
+        (first, []) if first else ("08:00", [True])
+    )
+
+
+def test_inverters_that_do_not_run_together_are_not_proposed_as_a_sum(write):
+    lines = long_text("time,inverter,pv_power", "{},{},{}", grouped=True).splitlines(keepends=True)
+    proposal = dry_run(write("".join(lines[:-2])))["proposal"]
+    assert "formula" not in proposal and "[arrays]" in proposal

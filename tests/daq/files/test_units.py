@@ -56,6 +56,7 @@ def test_a_unit_is_applied_wherever_it_stands(write, channel, written, ours, hea
         ("air_temp", "T (kWh)", "kWh"),
         ("pv_power", "p (kVA)", "kVA"),
         ("pv_power", "p_mw", "mw"),
+        ("pv_power", "E (1000 Wh)", "1000 Wh"),
     ],
 )
 def test_or_refused_by_name(write, channel, header, unit):
@@ -73,7 +74,12 @@ def test_a_column_that_only_its_name_chose_is_left_out_with_a_warning(write):
 
 @pytest.mark.parametrize(
     ("keys", "ours", "is_doubted"),
-    [("scale = 1000", 1500, False), ("scale = -1", -1500, False), ("scale = 10", 15, True), ('unit = "W"', 1.5, True)],
+    [
+        ("scale = 1000", 1500, False),
+        ("scale = -1.2", -1800, False),
+        ("scale = 10", 15, True),
+        ('unit = "W"', 1.5, True),
+    ],
 )
 def test_a_scale_that_converts_is_not_applied_twice(write, keys, ours, is_doubted):
     found = analyze(
@@ -151,3 +157,44 @@ def test_a_network_s_stations_are_brought_to_one_unit(write):
     found = read_network(path, places, TimeOptions(stamp="end"), None, [], None, ())
     assert (found.unit, found.values.tolist()) == ("m/s", [[5, 5], [10, 10]])
     assert found.time[0] == records_in(write(table_text("air_temp", [1]))).time[0] - 3_600_000
+
+
+@pytest.mark.parametrize(
+    ("text", "channel", "ours"),
+    [
+        (table_text("USAGE,UNITS,COST", [(0.2, "kW", "$0.08"), (200, "W", "$0.08")]), "load_power", [200, 200]),
+        (table_text("Read,Type", [(0.4, "Active Import (kW)")] * 2), "load_power", [400, 400]),
+        (table_text("Volume,Eenheid", [(0.1, "kWh"), (0.07, "kWh")]), "load_power", [600, 420]),
+        (table_text("Energy Wh (A)", [100, 70]), "load_power", [600, 420]),
+        (table_text("wind (0.1 m/s)", [31, 32]), "wind_speed_front", [3.1, 3.2]),
+        ("# T = Air (in 0.1 degrees Celsius) at 2 m\n" + table_text("T", [141, 142]), "air_temp", [14.1, 14.2]),
+        ("SW  All sky (kW-hr/m^2/day)\n" + table_text("SW", [6, 3], 86400), "global_irradiance", [250, 125]),
+        *(
+            (table_text(name, [1500, 1600]), "pv_power", [1500, 1600])
+            for name in ("kwh_meter_power", "Roof 5 kW output", "PV (5 kW)", "PV 5kW", "P (N/E roof)", "P [Inverter]")
+        ),
+    ],
+    ids=lambda value: value.partition("\n")[0] if isinstance(value, str) else "",
+)
+def test_units_in_other_places_and_words_that_are_none(write, text, channel, ours):
+    assert records_in(write(text), f"{ROOF}[files.columns]\n{channel} = 2").values[channel] == pytest.approx(ours)
+
+
+def test_a_house_s_power_in_kw_or_kept_in_kwh_gets_a_warning(write):
+    path = write(table_text("grid_power", [0.41, 0.62, 1.25]))
+    assert "fit kW or kWh" in analyze(path)["warnings"][0]
+    assert "`kind`" in analyze(path, ROOF + '[files.columns]\ngrid_power = { column = 2, unit = "kWh" }')["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("header", "channels"),
+    [
+        ("Pac(W),Temperature(℃)", {"ac_power"}),
+        ("wdsp,wddir", {"wind_speed_front", "wind_direction"}),
+        ("Solar (W),Home (W)", {"pv_power", "load_power"}),
+        ("Indoor temp,V1", set()),
+    ],
+)
+def test_what_is_guessed(write, header, channels):
+    proposal = with_proposal(write(table_text(header, [(20, 30), (21, 31)])))
+    assert station_from(proposal).files.columns.keys() == channels

@@ -73,6 +73,30 @@ def test_the_same_file_replaces_itself_wherever_its_wrong_zone_had_put_it(tmp_pa
     assert [path.name for path in tmp_path.glob("archive/roof/*")] == ["2026-06-12.parquet"]
 
 
+def test_files_that_came_in_together_are_replaced_one_by_one(tmp_path, run):
+    for day in (3, 4):
+        (tmp_path / f"{day}.csv").write_text(f"time,pv_power\n0{day}/06/2026 10:00,1000\n0{day}/06/2026 11:00,1000\n")
+    run("3.csv", "4.csv", "--month-first")
+    for name, days in (("3.csv", ["04-06", "06-03"]), ("4.csv", ["06-03", "06-04"])):
+        run(name, "--day-first", "--replace")
+        assert sorted(path.stem[5:] for path in tmp_path.glob("archive/roof/*")) == days
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+def test_a_counter_runs_on_from_one_import_to_the_next(tmp_path, run, order):
+    for part in order:
+        readings = [5000 + 20 * day + day % 2 for day in range(3 * part, 3 * part + 3)]
+        run(f"{part}.csv", text=table_text("pv_power (kWh)", readings, 86400, MIDNIGHT + 3 * part * times.DAY))
+    assert kwh(Archive(tmp_path)) == pytest.approx([21, 19] * 4)
+
+
+def test_a_file_of_daylight_adds_to_its_day_s_total_and_does_not_replace_it(tmp_path, run):
+    run("days.csv", text=table_text("pv_power (kWh)", [20, 22, 15], 86400))
+    hours = table_text("pv_power", [1000, 1100] * 7, 3600, TEN - 4 * times.HOUR)
+    assert run("hours.csv", "--replace", "--json", text=hours).items() >= {"added": 14, "replaced": 0}.items()
+    assert kwh(Archive(tmp_path)) == pytest.approx([20, 22, 15])
+
+
 def test_what_lies_between_two_files_is_not_replaced(tmp_path, run):
     for day in range(3):
         run(f"{day}.csv", text=table_text("pv_power", [100, 100], 3600, TEN + day * times.DAY))

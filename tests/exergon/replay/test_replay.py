@@ -1,3 +1,4 @@
+import json
 import zipfile
 from datetime import UTC
 
@@ -7,6 +8,7 @@ import pytest
 from station.archive import Archive
 from station.readings import times
 from tests.support.command import command, run_exergon
+from tests.support.files import ROOF
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.rig import CountingDevice, exported, service_tables
 from tests.support.servers import get_json, wait_until
@@ -116,3 +118,10 @@ def test_a_logger_file_replays_to_the_figures_of_its_analysis(tmp_path):
         outcome["original"]["means"]
     )
     assert Archive(tmp_path).progress("roof").last_arrival == 0
+
+
+def test_a_file_of_monthly_totals_is_replayed_to_the_end_of_its_last_month(tmp_path):
+    (tmp_path / "months.csv").write_text("month,pv_power (kWh)\n2026-05,120\n2026-06,100\n")
+    station = write_station(tmp_path, ROOF + '[files.columns]\npv_power = { column = 2, kind = "interval" }')
+    result = run_exergon("replay", station, tmp_path / "months.csv", "--data-dir", tmp_path, "--json")
+    assert json.loads(result.stdout)["replayed"]["energy_kwh"]["pv_power"] == pytest.approx(220)
