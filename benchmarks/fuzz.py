@@ -46,7 +46,7 @@ def fuzz(name):
         from daq.topics import number_at
         from station.mqtt import payloads
         from station.settings.formulas import parse as parse_formula
-        from tests.support.files import ROOF, dry_run, records_in
+        from tests.support.files.tables import ROOF, dry_run, records_in
     from processing.derive.formulas import evaluate
     from simulators.text_unit import _with_crc, _xor
     from station.support.errors import UserError

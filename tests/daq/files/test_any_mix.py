@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from station.support.errors import UserError
-from tests.daq.files.writers import as_xls, as_xlsx, as_zip
-from tests.support.files import ROOF, records_in
+from tests.support.files.containers import as_xls, as_xlsx, as_zip
+from tests.support.files.tables import ROOF, records_in
 
 # By the definitions of the units.
 POWERS = {"W": 1, "kW": 1e-3, "MW": 1e-6}

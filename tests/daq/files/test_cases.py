@@ -8,7 +8,7 @@ import pytest
 
 import exergon
 from tests.support.command import run_exergon
-from tests.support.files import analyze, dry_run, with_proposal
+from tests.support.files.tables import analyze, dry_run, with_proposal
 from tests.support.stations import write_station
 
 CASES = Path(__file__).parent / "cases"

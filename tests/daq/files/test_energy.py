@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from station.readings import times
 from station.support.errors import UserError
-from tests.support.files import MIDNIGHT, ROOF, analyze, records_in, spans_in, sunny_days, table_text
+from tests.support.files.tables import MIDNIGHT, ROOF, analyze, records_in, spans_in, sunny_days, table_text
 
 BERLIN = ROOF.replace("UTC", "Europe/Berlin")
 

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from station.readings import times
 from station.support.errors import UserError
-from tests.daq.files.writers import as_xls, as_xlsx, as_zip
-from tests.support.files import MIDNIGHT, ROOF, analyze, dry_run, records_in, table_text, with_proposal
+from tests.support.files.containers import as_xls, as_xlsx, as_zip
+from tests.support.files.tables import MIDNIGHT, ROOF, analyze, dry_run, records_in, table_text, with_proposal
 from tests.support.stations import write_station
 
 TEXT = table_text("pv_power", [1000, 2000, 3000])

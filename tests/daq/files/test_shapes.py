@@ -4,7 +4,7 @@ import pytest
 
 from station.readings import times
 from station.support.errors import UserError
-from tests.support.files import MIDNIGHT, ROOF, analyze, dry_run, records_in, spans_in, table_text, with_proposal
+from tests.support.files.tables import MIDNIGHT, ROOF, analyze, dry_run, records_in, spans_in, table_text, with_proposal
 from tests.support.stations import station_from
 
 TEN = MIDNIGHT + 10 * times.HOUR

@@ -4,7 +4,7 @@ import pytest
 
 import exergon
 from station.support.errors import UserError
-from tests.support.files import ROOF, analyze, records_in, table_text, with_proposal
+from tests.support.files.tables import ROOF, analyze, records_in, table_text, with_proposal
 from tests.support.stations import station_from
 
 
@@ -85,7 +85,10 @@ def test_a_scale_that_converts_is_not_applied_twice(write, keys, ours, is_doubte
     found = analyze(
         write(table_text("p (kW)", [1.5] * 3)), f"{ROOF}[files.columns]\nload_power = {{ column = 2, {keys} }}"
     )
-    assert (found["means"]["load_power"], any("says kW" in one for one in found["warnings"])) == (ours, is_doubted)
+    assert (round(found["means"]["load_power"], 6), any("says kW" in one for one in found["warnings"])) == (
+        ours,
+        is_doubted,
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from station.archive import Archive
 from station.readings import times
-from tests.support.files import ROOF, table_text
+from tests.support.files.tables import ROOF, table_text
 from tests.support.stations import write_station
 
 TOKEN = "a token that is long"

@@ -11,7 +11,7 @@ from station.readings import times
 from station.support.errors import UserError
 from tests.support.alerts.made_records import ARRAY, Array
 from tests.support.command import run_exergon
-from tests.support.files import MIDNIGHT, ROOF, records_in, table_text
+from tests.support.files.tables import MIDNIGHT, ROOF, records_in, table_text
 from tests.support.processed import daily_kwh, judge, process
 from tests.support.rig import service_tables
 from tests.support.servers import wait_until

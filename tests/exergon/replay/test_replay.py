@@ -8,7 +8,7 @@ import pytest
 from station.archive import Archive
 from station.readings import times
 from tests.support.command import command, run_exergon
-from tests.support.files import ROOF
+from tests.support.files.tables import ROOF
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.rig import CountingDevice, exported, service_tables
 from tests.support.servers import get_json, wait_until
