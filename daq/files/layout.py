@@ -13,6 +13,7 @@ from daq.files.rows import NumberedRow, filled, is_value
 from daq.files.time import headings
 from daq.files.time.columns import Row, TimeColumns, find_formatted, find_time
 from daq.files.time.options import TimeOptions
+from daq.files.time.text import is_unix_time
 from daq.files.time.zones import mention_of_a_zone, stated_zone
 from station.settings.file_settings import Stamp
 from station.support.errors import UserError
@@ -68,8 +69,13 @@ def _is_of_numbers(row: Row, width: int) -> bool:
     return len(row) == width > 3 and all(map(is_number, row[:4]))
 
 
+def _may_be_data(row: Row, width: int) -> bool:
+    """Where only the header will tell which column is the time."""
+    return sum(map(is_number, row)) >= width / 2 or any(map(is_unix_time, row))
+
+
 def _first_data(rows: list[NumberedRow], width: int, time: TimeColumns | None) -> int:
-    data = [bool(time.of(row)) if time else sum(map(is_number, row)) >= width / 2 for _, row in rows]
+    data = [bool(time.of(row)) if time else _may_be_data(row, width) for _, row in rows]
     # A note above the header can hold a date too, but is narrower than the table, and has words after it.
     wordy = [index for index, (_, row) in enumerate(rows) if not data[index] and len(filled(row)) >= width / 2]
     starts = [index for index in range(len(rows)) if data[index] and any(earlier < index for earlier in wordy[:1])]

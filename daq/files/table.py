@@ -153,7 +153,8 @@ class Table:
             return
         names = [cell.strip() for cell in row]
         for column in (*self.columns, *(self._labelling.columns if self._labelling else ())):
-            if (name := self.layout.names[column]) and name in names and names[column : column + 1] != [name]:
+            own = {self.layout.names[column], self.layout.other_names[column]} - {""}
+            if own & set(names) and own.isdisjoint(names[column : column + 1]) and not self.layout.time.of(row):
                 raise UserError(f"line {line} begins a second table with other columns; split the file there")
 
     def _carefully(self, rows: Iterator[NumberedRow], marks: list[Mark | None]) -> Iterator[tuple[list[int], Array]]:

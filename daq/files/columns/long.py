@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Collection, Sequence
 from enum import IntEnum
 from itertools import pairwise
@@ -29,7 +28,7 @@ _DEVICE = r"inverter|inv|wr|wechselrichter|device|sensor|serial|meter|station|si
 _OF_A_DEVICE = re.compile(rf"({_DEVICE}|channel|series|metric|variable|parameter)(id|no|nr|number|name|key|sn)?")
 _OF_ANYTHING = re.compile(r"(source|system|measurement|item|tag|topic|address)?(id|no|nr|number|name|key|sn)?")
 _LONGEST_ROUND = 16  # series that take turns
-_NO_SERIES = ("result", "table")
+_NO_SERIES = ("result", "table", "flags")  # InfluxDB's, and our own
 
 
 def _is_reading(cell: str) -> bool:
@@ -185,7 +184,9 @@ def series_columns(table: Table, wanted: Sequence[int], *, is_survey: bool = Fal
         return tuple(sorted(found))
     rows = _Rows(time, table.column(wanted[0], order))
     turning = (column for column, label in labels.items() if _take_turns(rows, label, candidates[column]))
-    return tuple(sorted(found)) or tuple([*turning][:1])
+    # Even a lone series has its name there, which tells what it is.
+    lone = (column for column in candidates if is_survey and plain_name(table.layout.names[column]) in _ALWAYS_SERIES)
+    return tuple(sorted(found)) or tuple([*turning, *lone][:1])
 
 
 def as_long(table: Table, columns: Sequence[int], numeric: Sequence[int]) -> Long:
@@ -205,7 +206,7 @@ def refuse_if_long(table: Table, wanted: Sequence[int], advice: str = "") -> Non
     if not (columns := series_columns(table, wanted)):
         return
     labelling, long = Labelling(columns), as_long(table, columns, list(dict.fromkeys(wanted)))
-    names = list(Counter(labelling.of(row) for _, row in table.rows() if table.layout.time.of(row)))
+    names = list(dict.fromkeys(labelling.of(row) for _, row in table.rows() if table.layout.time.of(row)))
     value = "" if long.value is None else f", value = {json.dumps(long.value, ensure_ascii=False)}"
     advice = advice or (
         f"Add long = {{ name = {json.dumps(long.name, ensure_ascii=False)}{value} }} under [files], and name series"

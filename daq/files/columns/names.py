@@ -129,6 +129,9 @@ def _among_words(name: str) -> tuple[str, HeaderUnit | None]:
     if last and not found[last - 1][0][0].isdigit() and (glued := _GLUED.search(name[: found[last - 1].end()])):
         rest = name[: glued.start()] + name[glued.end() :]
         return rest, HeaderUnit(glued[0], "likely" if len(glued[0]) == 1 else "sure", False)
+    parts = found[last - 1][0].split("/") if last > 1 else []
+    if len(parts) > 1 and len(parts[0]) > 1 and is_any_unit(parts[0]):  # such as kWh/kWp
+        return name[: found[last - 1].start()].strip(" _-,"), HeaderUnit("/".join(parts), "sure", False)
     return name, None
 
 
@@ -153,4 +156,6 @@ def split_unit(header: str) -> tuple[str, HeaderUnit | None]:
     is_phase = units and units[0].text == "A" and unit and unit.standing == "sure"  # as in `Energy Wh (A)`
     if units and is_any_unit(units[0].text) and not is_phase:
         return name, units[0]
+    if after and after[2] == " - " and after[3].islower():
+        units += filter(None, [stated_unit(after[3], is_place_for_units=False)])
     return rest, unit or next(iter(units), None)

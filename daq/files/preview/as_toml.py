@@ -33,6 +33,9 @@ def as_toml(proposal: Proposal, surveys: Sequence[Survey], station: Station) -> 
     yield from (_line(channel, spec) for channel, spec in proposal.columns.items())
     for channel, (spec, why) in proposal.doubts.items():
         yield f"# {_line(channel, spec)}  # {' '.join(why.split())}"
+    for channel, spec in station.files.columns.items():
+        if channel not in {*proposal.columns, *proposal.doubts, *proposal.formulas}:
+            yield f"# {_line(channel, spec)}  # not in these files"
     unused = (one for each in surveys for one in each.columns if (each.table.name, one.place) not in proposal.channels)
     doubted = {(spec.column, spec.series) for spec, _ in proposal.doubts.values()}
     lines = (

@@ -23,6 +23,7 @@ from station.settings.schema import Station
 from station.support.errors import UserError
 
 _TOGETHER = 0.95  # a sum is missing wherever a part is, so the parts must have about as many values
+_PREFIX = re.compile(r"^[a-z_]+\.(?=\w)|^(\w+=[^,]*,)*\w+=")  # Home Assistant's domain, or InfluxDB's tag keys
 
 
 class _Doubt(UserError):
@@ -93,7 +94,7 @@ def _name_for_guessing(surveyed: Survey, found: Found) -> str:
     column, series = found.place
     own = surveyed.table.layout.names[column]
     is_generic = plain_name(split_unit(own)[0]) in VALUE_NAMES
-    return re.sub(r"^[a-z_]+\.(?=\w)", "", series) if series and is_generic else own
+    return _PREFIX.sub("", series) if series and is_generic else own
 
 
 def _are_parts(surveyed: Survey, found: Sequence[Found]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from daq.files.columns.names import plain_name, without_brackets, words_of
 from daq.files.time.columns import Row, TimeColumns, distinct_times, from_parts
-from daq.files.time.text import parse_count
+from daq.files.time.text import is_unix_time, parse_count
 from station.settings.file_settings import Stamp
 
 _PART_NAMES = {
@@ -17,6 +17,7 @@ _PART_NAMES = {
     "minute": "minute minutes min mn mi mm minuto minuut dakika",
     "second": "second seconds sec ss sekunde saniye",
 }
+_TIME_NAMES = ("time", "timestamp", "datetime")
 _START = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "debut", "van"}
 _END = {"end", "ending", "ended", "until", "to", "stop", "bis", "ende", "fin", "tot"}
 _ALSO_OTHER_WORDS = {"from", "to", "tot", "van", "von", "bis", "fin"}
@@ -80,10 +81,11 @@ def believed(rows: Sequence[Row], names: Sequence[str], guess: TimeColumns | Non
 
 
 def _counted(rows: Sequence[Row], names: Sequence[str]) -> TimeColumns | None:
-    """Unix times or a spreadsheet's day numbers, in a column that is called so. A whole day's must be called a date."""
+    """Unix times or a spreadsheet's day numbers, in a column that is called so. Whole numbers of days need `date`."""
     for column, name in enumerate(map(plain_name, names)):
         found = TimeColumns((column,), parse_count)
-        is_called_so = name == "date" or (name in ("time", "timestamp", "datetime") and found.has_clock(rows))
+        is_unix = any(is_unix_time(row[column]) for row in rows if column < len(row))
+        is_called_so = name == "date" or (name in _TIME_NAMES and (is_unix or found.has_clock(rows)))
         if is_called_so and distinct_times(found, rows):
             return found
     return None

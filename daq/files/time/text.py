@@ -114,6 +114,10 @@ def _from_day_count(epoch: date, milliseconds: int, offset: int | None) -> tuple
     return DateParts(day.year, day.month, day.day), Clock(milliseconds % times.DAY, offset)
 
 
+def is_unix_time(text: str) -> bool:
+    return bool(_UNIX.fullmatch(text.strip()))
+
+
 def parse_count(text: str) -> tuple[DateParts, Clock] | None:
     """Unix seconds or milliseconds, or a spreadsheet's day number. Any number might be one, so these come last."""
     text = text.strip().replace(",", ".")

@@ -3,6 +3,7 @@ import pytest
 from daq.files.following import FileFollower
 from station.archive import Archive
 from station.readings import times
+from station.support.errors import UserError
 from tests.support.servers import get_json, wait_until
 from tests.support.stations import JUNE, SITE, station_from, write_station
 
@@ -49,3 +50,31 @@ def test_the_first_line_of_a_file_is_sent_with_no_interval_since_none_shows_yet(
         records, follower._places[str(log)] = follower._read_more(log)
         intervals += [record.interval for record in records]
     assert intervals == [None, 600]
+
+
+def test_a_step_that_is_stamped_at_its_end_waits_for_a_second_line_to_show_its_start(tmp_path):
+    log, found = tmp_path / "log.csv", []
+    follower = FileFollower(station_from(f'{SITE}[files]\nfollow = "{log}"\nstamp = "end"'), tmp_path / "places")
+    for text in ("time,pv_power\n2026-06-01T09:10Z,1\n", "2026-06-01T09:20Z,2\n", "2026-06-01T09:30Z,3\n"):
+        with log.open("a") as file:
+            file.write(text)
+        if news := follower._read_more(log):
+            records, follower._places[str(log)] = news
+            found += [(times.iso(one.time)[11:16], one.interval, one.values["pv_power"]) for one in records]
+    assert found == [("09:00", 600, 1), ("09:10", 600, 2), ("09:20", 600, 3)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "what"),
+    [
+        ('columns.pv_power = { column = "a", unit = "Wh", kind = "interval" }', "energy"),
+        ('long = { name = "what", value = "a" }\ncolumns.pv_power = "roof"', "a long file"),
+        ('on_change = true\ncolumns.pv_power = "a"', "rows written on change"),
+    ],
+)
+def test_what_depends_on_later_rows_is_not_followed(tmp_path, settings, what):
+    log = tmp_path / "log.csv"
+    log.write_text("time,what,a\n" + "".join(f"2026-06-01T09:{n}0Z,roof,{n + 5}\n" for n in range(4)))
+    follower = FileFollower(station_from(f'{SITE}[files]\nfollow = "{log}"\n{settings}'), tmp_path / "places")
+    with pytest.raises(UserError, match=f"{what}.* cannot be followed; import"):
+        follower._read_more(log)

@@ -68,6 +68,28 @@ def test_influxdb_s_exports(write):
     assert spans_in(path) == [("2026-06-13T10:00:00Z", 600, 600), ("2026-06-13T10:10:00Z", 600, 600)]
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),  # as InfluxDB 1 answers `select *`, with and without `group by`
+    [
+        ("name,tags,time,domain,entity_id,value", "kW,,{0},sensor,{1},{2}"),
+        ("name,tags,time,domain,value", "kW,entity_id={1},{0},sensor,{2}"),
+        ("name,tags,time,value", 'kW,"domain=sensor,entity_id={1}",{0},{2}'),
+    ],
+)
+def test_home_assistant_s_history_out_of_influxdb_1(write, header, row):
+    series = (("load_power", 3), ("pv_power", 1))
+    rows = [row.format((TEN + 600_000 * n) * 10**6, name, kw) for name, kw in series for n in range(6)]
+    path = write("\n".join([header, *rows, ""]))
+    energy = analyze(path, with_proposal(path))["energy_kwh"]
+    assert (energy["pv_power"], energy["load_power"]) == pytest.approx((1, 3))
+
+
+@pytest.mark.parametrize("ticks", [1, 10**3, 10**9])
+def test_unix_times_that_all_fall_at_midnight(write, ticks):
+    path = write("time,pv_power\n" + "".join(f"{(MIDNIGHT // 1000 + 86400 * n) * ticks},500\n" for n in range(2)))
+    assert spans_in(path) == [("2026-06-13T00:00:00Z", 86400, 500), ("2026-06-14T00:00:00Z", 86400, 500)]
+
+
 def test_each_series_has_its_own_repeated_hour(write):
     moments = [datetime(2026, 10, 24, 23, tzinfo=UTC) + timedelta(minutes=20 * n) for n in range(12)]
     local = [f"{moment.astimezone(times.time_zone('Europe/Berlin')):%F %R}" for moment in moments]

@@ -56,6 +56,7 @@ def test_a_unit_is_applied_wherever_it_stands(write, channel, written, ours, hea
         ("air_temp", "T (kWh)", "kWh"),
         ("pv_power", "p (kVA)", "kVA"),
         ("pv_power", "p_mw", "mw"),
+        ("pv_power", "yield_kWh/kWp", "kWh/kWp"),
         ("pv_power", "E (1000 Wh)", "1000 Wh"),
     ],
 )
@@ -64,6 +65,12 @@ def test_or_refused_by_name(write, channel, header, unit):
     with pytest.raises(UserError, match=f"unit '{unit}' is not"):
         first_value(path, channel)
     assert first_value(path, channel, f', unit = "{station_from().quantity(channel).unit}"') == 3
+
+
+@pytest.mark.parametrize("header", ["v (cubits)", "v - cubits", "v [Cubits]"])
+def test_a_word_that_may_be_a_unit_gets_a_warning(write, header):
+    found = analyze(write(table_text(header, [3, 4])), ROOF + "[files.columns]\nwind_speed_front = 2")
+    assert "ubits' is no unit that" in found["warnings"][0]
 
 
 def test_a_column_that_only_its_name_chose_is_left_out_with_a_warning(write):
