@@ -62,6 +62,8 @@ def test_an_interval_that_ends_at_its_stamp_and_follows_a_gap(write):
         pytest.param([5200.1, 5201.1, 0, 0, 5204.1, 5206.1], [1000, 1000, 2000], id="zeros while it sleeps"),
         pytest.param([5200.1, 5201.1, 429496.7, 5203.1, 5205.1], [1000, 1000, 2000], id="a wild reading"),
         pytest.param([5200.1, 5201.1, 5201.0, 5202.1, 5204.1], [1000, 500, 2000], id="a step back"),
+        pytest.param([1.1, 3.1, 3.0, 3.05, 5.2], [2000, 700], id="a step back that lasts"),
+        pytest.param([1.1, 3.1, 4.1, 4.0], [2000, 1000], id="a step back at the end"),
         pytest.param([5200.1, 5201.1, 9000.1, 9002.1, 9003.1], [1000, 2000, 1000], id="a new meter that reads more"),
         pytest.param([5200.1, 5201.1, 3000.1, 3002.1, 3003.1], [1000, 2000, 1000], id="and one that reads less"),
         pytest.param([0, 5200.1, 5201.1, 5203.1], [1000, 2000], id="a first reading of 0"),
