@@ -11,8 +11,8 @@ from daq.files.columns.names import plain_name
 from daq.files.numbers import is_number
 from daq.files.rows import NumberedRow, filled, is_value
 from daq.files.time import headings
-from daq.files.time.columns import Row, TimeColumns, find_formatted, find_time
-from daq.files.time.options import TimeOptions
+from daq.files.time.columns import UNTIMED, Row, TimeColumns, find_formatted, find_time
+from daq.files.time.options import TimeOptions, UnreadableTimes
 from daq.files.time.text import is_unix_time
 from daq.files.time.zones import mention_of_a_zone, stated_zone
 from station.settings.file_settings import Stamp
@@ -98,11 +98,11 @@ def _time_by_header(
         time = by_name if by_name and len(by_name.columns) == len(columns) else _find_time(tail, columns, options)
         if time is None:
             form = f"the form {options.format!r}" if options.format else "a form that Exergon knows; give --time-format"
-            raise UserError(f"the times in {', '.join(options.columns)} are not in {form}")
+            raise UnreadableTimes(f"the times in {', '.join(options.columns)} are not in {form}")
         return time
     time = guess if options.format else headings.believed(tail, header.names, guess)
     if time is None:
-        raise UserError(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
+        raise UnreadableTimes(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
     return time
 
 
@@ -116,11 +116,11 @@ def find_layout(
     tail, width, guess = _last_rows(rows, options)
     first = _first_data(rows, width, guess)
     if first == 0 and guess is None:
-        raise UserError(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
+        raise UnreadableTimes(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
     above, first_line = rows[:first], rows[first][0]
     lined_up = lines if "  " in lines.get(first_line, "").strip() and len(rows[first][1]) == width else {}
     header = read_header(above, width, expected, bool(guess and guess.columns == (0, 1)), lined_up, first_line)
-    time = _time_by_header(tail, header, guess, options)
+    time = UNTIMED if options.is_untimed else _time_by_header(tail, header, guess, options)
     stamp = options.stamp
     if not options.columns and (start := headings.start_beside_end(tail, header.names, time)):
         time, stamp = start, "start"

@@ -60,7 +60,8 @@ def naming(file: Path | str) -> Iterator[None]:
     try:
         yield
     except UserError as error:
-        raise UserError(str(error) if str(file) in str(error) else f"{file}: {error}") from None
+        error.args = (str(error) if str(file) in str(error) else f"{file}: {error}",)
+        raise
 
 
 class Table:
@@ -176,7 +177,7 @@ class Table:
         lines = islice(source.lines(), self._lines_above, None)
         one_mark = {mark or "." for mark in marks}
         may_be_clean = source.separator != " " and len(one_mark) == 1 and not self._labelling
-        may_be_clean &= self.unit_columns.keys().isdisjoint(self.columns)
+        may_be_clean &= self.unit_columns.keys().isdisjoint(self.columns) and not self.options.is_untimed
         while block := list(islice(lines, _LINES_AT_ONCE)):
             numbers, texts = [number for number, _ in block], [text for _, text in block]
             worth_trying = may_be_clean and len(block) == _LINES_AT_ONCE

@@ -1,5 +1,6 @@
 """How files would be read, and what else they hold. Nothing is stored."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from msgspec.structs import replace
 from daq.files.columns.matching import expected_names
 from daq.files.preview.as_toml import as_table, as_toml
 from daq.files.preview.proposal import Proposal, propose
-from daq.files.preview.survey import Survey, survey
+from daq.files.preview.survey import Found, Survey, every_column, survey
 from daq.files.records import FileRecords
 from daq.files.table import Table, tables_in
 from daq.files.time.options import TimeOptions
@@ -24,6 +25,20 @@ from station.support.errors import UserError
 Json = dict[str, Any]
 
 
+def _column(found: Found) -> Json:
+    return {
+        "name": found.title,
+        "place": found.place[0] + 1,
+        "spec": as_table(found.spec),
+        "unit": found.unit_text,
+        "is_energy": bool(rate_of(found.unit_text)),
+        "count": found.count,
+        "low": found.low,
+        "high": found.high,
+        "example": found.example,
+    }
+
+
 def _described(surveyed: Survey, proposal: Proposal) -> Json:
     table = surveyed.table
     time = np.unique(table.time[table.rows_of()])
@@ -33,19 +48,7 @@ def _described(surveyed: Survey, proposal: Proposal) -> Json:
         "end": times.iso(int(time[-1])),
         "step": float(np.median(np.diff(time))) / times.SECOND if len(time) > 1 else None,
         "found": [
-            {
-                "name": one.title,
-                "place": one.place[0] + 1,
-                "spec": as_table(one.spec),
-                "unit": one.unit_text,
-                "is_energy": bool(rate_of(one.unit_text)),
-                "count": one.count,
-                "low": one.low,
-                "high": one.high,
-                "example": one.example,
-                "channel": proposal.channels.get((table.name, one.place)),
-            }
-            for one in surveyed.columns
+            _column(one) | {"channel": proposal.channels.get((table.name, one.place))} for one in surveyed.columns
         ],
     }
 
@@ -80,3 +83,16 @@ def dry_run(paths: Sequence[Path], station: Station, options: TimeOptions) -> Js
                 continue
             return found | read | {"files": [one | own for one, own in zip(found["files"], read["files"], strict=True)]}
         return found
+
+
+def without_times(paths: Sequence[Path], station: Station) -> list[Json]:
+    """What can still be shown of files whose times cannot be read."""
+    files = []
+    with (
+        contextlib.suppress(UserError),
+        tables_in(paths, TimeOptions(is_untimed=True), expected_names(station)) as tables,
+    ):
+        for table in tables:
+            found = [_column(one) | {"channel": None} for one in every_column(table)]
+            files.append({"file": table.name, "rows": len(table.time), "found": found})
+    return files

@@ -83,9 +83,14 @@ def import_(
     settings, folder = load_station(station), data_folder(data_dir)
     options = table_options(time, timezone, day_first, time_format, stamp)
     if files and dry_run:
-        from exergon.api.dry_run import dry_run as try_out
+        from daq.files.time.options import UnreadableTimes
+        from exergon.api import dry_run as trying
 
-        outcome, describe = try_out(files, settings, options), printing_files.print_dry_run
+        try:
+            outcome, describe = trying.dry_run(files, settings, options), printing_files.print_dry_run
+        except UnreadableTimes:
+            printing_files.print_without_times([] if as_json else trying.without_times(files, settings))
+            raise
     elif files:
         outcome = file_import.import_files(files, settings, options, folder, replace=replace)
         describe = printing_files.print_import

@@ -51,6 +51,21 @@ def _range(found: Json) -> str:
     return f"text, such as {found['example']!r}" if found["example"] else "no numbers"
 
 
+def _print_columns(file: Json) -> None:
+    rows = [
+        (str(one["place"]), one["name"], one["unit"] or "", f"{one['count']:,}", _range(one), one["channel"] or "")
+        for one in file["found"]
+    ]
+    print_table(("", "Column", "Unit", "Values", "Range", "Proposed as"), rows, right=(0, 3))
+    print()
+
+
+def print_without_times(files: list[Json]) -> None:
+    for file in files:
+        print(f"{file['file']} has {file['rows']:,} rows. Its period is not known until all times can be read.")
+        _print_columns(file)
+
+
 def print_dry_run(outcome: Json) -> None:
     for file in outcome["files"]:
         print(f"{file['file']} is {file['format']}, with its time in: {', '.join(file['time'])}")
@@ -62,12 +77,7 @@ def print_dry_run(outcome: Json) -> None:
         _print_reading(file)
         if not file["skipped_rows"]:
             print("  rows skipped: none")
-        rows = [
-            (str(one["place"]), one["name"], one["unit"] or "", f"{one['count']:,}", _range(one), one["channel"] or "")
-            for one in file["found"]
-        ]
-        print_table(("", "Column", "Unit", "Values", "Range", "Proposed as"), rows, right=(0, 3))
-        print()
+        _print_columns(file)
     _print_period(outcome)
     _print_warnings(outcome)
     if outcome["problem"]:

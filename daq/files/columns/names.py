@@ -64,7 +64,9 @@ def words_of(name: str) -> list[str]:
 
 
 def _is_like_a_compound_unit(text: str) -> bool:
-    """`furlong/h` is, and `DC/AC` or `east/west` is not."""
+    """`furlong/h` is, and `DC/AC`, `east/west` or the rest of a date is not."""
+    if not re.match(r"[\w°%$€£]", text) or not re.search(r"[^\W\d]|°", text):
+        return False
     if not re.fullmatch(r"(°|[^:\s_(\[]{0,12}([/²³^µμ]|-[12]\b))[^:_]{0,12}", text):
         return False
     is_of_words = re.fullmatch(r"[a-z]{4,}/(?!hour|second|minute|fortnight|year)[a-z]{4,}", text, re.IGNORECASE)

@@ -49,7 +49,7 @@ def _found(table: Table, place: Place, title: str, spec: Column, stated: HeaderU
     return Found(place, title, spec, stated, len(numbers), low, high, next(iter(cells), "")[:40])
 
 
-def _of_wide(table: Table) -> list[Found]:
+def every_column(table: Table) -> list[Found]:
     layout = table.layout
     stated = {(n, ""): unit.text for n, unit in enumerate(layout.units) if unit and unit.standing == "sure"}
     table.read(layout.value_columns, None, stated, refuse_faults=False)
@@ -84,7 +84,7 @@ def survey(table: Table, station: Station) -> Survey:
         if stated := long_file(table, station):
             assert isinstance(station.files.long, Long)
             return Survey(table, station.files.long, stated, _of_long(table, stated))
-        wide = _of_wide(table)
+        wide = every_column(table)
         numeric = [one.place[0] for one in wide if one.count]
         if station.files.long is not False and (names := series_columns(table, numeric, is_survey=True)):
             found = LongFile(table, long := as_long(table, names, numeric))

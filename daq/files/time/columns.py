@@ -77,6 +77,14 @@ class TimeColumns:
         return any(":" in cell for cell in cells) or any(clock != Clock(0) for _, clock in _moments(self, rows))
 
 
+class _Untimed(TimeColumns):
+    def of(self, row: Row) -> Moment | None:
+        return (DateParts(1970, 1, 1), Clock(0, 0)) if "".join(row).strip() else None
+
+
+UNTIMED: TimeColumns = _Untimed((), parse_moment)  # one time for every row
+
+
 def date_and_clock(date_text: str, clock_text: str) -> Moment | None:
     dated, clock = parse_moment(date_text), parse_clock(clock_text)
     return (dated[0], clock) if dated and clock and not dated[1].milliseconds else None

@@ -10,6 +10,10 @@ from station.settings.schema import Station
 from station.support.errors import UserError
 
 
+class UnreadableTimes(UserError):
+    """A table's times cannot be settled, though its other columns may be sound."""
+
+
 @dataclass(frozen=True)
 class TimeOptions:
     columns: Sequence[str] = ()
@@ -18,6 +22,7 @@ class TimeOptions:
     usual_timezone: str = "UTC"  # for a file that names none
     format: str | None = None
     stamp: Stamp | None = None
+    is_untimed: bool = False  # only to show what a table with unreadable times holds
 
     @classmethod
     def given(

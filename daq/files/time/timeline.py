@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.files.time.columns import Moment
+from daq.files.time.options import UnreadableTimes
 from daq.files.time.text import DateParts
 from station.readings import times
 from station.readings.frame import Integers, Mask
-from station.support.errors import UserError
 
 NO_TIME = -1
 LOCAL = -(2**15)  # as an offset: the time is in the file's zone
@@ -93,10 +93,12 @@ class Timeline:
         if stated is not None:
             if len(only[not stated]) > len(only[stated]):
                 first = "day" if stated else "month"
-                raise UserError(f"{self._example(only[not stated][0])} cannot have the {first} first, as was asked")
+                raise UnreadableTimes(
+                    f"{self._example(only[not stated][0])} cannot have the {first} first, as was asked"
+                )
             return stated
         if only[True] and only[False]:
-            raise UserError(
+            raise UnreadableTimes(
                 f"{self._example(only[True][0])} has the day first, and {self._example(only[False][0])} the month;"
                 f" mend the file, or choose with {_ORDER_OPTIONS}"
             )
@@ -107,7 +109,9 @@ class Timeline:
         gaps = {order: self._gaps(order) for order in possible}
         if gaps[True] != gaps[False] and len(self.lines) > 2 * len(self._dates) and np.ptp(self._clocks):
             return gaps[True] < gaps[False]
-        raise UserError(f"{self._example(open_dates[0])} could have the day or the month first; give {_ORDER_OPTIONS}")
+        raise UnreadableTimes(
+            f"{self._example(open_dates[0])} could have the day or the month first; give {_ORDER_OPTIONS}"
+        )
 
     def _gaps(self, day_first: bool) -> int:
         days = sorted({number for day in self._dates if (number := day.day_number(day_first)) is not None})
@@ -132,7 +136,7 @@ class Timeline:
             # Where clocks go forward at midnight, a date alone still names the start of its day.
             if (skipped := before < after).any() and (moments[rows] % times.DAY).any():
                 hours, minutes = divmod(abs(standard := int(before[skipped][0])) // times.MINUTE, 60)
-                raise UserError(
+                raise UnreadableTimes(
                     f"the time on line {self.lines[rows[skipped][0]]} does not exist in {zone}, where clocks went"
                     " forward that night. If the logger keeps one offset all year, give it, as in"
                     f" --timezone {'-' if standard < 0 else '+'}{hours:02}:{minutes:02}"
@@ -151,7 +155,7 @@ class Timeline:
         newest_first = moments[0] > moments[-1]
         back = np.flatnonzero(steps > 0 if newest_first else steps < 0)
         if len(back) > 1:
-            raise UserError(
+            raise UnreadableTimes(
                 f"near line {self.lines[rows[0]]}, clocks in {zone} went back, and the rows are out of order, so the"
                 " repeated hour cannot be told apart. Sort the file by its record number, or give a fixed --timezone"
             )

@@ -142,6 +142,22 @@ def test_a_dry_run_that_guesses_nothing_still_shows_the_file(run):
         assert words in text
 
 
+@pytest.mark.parametrize(
+    ("times", "advice"),
+    [
+        (("01/02/2026", "02/02/2026"), "--day-first"),
+        (("2024-03-10 01:30", "2024-03-10 02:30"), "--timezone -05:00"),
+        (("10h00 le 2026/164", "10h10 le 2026/164"), "--time-format"),
+    ],
+)
+def test_so_does_one_that_cannot_read_the_times(write, times, advice):
+    path = write(f"When,Energy (Wh)\n{times[0]},9000\n\n{times[1]},15000\n")
+    result = run_exergon("import", CASES / "dst_24_hours/station.toml", path, "--dry-run")
+    assert result.returncode == 2 and advice in result.stderr
+    for words in ("has 2 rows", f"text, such as '{times[0]}'", "9,000 to 15,000"):
+        assert words in result.stdout
+
+
 @pytest.mark.parametrize("keys", ["", 'stamp = "end"', 'time = "PeriodEnd"'])
 def test_a_row_stands_from_the_start_of_its_period(tmp_path, run, keys):
     station = write_station(tmp_path, station_of("period_end", f'[files]\n{keys}\ncolumns.global_irradiance = "Ghi"'))

@@ -150,6 +150,12 @@ def test_cells_with_units(write):
         first_value(write(table_text("v", ["N", "NE"])), "wind_speed_front")
 
 
+@pytest.mark.parametrize("cell", ["01/02/2026", "1/Feb/26", "2026-1-2", "3/4"])
+def test_a_date_among_the_numbers_is_no_number_with_a_unit(write, cell):
+    found = analyze(write(table_text("pv_power", [cell, 850, 950])))
+    assert found["means"]["pv_power"] == 900 and found["files"][0]["empty_cells"][0]["lines"] == [2]
+
+
 def test_every_reader_of_tables_warns_and_converts(write):
     path = write(table_text("v,T,v2 - mph", [(5 + n % 7, 60, 10 + n % 5) for n in range(50)]))
     report = exergon.wind_report(path, {10: "v2 - mph"}, temperature="T")
