@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from processing.derive.reader import ResultReader
-from processing.following.health import health, is_device_up, is_up
+from processing.following.health import freshness, health, is_device_up, is_up
 from processing.totals.rollup import good_values
 
 
@@ -46,7 +46,7 @@ class _Snapshot(Collector):
             add("device_up", "1 while the device answers or is asleep.", is_device_up(device), **labels)
             add("device_polls_total", "Polls made.", device["polls"], **labels)
             add("device_failures_total", "Polls that failed.", device["failures"], **labels)
-        if not state["stale"]:
+        if freshness(reader.archive, reader.station).is_live:
             for name, (value,) in good_values(reader.latest()).items():
                 if math.isfinite(value):
                     add("value", "The latest good value, in the quantity's own unit.", value, station=id, quantity=name)

@@ -137,8 +137,8 @@ def latest(reader: ResultReader) -> Json:
         return _NO_RECORD
     return _record(frame) | {
         "age": fresh.age,
-        "stale": fresh.stale,
-        "stale_after": fresh.stale_after,
+        "stale": not fresh.is_live,
+        "stale_after": 0 if fresh.is_history else fresh.stale_after,
         "utc_offset": utc_offset(reader.station, int(frame.time[0])),
     }
 

@@ -40,3 +40,9 @@ def with_coarse_marked(results: Frame) -> Frame:
     flags = results.flags | {name: results.flags[name] & ~np.uint16(COARSE) for name in coarse}
     marks = results.marks | {Mark("coarse", name): rows for name, rows in coarse.items()}
     return replace(results, flags={name: bits for name, bits in flags.items() if bits.any()}, marks=marks)
+
+
+def without_coarse(results: Frame) -> Frame:
+    coarse = {name: rows for (kind, name), rows in results.marks.items() if kind == "coarse" and name in results.values}
+    values = {name: np.where(rows, np.nan, results.values[name]) for name, rows in coarse.items()}
+    return replace(results, values=results.values | values) if values else results

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
+from processing.derive.coarse import without_coarse
 from processing.derive.ledgers.hybrid import without_lone_totals
 from processing.derive.pasts import Past, Pasts
 from processing.derive.pipeline import derive_rows, result_names, trails_after
@@ -148,7 +149,7 @@ class ResultReader:
         return filter(len, (self.covering(*one, uncertainty=uncertainty) for one in self.pieces(start, end)))
 
     def latest(self, moment: int | None = None) -> Frame:
-        """The one row that stands for now, or the last one up to `moment`; or none."""
+        """The one row that stands for now, or the last one up to `moment`; or none. It has no total's mean."""
         with self.archive.reading():
             if moment is None:
                 moment = self.archive.progress(self.station.id).latest_time
@@ -162,7 +163,7 @@ class ResultReader:
             rows = self.between(moment, moment + 1)
             if not rows.interval.any():  # that record yields to one that began earlier
                 rows = without_lone_totals(self.covering(moment, moment + 1), self._plant)
-            return rows.take(np.flatnonzero(rows.interval > 0)[-1:])
+            return without_coarse(rows.take(np.flatnonzero(rows.interval > 0)[-1:]))
 
     def channels(self) -> list[str]:
         return [*self.archive.channels.names(self.station.id), *self.station.signals]

@@ -11,8 +11,9 @@ from station.mqtt.payloads import DeviceStatus, Status
 from station.mqtt.probe import NO_RECEIPT
 from station.mqtt.problem_file import problem_path, read_problem
 from station.readings import times
-from station.readings.flags import UNSTATED_INTERVAL
+from station.readings.flags import IMPORTED, UNSTATED_INTERVAL
 from station.readings.frame import Frame, empty_frame
+from station.readings.remainders import LONGEST_FINE_SPAN
 from station.readings.spans import spans_of
 from station.settings.schema import Station
 
@@ -34,6 +35,15 @@ class Freshness(NamedTuple):
     @property
     def stale(self) -> bool:
         return self.age is None or self.age > self.stale_after
+
+    @property
+    def is_history(self) -> bool:
+        """An imported day or month can come on time, and still tell nothing of the present."""
+        return bool(self.raw.is_flagged("time", IMPORTED).any()) and self.interval * times.SECOND > LONGEST_FINE_SPAN
+
+    @property
+    def is_live(self) -> bool:
+        return not (self.stale or self.is_history)
 
 
 def stale_after(interval: float) -> float:

@@ -146,7 +146,7 @@ class _State:
             for name, power in _energies(station, [*self.names, *totals]).items()
             if power in totals
         }
-        if not freshness(self.reader.archive, station).stale:
+        if freshness(self.reader.archive, station).is_live:
             for name, (value,) in good_values(self.reader.latest()).items():
                 if math.isfinite(value):
                     message[name] = float(f"{value * (100 if station.quantity(name).is_fraction else 1):.6g}")

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from processing.derive.coarse import without_coarse
 from processing.derive.workings import imported_column, ledger_column, weight_column
 from processing.totals.distributions import BIN_COUNT, distributions
 from station.readings.flags import BAD
@@ -113,9 +114,7 @@ def good_values(results: Frame) -> dict[str, Array]:
 
 def fine_values(results: Frame) -> dict[str, Array]:
     """The good ones that say something of their own moment, as a day's total does not."""
-    good = good_values(results)
-    coarse = {name: rows for (kind, name), rows in results.marks.items() if kind == "coarse" and name in good}
-    return good | {name: np.where(rows, np.nan, good[name]) for name, rows in coarse.items()}
+    return good_values(without_coarse(results))
 
 
 def cut_at_steps(results: Frame, step: int) -> Frame:

@@ -56,7 +56,7 @@ async function draw(chart, total, { label, unit }, { time, mean, unit_hours: hou
   const energy = { W: amountText(hours / 1000, "kWh"), "W/m²": amountText(hours / 1000, "kWh/m²") }[unit];
   fill(total, el("strong", {}, label), !time.length ? " has no values." : energy && ` comes to ${energy}.`);
   const line = { x: time, y: mean, mode: "lines", line: { shape: "hv", width: 1.5, color: style("--accent") }, name: plain(label), hovertemplate: `%{y:,.4~r} ${plain(unit)}<extra></extra>` };
-  const layout = themed({ xaxis: { type: "date", nticks: 6 }, yaxis: { title: { text: plain(unit) }, rangemode: energy ? "tozero" : "normal" }, showlegend: false, hovermode: "x", uirevision: null, margin: { l: 44, r: 8, t: 8, b: 24 } });
+  const layout = themed({ xaxis: { type: "date", nticks: chart.clientWidth < 400 ? 4 : 6, tickangle: 0 }, yaxis: { title: { text: plain(unit) }, rangemode: energy ? "tozero" : "normal" }, showlegend: false, hovermode: "x", uirevision: null, margin: { l: 44, r: 8, t: 8, b: 24 } });
   (await plotly).react(chart, [line], layout, { displayModeBar: false, responsive: true });
 }
 
