@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from daq.files.columns.header import HEADER_ROWS, Header, read_header
 from daq.files.columns.names import plain_name
@@ -13,7 +13,7 @@ from daq.files.rows import NumberedRow, filled, is_value
 from daq.files.time import headings
 from daq.files.time.columns import UNTIMED, Row, TimeColumns, find_formatted, find_time
 from daq.files.time.options import TimeOptions, UnreadableTimes
-from daq.files.time.text import is_unix_time
+from daq.files.time.text import is_unix_time, parse_clock, parse_moment
 from daq.files.time.zones import mention_of_a_zone, stated_zone
 from station.settings.file_settings import Stamp
 from station.support.errors import UserError
@@ -32,6 +32,7 @@ class Layout(Header):
     mentioned_zone: str | None
     day_first: bool | None
     stamp: Stamp | None
+    numbers_hours: bool
     is_on_change: bool
 
     @property
@@ -69,6 +70,26 @@ def _is_of_numbers(row: Row, width: int) -> bool:
     return len(row) == width > 3 and all(map(is_number, row[:4]))
 
 
+def _has_odd_time(row: Row, time: TimeColumns | None) -> bool:
+    """Readings whose time is spelled otherwise must be counted as skipped, and not pass for the header."""
+    own = time.columns if time else ()
+    digits = sum(character.isdigit() for n, cell in enumerate(row) if n in own for character in cell)
+    return digits >= 6 and any(is_number(cell) for n, cell in enumerate(row) if n not in own)
+
+
+def _rising_times(row: Row) -> int:
+    moments = [moment for cell in row if (moment := parse_moment(cell))]
+    clocks = [((), clock) for cell in row if ":" in cell and (clock := parse_clock(cell))]
+    found = [(day, clock.milliseconds) for day, clock in moments or clocks]
+    return sum(one < other for one, other in pairwise(found))
+
+
+def _refuse_if_sideways(rows: Sequence[Row]) -> None:
+    for row in rows[: min(HEADER_ROWS, len(rows) - 1)]:
+        if _rising_times(row) >= max(5, 0.6 * len(filled(row))) and _rising_times(rows[-1]) < 2:
+            raise UserError("its times run across its columns; in a spreadsheet, give each time a row of its own")
+
+
 def _may_be_data(row: Row, width: int) -> bool:
     """Where only the header will tell which column is the time."""
     return sum(map(is_number, row)) >= width / 2 or any(map(is_unix_time, row))
@@ -84,7 +105,7 @@ def _first_data(rows: list[NumberedRow], width: int, time: TimeColumns | None) -
         0,
     )
     # Rows may lack most of their cells, or fail a guess at the time that their header will put right.
-    while first and (data[first - 1] or _is_of_numbers(rows[first - 1][1], width)):
+    while first and (data[first - 1] or _is_of_numbers(row := rows[first - 1][1], width) or _has_odd_time(row, time)):
         first -= 1
     return first
 
@@ -113,6 +134,7 @@ def find_layout(
     rows = [(line, row) for line, row in sample if filled(row)]
     if not rows:
         raise UserError("it is empty")
+    _refuse_if_sideways([row for _, row in rows])
     tail, width, guess = _last_rows(rows, options)
     first = _first_data(rows, width, guess)
     if first == 0 and guess is None:
@@ -126,6 +148,8 @@ def find_layout(
         time, stamp = start, "start"
     titles = [f"{header.names[n]} {header.below[n]}" for n in time.columns if n < len(header.names)]
     rows_above = [row for _, row in above]
+    stamp = stamp or headings.stamp(titles, list(map(" ".join, rows_above)), has_clock=time.has_clock(tail))
+    numbers_hours = time.numbers_hours([row for _, row in rows[first:]])
     lengths = [len(row) for _, row in rows[first:]]
     names = set(map(plain_name, header.names))
     return Layout(
@@ -135,8 +159,9 @@ def find_layout(
         rows_above=rows_above[-HEADER_ROWS:],
         ragged=sum(length < len(header.names) for length in lengths) > max(1, len(lengths) / 20),
         zone=stated_zone(titles, rows_above),
-        mentioned_zone=mention_of_a_zone(rows_above),
+        mentioned_zone=mention_of_a_zone(titles, rows_above),
         day_first=headings.day_first(titles),
-        stamp=stamp or headings.stamp(titles, list(map(" ".join, rows_above)), has_clock=time.has_clock(tail)),
+        stamp=stamp or ("end" if numbers_hours else None),
+        numbers_hours=numbers_hours,
         is_on_change="entityid" in names or any(plain_name(title) == "lastchanged" for title in titles),
     )

@@ -114,7 +114,8 @@ class FileRecords:
         return check.warning()
 
     def warnings(self) -> list[str]:
-        return [*filter(None, [self.zone_warning]), *doubts(self.matched), *self.gathered.warnings]
+        found = [*filter(None, [self.zone_warning]), *doubts(self.matched), *self.gathered.warnings]
+        return list(dict.fromkeys(found))
 
     def frames(self) -> Iterator[Frame]:
         """As they are stored: a time has a record for each span that its values have."""

@@ -53,6 +53,10 @@ class Omissions:
             self.counts[cause] += len(lines)
             self.lines[cause] += map(int, lines[: _LINES_LISTED - len(self.lines[cause])])
 
+    def forget(self, cause: str) -> None:
+        self.counts.pop(cause, None)
+        self.lines.pop(cause, None)
+
 
 @contextlib.contextmanager
 def naming(file: Path | str) -> Iterator[None]:
@@ -200,7 +204,7 @@ class Table:
     ) -> None:
         """Cells that carry a unit are brought to those in `units`, where it has one."""
         self._start_over(columns, labelling, units or {})
-        timeline, names = Timeline(), list(map(self.layout.title, columns))
+        timeline, names = Timeline(numbers_hours=self.layout.numbers_hours), list(map(self.layout.title, columns))
         readable = np.zeros(len(columns), np.int64)
         with naming(self.name):
             for lines, matrix in self._blocks(timeline):
@@ -221,6 +225,8 @@ class Table:
             if self._unreadable[column] > count:
                 name = self.layout.title(column)
                 self.faults.setdefault(column, f"column {name!r} does not hold numbers: {self._examples[column]}")
+                if not self._labelling:  # else some of its series may be sound
+                    self.empty_cells.forget(f"{name}: not a number")
         for place in self._has_bare_numbers:
             if place not in stated_units and (unit := self.unit_of_cells(place)) and unit != "°":
                 self.faults[place[0]] = (

@@ -69,7 +69,7 @@ def print_without_times(files: list[Json]) -> None:
 def print_dry_run(outcome: Json) -> None:
     for file in outcome["files"]:
         print(f"{file['file']} is {file['format']}, with its time in: {', '.join(file['time'])}")
-        step = f", mostly {file['step']:,g} s apart" if file["step"] else ""
+        step = f", mostly {file['step']:,.10g} s apart" if file["step"] else ""
         print(f"  {file['rows']:,} rows from {file['start']} to {file['end']}{step}")
         print(
             f"  its times are taken as {file['timezone']}" if file["timezone"] else "  its times carry their own zone"
@@ -82,7 +82,13 @@ def print_dry_run(outcome: Json) -> None:
     _print_warnings(outcome)
     if outcome["problem"]:
         print(f"Warning: an import would stop: {outcome['problem']}")
-    print(f"\nNothing was stored. Check these guesses, and put them in the station file:\n\n{outcome['proposal']}")
+    has_guesses = any(one["channel"] for file in outcome["files"] for one in file["found"])
+    advice = (
+        "Check these guesses, and put them in the station file"
+        if has_guesses
+        else 'No column is certain. In the station file, name those that you want, as in pv_power = "COLUMN"'
+    )
+    print(f"\nNothing was stored. {advice}:\n\n{outcome['proposal']}")
 
 
 def print_import(outcome: Json) -> None:

@@ -44,13 +44,13 @@ _KINDS: dict[str, list[tuple[str, Conversion]]] = {
     ],
     "power": [
         ("W watt watts", Conversion()),
-        ("kW kilowatt kilowatts", Conversion(1e3)),
+        ("kW kilowatt kilowatts kWatt kWatts", Conversion(1e3)),
         ("MW", Conversion(1e6)),
         ("mW", Conversion(1e-3)),
     ],
     "energy": [
-        ("Wh watt-hours watthours", Conversion()),
-        ("kWh kilowatt-hours", Conversion(1e3)),
+        ("Wh watt-hours watthours Whs Whr Whrs", Conversion()),
+        ("kWh kilowatt-hours kilowatthours kWhs kWhr kWhrs kW-h kW-hr", Conversion(1e3)),
         ("MWh", Conversion(1e6)),
         ("mWh", Conversion(1e-3)),
         ("J", Conversion(1 / 3600)),
@@ -69,14 +69,14 @@ _KINDS: dict[str, list[tuple[str, Conversion]]] = {
         ("kWh/m² kWhm-2", Conversion(1e3)),
         ("J/m²", Conversion(1 / 3600)),
         ("kJ/m²", Conversion(1 / 3.6)),
-        ("MJ/m² MJm-2", Conversion(1e3 / 3.6)),
+        ("MJ/m² MJm-2 MJ/m*m", Conversion(1e3 / 3.6)),
         ("J/cm²", Conversion(10 / 3.6)),
         ("Ly langley langleys", Conversion(41.84 / 3.6)),
     ],
     "voltage": [("V volt volts Vdc", Conversion()), ("mV", Conversion(1e-3)), ("kV", Conversion(1e3))],
     "current": [("A amp amps Adc ampere amperes", Conversion()), ("mA", Conversion(1e-3))],
     "share": [("% percent %RH pct RH% %rF", Conversion()), ("fraction", Conversion(100))],
-    "angle": [("° deg degree degrees grad degfromN °N", Conversion()), ("rad", Conversion(57.29577951308232))],
+    "angle": [("° deg degree degrees grad degfromN °N degT", Conversion()), ("rad", Conversion(57.29577951308232))],
 }
 
 

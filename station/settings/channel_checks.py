@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from station.readings.quantities import ALWAYS_DERIVED, CHANNELS, DERIVED, POWER_PRODUCTS, channel_name_fault
 from station.readings.sources import POWERS, is_channel, named, products_in_formulas, split_name
 from station.readings.uncertainty import parse_uncertainty
-from station.readings.units import conversion, reading_conversion
+from station.readings.units import conversion, rate_of, reading_conversion, same_kind, usual_spelling
 from station.settings.file_settings import Column
-from station.settings.formulas import MAX_FORMULAS, check_formula, in_order, parse
+from station.settings.formulas import MAX_FORMULAS, check_formula, in_order, parse, unscaled_inputs
 from station.settings.schema import Station
 from station.settings.section import Channel, OtherChannel
 from station.support.errors import UserError, suggest
@@ -61,6 +61,21 @@ def _check_channel(station: Station, name: str, channel: Channel) -> None:
     parse_uncertainty(channel.uncertainty)
 
 
+def _check_units_of_terms(station: Station, name: str, formula: str) -> None:
+    """A formula works on bare numbers, so a sum of kW would pass for W."""
+    outcome = usual_spelling(station.channels[name].unit or station.quantity(name).unit)
+    for term in unscaled_inputs(formula):
+        unit = usual_spelling(station.quantity(term).unit)
+        if rate_of(unit) in same_kind(outcome):
+            raise UserError(f"{term} is in {unit}, and the outcome in {outcome}; give its column a `kind`")
+        is_a_difference = {unit, outcome} == {"°C", "K"} and "-" in formula
+        if unit != outcome and unit in same_kind(outcome) and not is_a_difference:
+            raise UserError(
+                f'{term} is in {unit}, and the outcome in {outcome}; put unit = "{unit}" beside the formula, or convert'
+                f" {term} in it"
+            )
+
+
 def _check_formulas(station: Station) -> None:
     formulas, declared = station.formulas, station.channel_names
     if len(formulas) > MAX_FORMULAS:
@@ -78,6 +93,7 @@ def _check_formulas(station: Station) -> None:
             raise UserError(f"channels.{name} has a formula, but a device reads it too; give the reading another name")
         try:
             check_formula(text, channels, refusals)
+            _check_units_of_terms(station, name, text)
         except UserError as error:
             raise UserError(f"channels.{name}.formula: {error}") from None
     in_order(formulas, products_in_formulas(declared, station.kept_units))

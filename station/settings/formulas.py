@@ -138,6 +138,29 @@ def inputs_of(text: str) -> dict[str, int]:
     return {node.id: node.col_offset - 1 for node in names}
 
 
+def _terms(node: ast.expr) -> list[ast.expr]:
+    match node:
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            parts = [node.left, node.right]
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub()):
+            parts = [node.operand]
+        case ast.IfExp():
+            parts = [node.body, node.orelse]
+        case ast.Call(func=ast.Name(id="abs" | "min" | "max")):
+            parts = node.args
+        case _:
+            return [node]
+    return [term for part in parts for term in _terms(part)]
+
+
+def unscaled_inputs(text: str) -> list[str]:
+    """The channels whose numbers go into the outcome as they are. None beside a number, which may be converting."""
+    terms = _terms(parse(text))
+    if any(isinstance(term, ast.Constant) and term.value for term in terms):
+        return []
+    return [term.id for term in terms if isinstance(term, ast.Name)]
+
+
 def check_size(text: str) -> None:
     if len(text) > MAX_LENGTH:
         raise UserError(f"it has {len(text):,} characters, and can have {MAX_LENGTH:,}; split it in two")

@@ -125,9 +125,11 @@ def _with_upper_row(upper: Row, names: list[str]) -> list[str]:
 
 
 def _unit_in_notes(name: str, notes: Sequence[str]) -> HeaderUnit | None:
-    """From a legend, such as `T2M  Temperature at 2 Meters (C)`."""
+    """From a legend, such as `T2M  Temperature at 2 Meters (C)`, or `U[V], I[mA]` for `DC1 I`."""
     begins = re.compile(rf"[#\s]*(\d+\. )?{re.escape(name)}([:.=]|\s+=|\s\s|\s(?=\w+ \w+ ))")
-    units = (split_unit(note)[1] for note in notes if name and begins.match(note))
+    listed = re.compile(rf"(?<!\w){re.escape(name.rpartition(' ')[2])}\[[^\]]+\](?=[,\s]|$)")
+    entries = [*filter(begins.match, notes), *(found[0] for note in notes if (found := listed.search(note)))]
+    units = (split_unit(entry)[1] for entry in entries if name)
     return next((unit for unit in units if unit and unit.is_set_apart and is_any_unit(unit.text)), None)
 
 

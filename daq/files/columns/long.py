@@ -33,7 +33,7 @@ _NO_SERIES = ("result", "table", "flags")  # InfluxDB's, and our own
 
 def _is_reading(cell: str) -> bool:
     is_with_unit = (found := NUMBER_AND_UNIT.fullmatch(cell)) and is_any_unit(found[2])
-    return is_value(cell) or is_no_value(cell) or bool(is_with_unit)
+    return is_value(re.sub("[$€£¥]", "", cell)) or is_no_value(cell) or bool(is_with_unit)
 
 
 class LongFile:
@@ -116,7 +116,7 @@ def _candidates(table: Table, wanted: Collection[int]) -> dict[int, _Naming]:
         naming = _Naming.PERHAPS if name and _OF_ANYTHING.fullmatch(name) else _Naming.NOT
         naming = _Naming.CLEARLY if name in _ALWAYS_SERIES or _OF_A_DEVICE.fullmatch(name) else naming
         is_text = 2 * sum(not _is_reading(cell) for cell in cells) > len(cells)
-        is_compass = len(set(cells)) > 2 and all(bearing(cell) is not None for cell in cells if cell.isalpha())
+        is_compass = len(set(cells)) > 2 and all(bearing(cell) is not None or _is_reading(cell) for cell in cells)
         is_id = column not in wanted and all(cell.removesuffix(".0").isalnum() for cell in cells)
         could_be = (is_text and (naming or not is_compass)) or (is_id and (naming or _goes_round(cells)))
         if cells and could_be and name not in (*_NO_SERIES, *VALUE_NAMES):

@@ -30,7 +30,10 @@ _GLUED = re.compile(
     r"|(?i:(?<=[a-z])(mph|kmh|kph|kwh|inhg|hpa|degf|degc|knots)$|(?:(?<=temp)|(?<=temp\d))f$)"
 )
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans("【】\xa0", "[] ")
-_MULTIPLE = re.compile(r"([x×*] ?10+|10{3,}|0[.,]0*1|1/10+) ?([^\d].*)")
+_MULTIPLE = re.compile(
+    r"([x×*] ?10+|(?:10+['’]?|(?i:ten|hundred|thousand)(?:th)?)s(?: of)?|10{3,}|0[.,]0*1|1/10+) ?([^\d].*)"
+)
+_OF_POWER = re.compile(r"(?i:kwh|(k|kilo|mega|milli)[ -]?watt|watt[ -]?(h|st))[\w -]{0,12}")  # however it goes on
 _WORD = re.compile(r"[^\s_.|:,-]+(?:-[12]\b)?")
 
 
@@ -91,6 +94,8 @@ def stated_unit(text: str, *, is_place_for_units: bool) -> HeaderUnit | None:
     inner = [word for before, word in pairwise(["", *words]) if is_any_unit(word) and not before[-1:].isdigit()]
     if inner and ":" not in text:
         return HeaderUnit(inner[0], "likely" if _is_word_too(inner[0]) else "sure")
+    if _OF_POWER.fullmatch(text):
+        return HeaderUnit(text)
     if not re.fullmatch(r"[^\W\d_]{2,}", text) or text.lower() in _NO_REMARK:
         return None
     return HeaderUnit(text, "sure" if is_place_for_units else "remark")

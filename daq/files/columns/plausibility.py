@@ -25,6 +25,7 @@ _HOUSE_POWERS = ("load_power", "grid_power", "ac_power")
 _LEAST_HOUSE_PEAK = 15.0  # W
 _HIGH = 90  # the percentile that is judged; a few wild values are the quality checks' business
 _LEAST_RISES = 4
+REVERSED = "it is mostly below 0. If that is output, give it scale = -1"
 
 
 def _usual(target: Target, values: Array) -> tuple[tuple[float, float], tuple[str, ...], float] | None:
@@ -73,12 +74,22 @@ def is_like_a_counter(source: Source, values: Array) -> bool:
     return bool((not falls and is_far_from_zero) or (rises > 100 and 20 * falls < rises))
 
 
+def is_reversed(target: Target, watts: Array) -> bool:
+    """Some meters count what a source makes as negative."""
+    watts = watts[~np.isnan(watts)]
+    if target.unit != "W" or not target.rated or not len(watts):
+        return False
+    return bool(watts.sum() < 0 and -target.rated * 2 < np.percentile(watts, 5) < -0.1 * target.rated)
+
+
 def doubt_about(source: Source, values: Array) -> str | None:
     """`values` are in time order, and in our unit."""
     if np.isnan(values).all():
         return None
     if is_like_a_counter(source, values):
         return f'{source}: it hardly ever falls. If it counts energy, give its `unit` and kind = "counter"'
+    if is_reversed(source.target, values):
+        return f"{source}: {REVERSED}"
     if (units := better_units(source, values)) is None:
         return None
     unit = source.target.unit

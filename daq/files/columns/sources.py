@@ -66,8 +66,8 @@ class Source:
         try:
             reading_conversion(self.unit, self.target.unit)
         except UserError as error:
-            advice = "" if self.spec.unit else ". If the file means one of those, give it as the column's `unit`"
-            raise WrongUnit(f"{self}: {error}{advice}") from None
+            advice = ". If the file means one of those, give it as the column's `unit`; for a multiple, give a `scale`"
+            raise WrongUnit(f"{self}: {error}{'' if self.spec.unit else advice}") from None
 
     @property
     def is_energy(self) -> bool:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from daq.files.columns.guessing import guess_columns
 from daq.files.columns.header import TwinNames
 from daq.files.columns.names import plain_name, split_unit, words_of
-from daq.files.columns.plausibility import better_units, is_like_a_counter
+from daq.files.columns.plausibility import REVERSED, better_units, is_like_a_counter, is_reversed
 from daq.files.columns.sources import Source, Target, make_source
 from daq.files.columns.unit_columns import VALUE_NAMES
 from daq.files.preview.survey import Found, Survey
@@ -23,6 +23,8 @@ from station.settings.schema import Station
 from station.support.errors import UserError
 
 _TOGETHER = 0.95  # a sum is missing wherever a part is, so the parts must have about as many values
+_CALLED_ENERGY = re.compile("energ|yield|ertrag|total|today|produc|generat|erzeug|consum")
+_CALLED_POWER = re.compile(r"power|leistung|\bp_?(ac|dc|pv)\b", re.IGNORECASE)
 _PREFIX = re.compile(r"^[a-z_]+\.(?=\w)|^(\w+=[^,]*,)*\w+=")  # Home Assistant's domain, or InfluxDB's tag keys
 
 
@@ -52,6 +54,9 @@ def _tried(surveyed: Survey, found: Found, channel: str, spec: Column, target: T
     """With the unit where it could be missed, and the kind of energy."""
     source, table = _source(found, channel, spec, target, surveyed), surveyed.table
     samples = samples_of(table, source)
+    is_negative_energy = source.is_energy and target.rated and spec.scale > 0 and samples.known().value.sum() < 0
+    if is_negative_energy or (not source.is_energy and is_reversed(target, samples.value)):
+        raise _Doubt(REVERSED)
     if source.is_energy:
         is_on_change = table.layout.is_on_change if station.files.on_change is None else station.files.on_change
         if not (kind := Part(table, source, samples, is_on_change).kind()):
@@ -62,7 +67,8 @@ def _tried(surveyed: Survey, found: Found, channel: str, spec: Column, target: T
     if is_like_a_counter(source, samples.value) or (not source.unit and _is_called_energy(found)):
         raise _Doubt('it looks like energy: add its unit, and kind = "counter" or "interval"')
     if (units := better_units(source, samples.value)) is not None:
-        if source.unit or len(units) != 1:
+        could_be_energy = target.unit == "W" and not _CALLED_POWER.search(found.title)  # kWh fit as kW do
+        if source.unit or source.remarks or could_be_energy or len(units) != 1:
             raise _Doubt(f"its values do not fit {source.unit or target.unit}: add its unit")
         return replace(spec, unit=units[0])
     # A unit beside one of SYSTEM_CHANNELS would be taken for the one to store it in.
@@ -71,10 +77,7 @@ def _tried(surveyed: Survey, found: Found, channel: str, spec: Column, target: T
 
 
 def _is_called_energy(found: Found) -> bool:
-    return (
-        bool(re.search("energ|yield|ertrag|total|today", plain_name(found.title)))
-        and "power" not in found.title.lower()
-    )
+    return bool(_CALLED_ENERGY.search(plain_name(found.title))) and not _CALLED_POWER.search(found.title)
 
 
 def _stated(surveyed: Survey, spec: Column) -> list[Found]:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from daq.files.columns.plausibility import REVERSED, is_reversed
 from daq.files.columns.sources import Source
 from daq.files.series import energy
 from daq.files.series.energy import first_of
@@ -189,6 +190,8 @@ def _remark_on_energy(source: Source, series: Series, found: Gathered) -> None:
         )
     if (rated := source.target.rated) and series.hours.sum() >= 24 and 0 < series.value.max() < rated / 500:
         found.warnings.append(f"{source} never passes {series.value.max():.2g} {source.target.unit}. Check its unit")
+    if is_reversed(source.target, series.value):
+        found.warnings.append(f"{source}: {REVERSED}")
     if 10 * energies[series.flags & COARSE != 0].sum() > energies.sum():
         found.notes.append(f"{source} gives energy, but is too coarse for efficiencies, losses and alerts")
 

@@ -19,6 +19,7 @@ from daq.files.time.text import (
     parse_moment,
     parse_month,
 )
+from station.readings import times
 
 Row = Sequence[str]
 Moment = tuple[DateParts, Clock]
@@ -52,7 +53,7 @@ _RANGES = {
     "first": (1, 31),
     "next": (1, 31),
     "day_of_year": (1, 366),
-    "hour": (0, 24),
+    "hour": (0, 25),  # the last of the day on which clocks go back
     "minute": (0, 59),
     "second": (0, 59),
     "hhmm": (0, 2400),
@@ -75,6 +76,20 @@ class TimeColumns:
         """Whether the cells give a time of day, be it midnight."""
         cells = (row[column] for row in rows for column in self.columns if column < len(row))
         return any(":" in cell for cell in cells) or any(clock != Clock(0) for _, clock in _moments(self, rows))
+
+    def ends_days_at_24(self, rows: Sequence[Row]) -> bool:
+        clocks = {clock.milliseconds for _, clock in _moments(self, rows)}
+        return times.DAY in clocks and 0 not in clocks
+
+    def numbers_hours(self, rows: Sequence[Row]) -> bool:
+        """Whether a day's rows are its hours 1 to 24, as utilities count them."""
+        if len(self.columns) < 2 or not self.ends_days_at_24(rows):
+            return False
+        hours = [(row, moment[1].milliseconds / times.HOUR) for row in rows if (moment := self.of(row))]
+        return all(
+            any(row[n].strip().removesuffix(".0").lstrip("0") == f"{hour:g}" for n in self.columns)
+            for row, hour in hours
+        )
 
 
 class _Untimed(TimeColumns):

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from daq.files.columns.names import plain_name, without_brackets, words_of
-from daq.files.time.columns import Row, TimeColumns, distinct_times, from_parts
-from daq.files.time.text import is_unix_time, parse_count
+from daq.files.time.columns import Row, TimeColumns, date_and_clock, distinct_times, find_time, from_parts
+from daq.files.time.text import is_unix_time, parse_count, parse_moment
 from station.settings.file_settings import Stamp
 
 _PART_NAMES = {
@@ -18,6 +18,8 @@ _PART_NAMES = {
     "second": "second seconds sec ss sekunde saniye",
 }
 _TIME_NAMES = ("time", "timestamp", "datetime")
+_CLOCK_NAMES = {"time", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd", "tijdstip", "saat"}
+_EVENT = re.compile(r"\b(peak|max(imum)?|(?<!\d )min(imum)?|hi(gh)?(est)?|low?(est)?|gust|sun(rise|set)|spitzen?\w*)\b")
 _START = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "debut", "van"}
 _END = {"end", "ending", "ended", "until", "to", "stop", "bis", "ende", "fin", "tot"}
 _ALSO_OTHER_WORDS = {"from", "to", "tot", "van", "von", "bis", "fin"}
@@ -28,8 +30,10 @@ def _named_parts(names: Sequence[str], columns: Iterable[int]) -> dict[str, int]
     """`mm` is first the month and then the minute; and `min` is a minimum unless an hour comes before it."""
     parts: dict[str, int] = {}
     for column in columns:
-        name = plain_name(re.sub(r"(?i)[\s_](utc|gmt|lst|local)$", "", without_brackets(names[column])))
-        kinds = [kind for kind, spellings in _PART_NAMES.items() if name in spellings.split() and kind not in parts]
+        name = re.sub(r"(?i)[\s_](utc|gmt|lst|local)$", "", without_brackets(names[column]))
+        forms = [{plain_name(name)}, set(words_of(name)) or {""}]  # over two rows, it may be said twice
+        spelled = (kind for kind, spellings in _PART_NAMES.items() if any(f <= set(spellings.split()) for f in forms))
+        kinds = [kind for kind in spelled if kind not in parts]
         if kinds and {"minute": "hour", "second": "minute"}.get(kinds[0], "") in ("", *parts):
             parts[kinds[0]] = column
     if {"month", "day"} <= parts.keys():
@@ -68,9 +72,29 @@ def from_named_parts(rows: Sequence[Row], names: Sequence[str], columns: Sequenc
     return best if distinct_times(best, rows) else None
 
 
+def _is_an_event_s(rows: Sequence[Row], names: Sequence[str], time: TimeColumns) -> bool:
+    """A table of days has the times of their peaks, which are not its rows' own."""
+    first, last = time.columns[0], time.columns[-1]
+    if time.parse not in (parse_moment, date_and_clock) or last >= len(names):
+        return False
+    if _EVENT.search(" ".join(words_of(without_brackets(names[last])))):
+        return True
+    is_named = not _CLOCK_NAMES.isdisjoint(words_of(names[last]))
+    is_daily = distinct_times(TimeColumns((first,), parse_moment), rows) >= distinct_times(time, rows) > 1
+    return abs(last - first) > 1 and is_daily and not is_named
+
+
+def _past_events(rows: Sequence[Row], names: Sequence[str], guess: TimeColumns | None) -> TimeColumns | None:
+    found, columns = guess, list(range(len(names)))
+    while found and _is_an_event_s(rows, names, found):
+        columns.remove(found.columns[-1])
+        found = find_time(rows, columns)
+    return found or guess
+
+
 def believed(rows: Sequence[Row], names: Sequence[str], guess: TimeColumns | None) -> TimeColumns | None:
     """A whole timestamp stands if it tells as many rows apart as the named parts do, since it may have an offset."""
-    named = from_named_parts(rows, names, range(len(names)))
+    named, guess = from_named_parts(rows, names, range(len(names))), _past_events(rows, names, guess)
     if named and guess:
         has_more = distinct_times(guess, rows) - distinct_times(named, rows)
         is_timestamp = len(guess.columns) <= 2 and guess.parse is not parse_count

@@ -13,12 +13,21 @@ _MONTH_STARTS = (
     "jan ene gen oca", "feb fev sub", "mar mrz mrt maa", "apr avr abr nis", "may mai mag mei", "jun juin giu haz",
     "jul juil lug tem", "aug aou ago agu", "sep set eyl", "oct okt ott eki", "nov kas", "dec dez dic ara",
 )  # fmt: skip
+# By hours from UTC. CST and IST are left out, since several zones go by each.
+_ZONES_AT = {
+    -10: "HST", -9: "AKST", -8: "PST AKDT", -7: "MST PDT", -6: "MDT", -5: "EST", -4: "EDT", 0: "UTC GMT UT WET",
+    1: "CET MEZ BST WEST", 2: "EET CEST MESZ", 3: "EEST", 8: "AWST", 9: "JST", 9.5: "ACST", 10: "AEST", 10.5: "ACDT",
+    11: "AEDT", 12: "NZST", 13: "NZDT",
+}  # fmt: skip
+ZONE_NAMES = {name: round(60 * hours) for hours, names in _ZONES_AT.items() for name in names.split()}
 _CLOCK = re.compile(
     r"""(?:^|(?<=[\sT_,-]))
     (?P<hour>\d{1,2}) (?:(?P<mark>[:.h]) (?P<minute>\d\d) (?:[:.](?P<second>\d\d) (?P<fraction>[.,]\d+)?)?
                       | (?=\s*[ap]\.?\s?m))
     \s* (?P<half>[ap]\.?\s?m\.?|[ap]\b|öö|ös)? \s* (?:uhr)?
-    \s* (?P<zone>z|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|utc|gmt)? (?=$|[\s,])""",
+    \s* (?P<zone>z|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|utc|gmt|dst|(?-i:ZONE_NAMES))? (?=$|[\s,])""".replace(
+        "ZONE_NAMES", "|".join(ZONE_NAMES)
+    ),
     re.VERBOSE | re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_:-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
@@ -85,10 +94,10 @@ def parse_date(text: str) -> DateParts | None:
 
 
 def _offset(zone: str | None) -> int | None:
-    if not zone:
+    if not zone or zone.upper() == "DST":  # that only says that the local time is summer time
         return None
     signed = re.search(r"([+-])(\d\d?)(?::?(\d\d))?$", zone)
-    return int(signed[1] + "1") * (60 * int(signed[2]) + int(signed[3] or 0)) if signed else 0
+    return int(signed[1] + "1") * (60 * int(signed[2]) + int(signed[3] or 0)) if signed else ZONE_NAMES.get(zone, 0)
 
 
 def _clock(found: re.Match[str]) -> Clock | None:

@@ -36,7 +36,8 @@ class Stamps(NamedTuple):
 
 
 class Timeline:
-    def __init__(self) -> None:
+    def __init__(self, *, numbers_hours: bool) -> None:
+        self._numbers_hours = numbers_hours
         self._dates: dict[DateParts, int] = {}
         self._date_numbers = array("i")
         self._clocks = array("i")
@@ -70,17 +71,32 @@ class Timeline:
         days = [day.day_number(order) for day in self._dates]
         day_starts = np.array([NO_TIME if day is None else day for day in days], np.int64) * times.DAY
         moments: Integers = day_starts[np.asarray(self._date_numbers)]
-        invalid = moments < 0
-        moments += np.asarray(self._clocks)
+        invalid, clocks = moments < 0, np.asarray(self._clocks)
+        if self._numbers_hours:
+            invalid |= (clocks > times.DAY) & ~self._count_from_midnight(moments, zone)
+        else:
+            invalid |= clocks >= times.DAY + times.HOUR
+        moments += clocks
         offsets = np.asarray(self._offsets)
         local = (offsets == LOCAL) & ~invalid
-        self.used_zone = bool(local.any())
+        self.used_zone = bool(local.any()) or self._numbers_hours
         if not local.all():
             moments[~local] -= offsets[~local].astype(np.int64) * times.MINUTE
-        if self.used_zone:
+        if local.any():
             self._to_utc(moments, local, zone, series)
         moments[invalid | (moments < 0)] = NO_TIME
         return moments
+
+    def _count_from_midnight(self, dates: Integers, zone: tzinfo) -> Mask:
+        """The rows of days whose hours are numbered to 23 or 25. They get the offset that their day began with."""
+        clocks, offsets, is_counted = np.asarray(self._clocks), np.asarray(self._offsets), np.zeros(len(dates), bool)
+        for date in np.unique(dates[dates >= 0]).tolist():
+            start, end = (
+                times.from_datetime(times.to_datetime(n).replace(tzinfo=zone)) for n in (date, date + times.DAY)
+            )
+            if end - start != times.DAY and clocks[rows := dates == date].max() == end - start:
+                offsets[rows], is_counted[rows] = (date - start) // times.MINUTE, True
+        return is_counted
 
     def _example(self, day: DateParts) -> str:
         line = self.lines[self._date_numbers.index(self._dates[day])]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from daq.files.columns.names import plain_name
+from daq.files.time.text import ZONE_NAMES
 from station.readings.times import time_zone
 from station.support.errors import UserError
 
@@ -46,7 +47,13 @@ def stated_zone(titles: Sequence[str], above: Sequence[Sequence[str]]) -> str | 
     return None
 
 
-def mention_of_a_zone(above: Sequence[Sequence[str]]) -> str | None:
-    """A note may be about the rows' times, without saying so in a way that can be relied on."""
+def mention_of_a_zone(titles: Sequence[str], above: Sequence[Sequence[str]]) -> str | None:
+    """A note may be about the rows' times, without saying so in a way that can be relied on.
+
+    Nor can a heading such as `Time (EST)`, which people also put over summer time.
+    """
+    words: list[str] = re.findall("[A-Za-z]+", " ".join(titles))
+    if headed := next((word for word in words if word in {*ZONE_NAMES, "CST", "CDT", "IST"}), None):
+        return headed
     notes = (note for note in map(" ".join, above) if not _ON_THE_FILE.search(note))
     return next((found[0] for note in notes if (found := re.search(r"\b(UTC|GMT|UT|LST)\b", note))), None)

@@ -13,8 +13,8 @@ const ADVICE = [
   [/give the file's own with --timezone/, "give the file's own under Time zone, below"],
   [/as in --timezone/, "under Time zone, as in"],
   [/name yours with --time.*/, "name it, or give its format, below"],
-  [/add on_change = true.*/, "say so below"],
-  [/give (that|it) as (its|the column's) `unit`/, "choose it as the unit"],
+  [/(add on_change = true|give --stamp end).*/, "say so below"],
+  [/give (that|it) as (its|the column's) `unit`.*/, "choose it as the unit"],
   [/give its `unit` and kind.*/, "choose its unit and kind"],
 ];
 

@@ -138,6 +138,7 @@ def test_a_dry_run_that_guesses_nothing_still_shows_the_file(run):
         "taken as UTC",
         "rows skipped: 1 (no time that can be read), on line 7",
         "2,000 to 2,004",
+        "name those that you want",
     ):
         assert words in text
 

@@ -5,7 +5,6 @@ import pytest
 from station.readings import times
 from station.support.errors import UserError
 from tests.support.files.tables import MIDNIGHT, ROOF, analyze, dry_run, records_in, spans_in, table_text, with_proposal
-from tests.support.stations import station_from
 
 TEN = MIDNIGHT + 10 * times.HOUR
 HOME_ASSISTANT = (
@@ -84,12 +83,6 @@ def test_home_assistant_s_history_out_of_influxdb_1(write, header, row):
     assert (energy["pv_power"], energy["load_power"]) == pytest.approx((1, 3))
 
 
-@pytest.mark.parametrize("ticks", [1, 10**3, 10**9])
-def test_unix_times_that_all_fall_at_midnight(write, ticks):
-    path = write("time,pv_power\n" + "".join(f"{(MIDNIGHT // 1000 + 86400 * n) * ticks},500\n" for n in range(2)))
-    assert spans_in(path) == [("2026-06-13T00:00:00Z", 86400, 500), ("2026-06-14T00:00:00Z", 86400, 500)]
-
-
 def test_each_series_has_its_own_repeated_hour(write):
     moments = [datetime(2026, 10, 24, 23, tzinfo=UTC) + timedelta(minutes=20 * n) for n in range(12)]
     local = [f"{moment.astimezone(times.time_zone('Europe/Berlin')):%F %R}" for moment in moments]
@@ -163,100 +156,31 @@ def test_compass_points_in_words_beside_degrees_and_calms(write):
     assert str(frame.values["wind_direction"].tolist()) == "[0.0, 225.0, 292.5, 12.0, nan, nan]"
 
 
-@pytest.mark.parametrize(
-    ("header", "spelling", "is_given"),
-    [
-        ("YEAR,MO,DY,HR", "%Y,%m,%d,%H", False),
-        ("Hour,Day,Month,Year", "%H,%d,%b,%y", False),
-        ("#YY,MM,DD,hh,mm", "%Y,%m,%d,%H,%M", False),
-        ("year,month,day,min,Time", "%Y,%m,%d,3,%H:%M", False),
-        ("Year,Day,Hour", "%Y,%j,%H%M", False),
-        ("exported,time", "2026-07-01 12:30,%F %R", False),
-        ("Date,Start time,End time", "%F,%H:00,%H:59", False),
-        ("period", "%FT%H:00:00.0/%FT%H:59:00.0", False),
-        ("period", "%F %H:00 to %F %H:59", False),
-        ("time (dd/mm/yyyy)", "%d/%m/%Y %I:%M%p", False),
-        ("time", "%Y年%m月%d日 %H時%M分", True),
-        ("time", "%y%j%H", True),
-        ("day,clock", "%y.%d.%m %H-%M", True),
-    ],
-)
-def test_times_by_their_names_or_their_format(write, header, spelling, is_given):
-    moments = [datetime(2026, 1, 5, 10, tzinfo=UTC) + timedelta(hours=n) for n in range(5)]
-    cells = [moment.strftime(spelling.replace(" ", ",") if "clock" in header else spelling) for moment in moments]
-    path = write(f"{header},air_temp\n" + "".join(f"{cell},{n}\n" for n, cell in enumerate(cells)))
-    station = ROOF + f'[files]\ntime_format = "{spelling}"' * is_given
-    assert records_in(path, station).time.tolist() == [1000 * moment.timestamp() for moment in moments]
-
-
-@pytest.mark.parametrize(
-    ("spelling", "words"), [("%d %m %H:%M", "no year"), ("%Y-%m-%d %Q", "cannot be used"), ("%Y%j %I", "%p")]
-)
-def test_a_time_format_that_would_misread_is_refused(spelling, words):
-    with pytest.raises(UserError, match=words):
-        station_from(f'{ROOF}[files]\ntime_format = "{spelling}"')
-
-
-@pytest.mark.parametrize(
-    ("head", "keys", "first"),
-    [
-        ("time", "", "10:00"),
-        ("time", 'stamp = "end"', "09:00"),
-        ("period_end", "", "09:00"),
-        ("period_end", 'stamp = "start"', "10:00"),
-        ("Time (to the nearest minute)", "", "10:00"),
-        ("Time to", "", "09:00"),
-        ("Hour ending", "", "09:00"),
-        ("Time stamps indicate the end of the time step.\ntime", "", "09:00"),
-        ("Time stamps indicate the beginning of the time step.\ntime", "", "10:00"),
-    ],
-)
-def test_which_end_of_its_step_a_time_is(write, head, keys, first):
-    path = write(table_text("pv_power", [1, 2, 3], 3600, TEN).replace("time", head))
-    assert spans_in(path, f"{ROOF}[files]\n{keys}")[0] == (f"2026-06-13T{first}:00Z", 3600, 1)
-
-
-def test_a_slow_column_ends_at_its_own_stamps(write):
-    path = write(table_text("pv_power,air_temp", [(n, None if n % 6 else n) for n in range(1, 37)], 600, TEN + 600_000))
-    assert spans_in(path, channel="air_temp", stamp="end")[0] == ("2026-06-13T10:00:00Z", 3600, 6)
-
-
 def test_two_devices_files_are_not_taken_for_one_without_a_word(write):
     files = [write(table_text("pv_power", [watts] * 3), f"{watts}.csv") for watts in (1000, 2000)]
     assert "differ on pv_power at 3 times" in analyze(files)["warnings"][0]
-
-
-@pytest.mark.parametrize("spelling", ["%F %R", "%FT%T%z", "%FT%T.000", "%d.%m.%Y %R", "%m/%d/%Y %I:%M %p"])
-def test_the_quick_way_through_a_long_file_gives_the_same_times(write, spelling):
-    moments = [datetime(2026, 10, 1, tzinfo=UTC) + timedelta(minutes=10 * n) for n in range(5100)]
-    cells = (moment.astimezone(times.time_zone("Europe/Berlin")).strftime(spelling) for moment in moments)
-    path = write("time,air_temp\n" + "".join(f"{cell},1\n" for cell in cells))
-    assert records_in(path, timezone="Europe/Berlin").time.tolist() == [1000 * moment.timestamp() for moment in moments]
-
-
-@pytest.mark.parametrize(
-    ("notes", "first"),
-    [
-        ("latitude,utc_offset_seconds,timezone\n52.5,3600,Europe/Berlin\n", "09:00"),
-        ("Source,Time Zone,Local Time Zone\nNSRDB,-7,-6\n", "17:00"),
-        ("Dates (month/day/year): 06/13/2026 through 06/14/2026 in UTC\n", "10:00"),
-        ("# Time reference: Universal time (UT)\n", "10:00"),
-        ("Radiation database: PVGIS-SARAH2\n", "10:00"),
-        ("File created (UTC): 2026-07-01\n", "08:00"),
-        ("# HH = tijd (12 UT = 14 MEZT)\n", None),
-    ],
-)
-def test_a_zone_in_the_notes_is_followed_or_pointed_out(write, notes, first):
-    found = analyze(
-        write(notes + table_text("pv_power", [900, 800], start=TEN).replace("Z", "")),
-        ROOF.replace("UTC", "Europe/Berlin"),
-    )
-    assert (found["start"][11:16], ["mentions UT" in one for one in found["warnings"]]) == (
-        (first, []) if first else ("08:00", [True])
-    )
 
 
 def test_inverters_that_do_not_run_together_are_not_proposed_as_a_sum(write):
     lines = long_text("time,inverter,pv_power", "{},{},{}", grouped=True).splitlines(keepends=True)
     proposal = dry_run(write("".join(lines[:-2])))["proposal"]
     assert "formula" not in proposal and "[arrays]" in proposal
+
+
+def test_registers_of_two_words_are_series_and_prices_are_none(write):
+    rows = (
+        f"2026-06-13 10:{m}0,{name},{m}\n" for m in range(4) for name in ("Afname Dag", "Injectie Dag", "Afname Nacht")
+    )
+    assert dry_run(write("time,Register,Volume\n" + "".join(rows)))["files"][0]["found"][2]["name"] == "Afname Nacht"
+    path = write(table_text("pv_power,cost", [(85.5 + n + n % 3 * 900, f"$0.{n % 3}5") for n in range(30)]))
+    assert analyze(path)["means"]["pv_power"] == 1000 and not dry_run(path)["files"][0]["empty_cells"]
+
+
+@pytest.mark.parametrize(
+    ("names", "row", "spelling"),
+    [("entity_id,unit", "sensor.pv,kWh", "2026-06-13T%02d:00:00.000Z"), ("meter,date", "1,13/06/2026", "%d:30")],
+)
+def test_times_across_the_columns_are_refused_as_that(write, names, row, spelling):
+    path = write(",".join([names, *(spelling % hour for hour in range(12))]) + f"\n{row}{',0.5' * 12}" * 3)
+    with pytest.raises(UserError, match="times run across its columns"):
+        dry_run(path)

@@ -32,7 +32,7 @@ def first_value(path, channel, keys=""):
             "pv_power",
             1.5,
             1500,
-            "kW|p（kW）|p【ｋＷ】|p_kw|PowerKW|p_kW_inverter_1|p - kW|Power (DC) (kW)|p (kilowatts)",
+            "kW|p（kW）|p【ｋＷ】|p_kw|PowerKW|p_kW_inverter_1|p - kW|Power (DC) (kW)|p (kilowatts)|Mains_A (kWatts)",
         ),
         ("pv_power", 1500, 1500, "Power A|p (DC)|p (W)|Inverter - A"),
         ("global_irradiance", 0.5, 500, "G (kW/m^2)|G_kW_m2|G_kWm2"),
@@ -58,6 +58,9 @@ def test_a_unit_is_applied_wherever_it_stands(write, channel, written, ours, hea
         ("pv_power", "p_mw", "mw"),
         ("pv_power", "yield_kWh/kWp", "kWh/kWp"),
         ("pv_power", "E (1000 Wh)", "1000 Wh"),
+        ("pv_power", "E (Kilowattstunden)", "Kilowattstunden"),
+        ("wind_direction", "Dir (10s deg)", "10s deg"),
+        ("air_temp", "T (tenths of °C)", "tenths of °C"),
     ],
 )
 def test_or_refused_by_name(write, channel, header, unit):
@@ -185,6 +188,7 @@ def test_a_network_s_stations_are_brought_to_one_unit(write):
         (table_text("wind (0.1 m/s)", [31, 32]), "wind_speed_front", [3.1, 3.2]),
         ("# T = Air (in 0.1 degrees Celsius) at 2 m\n" + table_text("T", [141, 142]), "air_temp", [14.1, 14.2]),
         ("SW  All sky (kW-hr/m^2/day)\n" + table_text("SW", [6, 3], 86400), "global_irradiance", [250, 125]),
+        ("Log U[V], I[mA], P[W]\n" + table_text("DC1 I", [1500, 900]), "pv_current", [1.5, 0.9]),
         *(
             (table_text(name, [1500, 1600]), "pv_power", [1500, 1600])
             for name in ("kwh_meter_power", "Roof 5 kW output", "PV (5 kW)", "PV 5kW", "P (N/E roof)", "P [Inverter]")
@@ -209,8 +213,49 @@ def test_a_house_s_power_in_kw_or_kept_in_kwh_gets_a_warning(write):
         ("wdsp,wddir", {"wind_speed_front", "wind_direction"}),
         ("Solar (W),Home (W)", {"pv_power", "load_power"}),
         ("Indoor temp,V1", set()),
+        ("Solar Production,V1", set()),
     ],
 )
 def test_what_is_guessed(write, header, channels):
     proposal = with_proposal(write(table_text(header, [(20, 30), (21, 31)])))
     assert station_from(proposal).files.columns.keys() == channels
+
+
+@pytest.mark.parametrize(("header", "watts"), [("Solar generation (kWhs)", 1200), ("PV (cubits)", None), ("PV", None)])
+def test_small_numbers_are_not_proposed_as_kw_where_they_could_be_kwh(write, header, watts):
+    path = write(table_text(header, [0.3, 0.5, 0.4, 0.6, 0.5], 900))
+    columns = station_from(keys := with_proposal(path)).files.columns
+    assert records_in(path, keys).values["pv_power"][0] == watts if watts else not columns
+
+
+@pytest.mark.parametrize(("header", "kind"), [("pv_power", ""), ("pv_power (Wh)", ', kind = "interval"')])
+def test_output_that_is_counted_as_negative_gets_a_warning_and_no_proposal(write, header, kind):
+    path = write(table_text(header, [0, -900, -2500, -1800, -2100, -300], 3600))
+    keys = f"{ROOF}[files.columns]\npv_power = {{ column = 2{kind} }}"
+    assert ["scale = -1" in warning for warning in analyze(path, keys)["warnings"]] == [True]
+    assert not station_from(with_proposal(path)).files.columns
+    assert analyze(path, keys.replace(" }", ", scale = -1 }"))["energy_kwh"]["pv_power"] == pytest.approx(7.6)
+
+
+def strings(unit, formula, outcome=""):
+    columns = "".join(f'{name} = {{ column = {n}, unit = "{unit}" }}\n' for n, name in enumerate("ab", 2))
+    return f'{ROOF}[files.columns]\n{columns}[channels.pv_power]\nformula = "{formula}"\n{outcome}'
+
+
+@pytest.mark.parametrize("formula", ["a + b", "-a", "max(a, 0)", "1000 * b + a", "a if b > 0 else 0"])
+@pytest.mark.parametrize(("unit", "advice"), [("kW", 'put unit = "kW"'), ("kWh", "give its column a `kind`")])
+def test_a_formula_does_not_pass_another_unit_off_as_its_own(formula, unit, advice):
+    with pytest.raises(UserError, match=f"a is in {unit}, and the outcome in W; {advice}"):
+        station_from(strings(unit, formula))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        strings("kW", "a + b", 'unit = "kW"'),
+        strings("kW", "1000 * (a + b)"),
+        ROOF + '[files.columns]\na = 2\nb = 3\n[channels]\na.unit = "W"\nb.unit = "W"\npv_power.formula = "a + b"',
+    ],
+)
+def test_strings_in_kw_add_up(write, keys):
+    assert analyze(write(table_text("A (kW),B (kW)", [(1.5, 0.5)] * 2)), keys)["means"]["pv_power"] == 2000
