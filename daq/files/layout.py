@@ -14,7 +14,7 @@ from daq.files.time import headings
 from daq.files.time.columns import UNTIMED, Row, TimeColumns, find_formatted, find_time
 from daq.files.time.options import TimeOptions, UnreadableTimes
 from daq.files.time.text import is_unix_time, parse_clock, parse_moment
-from daq.files.time.zones import mention_of_a_zone, stated_zone
+from daq.files.time.zones import mentioned_zones, stated_zone, zones_in_a_column
 from station.settings.file_settings import Stamp
 from station.support.errors import UserError
 
@@ -29,7 +29,7 @@ class Layout(Header):
     rows_above: list[list[str]]  # which come again where files were joined
     ragged: bool  # whether many rows have fewer cells than there are names
     zone: str | None
-    mentioned_zone: str | None
+    mentioned_zones: list[str]
     day_first: bool | None
     stamp: Stamp | None
     numbers_hours: bool
@@ -147,10 +147,14 @@ def find_layout(
     if not options.columns and (start := headings.start_beside_end(tail, header.names, time)):
         time, stamp = start, "start"
     titles = [f"{header.names[n]} {header.below[n]}" for n in time.columns if n < len(header.names)]
-    rows_above = [row for _, row in above]
+    time_names = [header.names[n] for n in time.columns if n < len(header.names)]
+    rows_above, readings = [row for _, row in above], [row for _, row in rows[first:]]
+    in_column = zones_in_a_column([row for row in readings if time.of(row)] or readings)
+    if not stamp and headings.ends_weeks(titles) and not time.has_clock(tail):
+        time, stamp = time.at_the_end_of_its_day(), "end"
     stamp = stamp or headings.stamp(titles, list(map(" ".join, rows_above)), has_clock=time.has_clock(tail))
-    numbers_hours = time.numbers_hours([row for _, row in rows[first:]])
-    lengths = [len(row) for _, row in rows[first:]]
+    numbers_hours = time.numbers_hours(readings)
+    lengths = list(map(len, readings))
     names = set(map(plain_name, header.names))
     return Layout(
         **vars(header),
@@ -158,8 +162,8 @@ def find_layout(
         first_line=first_line,
         rows_above=rows_above[-HEADER_ROWS:],
         ragged=sum(length < len(header.names) for length in lengths) > max(1, len(lengths) / 20),
-        zone=stated_zone(titles, rows_above),
-        mentioned_zone=mention_of_a_zone(titles, rows_above),
+        zone=stated_zone(time_names, titles, rows_above, in_column),
+        mentioned_zones=mentioned_zones(titles, rows_above, in_column),
         day_first=headings.day_first(titles),
         stamp=stamp or ("end" if numbers_hours else None),
         numbers_hours=numbers_hours,

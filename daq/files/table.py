@@ -175,6 +175,8 @@ class Table:
         source, layout = self.source, self.layout
         in_watt_hours = [column for (column, _), unit in self._cell_units.units.items() if unit == "Wh"]
         marks = column_marks(self.first_rows, self.columns, layout.value_columns, source.separator, in_watt_hours)
+        # Other formats hold their numbers as numbers, and those come with a point.
+        marks = [(self.options.decimal_mark if isinstance(source, TextRows) else None) or mark for mark in marks]
         if not isinstance(source, TextRows):
             yield from self._carefully(self._data_rows(self.rows(), timeline), marks)
             return
@@ -250,7 +252,7 @@ class Table:
             self.faults.setdefault(
                 column,
                 f"{cell} on line {line} could have a decimal comma or a thousands separator; save the file without"
-                " thousands separators",
+                ' thousands separators, or give decimal_mark = "." or "," under [files]',
             )
             return np.full(len(chunk), np.nan)
         numbers[others] = np.array(found, np.float64)

@@ -50,6 +50,7 @@ class Files(Section, frozen=True, kw_only=True):
     time_format: str | None = None
     stamp: Stamp | None = None
     on_change: bool | None = None
+    decimal_mark: Literal[".", ","] | None = None
     long: Long | bool | None = None  # false for a file that only looks long
     follow: str | None = None
     columns: dict[str, Column] = {}

@@ -1,7 +1,6 @@
 """What a file's values suggest that its settings do not say."""
 
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -9,16 +8,14 @@ import numpy as np
 from daq.files.columns.matching import Matched
 from daq.files.columns.plausibility import doubt_about
 from daq.files.columns.sources import Source
+from daq.files.columns.time_doubts import time_doubts
 from daq.files.series.gathering import samples_of
 from daq.files.series.samples import Samples, held
 from daq.files.table import Table
-from daq.files.time.text import ZONE_NAMES, parse_count
-from daq.files.time.timeline import NO_TIME
 from station.readings import times
 from station.readings.spans import file_spans
 
 _ROWS_LOOKED_AT = 20_000
-_TEN_DIGITS = 10**9 * times.SECOND  # September 2001
 
 
 def _unit_doubts(found: Matched) -> Iterator[str]:
@@ -34,27 +31,6 @@ def _unit_doubts(found: Matched) -> Iterator[str]:
             matrices[series] = np.concatenate([table.values(piece) for piece in np.array_split(rows, 100)])
         if doubt := doubt_about(source, source.apply(matrices[series][:, table.columns.index(source.place[0])])):
             yield doubt
-
-
-def _time_doubts(found: Matched) -> Iterator[str]:
-    table, layout = found.table, found.table.layout
-    time = table.time[table.time != NO_TIME]
-    if table.zone_used and not (table.options.timezone or layout.zone) and (mention := layout.mentioned_zone):
-        moments = (times.to_datetime(moment).astimezone(table.zone) for moment in time[:: len(time) // 50 + 1].tolist())
-        offset = timedelta(minutes=ZONE_NAMES[mention]) if mention in ZONE_NAMES else None
-        if not all(moment.utcoffset() == offset or moment.tzname() == mention for moment in moments):
-            yield (
-                f"{table.name} mentions {mention} above its table, but its times are taken as {table.zone_used};"
-                " give the file's own with --timezone"
-            )
-    if layout.time.parse is parse_count and not table.zone_used and time.max() < _TEN_DIGITS:
-        yield (
-            f"{table.name}: as Unix times, its times fall in {times.to_datetime(int(time[0])).year}. If they count a"
-            " device's running time, they cannot be dated"
-        )
-    has_energy = any(source.is_energy for source in found.sources.values())
-    if has_energy and not layout.stamp and layout.time.ends_days_at_24(table.first_rows):
-        yield f"{table.name}: its days end at 24:00. If each time ends its step, give --stamp end"
 
 
 def _is_like_on_change(table: Table, source: Source) -> bool:
@@ -91,7 +67,7 @@ def doubts(matched: Sequence[Matched]) -> list[str]:
         found += [f"left out: {why}" for why in one.left_out]
         found += [remark for source in one.sources.values() for remark in source.remarks]
         found += _unit_doubts(one)
-        found += _time_doubts(one)
+        found += time_doubts(one)
         is_of_one_series = one.long or len(one.table.layout.value_columns) == 1
         for source in one.sources.values() if is_of_one_series and not one.is_on_change else ():
             if source.target.unit == "W" and not source.is_energy and _is_like_on_change(one.table, source):

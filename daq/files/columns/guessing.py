@@ -30,17 +30,20 @@ _USUAL_NAMES = {
     "global_irradiance": (r"global(?!normal)|ghi|.*solarrad|(shortwave)?radiation$",),
     "diffuse_irradiance": (r"diffuse|dhi",),
     "turbine_power": (r"(turbine|wind)(power|energy)",),
-    "pv_power": (r"(.*(pv|solar)|dc|array)(power|leistung)|dcmswatt|pdc$|p?pv$", rf".*(pv|solar)(energy|{_MADE})"),
+    "pv_power": (
+        r"(.*(pv|solar)|dc|array)(power|leistung)|dcmswatt|pdc(tot)?$|p?pv$",
+        rf".*(pv|solar)(energy|{_MADE})",
+    ),
     "pv_voltage": (r"(pv|array)volt",),
     "pv_current": (r"(pv|array)current",),
-    "ac_power": (r"acpower|gridmstotw$|pac$",),
+    "ac_power": (r"acpower|gridmstotw$|pac(tot)?$",),
     "load_power": (r"(house|home)?(load|consumption)(power|energy)?$|energyconsumed$",),
     "battery_soc": (r"(batt(ery)?)?(soc|stateofcharge)",),
 }
 _WITH_THEIR_UNIT = {"pv_power": "solar$", "global_irradiance": "solar$", "load_power": "home$"}
 _ANY_TEMPERATURE = r"temp(erature?)?(avg|mean)?$"
 _OUTPUT = re.compile(
-    rf"(total|gesamt|system|energy|day|daily|tages)?{_MADE}(energy|total)?$|e(total|today)$|meteringtotwhout$"
+    rf"(total|gesamt|system|energy|day|daily|tages|strom)?{_MADE}(energy|power|total)?$|e(total|today)$|meteringtotwhout$"
 )
 _NOT_A_MEAN = re.compile(r"std|sd(ms|deg)?$|max|min(ms)?$|peak")
 _OTHER_THINGS = {

@@ -23,6 +23,7 @@ from station.settings.file_settings import ColumnName
 from station.support.errors import UserError, suggest
 
 HEADER_ROWS = 8
+NO_NAMES = "it has no row of column names above its readings; add one, or give places under [files.columns]"
 _NOT_NAMES = {*STATISTICS, "ts", "rn", "unit", "units", "utc", "unitless"}
 _TIME_NAMES = {"date", "time", "timestamp", "datetime", "datum", "month", "day"}
 
@@ -74,6 +75,8 @@ class Header:
             return column
         if isinstance(wanted, int):
             raise UserError(f"it has {len(self.names)} columns, and so no column {wanted}")
+        if not any(self.names):
+            raise UserError(NO_NAMES)
         raise UserError(f"it has no column {wanted!r}. {suggest(wanted, filter(None, self.names))}")
 
     def title(self, column: int) -> str:
@@ -96,6 +99,12 @@ def _is_unit_row(row: Row) -> bool:
 def _has_units(row: Row) -> bool:
     cells = [narrow(cell).strip(" ()[]") for cell in row]
     return any(map(is_unit, cells)) or (_is_unit_row(row) and any(map(is_any_unit, cells[1:])))
+
+
+def _is_surely_of_units(row: Row) -> bool:
+    """Above the names, single letters may be phases, and a note may have a unit in it."""
+    units = [cell for cell in filled(row) if is_unit(cell)]
+    return not row[0].strip() and 2 * len(units) > len(filled(row)) and any(len(unit) > 1 for unit in units)
 
 
 def _by_position(text: str, data_text: str) -> list[str]:
@@ -125,11 +134,14 @@ def _with_upper_row(upper: Row, names: list[str]) -> list[str]:
 
 
 def _unit_in_notes(name: str, notes: Sequence[str]) -> HeaderUnit | None:
-    """From a legend, such as `T2M  Temperature at 2 Meters (C)`, or `U[V], I[mA]` for `DC1 I`."""
+    """From a legend, such as `T2M  Temperature at 2 Meters (C)`, `P in kW`, or `U[V], I[mA]` for `DC1 I`."""
+    if not name:
+        return None
     begins = re.compile(rf"[#\s]*(\d+\. )?{re.escape(name)}([:.=]|\s+=|\s\s|\s(?=\w+ \w+ ))")
-    listed = re.compile(rf"(?<!\w){re.escape(name.rpartition(' ')[2])}\[[^\]]+\](?=[,\s]|$)")
-    entries = [*filter(begins.match, notes), *(found[0] for note in notes if (found := listed.search(note)))]
-    units = (split_unit(entry)[1] for entry in entries if name)
+    last_word = re.escape(name.rpartition(" ")[2])
+    listed = re.compile(rf"(?<!\w)(?:{last_word}\[([^\]]+)\](?![^,\s])|{re.escape(name)} in ([^\s,]+)(?=,|\s\s|$))")
+    entries = (f"[{found[1] or found[2]}]" for note in notes if (found := listed.search(note)))
+    units = (split_unit(entry)[1] for entry in [*filter(begins.match, notes), *entries])
     return next((unit for unit in units if unit and unit.is_set_apart and is_any_unit(unit.text)), None)
 
 
@@ -156,7 +168,7 @@ def read_header(
     above = [(line, row) for line, row in above if not re.fullmatch(r"[-=_+|\s]+", "".join(row))]
     notes, above = [" ".join(row) for _, row in above], above[-HEADER_ROWS:]
     if not above:
-        raise UserError("it has no row of column names above its readings; add one")
+        return Header([""] * width, [""] * width, [None] * width, [""] * width)
 
     def cells(index: int) -> list[str]:
         line, row = above[index]
@@ -167,14 +179,14 @@ def read_header(
         names = cells(index)
         names[0] = names[0].lstrip("#").strip() or names[0]
         has_upper = index > 0 and above[index - 1][1][0].strip() != "TOA5" and filled(cells(index - 1)[1:])
-        joined = _with_upper_row(cells(index - 1), names) if has_upper else names
+        units_above = [cells(index - 1)] if has_upper and _is_surely_of_units(cells(index - 1)) else []
+        joined = _with_upper_row(cells(index - 1), names) if has_upper and not units_above else names
         if len(set(filled(joined[1:]))) > len(set(filled(names[1:]))) and _is_of_names(cells(index - 1), names):
             names, joined = joined, names
         rows = [cells(lower) for lower in range(index + 1, len(above))]
         below = [" ".join(filled([row[n] for row in rows if n < len(row)])) for n in range(len(names))]
-        return Header(
-            names, joined, _units(names, next(filter(_has_units, rows), []), notes[: index - len(above)]), below
-        )
+        unit_row = next(filter(_has_units, [*rows, *units_above]), [])
+        return Header(names, joined, _units(names, unit_row, notes[: index - len(above)]), below)
 
     def merit(index: int) -> tuple[bool, bool, int]:
         row = above[index][1]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from daq.files.columns.header import NO_NAMES
 from daq.files.columns.long import LongFile
 from daq.files.columns.sources import Source, Target, WrongUnit, locate
 from daq.files.table import Table, naming
@@ -92,7 +93,8 @@ def match(tables: Sequence[Table], station: Station) -> list[Matched]:
                 continue
             if named:
                 _refuse_absent(found, next(iter(named.values())), station)
-            has = found.long.series if found.long else table.layout.names
+            if not any(has := found.long.series if found.long else table.layout.names):
+                raise UserError(NO_NAMES)
             keys = "`long` under [files], and [files.columns]" if table.layout.is_on_change else "[files.columns]"
             raise UserError(
                 found.left_out[0]

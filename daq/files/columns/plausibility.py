@@ -21,8 +21,8 @@ _USUAL = {
     "air_pressure": ((450.0, 1100.0), ("hPa", "Pa", "kPa", "bar", "inHg", "psi", "mmHg")),
     **dict.fromkeys(("humidity_front", "humidity_back", "battery_soc"), ((1.05, 105.0), ("%", "fraction"))),
 }
-_HOUSE_POWERS = ("load_power", "grid_power", "ac_power")
-_LEAST_HOUSE_PEAK = 15.0  # W
+HOUSE_POWERS = ("load_power", "grid_power", "ac_power")
+LEAST_HOUSE_PEAK = 15.0  # W
 _HIGH = 90  # the percentile that is judged; a few wild values are the quality checks' business
 _LEAST_RISES = 4
 REVERSED = "it is mostly below 0. If that is output, give it scale = -1"
@@ -48,8 +48,8 @@ def _usual(target: Target, values: Array) -> tuple[tuple[float, float], tuple[st
 def better_units(source: Source, values: Array) -> list[str] | None:
     """None if `values`, which are in our unit, are as usual. Else the units in which the file's numbers would be."""
     values = values[~np.isnan(values)]
-    if source.target.quantity in _HOUSE_POWERS and not source.unit and source.spec.scale == 1 and len(values):
-        return ["kW", "kWh"] if np.abs(values).max() < _LEAST_HOUSE_PEAK and len(np.unique(values % 1)) > 2 else None
+    if source.target.quantity in HOUSE_POWERS and not source.unit and source.spec.scale == 1 and len(values):
+        return ["kW", "kWh"] if np.abs(values).max() < LEAST_HOUSE_PEAK and len(np.unique(values % 1)) > 2 else None
     if not len(values) or not values.any() or not (usual := _usual(source.target, values)):
         return None
     (low, high), units, judged = usual

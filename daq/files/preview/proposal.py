@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from msgspec.structs import replace
 
 from daq.files.columns.guessing import guess_columns
@@ -14,6 +15,8 @@ from daq.files.columns.sources import Source, Target, make_source
 from daq.files.columns.unit_columns import VALUE_NAMES
 from daq.files.preview.survey import Found, Survey
 from daq.files.series.gathering import Part, samples_of
+from daq.files.series.samples import Samples
+from station.readings import times
 from station.readings.quantities import SYSTEM_CHANNELS
 from station.readings.sources import POWERS, named
 from station.readings.units import is_unit, usual_spelling, watts_in
@@ -64,11 +67,11 @@ def _tried(surveyed: Survey, found: Found, channel: str, spec: Column, target: T
         return replace(spec, unit=spec.unit or usual_spelling(source.unit or ""), kind=kind)
     if spec.unit or spec.scale != 1:
         return spec
-    if is_like_a_counter(source, samples.value) or (not source.unit and _is_called_energy(found)):
+    if is_like_a_counter(source, samples.value) or (not source.unit and _could_be_energy(source, samples)):
         raise _Doubt('it looks like energy: add its unit, and kind = "counter" or "interval"')
     if (units := better_units(source, samples.value)) is not None:
-        could_be_energy = target.unit == "W" and not _CALLED_POWER.search(found.title)  # kWh fit as kW do
-        if source.unit or source.remarks or could_be_energy or len(units) != 1:
+        kwh_fit_too = target.unit == "W" and not _CALLED_POWER.search(found.title)
+        if source.unit or source.remarks or kwh_fit_too or len(units) != 1:
             raise _Doubt(f"its values do not fit {source.unit or target.unit}: add its unit")
         return replace(spec, unit=units[0])
     # A unit beside one of SYSTEM_CHANNELS would be taken for the one to store it in.
@@ -76,8 +79,9 @@ def _tried(surveyed: Survey, found: Found, channel: str, spec: Column, target: T
     return replace(spec, unit=usual_spelling(source.unit or "")) if is_worth_saying else spec
 
 
-def _is_called_energy(found: Found) -> bool:
-    return bool(_CALLED_ENERGY.search(plain_name(found.title))) and not _CALLED_POWER.search(found.title)
+def _could_be_energy(source: Source, samples: Samples) -> bool:
+    is_daily = source.target.unit == "W" and np.diff(samples.time).min(initial=times.DAY) >= 23 * times.HOUR
+    return bool(is_daily or _CALLED_ENERGY.search(plain_name(source.title))) and not _CALLED_POWER.search(source.title)
 
 
 def _stated(surveyed: Survey, spec: Column) -> list[Found]:

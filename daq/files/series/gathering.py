@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from daq.files.columns.plausibility import REVERSED, is_reversed
+from daq.files.columns.plausibility import HOUSE_POWERS, LEAST_HOUSE_PEAK, REVERSED, is_reversed
 from daq.files.columns.sources import Source
 from daq.files.series import energy
 from daq.files.series.energy import first_of
@@ -188,8 +188,12 @@ def _remark_on_energy(source: Source, series: Series, found: Gathered) -> None:
             f"{source}: {energies[is_over].sum() / 1000:,.5g} kWh come faster than its rating allows,"
             f" {first_of(series.start[is_over])}, and count in no total. Check the rating, the unit and the kind"
         )
-    if (rated := source.target.rated) and series.hours.sum() >= 24 and 0 < series.value.max() < rated / 500:
-        found.warnings.append(f"{source} never passes {series.value.max():.2g} {source.target.unit}. Check its unit")
+    least = (source.target.rated or 0) / 500 or (LEAST_HOUSE_PEAK if source.target.quantity in HOUSE_POWERS else 0)
+    if series.hours.sum() >= 24 and 0 < (peak := np.abs(series.value).max()) < least:
+        found.warnings.append(
+            f"{source} never passes {peak:.2g} {source.target.unit}. Check its unit, and if dots part its thousands,"
+            ' give decimal_mark = "," under [files]'
+        )
     if is_reversed(source.target, series.value):
         found.warnings.append(f"{source}: {REVERSED}")
     if 10 * energies[series.flags & COARSE != 0].sum() > energies.sum():

@@ -86,7 +86,7 @@ def with_series(rows: Frame, by_channel: dict[str, Series], first: int, last: in
     return Frame(spans[:, 0], interval, np.arange(size), values, {n: bits for n, bits in flags.items() if bits.any()})
 
 
-def _calendar_spans(time: Integers, zone: tzinfo, stamp: Stamp) -> tuple[Integers, Integers] | None:
+def calendar_spans(time: Integers, zone: tzinfo, stamp: Stamp) -> tuple[Integers, Integers] | None:
     """For rows of days or months, which differ in length. A month may be dated by its first day or its last."""
     if len(time) > 1 and np.diff(time).min() < 23 * times.HOUR:
         return None
@@ -126,7 +126,7 @@ def _onwards(time: Integers, is_known: Mask, lone: float) -> Integers:
 def spans_at_steps(samples: Samples, zone: tzinfo, stamp: Stamp, lone: float) -> tuple[Integers, Integers]:
     """The start and end of each. Where no step shows, a value stands for `lone` seconds."""
     time, is_known = samples.time, ~np.isnan(samples.value)
-    if calendar := _calendar_spans(time, zone, stamp):
+    if calendar := calendar_spans(time, zone, stamp):
         return calendar
     if stamp == "end":
         return time - _onwards(-time[::-1], is_known[::-1], lone)[::-1], time

@@ -77,6 +77,9 @@ class TimeColumns:
         cells = (row[column] for row in rows for column in self.columns if column < len(row))
         return any(":" in cell for cell in cells) or any(clock != Clock(0) for _, clock in _moments(self, rows))
 
+    def at_the_end_of_its_day(self) -> "TimeColumns":
+        return TimeColumns(self.columns, lambda *cells: (found := self.parse(*cells)) and (found[0], Clock(times.DAY)))
+
     def ends_days_at_24(self, rows: Sequence[Row]) -> bool:
         clocks = {clock.milliseconds for _, clock in _moments(self, rows)}
         return times.DAY in clocks and 0 not in clocks
@@ -175,7 +178,9 @@ def _in_text(rows: Sequence[Row], columns: Sequence[int]) -> TimeColumns | None:
         for other in sorted(columns, key=lambda other: abs(other - column - 0.25)):
             pair = TimeColumns((column, other), date_and_clock)
             # 12.30 might be a time, but is more often a reading.
-            clocklike = any(re.search(r"[:hm]|\..*\.", row[other], re.IGNORECASE) for row in rows if len(row) > other)
+            clocklike = any(
+                re.search(r"[:hm]|\..*\.|\d{4} ?(UTC|Z)", row[other], re.IGNORECASE) for row in rows if len(row) > other
+            )
             if other != column and clocklike and _moments(pair, rows):
                 return pair
     return None

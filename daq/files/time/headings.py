@@ -19,6 +19,7 @@ _PART_NAMES = {
 }
 _TIME_NAMES = ("time", "timestamp", "datetime")
 _CLOCK_NAMES = {"time", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd", "tijdstip", "saat"}
+_WEEKS = {"week", "fortnight", "woche", "semaine", "semana"}
 _EVENT = re.compile(r"\b(peak|max(imum)?|(?<!\d )min(imum)?|hi(gh)?(est)?|low?(est)?|gust|sun(rise|set)|spitzen?\w*)\b")
 _START = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "debut", "van"}
 _END = {"end", "ending", "ended", "until", "to", "stop", "bis", "ende", "fin", "tot"}
@@ -140,10 +141,13 @@ def start_beside_end(rows: Sequence[Row], names: Sequence[str], time: TimeColumn
 
 def stamp(titles: Sequence[str], notes: Sequence[str], *, has_clock: bool) -> Stamp | None:
     """A date with no time of day names its own day, whatever its heading."""
-    if not has_clock:
-        return None
     said = (found[1] for note in notes if (found := _NOTE_ON_STAMPS.search(note)))
-    return next(filter(None, map(_edge, [*titles, *said])), None)
+    edge = next(filter(None, map(_edge, [*titles, *said])), None)
+    return edge if has_clock or edge == "start" else None
+
+
+def ends_weeks(titles: Sequence[str]) -> bool:
+    return any(_edge(title) == "end" and _WEEKS.intersection(words_of(title)) for title in titles)
 
 
 def day_first(titles: Sequence[str]) -> bool | None:

@@ -1,9 +1,10 @@
-"""What a user can say of a file's times."""
+"""What a user can say of a file's times, and of how its numbers are written."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast, get_args
 
+from daq.files.numbers import Mark
 from station.readings.times import time_zone
 from station.settings.file_settings import Stamp, check_time_format
 from station.settings.schema import Station
@@ -22,6 +23,7 @@ class TimeOptions:
     usual_timezone: str = "UTC"  # for a file that names none
     format: str | None = None
     stamp: Stamp | None = None
+    decimal_mark: Mark | None = None
     is_untimed: bool = False  # only to show what a table with unreadable times holds
 
     @classmethod
@@ -53,4 +55,5 @@ class TimeOptions:
             station.site.timezone,
             self.format or files.time_format,
             self.stamp or files.stamp,
+            files.decimal_mark,
         )

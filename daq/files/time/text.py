@@ -30,6 +30,7 @@ _CLOCK = re.compile(
     ),
     re.VERBOSE | re.IGNORECASE,
 )
+_BARE_UTC = re.compile(r"^(\d\d)(?=\d\d ?(UTC|Z)$)")  # as in 0900 UTC
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_:-]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _UNIX = re.compile(r"(\d{9,10}(?:[.,]\d+)?)|(\d{12,13})(?:\d{3}|\d{6})?")  # seconds; or ms, µs or ns
@@ -114,7 +115,7 @@ def _clock(found: re.Match[str]) -> Clock | None:
 
 @lru_cache(maxsize=100_000)
 def parse_clock(text: str) -> Clock | None:
-    found = _CLOCK.fullmatch(text.strip())
+    found = _CLOCK.fullmatch(_BARE_UTC.sub(r"\1:", text.strip()))
     return _clock(found) if found else None
 
 

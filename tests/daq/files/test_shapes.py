@@ -184,3 +184,30 @@ def test_times_across_the_columns_are_refused_as_that(write, names, row, spellin
     path = write(",".join([names, *(spelling % hour for hour in range(12))]) + f"\n{row}{',0.5' * 12}" * 3)
     with pytest.raises(UserError, match="times run across its columns"):
         dry_run(path)
+
+
+def test_a_file_with_no_header_is_read_by_place(write):
+    path = write("2026-06-13 10:00,42.3,500\n2026-06-13 10:10,45.8,600\n")
+    assert [(one["name"], one["high"]) for one in dry_run(path)["files"][0]["found"]] == [
+        ("column 2", 45.8),
+        ("column 3", 600),
+    ]
+    assert records_in(path, ROOF + "[files.columns]\npv_power = 3").values["pv_power"].tolist() == [500, 600]
+    with pytest.raises(UserError, match=r"no row of column names.*give places"):
+        records_in(path, ROOF + '[files.columns]\npv_power = "P"')
+
+
+@pytest.mark.parametrize(("mark", "row", "words"), [(",", "{};8.{}", "never passes"), (".", '{},"8,{}"', "could have")])
+def test_the_decimal_mark_settles_numbers_that_could_have_either(write, mark, row, words):
+    rows = [row.format(f"2026-0{month}-01", units) for month, units in ((4, 100), (5, 400), (6, 900))]
+    path, columns = (
+        write("\n".join([f"date{row[2]}E (kWh)", *rows, ""])),
+        '[files.columns]\ngrid_power = { column = 2, kind = "counter" }',
+    )
+    try:
+        said = analyze(path, ROOF + columns)["warnings"][0]
+    except UserError as error:
+        said = str(error)
+    assert words in said and "decimal_mark" in said
+    found = analyze(path, f'{ROOF}[files]\ndecimal_mark = "{mark}"\n{columns}')
+    assert found["energy_kwh"]["grid_power"] == pytest.approx(800)

@@ -166,8 +166,35 @@ def test_hours_that_are_numbered_from_1_count_from_midnight(write, days, first):
         ("Date,MST,pv_power\n2026-01-01,10:00,500\n2026-01-01,10:10,600\n", None),
         ("time,pv_power\n482576950,500\n482577850,600\n", "fall in 1985"),
         ("time,pv_power (Wh)\n2026-06-13 22:00,9\n2026-06-13 23:00,6\n2026-06-13 24:00,5\n", "--stamp end"),
+        ("date,pv_power (kWh)\n2026-06-01,90\n2026-06-09,80\n2026-06-15,95\n2026-06-22,70\n", "up to its date"),
+        ("from,pv_power (kWh)\n2026-06-01,90\n2026-06-09,80\n2026-06-15,95\n2026-06-22,70\n", None),
+        ("time,tz,pv_power\n2026-07-01 10:00,UTC-07:00,500\n2026-07-01 10:10,UTC-07:00,600\n", "mentions UTC-07:00"),
+        ("time,tz,pv_power\n2026-07-01 10:00,MDT,500\n2026-07-01 10:10,MDT,600\n", None),
+        *(
+            ("time,pv_power\n" + "".join(f"2026-07-01 10:{n * step // 60:02},{500 + n}\n" for n in range(30)), words)
+            for step, words in ((72, "on_change = true"), (61, None))
+        ),
     ],
 )
 def test_times_that_are_in_doubt_get_a_warning(write, text, words):
     warnings = analyze(write(text), in_zone("America/Denver"))["warnings"]
     assert words in warnings[0] if words else not warnings
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("date,time,zone,pv_power", "2026-06-13,{}:00,UTC,500"),
+        ("date:  -  Date and Time (utc)\n\ndate,pv_power", "2026-06-13 {}:00,500"),
+        ("# Units: time in UTC, local in Europe/Berlin, pv_power in kW\ntime,pv_power", "2026-06-13 {}:00,0.5"),
+        ("Data;Hora;pv_power", "2026/06/13;{}00 UTC;500"),
+    ],
+)
+def test_utc_is_followed_wherever_it_is_said_of_the_times(write, head, row):
+    path = write("\n".join([head, row.format(10), row.format(11), ""]))
+    assert spans_in(path, in_zone("Europe/Berlin"))[0] == ("2026-06-13T10:00:00Z", 3600, 500)
+
+
+def test_a_week_ends_with_the_day_that_names_it(write):
+    path = write("Week ending,pv_power (kWh)\n2026-06-06,168\n2026-06-13,84\n2026-06-20,70\n")
+    assert spans_in(path)[:2] == [("2026-05-31T00:00:00Z", 604800, 1000), ("2026-06-07T00:00:00Z", 604800, 500)]

@@ -189,6 +189,8 @@ def test_a_network_s_stations_are_brought_to_one_unit(write):
         ("# T = Air (in 0.1 degrees Celsius) at 2 m\n" + table_text("T", [141, 142]), "air_temp", [14.1, 14.2]),
         ("SW  All sky (kW-hr/m^2/day)\n" + table_text("SW", [6, 3], 86400), "global_irradiance", [250, 125]),
         ("Log U[V], I[mA], P[W]\n" + table_text("DC1 I", [1500, 900]), "pv_current", [1.5, 0.9]),
+        (",kW,degC\n" + table_text("P,T", [(1.5, 20), (0.9, 21)]), "pv_power", [1500, 900]),
+        (",A,C\n" + table_text("P,Q", [(1500, 20), (900, 21)]), "pv_power", [1500, 900]),
         *(
             (table_text(name, [1500, 1600]), "pv_power", [1500, 1600])
             for name in ("kwh_meter_power", "Roof 5 kW output", "PV (5 kW)", "PV 5kW", "P (N/E roof)", "P [Inverter]")
@@ -259,3 +261,7 @@ def test_a_formula_does_not_pass_another_unit_off_as_its_own(formula, unit, advi
 )
 def test_strings_in_kw_add_up(write, keys):
     assert analyze(write(table_text("A (kW),B (kW)", [(1.5, 0.5)] * 2)), keys)["means"]["pv_power"] == 2000
+
+
+def test_a_day_s_number_with_no_unit_is_not_proposed_as_watts(write):
+    assert "looks like energy" in with_proposal(write(table_text("Load", [19.7, 28.2, 26.6], 86400)))
