@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -42,14 +41,24 @@ def _iso_stamps(cells: Any) -> Stamps | None:
     return Stamps(dates, place, moments % times.DAY, np.full(len(moments), 0 if first[1] else LOCAL))
 
 
-def _each_once(cells: Sequence[str], parse: Callable[[str], T | None]) -> tuple[list[T], Integers] | None:
+def _each_once(cells: Any, parse: Callable[[str], T | None]) -> tuple[list[T], Integers] | None:
     """The different values, and each cell's place among them."""
-    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
-    values = list(filter(None, map(parse, places)))
-    return (values, np.fromiter(map(places.__getitem__, cells), np.int64)) if len(values) == len(places) else None
+    coded = cells.combine_chunks().dictionary_encode()
+    values = list(filter(None, map(parse, coded.dictionary.to_pylist())))
+    return (values, np.from_dlpack(coded.indices).astype(np.int64)) if len(values) == len(coded.dictionary) else None
 
 
-def _stamps_in_halves(dates: Sequence[str], clocks: Sequence[str]) -> Stamps | None:
+def _halves(cells: Any) -> list[Any]:
+    """Before the first space and after it, if each cell has one."""
+    from pyarrow import compute
+
+    parts = compute.split_pattern(cells, " ", max_splits=1)
+    # `list_element` would load pandas.
+    halves = [compute.list_flatten(compute.list_slice(parts, place, place + 1)) for place in (0, 1)]
+    return halves if len(halves[1]) == len(cells) else []
+
+
+def _stamps_in_halves(dates: Any, clocks: Any) -> Stamps | None:
     if not (days := _each_once(dates, parse_date)) or not (of_day := _each_once(clocks, parse_clock)):
         return None
     milliseconds = np.array([clock.milliseconds for clock in of_day[0]])
@@ -60,12 +69,10 @@ def _stamps_in_halves(dates: Sequence[str], clocks: Sequence[str]) -> Stamps | N
 def _stamps(time: TimeColumns, cells: list[Any]) -> Stamps | None:
     if time.parse is parse_moment and (found := _iso_stamps(cells[0])):
         return found
-    texts = halves = [column.to_pylist() for column in cells]
-    if time.parse is parse_moment:
-        parts = list(map(methodcaller("partition", " "), texts[0]))
-        halves = [list(map(itemgetter(place), parts)) for place in (0, 2)]
-    if time.parse in (parse_moment, date_and_clock) and (found := _stamps_in_halves(*halves)):
+    halves = _halves(cells[0]) if time.parse is parse_moment else cells if time.parse is date_and_clock else []
+    if halves and (found := _stamps_in_halves(*halves)):
         return found
+    texts = [column.to_pylist() for column in cells]
     moments = list(filter(None, map(time.parse, *texts)))
     return Stamps.of(moments) if len(moments) == len(texts[0]) else None
 

@@ -150,7 +150,7 @@ def find_layout(
     time_names = [header.names[n] for n in time.columns if n < len(header.names)]
     rows_above, readings = [row for _, row in above], [row for _, row in rows[first:]]
     in_column = zones_in_a_column([row for row in readings if time.of(row)] or readings)
-    if not stamp and headings.ends_weeks(titles) and not time.has_clock(tail):
+    if stamp != "start" and headings.ends_weeks(titles) and not time.has_clock(tail):
         time, stamp = time.at_the_end_of_its_day(), "end"
     stamp = stamp or headings.stamp(titles, list(map(" ".join, rows_above)), has_clock=time.has_clock(tail))
     numbers_hours = time.numbers_hours(readings)

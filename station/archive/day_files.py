@@ -1,10 +1,9 @@
 """Closed days: one Parquet file for each station and UTC day. It names its channels, and carries its settings."""
 
-import io
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -61,7 +60,7 @@ def day_path(folder: Path, day: int) -> Path:
     return folder / f"{times.to_datetime(day):%Y-%m-%d}.parquet"
 
 
-def _write(file: BinaryIO, day: DayFile) -> None:
+def _encoded(day: DayFile) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -83,26 +82,25 @@ def _write(file: BinaryIO, day: DayFile) -> None:
     metadata = {_VERSION_KEY: str(FORMAT_VERSION).encode(), _SETTINGS_KEY: msgspec.json.encode(day.settings)}
     pq.write_table(
         pa.Table.from_arrays(list(columns.values()), list(columns), metadata=metadata),
-        file,
+        content := pa.BufferOutputStream(),  # a Python file would make each of its many writes wait for other threads
         compression="zstd",
         compression_level=9 if len(frame) > _RECORDS_WORTH_HARD_COMPRESSION else 1,
         use_dictionary=[name for name in columns if name not in encodings],
         column_encoding=encodings,
         write_page_checksum=True,
     )
+    return bytes(content.getvalue())
 
 
 def encode_day(records: StoredRecords) -> bytes:
-    _write(content := io.BytesIO(), DayFile(records))
-    return content.getvalue()
+    return _encoded(DayFile(records))
 
 
 def write_day(path: Path, day: DayFile, *, durable: bool = True) -> None:
     """Replace the file at `path` in one step. With `durable` its content is then on the disk; `sync` its folder too."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{path.name}.part")
-    with unfinished.open("wb") as file:
-        _write(file, day)
+    unfinished.write_bytes(_encoded(day))
     if durable:
         sync(unfinished)
     unfinished.replace(path)

@@ -73,7 +73,7 @@ def from_named_parts(rows: Sequence[Row], names: Sequence[str], columns: Sequenc
     return best if distinct_times(best, rows) else None
 
 
-def _is_an_event_s(rows: Sequence[Row], names: Sequence[str], time: TimeColumns) -> bool:
+def _is_of_an_event(rows: Sequence[Row], names: Sequence[str], time: TimeColumns) -> bool:
     """A table of days has the times of their peaks, which are not its rows' own."""
     first, last = time.columns[0], time.columns[-1]
     if time.parse not in (parse_moment, date_and_clock) or last >= len(names):
@@ -87,7 +87,7 @@ def _is_an_event_s(rows: Sequence[Row], names: Sequence[str], time: TimeColumns)
 
 def _past_events(rows: Sequence[Row], names: Sequence[str], guess: TimeColumns | None) -> TimeColumns | None:
     found, columns = guess, list(range(len(names)))
-    while found and _is_an_event_s(rows, names, found):
+    while found and _is_of_an_event(rows, names, found):
         columns.remove(found.columns[-1])
         found = find_time(rows, columns)
     return found or guess

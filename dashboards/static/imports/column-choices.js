@@ -36,8 +36,9 @@ function choiceFor(found, survey, onChange) {
   offerUnits(firstSpec.unit);
   showKind();
   const range = `${[...new Set([found.low, found.high])].map(digits).join(" to ")} ${found.unit ?? ""}`;
+  const isTwin = typeof found.spec.column === "number" && found.name !== `column ${found.place}`;
   const node = el("div", { class: "column", "data-column": found.name },
-    el("div", { class: "name" }, el("strong", {}, found.name), el("span", { class: "soft" }, typeof found.spec.column === "number" ? `${range} · column ${found.place}` : range)),
+    el("div", { class: "name" }, el("strong", {}, found.name), el("span", { class: "soft" }, isTwin ? `${range} · column ${found.place}` : range)),
     channel, unit, kind);
   const spec = () => ({
     ...(channel.value === firstChannel && firstSpec), ...found.spec, unit: unit.value || null, kind: (!kind.hidden && kind.value) || null,

@@ -2,8 +2,9 @@
 
 import contextlib
 import shutil
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,10 +23,15 @@ from station.readings.stored import StoredRecords, merged
 from station.support.errors import UserError
 from station.support.folders import sync
 
+_WRITERS = 2
+_DAYS_AHEAD = 3  # of the writers, and so in memory
+
 
 class Staging:
-    def __init__(self, archive: Archive, station: str, folder: Path) -> None:
-        self.archive, self.station, self._folder = archive, station, folder
+    def __init__(self, archive: Archive, station: str, folder: Path, writers: ThreadPoolExecutor) -> None:
+        """`writers` compress days while the next is made ready."""
+        self.archive, self.station, self._folder, self._writers = archive, station, folder, writers
+        self._writes: deque[Future[None]] = deque()
         self.history = archive.plants.history(station)
         self._days: dict[int, ClosedDay] = {}
         self._channels: dict[str, None] = dict.fromkeys(archive.channels.names(station))
@@ -40,8 +46,13 @@ class Staging:
     def has_withdrawn(self) -> bool:
         return bool(self._thinned)
 
+    def _wait_for_writes(self, left: int = 0) -> None:
+        while len(self._writes) > left:
+            self._writes.popleft().result()
+
     def _in_file(self, day: int) -> StoredRecords:
         if day in self._days:
+            self._wait_for_writes()
             return read_day(day_path(self._folder, day)).records
         close_day(self.archive, self.station, day)
         return self.archive.closed_day(self.station, day)
@@ -91,7 +102,8 @@ class Staging:
             raise UserError(f"a station can have {MAX_CHANNELS} channels")
         new = replace(new, frame=replace(new.frame, arrival=self._arrival_numbers(len(new))))
         file = DayFile(merged([self._in_file(day), new]), settings_on(self.history, day))
-        write_day(day_path(self._folder, day), file, durable=False)
+        self._writes.append(self._writers.submit(write_day, day_path(self._folder, day), file, durable=False))
+        self._wait_for_writes(_DAYS_AHEAD)
         self._days[day] = file.entry(day)
         self._changes(new.frame)
         self._last_time = int(new.frame.between(0, times.latest_possible()).time.max(initial=self._last_time))
@@ -120,6 +132,7 @@ class Staging:
 
     def _put_files_in_place(self) -> None:
         archive, station = self.archive, self.station
+        self._wait_for_writes()
         with ThreadPoolExecutor(32) as together:  # a disk takes many flushes at once in the time of one
             list(together.map(sync, self._folder.iterdir()))
         with archive.writing():
@@ -184,7 +197,8 @@ def staging(archive: Archive, station: str) -> Iterator[Staging]:
         shutil.rmtree(folder, ignore_errors=True)  # what an import that was killed has left
         _purge(archive, station)
         try:
-            yield Staging(archive, station, folder)
+            with ThreadPoolExecutor(_WRITERS) as writers:
+                yield Staging(archive, station, folder, writers)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
         _purge(archive, station)

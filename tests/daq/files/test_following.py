@@ -78,3 +78,14 @@ def test_what_depends_on_later_rows_is_not_followed(tmp_path, settings, what):
     follower = FileFollower(station_from(f'{SITE}[files]\nfollow = "{log}"\n{settings}'), tmp_path / "places")
     with pytest.raises(UserError, match=f"{what}.* cannot be followed; import"):
         follower._read_more(log)
+
+
+def test_a_log_with_no_header_is_followed_by_place(tmp_path):
+    log, found = tmp_path / "log.csv", []
+    follower = FileFollower(station_from(f'{SITE}[files]\nfollow = "{log}"\ncolumns.pv_power = 2'), tmp_path / "places")
+    for minute in (10, 20, 30):
+        with log.open("a") as file:
+            file.write(f"2026-06-01T09:{minute}Z,{minute}\n")
+        records, follower._places[str(log)] = follower._read_more(log)
+        found += [(times.iso(one.time)[11:16], one.values["pv_power"]) for one in records]
+    assert found == [("09:10", 10), ("09:20", 20), ("09:30", 30)]

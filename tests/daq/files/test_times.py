@@ -78,7 +78,9 @@ def test_a_slow_column_ends_at_its_own_stamps(write):
 def test_the_quick_way_through_a_long_file_gives_the_same_times(write, spelling):
     moments = [datetime(2026, 10, 1, tzinfo=UTC) + timedelta(minutes=10 * n) for n in range(5100)]
     cells = (moment.astimezone(times.time_zone("Europe/Berlin")).strftime(spelling) for moment in moments)
-    path = write("time,air_temp\n" + "".join(f"{cell},1\n" for cell in cells))
+    rows = [f"{cell},1\n" for cell in cells]
+    rows[2500:] = [row.replace(" 00:00,", ",") for row in rows[2500:]]  # as spreadsheets write midnight
+    path = write("time,air_temp\n" + "".join(rows))
     assert records_in(path, timezone="Europe/Berlin").time.tolist() == [1000 * moment.timestamp() for moment in moments]
 
 
@@ -195,6 +197,10 @@ def test_utc_is_followed_wherever_it_is_said_of_the_times(write, head, row):
     assert spans_in(path, in_zone("Europe/Berlin"))[0] == ("2026-06-13T10:00:00Z", 3600, 500)
 
 
-def test_a_week_ends_with_the_day_that_names_it(write):
+@pytest.mark.parametrize("stamp", [None, "end"])
+def test_a_week_ends_with_the_day_that_names_it(write, stamp):
     path = write("Week ending,pv_power (kWh)\n2026-06-06,168\n2026-06-13,84\n2026-06-20,70\n")
-    assert spans_in(path)[:2] == [("2026-05-31T00:00:00Z", 604800, 1000), ("2026-06-07T00:00:00Z", 604800, 500)]
+    assert spans_in(path, stamp=stamp)[:2] == [
+        ("2026-05-31T00:00:00Z", 604800, 1000),
+        ("2026-06-07T00:00:00Z", 604800, 500),
+    ]

@@ -163,18 +163,23 @@ def test_alerts_and_what_was_learned_follow(tmp_path):
     assert judged(archive) == judged(never)
 
 
-@pytest.mark.parametrize("fails_in", ["commit", "purge"])
+@pytest.mark.parametrize("fails_in", ["write", "commit", "purge"])
 def test_a_replacement_that_is_cut_off_counts_whole_or_not_at_all(tmp_path, monkeypatch, fails_in):
-    def fail(*_):
+    def fail(*_, **__):
         raise OSError("power cut")
 
     archive, old = Archive(tmp_path), frame_of({"pv_power": [1, 1, 1]}, 86400, TEN)
     import_frames(archive, "roof", [old])
     with monkeypatch.context() as patch, pytest.raises(OSError, match="power cut"):
-        patch.setattr(*((archive.revisions, "add") if fails_in == "commit" else (staging, "rewrite_day")), fail)
+        steps = {
+            "write": (staging, "write_day"),
+            "commit": (archive.revisions, "add"),
+            "purge": (staging, "rewrite_day"),
+        }
+        patch.setattr(*steps[fails_in], fail)
         origin = Origin(replacing=[(["pv_power"], TEN, TEN + 3 * times.DAY)])
         import_frames(archive, "roof", [replace(old, values={"pv_power": np.full(3, 2.0)})], origin)
-    expected = [{"pv_power": 1 if fails_in == "commit" else 2}] * 3
+    expected = [{"pv_power": 2 if fails_in == "purge" else 1}] * 3
     assert [values for _, values in stored(Archive(tmp_path))] == expected
     if fails_in == "purge":
         import_frames(archive, "roof", [])
