@@ -134,7 +134,7 @@ def parse_numbers(cells: Sequence[str], mark: Mark | None) -> tuple[Array, list[
             if len(plain) == len(cells):
                 numbers = np.fromiter(map(float, [cell or "nan" for cell in plain] if "" in plain else plain), float)
                 return np.where(np.isinf(numbers), np.nan, numbers), []
-    known = {cell: parse_cell(cell, mark) for cell in set(cells)}
+    known = {cell: parse_cell(cell, mark) for cell in dict.fromkeys(cells)}
     unreadable = [row for row, cell in enumerate(cells) if known[cell] is None]
     numbers = np.array([known[cell] for cell in cells], np.float64)
     return np.where(np.isinf(numbers), np.nan, numbers), unreadable
