@@ -69,8 +69,8 @@ def _stamps_in_halves(dates: Any, clocks: Any) -> Stamps | None:
 def _stamps(time: TimeColumns, cells: list[Any]) -> Stamps | None:
     if time.parse is parse_moment and (found := _iso_stamps(cells[0])):
         return found
-    halves = _halves(cells[0]) if time.parse is parse_moment else cells if time.parse is date_and_clock else []
-    if halves and (found := _stamps_in_halves(*halves)):
+    halves = _halves(cells[0]) if time.parse is parse_moment else cells
+    if time.parse in (parse_moment, date_and_clock) and halves and (found := _stamps_in_halves(*halves)):
         return found
     texts = [column.to_pylist() for column in cells]
     moments = list(filter(None, map(time.parse, *texts)))

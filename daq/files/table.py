@@ -175,11 +175,10 @@ class Table:
         source, layout = self.source, self.layout
         in_watt_hours = [column for (column, _), unit in self._cell_units.units.items() if unit == "Wh"]
         marks = column_marks(self.first_rows, self.columns, layout.value_columns, source.separator, in_watt_hours)
-        # Other formats hold their numbers as numbers, and those come with a point.
-        marks = [(self.options.decimal_mark if isinstance(source, TextRows) else None) or mark for mark in marks]
         if not isinstance(source, TextRows):
             yield from self._carefully(self._data_rows(self.rows(), timeline), marks)
             return
+        marks = [self.options.decimal_mark or mark for mark in marks]  # other formats' numbers come with a point
         lines = islice(source.lines(), self._lines_above, None)
         one_mark = {mark or "." for mark in marks}
         may_be_clean = source.separator != " " and len(one_mark) == 1 and not self._labelling

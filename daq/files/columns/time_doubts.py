@@ -5,8 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from daq.files.columns.matching import Matched
-from daq.files.series.gathering import Part, samples_of
-from daq.files.series.samples import calendar_spans
 from daq.files.table import Table
 from daq.files.time.text import parse_count
 from daq.files.time.timeline import NO_TIME
@@ -32,15 +30,6 @@ def _on_the_zone(table: Table, time: Integers) -> Iterator[str]:
         yield f"as Unix times, its times fall in {year}. If they count a device's running time, they cannot be dated"
 
 
-def _on_the_stamp(part: Part) -> Iterator[str]:
-    """Of energy for each interval."""
-    table, time = part.table, part.samples.time
-    if table.layout.time.ends_days_at_24(table.first_rows):
-        yield "its days end at 24:00. If each time ends its step, give --stamp end"
-    elif part.is_dated and len(time) > 1 and not calendar_spans(time, table.zone, "start"):
-        yield "each date is taken to begin its period. If a row has the energy up to its date, give --stamp end"
-
-
 def _has_many_double_steps(time: Integers) -> bool:
     """A row every 72 s, stamped by the minute, looks as if every sixth were lost."""
     steps = np.abs(np.diff(time[:20_000]))
@@ -53,9 +42,6 @@ def time_doubts(found: Matched) -> list[str]:
     table, sources = found.table, found.sources.values()
     time = table.time[table.time != NO_TIME]
     doubts = list(_on_the_zone(table, time))
-    for source in (source for source in sources if source.is_energy and not table.layout.stamp):
-        if (part := Part(table, source, samples_of(table, source), found.is_on_change)).kind() == "interval":
-            doubts += _on_the_stamp(part)
     has_power = any(source.target.unit == "W" and not source.is_energy for source in sources)
     if has_power and not found.is_on_change and _has_many_double_steps(time):
         doubts.append(

@@ -1,7 +1,7 @@
 """The series of some files that have been read, by channel."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -11,7 +11,7 @@ from daq.files.columns.plausibility import HOUSE_POWERS, LEAST_HOUSE_PEAK, REVER
 from daq.files.columns.sources import Source
 from daq.files.series import energy
 from daq.files.series.energy import first_of
-from daq.files.series.samples import LONGEST_HOLD, Samples, Series, held, joined, spans_at_steps
+from daq.files.series.samples import LONGEST_HOLD, Samples, Series, calendar_spans, held, joined, spans_at_steps
 from daq.files.table import Table, naming
 from station.readings import times
 from station.readings.flags import COARSE
@@ -144,6 +144,17 @@ def _one_counter(parts: Sequence[Part]) -> Samples:
     return whole
 
 
+def _doubts_on_the_stamp(part: Part) -> Iterator[str]:
+    """Of energy for each interval."""
+    table, time = part.table, part.samples.time
+    if table.layout.stamp:
+        return
+    if table.layout.time.ends_days_at_24(table.first_rows):
+        yield "its days end at 24:00. If each time ends its step, give --stamp end"
+    elif part.is_dated and len(time) > 1 and not calendar_spans(time, table.zone, "start"):
+        yield "each date is taken to begin its period. If a row has the energy up to its date, give --stamp end"
+
+
 def _of_energy(parts: Sequence[Part], found: Gathered) -> list[Series]:
     series, counters = [], []
     for part, kind in zip(parts, _kinds(parts), strict=True):
@@ -154,6 +165,7 @@ def _of_energy(parts: Sequence[Part], found: Gathered) -> list[Series]:
             else:
                 table = part.table
                 series.append(energy.from_intervals(part.samples, part.source, table.zone, table.stamp, part.is_dated))
+                found.warnings += [f"{table.name}: {doubt}" for doubt in _doubts_on_the_stamp(part)]
     if counters:
         samples = _one_counter(counters)
         with naming(counters[0].table.name):

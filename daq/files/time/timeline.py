@@ -35,6 +35,11 @@ class Stamps(NamedTuple):
         return cls(list(dates), places, np.array([clock[0] for _, clock in moments]), np.array(offsets))
 
 
+def _offset_at(wall: int, zone: tzinfo, fold: int = 0) -> int:
+    """The zone's, when its clocks show that time."""
+    return wall - times.from_datetime(times.to_datetime(wall).replace(tzinfo=zone, fold=fold))
+
+
 class Timeline:
     def __init__(self, *, numbers_hours: bool) -> None:
         self._numbers_hours = numbers_hours
@@ -91,11 +96,9 @@ class Timeline:
         """The rows of days whose hours are numbered to 23 or 25. They get the offset that their day began with."""
         clocks, offsets, is_counted = np.asarray(self._clocks), np.asarray(self._offsets), np.zeros(len(dates), bool)
         for date in np.unique(dates[dates >= 0]).tolist():
-            start, end = (
-                times.from_datetime(times.to_datetime(n).replace(tzinfo=zone)) for n in (date, date + times.DAY)
-            )
-            if end - start != times.DAY and clocks[rows := dates == date].max() == end - start:
-                offsets[rows], is_counted[rows] = (date - start) // times.MINUTE, True
+            before, after = _offset_at(date, zone), _offset_at(date + times.DAY, zone)
+            if before != after and clocks[rows := dates == date].max() == times.DAY + before - after:
+                offsets[rows], is_counted[rows] = before // times.MINUTE, True
         return is_counted
 
     def _example(self, day: DateParts) -> str:
@@ -135,20 +138,17 @@ class Timeline:
 
     def _to_utc(self, moments: Integers, local: Mask, zone: tzinfo, series: Integers | None) -> None:
         """In place. A zone's offset is looked up for each day, and row by row only on days when it changes."""
-
-        def offset(wall: int, fold: int = 0) -> int:
-            naive = times.to_datetime(wall).replace(tzinfo=zone, fold=fold)
-            return wall - times.from_datetime(naive)
-
         day_numbers = (moments // times.DAY).astype(np.int32)
         days = np.unique(day_numbers[local])
         starts = (days.astype(np.int64) * times.DAY).tolist()
-        at_start = np.array([offset(start - 1) for start in starts])
-        changing = days[at_start != [offset(start + times.DAY, 1) for start in starts]]
+        at_start = np.array([_offset_at(start - 1, zone) for start in starts])
+        changing = days[at_start != [_offset_at(start + times.DAY, zone, 1) for start in starts]]
         shifts = at_start.astype(np.int32)[np.searchsorted(days, day_numbers).clip(max=len(days) - 1)]
         for day in changing:
             rows = np.flatnonzero(local & (day_numbers == day))
-            before, after = (np.array([offset(wall, fold) for wall in moments[rows].tolist()]) for fold in (0, 1))
+            before, after = (
+                np.array([_offset_at(wall, zone, fold) for wall in moments[rows].tolist()]) for fold in (0, 1)
+            )
             # Where clocks go forward at midnight, a date alone still names the start of its day.
             if (skipped := before < after).any() and (moments[rows] % times.DAY).any():
                 hours, minutes = divmod(abs(standard := int(before[skipped][0])) // times.MINUTE, 60)

@@ -106,8 +106,8 @@ def test_a_zone_in_the_notes_is_followed_or_pointed_out(write, notes, first):
     )
 
 
-def in_zone(zone, keys=""):
-    return ROOF.replace("UTC", zone) + keys
+def in_zone(zone):
+    return ROOF.replace("UTC", zone)
 
 
 @pytest.mark.parametrize(("summer", "winter", "zone"), [(" DST", "", "Europe/Berlin"), (" CEST", " CET", "Asia/Tokyo")])
