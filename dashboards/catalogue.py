@@ -1,7 +1,8 @@
 """The charts and colours that every screen shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 from station.readings.sources import POWERS, Kind, bare, named, split_name
 from station.settings.schema import Equipment
@@ -14,6 +15,21 @@ _SHADES: dict[Kind, tuple[str, ...]] = {
     "wind": ("#4f63d2", "#35b3c9", "#7fb2ea", "#1b6f8a"),
     "pv": ("#c9701a", "#d6bb2b", "#ee9a7b", "#8f7a1e"),
 }
+
+_SPARE = (
+    WAKE,
+    GRID,
+    TOTAL,
+    HEAT,
+    "#35b3c9",
+    "#d6bb2b",
+    "#7fb2ea",
+    "#ee9a7b",
+    "#6fae3c",
+    "#4f63d2",
+    "#a0745a",
+    DESTROYED,
+)
 
 # A quantity has one colour wherever it appears, and each reads on light and on dark.
 _COLOURS = {
@@ -41,6 +57,16 @@ def colour(quantity: str, equipment: Equipment | None = None) -> str:
     return _COLOUR_OF.get(name, REFERENCE)
 
 
+def colours(quantities: Sequence[str], equipment: Equipment | None = None) -> list[str]:
+    """For the series of one chart. One whose usual colour is taken gets a spare one."""
+    sources = [split_name(name)[0] for name in quantities]
+    if equipment and len(set(sources) - {""}) == len(sources) > 1:  # sources side by side
+        quantities = [named(one, POWERS["pv" if one in equipment.arrays else "wind"]) for one in sources]
+    usual = [colour(name, equipment) for name in quantities]
+    spare = cycle([shade for shade in _SPARE if shade not in usual] or _SPARE)
+    return [next(spare) if shade in usual[:place] else shade for place, shade in enumerate(usual)]
+
+
 @dataclass(frozen=True)
 class Panel:
     """A chart over time of quantities that share a unit."""
@@ -52,13 +78,29 @@ class Panel:
     quantities: tuple[str, ...]
     dashed: tuple[str, ...] = ()  # limits and expectations, as against what happened
     seldom: tuple[str, ...] = ()  # more quantities, which few stations have
+    needs: tuple[str, ...] = ()  # those without which it is left out
+    difference_unit: str = ""  # with one, it shows only its first quantity less its second
 
 
 def _panel(
-    id: str, topic: str, title: str, description: str, quantities: str, dashed: str = "", seldom: str = ""
+    id: str,
+    topic: str,
+    title: str,
+    description: str,
+    quantities: str,
+    dashed: str = "",
+    seldom: str = "",
+    needs: str = "",
 ) -> Panel:
     shown = (*quantities.split(), *dashed.split())
-    return Panel(id, topic, title, description, shown, tuple(dashed.split()), tuple(seldom.split()))
+    return Panel(
+        id, topic, title, description, shown, tuple(dashed.split()), tuple(seldom.split()), tuple(needs.split())
+    )
+
+
+def _difference(id: str, title: str, description: str, quantities: str, unit: str) -> Panel:
+    """Two lines that lie on each other would hide it."""
+    return replace(_panel(id, "rotor", title, description, quantities, needs=quantities), difference_unit=unit)
 
 
 HELD_BACK = ("wind_curtailed", "pv_curtailed", "wind_storm_loss")
@@ -81,25 +123,30 @@ PANELS = (
     _panel("wind-efficiency", "wind", "Wind efficiency", "Electricity over what the rotor takes, and over what comes.",
            "wind_exergy_efficiency wind_energy_efficiency"),
     _panel("generator", "wind", "Generator temperature", "The generator runs warmer as it works harder.",
-           "generator_temp air_temp_front"),
+           "generator_temp air_temp_front", needs="generator_temp"),
+    _difference("speed-drop", "Speed drop", "The wind in front of the rotor, less that behind it.",
+                "wind_speed_front wind_speed_back", "m/s"),
+    _panel("pressure-drop", "rotor", "Pressure drop", "In front of the rotor, less behind it.", "rotor_pressure_drop"),
+    _difference("temperature-rise", "Temperature rise", "Behind the rotor, less in front; mostly the sensors' offset.",
+                "air_temp_back air_temp_front", "K"),
+    _difference("humidity-rise", "Humidity rise", "Behind the rotor, less in front; mostly the sensors' offset.",
+                "humidity_back humidity_front", "%"),
     _panel("irradiance", "pv", "Sunlight", "On the array, and the part that comes from the sky.",
            "poa_irradiance global_irradiance diffuse_irradiance"),
     _panel("pv-output", "pv", "Output against the data sheet", "A gap that lasts means dirt, shade or a fault.",
            "pv_power", dashed="pv_expected_power"),
-    _panel("pv-efficiency", "pv", "Cell efficiency", "Electricity over sunlight, and over its exergy.",
+    _panel("pv-efficiency", "pv", "Solar efficiency", "Electricity over sunlight, and over its exergy.",
            "pv_energy_efficiency pv_exergy_efficiency"),
     _panel("cell-temperature", "pv", "Cell temperature", "Warm cells give less.",
-           "cell_temp air_temp"),
+           "cell_temp air_temp", needs="cell_temp"),
     _panel("pv-losses", "pv", "Solar losses", "Exergy that does not become electricity.",
            "pv_exergy_destroyed pv_exergy_optical pv_exergy_heat"),
     _panel("pv-shortfall", "pv", "Losses against the rating", "What heat costs, and what is left unexplained.",
            "pv_temperature_loss pv_shortfall", seldom="pv_conversion_loss pv_clipping_loss"),
-    _panel("air-temperature", "weather", "Air temperature", "In front of the rotor and behind it.",
-           "air_temp_front air_temp_back"),
-    _panel("humidity", "weather", "Humidity", "In front of the rotor and behind it.",
-           "humidity_front humidity_back"),
+    _panel("air-temperature", "weather", "Air temperature", "In front of the rotor, and at the array.",
+           "air_temp_front air_temp"),
+    _panel("humidity", "weather", "Humidity", "In front of the rotor.", "humidity_front"),
     _panel("pressure", "weather", "Air pressure", "At the station.", "air_pressure"),
-    _panel("pressure-drop", "weather", "Pressure drop", "Across the rotor.", "rotor_pressure_drop"),
     _panel("density", "weather", "Air density", "Dense air carries more power.", "air_density"),
     _panel("gusts", "weather", "Gusts", "From an anemometer that is faster than the records.",
            "wind_gust wind_speed_deviation"),
@@ -112,7 +159,7 @@ PANELS = (
            "hybrid_power load_power"),
     _panel("flows", "battery", "Battery and grid", "Above 0 the battery charges, and the station imports.",
            "battery_power", seldom="grid_power dump_power"),
-    _panel("system-loss", "battery", "System loss", "Between the generators and the load.",
+    _panel("system-loss", "battery", "Losses on the way", "Between the generators and the load.",
            "system_loss", seldom="inverter_loss system_unmeasured"),
 )
 # fmt: on
@@ -120,6 +167,7 @@ PANELS = (
 TOPICS: dict[str, str] = {
     "overview": "Overview",
     "wind": "Wind",
+    "rotor": "Across the rotor",
     "pv": "Sun",
     "weather": "Weather",
     "battery": "Battery",
@@ -133,7 +181,11 @@ def fitted(panel: Panel, columns: Mapping[str, str]) -> Panel:
     def found(names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(columns[name] for name in names if name in columns)
 
-    return replace(panel, quantities=found(panel.quantities + panel.seldom), dashed=found(panel.dashed), seldom=())
+    if len(found(panel.needs)) < len(panel.needs):
+        return replace(panel, quantities=())
+    return replace(
+        panel, quantities=found(panel.quantities + panel.seldom), dashed=found(panel.dashed), seldom=(), needs=()
+    )
 
 
 def source_topic(source: str) -> str:
@@ -145,7 +197,7 @@ def source_panels(source: str, kind: Kind, columns: Mapping[str, str]) -> list[P
     own = (
         fitted(replace(panel, id=f"{source}-{panel.id}", topic=source_topic(source)), columns)
         for panel in PANELS
-        if panel.topic == kind
+        if panel.topic == kind or (panel.topic, kind) == ("rotor", "wind")
     )
     return [panel for panel in own if any(name != bare(name) for name in panel.quantities)]
 

@@ -80,7 +80,8 @@ services:
       - ./secrets/ca.crt:/etc/exergon/ca.crt:ro
       # The whole folder, not one device, so that an adapter which is plugged in again is found again.
       - /dev:/host/dev:ro
-    device_cgroup_rules: ["c 188:* rw", "c 166:* rw", "c 204:* rw"]  # ttyUSB, ttyACM and the Pi's own UART
+    # ttyUSB, ttyACM, a Pi's ttyAMA, and ttyS0, which is the header's UART on a Pi 3 or 4
+    device_cgroup_rules: ["c 188:* rw", "c 166:* rw", "c 204:* rw", "c 4:64 rw"]
     group_add: ["20"]  # dialout, on Debian and Raspberry Pi OS
 
   demo:

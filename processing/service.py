@@ -26,7 +26,7 @@ from station.support.tasks import Worker, background, keep_running, wait_for_eve
 def expire_when_followed(archive: Archive, station: Station) -> None:
     writers = []
     if station.influxdb:
-        from processing.outputs.influx_client import Influx  # its HTTP client is large
+        from processing.outputs.influx.database import Influx  # its HTTP client is large
 
         writers.append(Influx(station.influxdb).follower)
     expire(archive, station, times.now(), writers)

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from urllib.error import HTTPError
 
 import pytest
 import yaml
@@ -16,7 +17,7 @@ from station.support.tasks import background
 from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice
 from tests.support.servers import Mosquitto, eventually, free_port, get_json, program, wait_until
-from tests.support.stations import REFERENCE, write_station
+from tests.support.stations import PLANT, REFERENCE, write_station
 
 DEPLOY = Path(__file__).parent.parent / "deploy"
 COMPOSE = (DEPLOY / "compose.yaml").read_text()
@@ -139,3 +140,20 @@ def test_the_demo_profiles_tables_carry_it_to_the_broker(tmp_path, exergon, logi
         "demo", "--no-browser", "--port", 0, "--with", tmp_path / "tables.toml", env=os.environ | environment
     )
     wait_until(lambda: get_json(f"{demo.url}/healthz")["ok"] and influxd.rows("SELECT * FROM device_health"))
+
+
+def test_the_shipped_station_file_is_healthy_until_it_describes_a_station(tmp_path, exergon):
+    shipped = (DEPLOY / "station.toml").read_text().replace("0.0.0.0", "127.0.0.1")
+    environment = os.environ | {"WEB_TOKEN": "a long enough token"}
+
+    def serve(text):
+        return exergon("web", write_station(tmp_path, text), "--data-dir", tmp_path, "--port", 0, env=environment).url
+
+    assert get_json(f"{serve(shipped)}/healthz")["ok"]
+    with pytest.raises(HTTPError, match="503"):
+        get_json(f"{serve(shipped + PLANT)}/healthz")
+
+
+def test_a_pis_header_uart_and_a_logger_file_in_a_home_folder_can_be_reached():
+    assert "c 4:64 rw" in yaml.safe_load(COMPOSE)["services"]["exergon"]["device_cgroup_rules"]
+    assert {re.search("ProtectHome=(.*)", unit.read_text())[1] for unit in DEPLOY.glob("systemd/*")} == {"read-only"}

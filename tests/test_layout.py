@@ -13,7 +13,7 @@ _SQL = re.compile(r"\b(SELECT .* FROM|DELETE FROM|INTO \w+ |UPDATE \w+ SET|CREAT
 
 
 def test_no_folder_has_over_16_modules():
-    tops = ("exergon", *PACKAGES, "tests", "benchmarks")
+    tops = ("exergon", *PACKAGES, "tests", "benchmarks", "tools")
     sizes = Counter(path.parent for top in tops for kind in ("*.py", "*.js") for path in (ROOT / top).rglob(kind))
     assert sizes and not {folder: size for folder, size in sizes.items() if size > 16}
 
@@ -32,7 +32,11 @@ def uses_sql(path):
 
 
 def test_sql_stands_only_in_the_archive_the_journal_and_the_reader_of_weewx():
-    rooms = (ROOT / "station/archive", ROOT / "dashboards/grafana")  # Grafana's queries are InfluxQL
+    rooms = (
+        ROOT / "station/archive",
+        ROOT / "dashboards/grafana",
+        ROOT / "processing/outputs/influx",
+    )  # two in InfluxQL
     outside = {path for path in SOURCES if uses_sql(path) and not any(map(path.is_relative_to, rooms))}
     assert outside == {
         ROOT / "daq/journal.py",

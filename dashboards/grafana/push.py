@@ -1,17 +1,19 @@
 """Installing everything through Grafana's HTTP API. Fixed uids make it safe to repeat."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from grafana_client.api import GrafanaApi
 from grafana_client.client import GrafanaException
 
-from dashboards.grafana.boards import dashboards
-from dashboards.grafana.provisioning import FOLDER, FOLDER_UID, RULE_GROUP, datasource, silent_station_rule
+from dashboards.grafana.grid import Json
+from dashboards.grafana.provisioning import FOLDER, FOLDER_UID, RULE_GROUP, RULE_UID, datasource, silent_station_rule
 from dashboards.grafana.queries import DATASOURCE_UID
-from station.settings.schema import InfluxDb, Station
+from station.settings.schema import InfluxDb
 from station.support.addresses import split_url, without_credentials
 from station.support.errors import UserError
+
+_PROVISIONED = "provisioned, so left alone"
 
 
 def _existing(get: Callable[[str], Any], uid: str) -> Any:
@@ -23,38 +25,58 @@ def _existing(get: Callable[[str], Any], uid: str) -> Any:
         return None
 
 
-def _install(grafana: Any, stations: list[Station], influxdb: InfluxDb) -> Iterator[str]:
+def _install_source(grafana: Any, influxdb: InfluxDb) -> str:
     source = _existing(grafana.datasource.get_datasource_by_uid, DATASOURCE_UID)
     if source is None:
         grafana.datasource.create_datasource(datasource(influxdb))
-    elif not source.get("readOnly"):
-        grafana.datasource.update_datasource_by_uid(DATASOURCE_UID, datasource(influxdb))
-    yield "data source: " + (
-        "created" if source is None else "provisioned, so left alone" if source.get("readOnly") else "updated"
-    )
+        return "created"
+    if source.get("readOnly"):
+        return _PROVISIONED
+    grafana.datasource.update_datasource_by_uid(DATASOURCE_UID, datasource(influxdb))
+    return "updated"
 
+
+def _folder_uid(grafana: Any) -> str:
+    """Provisioning makes the folder with a uid of its own choice."""
     # Grafana answers 403, not 404, to some accounts that ask for a folder which is not there.
-    if not any(folder["uid"] == FOLDER_UID for folder in grafana.folder.get_all_folders()):
-        grafana.folder.create_folder(FOLDER, uid=FOLDER_UID)
-    for board in dashboards(*stations).values():
-        grafana.dashboard.update_dashboard({"dashboard": board, "folderUid": FOLDER_UID, "overwrite": True})
-        yield f"dashboard: {board['title']}"
+    folders = grafana.folder.get_all_folders()
+    ours = [one for one in folders if one["uid"] == FOLDER_UID] or [one for one in folders if one["title"] == FOLDER]
+    return str((ours[0] if ours else grafana.folder.create_folder(FOLDER, uid=FOLDER_UID))["uid"])
 
-    rules = grafana.alertingprovisioning
-    for station in stations:
-        rule: dict[str, Any] = silent_station_rule(station) | {
-            "folderUID": FOLDER_UID,
-            "ruleGroup": RULE_GROUP,
-            "orgID": 1,
-        }
-        if _existing(rules.get_alertrule, rule["uid"]):
-            rules.update_alertrule(rule["uid"], rule, disable_provenance=True)
+
+def _install_rule(grafana: Any, folder_uid: str) -> Iterator[str]:
+    rules, rule = grafana.alertingprovisioning, silent_station_rule()
+    rule |= {"folderUID": folder_uid, "ruleGroup": RULE_GROUP, "orgID": 1}
+    ours = {one["uid"]: one for one in rules.get_alertrules_all() or () if one["uid"].startswith(RULE_UID)}
+    if any(one.get("provenance") == "file" for one in ours.values()):
+        yield f"alert rule: {_PROVISIONED}"
+        return
+    if ours.pop(RULE_UID, None):
+        rules.update_alertrule(RULE_UID, rule, disable_provenance=True)
+    else:
+        rules.create_alertrule(rule, disable_provenance=True)
+    yield f"alert rule: {rule['title']}"
+    for uid, old in ours.items():
+        rules.delete_alertrule(uid)
+        yield f"alert rule removed, since that one covers it: {old['title']}"
+
+
+def _install(grafana: Any, boards: Iterable[Json], influxdb: InfluxDb) -> Iterator[str]:
+    yield f"data source: {_install_source(grafana, influxdb)}"
+    folder_uid, provisioned = _folder_uid(grafana), []
+    for board in boards:
+        if (_existing(grafana.dashboard.get_dashboard, board["uid"]) or {}).get("meta", {}).get("provisioned"):
+            provisioned.append(board)
+            yield f"dashboard: {board['title']}: {_PROVISIONED}"
         else:
-            rules.create_alertrule(rule, disable_provenance=True)
-        yield f"alert rule: {rule['title']}"
+            grafana.dashboard.update_dashboard({"dashboard": board, "folderUid": folder_uid, "overwrite": True})
+            yield f"dashboard: {board['title']}"
+    yield from _install_rule(grafana, folder_uid)
+    if provisioned:
+        yield "Grafana takes what is provisioned only from its files: renew those with `exergon grafana export`."
 
 
-def push(url: str, token: str, stations: list[Station], influxdb: InfluxDb) -> Iterator[str]:
+def push(url: str, token: str, boards: Iterable[Json], influxdb: InfluxDb) -> Iterator[str]:
     """Yields a line for each thing that it has installed."""
     address = without_credentials(split_url(url, ("http", "https"), "--url"))
     if not (token.isascii() and token.strip().isprintable()):
@@ -65,7 +87,7 @@ def push(url: str, token: str, stations: list[Station], influxdb: InfluxDb) -> I
         health = _existing(grafana.client.GET, "/health")
         if not isinstance(health, dict) or "database" not in health:
             raise UserError(not_grafana)
-        yield from _install(grafana, stations, influxdb)
+        yield from _install(grafana, boards, influxdb)
     except GrafanaException as error:
         causes = {
             0: "did not answer in time",

@@ -1,4 +1,4 @@
-"""The InfluxQL behind the panels."""
+"""The InfluxQL behind the panels. Grafana fills in each `$name` before it sends a query."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,15 +7,19 @@ from typing import Any
 from grafana_foundation_sdk.cog import builder, variants
 from grafana_foundation_sdk.models.common import DataSourceRef
 
-from processing.outputs.influx_lines import QUARTERS, READINGS
+from processing.outputs.influx.points import ALERTS, LIVE, LOSSES, MINUTES, QUARTERS, READINGS, loss_field
 from station.readings.flags import BAD, SUPERSEDED, flag_names
-from station.readings.quantities import Quantity
 from station.readings.sources import declaration
+from station.readings.times import DAY, HOUR
 
 DATASOURCE_UID = "exergon-influxdb"
 DATASOURCE = DataSourceRef(type_val="influxdb", uid=DATASOURCE_UID)
 ROLLUP = "rollup_$resolution"
-CHOSEN = """"site" = '$station' AND "session" = '$session' AND $timeFilter"""
+FROM, TO = "${__from}", "${__to}"  # of the time range, in ms
+SESSION = """"site" = '$station' AND "session" = '$session'"""
+CHOSEN = f"{SESSION} AND $timeFilter AND time < {TO}ms"  # a rollup that begins at its end lies outside it
+HUB = f""""site" = '$station' AND "session" = '{LIVE}'"""  # a replay has no devices of its own
+IS_ZOOMED, IS_WIDE = f"{TO} - {FROM} <= {HOUR}", f"{TO} - {FROM} > {HOUR}"
 
 
 @dataclass
@@ -43,16 +47,10 @@ class InfluxQuery(variants.Dataquery, builder.Builder[variants.Dataquery]):
         }
 
 
-def known(name: str) -> Quantity:
-    quantity = declaration(name)
-    assert quantity, name
-    return quantity
-
-
 def mean(name: str) -> str:
     """A ratio of sums for an efficiency, and a vector mean for a direction."""
-    if components := known(name).components:
-        east, north = (f'sum("{component}_sum")' for component in components)
+    if (known := declaration(name)) and known.components:
+        east, north = (f'sum("{component}_sum")' for component in known.components)
         return f"(atan2({east}, {north}) * 57.29577951308232 + 360) % 360"
     return f'sum("{name}_sum") / sum("{name}_weight")'
 
@@ -61,28 +59,65 @@ def kwh(column: str) -> str:
     return f'sum("{column}_sum") / 3600000'
 
 
-def select(columns: Mapping[str, str], source: str = ROLLUP, tail: str = "") -> str:
+def select(columns: Mapping[str, str], source: str = ROLLUP, tail: str = "", where: str = CHOSEN) -> str:
     """`columns` gives each result's name and expression."""
     listed = ", ".join(f'{expression} AS "{name}"' for name, expression in columns.items())
-    return f'SELECT {listed} FROM "{source}" WHERE {CHOSEN} {tail}'.strip()
+    return f'SELECT {listed} FROM "{source}" WHERE {where} {tail}'.strip()
 
 
-def over_time(columns: Mapping[str, str], source: str = ROLLUP, fill: str = "null") -> str:
-    return select(columns, source, f"GROUP BY time($__interval) fill({fill})")
+def over_time(columns: Mapping[str, str], source: str = ROLLUP, fill: str = "null", where: str = CHOSEN) -> str:
+    return select(columns, source, f"GROUP BY time($__interval) fill({fill})", where)
 
 
-def by_day(columns: Mapping[str, str]) -> str:
-    return select(columns, QUARTERS, "GROUP BY time(1d) fill(null) tz('$timezone')")
+def mean_of(label: str, column: str, subquery: str) -> str:
+    grouping = "GROUP BY time($__interval) fill(null)"
+    return f'SELECT mean("{column}") AS "{label}" FROM ({subquery}) WHERE $timeFilter {grouping}'
+
+
+def difference(label: str, first: str, second: str) -> str:
+    """Rollup by rollup, so that a time when only one of the two was read adds nothing."""
+    each = select({"difference": f'"{first}_sum" / "{first}_weight" - "{second}_sum" / "{second}_weight"'})
+    return mean_of(label, "difference", each)
+
+
+def records_over_time(label: str, name: str) -> str:
+    """Without those of a broken sensor, and only while the time range is so short that reading them is cheap."""
+    broken = rf"/({'|'.join(flag_names(BAD | SUPERSEDED))}):[^;]* {name}\b/"
+    where = f'{CHOSEN} AND time >= {TO}ms - 1h AND {IS_ZOOMED} AND "flags" !~ {broken}'
+    return over_time({label: f'mean("{name}")'}, READINGS, where=where)
+
+
+def at_the_end(columns: Mapping[str, str], condition: str = "") -> str:
+    """Of the last minute of the time range that has a reading, unless the next reading was overdue by its end."""
+    where = f'{SESSION} AND time > {TO}ms - 7h AND time < {TO}ms AND "fresh_until" >= {TO} {condition}'.strip()
+    return select(columns, MINUTES, "ORDER BY time DESC LIMIT 1", where)
+
+
+def by_day_or_hour(columns: Mapping[str, str], source: str = QUARTERS) -> list[str]:
+    """Only one of the two returns anything. Each reads a step beyond both ends, so that every step in view is whole."""
+
+    def grouped(step: str, is_chosen: str) -> str:
+        where = f"{SESSION} AND time >= {FROM}ms - {step} AND time <= {TO}ms + {step} AND {TO} - {FROM} {is_chosen}"
+        return select(columns, source, f"GROUP BY time({step}, $day_shift) fill(null) tz('$timezone')", where)
+
+    return [grouped("1d", f"> {2 * DAY}"), grouped("1h", f"<= {2 * DAY}")]
 
 
 def by_month(columns: Mapping[str, str]) -> str:
-    """InfluxQL cannot group by calendar month, so each quarter hour carries its month as a tag."""
-    return select(columns, QUARTERS, 'GROUP BY "month"')
+    """Whole months, whatever the time range. InfluxQL has none, so each quarter hour carries its month as a tag."""
+    return select(columns, QUARTERS, 'GROUP BY "month"', SESSION)
 
 
-def newest(name: str, count: int) -> str:
-    """The last raw points, without those of a broken sensor. The limit keeps any time range cheap."""
-    broken = rf"/({'|'.join(flag_names(BAD | SUPERSEDED))}):[^;]* {name}\b/"
-    return select(
-        {known(name).label: f'"{name}"'}, READINGS, f'AND "flags" !~ {broken} ORDER BY time DESC LIMIT {count}'
-    )
+def lost(*causes: str) -> str:
+    return " + ".join(f'sum("{loss_field(cause)}")' for cause in causes)
+
+
+def losses(columns: Mapping[str, str]) -> str:
+    """Of the hours that the time range touches, as on the page."""
+    return select(columns, LOSSES, where=f"{SESSION} AND time > {FROM}ms - 1h AND time < {TO}ms")
+
+
+def alerts(columns: Mapping[str, str], since: str = FROM, tail: str = "") -> str:
+    """Those that stood at any time from `since` to the end of the time range. Each is a point at its start."""
+    stood = f""""state" != 'withdrawn' AND ("active" = 1 OR "until" >= {since})"""
+    return select(columns, ALERTS, tail, f"{SESSION} AND time <= {TO}ms AND {stood}")

@@ -15,7 +15,8 @@ from processing.alerts.notifying.targets import targets_of
 from processing.assessment.blind_spots import as_lines, blind_spots
 from processing.derive.formulas import computed, formula_order
 from processing.following.sleep import is_sun_low, may_sleep
-from processing.outputs.influx_client import Influx, InfluxError
+from processing.outputs.influx.api import InfluxError
+from processing.outputs.influx.database import Influx
 from station.mqtt.client import Broker, explain
 from station.mqtt.probe import NO_RECEIPT, probe
 from station.readings import times

@@ -1,11 +1,12 @@
 """`exergon grafana`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exergon.commands.options import StationFiles
+from exergon.commands.options import DataDir, StationFiles
 from station.support.errors import UserError
 
 if TYPE_CHECKING:
@@ -32,6 +33,21 @@ def _load(paths: list[Path], influx_url: str | None) -> tuple[list["Station"], "
     return stations, replace(influxdb, url=influx_url or influxdb.url)
 
 
+def _recorded(stations: list["Station"], data_dir: Path | None) -> dict[str, list[str]]:
+    """A station file need not name what other programs publish, or what was imported."""
+    from exergon.api.folders import data_folder
+    from station.archive import Archive, DatabaseError
+
+    folder = data_folder(data_dir)
+    try:
+        if ids := [station.id for station in stations if Archive.has_records(folder, station.id)]:
+            with closing(Archive(folder)) as archive:
+                return {id: archive.channels.names(id) for id in ids}
+    except (DatabaseError, OSError, UserError) as error:
+        print(f"Note: the panels follow the station file alone, since the archive in {folder} cannot be read: {error}")
+    return {}
+
+
 @app.command()
 def export(
     stations: StationFiles,
@@ -40,11 +56,13 @@ def export(
     provisioning_dir: Annotated[
         str, typer.Option(metavar="DIR", help="Where Grafana will find these files.")
     ] = "/etc/grafana/provisioning",
+    data_dir: DataDir = None,
 ) -> None:
     """Write the dashboards, the data source and the silent-station alert as provisioning files."""
     from dashboards.grafana import provisioning
 
-    for path in provisioning.export(*_load(stations, influx_url), out, provisioning_dir):
+    loaded, influxdb = _load(stations, influx_url)
+    for path in provisioning.export(loaded, influxdb, out, provisioning_dir, _recorded(loaded, data_dir)):
         print(f"Wrote {path}")
 
 
@@ -56,13 +74,16 @@ def push(
         str, typer.Option("--token", envvar="GRAFANA_TOKEN", metavar="TOKEN", help="Better given as GRAFANA_TOKEN.")
     ] = "",
     influx_url: InfluxUrl = None,
+    data_dir: DataDir = None,
 ) -> None:
     """Install or update the same things in a running Grafana."""
+    from dashboards.grafana.boards import dashboards
     from dashboards.grafana.push import push
     from station.settings.toml_tables import with_environment
 
     if not token:
         raise UserError("set GRAFANA_TOKEN to a token of a Grafana service account that has the Admin role")
     loaded, influxdb = _load(stations, influx_url)
-    for done in push(url, token, loaded, with_environment(influxdb, "influxdb")):
+    boards = dashboards(*loaded, recorded=_recorded(loaded, data_dir))
+    for done in push(url, token, boards.values(), with_environment(influxdb, "influxdb")):
         print(done)

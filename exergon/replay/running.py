@@ -12,8 +12,9 @@ from daq.replay import send_records
 from exergon.replay import creating
 from processing.alerts.tracker import judge_archive
 from processing.derive.reader import ResultReader
-from processing.outputs.influx_client import Influx, InfluxError
-from processing.outputs.influx_writer import InfluxWriter
+from processing.outputs.influx.api import InfluxError
+from processing.outputs.influx.database import Influx
+from processing.outputs.influx.writer import InfluxWriter
 from processing.service import Processing
 from processing.sessions.summaries import recording_summary
 from station.archive import ALERTS, PROCESSING, Archive, Doorbell, Replay, close_day
@@ -61,6 +62,7 @@ async def run_replay(data_dir: Path, host: Station, id: str, doorbell: Doorbell,
             if not await _until(worker, lambda: _is_delivered(archive, station), _LONGEST_DELIVERY):
                 log.warning("InfluxDB or a notification's target has not taken all of the replay %s", id)
         await judge_archive(data_dir, replay.settings)
+        await _send_last_findings(data_dir, station)
         await worker.run(_finish, archive, replay)
 
 
@@ -72,6 +74,18 @@ async def _send(archive: Archive, worker: Worker, broker: Broker, replay: Replay
         return (await worker.run(archive.replays.playhead, replay)).now(replay.end)
 
     await send_records(records, worker, broker, replay.id, progress.last_arrival + 1, playhead)
+
+
+async def _send_last_findings(data_dir: Path, station: Station) -> None:
+    """The losses of its last hours are known only once all of it has been judged."""
+    if station.influxdb:
+        writer = InfluxWriter([station], data_dir, station.influxdb, Doorbell())
+        try:
+            with contextlib.suppress(InfluxError, TimeoutError):
+                async with asyncio.timeout(_LONGEST_DELIVERY):
+                    await writer.catch_up()
+        finally:
+            await writer.close()
 
 
 def _is_delivered(archive: Archive, station: Station) -> bool:

@@ -113,7 +113,7 @@ class Hub:
         start = self._stack.enter_async_context
         await start(background(Processing(self._stations, self._data_dir, broker, doorbell).run()))
         if influxdb := self._stations[0].influxdb:
-            from processing.outputs.influx_writer import InfluxWriter
+            from processing.outputs.influx.writer import InfluxWriter
 
             await start(background(InfluxWriter(self._stations, self._data_dir, influxdb, doorbell).run()))
 

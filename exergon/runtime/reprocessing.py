@@ -11,8 +11,8 @@ from rich.progress import Progress
 
 from processing.alerts.tracker import awaits_rejudging
 from processing.following.health import share_done
-from processing.outputs.influx_client import InfluxError
-from processing.outputs.influx_writer import InfluxWriter
+from processing.outputs.influx.api import InfluxError
+from processing.outputs.influx.writer import InfluxWriter
 from processing.service import process_archive
 from station.archive import PROCESSING, Archive, Doorbell
 from station.settings.schema import Station

@@ -321,6 +321,8 @@ class Tracker:
         with archive.writing():
             matching.replace_period(archive, self._id, start, end, alerts, {rule.name for rule in self.book.rules})
             self._forget_emptied_days(start, end, engine)
+            last = times.END_OF_TIME if is_to_the_cursor else end
+            archive.source_days.note_change(self._id, start, last, may_have_shrunk=True)
             if is_to_the_cursor:
                 matching.end_all_but(archive, self._id, engine.active_alerts())
                 # Those that the rules have not closed again, as after a clock that ran ahead.

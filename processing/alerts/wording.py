@@ -54,10 +54,18 @@ def local_time(station: Station, moment: int) -> str:
     return f"{times.to_datetime(moment).astimezone(station.zone):%Y-%m-%d %H:%M}"
 
 
-def full_text(station: Station, alert: Alert) -> str:
+def _period_text(station: Station, alert: Alert) -> str:
     start = local_time(station, alert.start)
-    when = f"From {start} to {local_time(station, alert.end)}." if alert.end else f"Since {start}."
-    return " ".join(filter(None, [when, evidence_text(station, alert), cost_text(station, alert), alert.cause]))
+    return f"From {start} to {local_time(station, alert.end)}." if alert.end else f"Since {start}."
+
+
+def brief_text(station: Station, alert: Alert) -> str:
+    return f"{_period_text(station, alert)} {cost_text(station, alert)}".strip()
+
+
+def full_text(station: Station, alert: Alert) -> str:
+    parts = [_period_text(station, alert), evidence_text(station, alert), cost_text(station, alert), alert.cause]
+    return " ".join(filter(None, parts))
 
 
 def as_json(station: Station, alert: Alert) -> dict[str, Any]:

@@ -77,10 +77,6 @@ class Follower:
         stations = (FollowedStation(self.archive, self.worker, station, self.name) for station in self._stations)
         return {followed: make(followed) for followed in stations}
 
-    async def start_over(self) -> None:
-        for station in self._stations:
-            await self.worker.run(self.archive.positions.start_over, station.id, self.name)
-
     async def follow(self, make: MakeConsumer, *, pause: float = 0.0, last_round: bool = True) -> None:
         """From the stored positions on, resting for `pause` seconds whenever it has caught up.
 

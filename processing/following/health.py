@@ -142,6 +142,7 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
         "age": latest.age,
         "stale": latest.stale,
         "asleep": bool(states) and reporting and all(device["state"] == "asleep" for device in states),
+        "set_up": bool(records or has_daq or station.channel_names or station.all_arrays or station.all_turbines),
         "records": records,
         "devices": states,
         "daq": daq if has_daq else None,
@@ -162,8 +163,8 @@ def is_device_up(device: Mapping[str, Any]) -> bool:
 
 
 def is_up(state: Mapping[str, Any]) -> bool:
-    """`state` is what `health` gives."""
-    return bool(state["asleep"] or not state["stale"])
+    """`state` is what `health` gives. No record is due from a station file that describes nothing yet."""
+    return bool(state["asleep"] or not state["stale"] or not state["set_up"])
 
 
 def share_done(archive: Archive, station_id: str, follower: str) -> float:

@@ -30,7 +30,7 @@ from station.archive.tables.replays import Playhead, Replay, SourceKind
 from station.archive.tables.revisions import Revision
 from station.archive.tables.rollups import RollupRow
 from station.archive.tables.sessions import Session
-from station.archive.tables.state import Announced, ImportedFile, InfluxHealth, Meter, PastImport
+from station.archive.tables.state import Announced, ImportedFile, InfluxHealth, InfluxMark, Meter, PastImport
 from station.support.database import decoding
 
 __all__ = [
@@ -48,6 +48,7 @@ __all__ = [
     "EngineState",
     "ImportedFile",
     "InfluxHealth",
+    "InfluxMark",
     "Meter",
     "NewNormal",
     "Origin",

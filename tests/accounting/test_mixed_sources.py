@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import exergon
 from processing.derive import derive
 from processing.derive.reader import ResultReader
-from processing.outputs.influx_writer import InfluxWriter
+from processing.outputs.influx.writer import InfluxWriter
 from processing.sessions.summaries import period_summary
 from station.archive import Archive, Doorbell, adopt_settings, append, close_day
 from station.readings import times

@@ -18,18 +18,18 @@ class Run:
     def __init__(self, station, seed, start=JUNE, step=1.0, breezy=False, noise=True, ideal=True):
         weather = SeededWeather(station.site, seed, breezy=breezy, ideal=ideal)
         self.simulation = Simulation(station, weather, seed, noise=noise, ideal=ideal)
-        self.now, self._step, self._noise = start, step, noise
+        self.now, self.step, self._noise = start, step, noise
         self._signals = station.signals if station.source_names else WIRED.signals
 
     def next(self, hours):
         """The sensors' readings as a frame, and the simulator's own truth."""
         start, self.now = self.now, self.now + round(hours * 3_600_000)
-        steps = self.simulation.run(start / 1000 + np.arange(0, 3600 * hours, self._step), self._step)
+        steps = self.simulation.run(start / 1000 + np.arange(0, 3600 * hours, self.step), self.step)
         readings = {name: np.array([one.readings[name] for one in steps]) for name in self._signals}
         for name, register in self._signals.items() if self._noise else ():
             readings[name] = np.round(np.round(readings[name] / register.scale) * register.scale, 6)
         truth = {name: np.array([one.truth[name] for one in steps]) for name in steps[0].truth}
-        return frame_of(readings, self._step, start), truth
+        return frame_of(readings, self.step, start), truth
 
 
 def simulate(station, seed, hours, **options):

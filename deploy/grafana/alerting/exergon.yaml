@@ -4,21 +4,19 @@ groups:
   folder: Exergon
   interval: 1m
   rules:
-  - uid: exergon-silent-d1a0d6f4707493e5
-    title: Station roof is silent
+  - uid: exergon-silent
+    title: A station is silent
     condition: C
     for: 1m
     noDataState: Alerting
     execErrState: Alerting
     annotations:
-      summary: InfluxDB has had no record of roof for 10 minutes.
-    labels:
-      station: roof
+      summary: No reading of {{ or $labels.station `any station` }} has come for 10 minutes, or its hub is down.
     data:
     - refId: A
       datasourceUid: exergon-influxdb
       relativeTimeRange:
-        from: 600
+        from: 3600
         to: 0
       model:
         refId: A
@@ -26,13 +24,13 @@ groups:
           type: influxdb
           uid: exergon-influxdb
         rawQuery: true
-        query: SELECT count("flags") FROM "readings" WHERE "station" = 'roof' AND $timeFilter
+        query: SELECT moving_average(max("up"), 10) FROM "station_health" WHERE $timeFilter GROUP BY time(1m), "station" fill(0)
         resultFormat: time_series
-        alias: $col
+        alias: $tag_station
     - refId: B
       datasourceUid: __expr__
       relativeTimeRange:
-        from: 600
+        from: 3600
         to: 0
       model:
         type: reduce
@@ -42,7 +40,7 @@ groups:
     - refId: C
       datasourceUid: __expr__
       relativeTimeRange:
-        from: 600
+        from: 3600
         to: 0
       model:
         type: threshold
@@ -51,5 +49,8 @@ groups:
         - evaluator:
             type: lt
             params:
-            - 1
+            - 0.05
         refId: C
+deleteRules:
+- orgId: 1
+  uid: exergon-silent-d1a0d6f4707493e5

@@ -25,7 +25,7 @@ _USUAL = {
     "storm": "Storm cut-out",
     "held_back": "Held back",
 }
-_LABELS = _USUAL | LABELS | {"shade": "Shade and low sun", "decline": "Slow change"}
+CAUSES = _USUAL | LABELS | {"shade": "Shade and low sun", "decline": "Slow change"}
 _AS_BOOKED = {
     account.HEAT: "heat",
     account.CONVERSION: "conversion",
@@ -51,26 +51,33 @@ def _causes(hours: Array, alerts: Iterable[Alert]) -> Any:
     return found
 
 
-def _of_source(source: str, days: list[SourceDay], alerts: Sequence[Alert], start: int, end: int) -> Counter[str]:
-    kind, subject = kind_and_subject(source)
+def hourly_joules(days: Sequence[SourceDay], alerts: Sequence[Alert]) -> tuple[Array, dict[str, Array]]:
+    """Of one source's days: when each hour begins, and its energy under `measured` and under each cause."""
+    kind, subject = kind_and_subject(days[0].source)
     hours = np.concatenate([account.hours_of(day.end) for day in days])
-    books = np.hstack([account.account_of(day.account) for day in days]) * ((hours + HOUR > start) & (hours < end))
+    books = np.hstack([account.account_of(day.account) for day in days])
     own = [alert for alert in alerts if alert.subject == subject]
     slow = _causes(hours, (alert for alert in own if alert.rule == f"{kind}_drift"))
     quick_rules = (f"{kind}_shortfall", "low_pyranometer" * (kind == "pv"))
     quick = _causes(hours, (alert for alert in own if alert.rule in quick_rules))
     faint = books[account.SHORTFALL] - books[account.OF_SLICES].sum(axis=0)
-    joules = Counter[str]({"measured": books[account.OUTPUT].sum()})
+    joules = {cause: np.zeros(len(hours)) for cause in CAUSES} | {"measured": books[account.OUTPUT]}
     for term, cause in (*_AS_BOOKED.items(), (account.SYSTEM, "system" if kind == "pv" else "site")):
-        joules[cause] += books[term].sum()
+        joules[cause] += books[term]
     for amounts, causes in (
         (books[account.DECLINE], np.where(slow == "", "decline", slow)),
         (books[account.MISSING], np.where(quick != "", quick, np.where(slow == "", "unknown", slow))),
         (faint, np.where(np.isin(quick, _WHOLE_LOSSES), quick, "faint")),
     ):
         for cause in set(causes):
-            joules[cause] += amounts[causes == cause].sum()
-    return joules
+            joules[cause] += np.where(causes == cause, amounts, 0)
+    return hours, joules
+
+
+def _of_source(days: list[SourceDay], alerts: Sequence[Alert], start: int, end: int) -> Counter[str]:
+    hours, joules = hourly_joules(days, alerts)
+    is_touched = (hours + HOUR > start) & (hours < end)
+    return Counter[str]({cause: amounts[is_touched].sum() for cause, amounts in joules.items()})
 
 
 def _steps(joules: Counter[str], tariff: Tariff | None) -> dict[str, Any]:
@@ -80,7 +87,7 @@ def _steps(joules: Counter[str], tariff: Tariff | None) -> dict[str, Any]:
 
     return {
         "data_sheet": amount("data_sheet", "Data sheet", sum(joules.values())),
-        "losses": [amount(cause, label, joules[cause]) for cause, label in _LABELS.items() if abs(joules[cause]) >= 1],
+        "losses": [amount(cause, label, joules[cause]) for cause, label in CAUSES.items() if abs(joules[cause]) >= 1],
         "measured": amount("measured", "Measured", joules["measured"]),
     }
 
@@ -90,7 +97,7 @@ def waterfalls(
 ) -> dict[str, dict[str, Any]]:
     """Of the hours that the period touches: for each source, and under `all` for the station."""
     by_source = {
-        source: _of_source(source, [day for day in days if day.source == source], alerts, *period)
+        source: _of_source([day for day in days if day.source == source], alerts, *period)
         for source in sorted({day.source for day in days})
     }
     whole = Counter[str]()

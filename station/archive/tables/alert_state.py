@@ -2,7 +2,7 @@
 
 import sqlite3
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -10,8 +10,9 @@ from msgspec import Struct
 
 from station.archive.tables.alerts import Alert
 from station.archive.tables.state import StateKey
+from station.readings import times
 from station.settings.schema import RuleSettings
-from station.support.database import decoding
+from station.support.database import decoding, transaction
 
 TRACKER_KEY = "alerts head"
 
@@ -111,11 +112,38 @@ class SourceDay(NamedTuple):
     watches: EngineState  # the source's own state, and that of its rules on losses
 
 
+class ChangedDays(Struct):
+    """The period whose losses by cause have changed since InfluxDB was last given them."""
+
+    start: int
+    end: int
+    may_have_shrunk: bool  # whether some of its hours may now have no losses at all
+    count: int  # of changes, so that one which comes while they are being sent is not missed
+
+
 class SourceDays:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
+        self.changed = StateKey[ChangedDays | None](db, "changed days", ChangedDays, lambda: None)
 
-    def put(self, station: str, days: Iterable[SourceDay]) -> None:
+    def note_change(self, station: str, start: int, end: int, *, may_have_shrunk: bool = False) -> None:
+        old = self.changed.get(station) or ChangedDays(start, end, False, 0)
+        period = max(0, min(old.start, start)), max(old.end, end)
+        self.changed.put(station, ChangedDays(*period, old.may_have_shrunk or may_have_shrunk, old.count + 1))
+
+    def clear_change(self, station: str, sent: ChangedDays) -> None:
+        """Unless there has been another since."""
+        with transaction(self._db):
+            if self.changed.get(station) == sent:
+                self.changed.put(station, None)
+
+    def ends(self, station: str, after: int, up_to: int) -> list[int]:
+        query = "SELECT DISTINCT end FROM source_days WHERE station = ? AND end > ? AND end <= ?"
+        return [end for (end,) in self._db.execute(query, (station, after, up_to))]
+
+    def put(self, station: str, days: Sequence[SourceDay]) -> None:
+        if ends := [day.end for day in days if day.account]:
+            self.note_change(station, min(ends) - times.DAY, max(ends))
         rows = ((station, day.source, day.end, zlib.compress(day.account), _packed(day.watches)) for day in days)
         self._db.executemany("REPLACE INTO source_days VALUES (?, ?, ?, ?, ?)", rows)
 

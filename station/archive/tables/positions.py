@@ -59,10 +59,6 @@ class Positions:
         """The number of the last change to an alert that an InfluxDB writer has written."""
         return self._arrival(f"alerts to {follower}")
 
-    def start_over(self, station: str, follower: str) -> None:
-        self._arrival(follower).put(station, 0)
-        self.alerts_written(follower).put(station, 0)
-
     def start_over_after_damage(self) -> None:
         """That rebuilds the rollups and is harmless to InfluxDB. Alerts stay, since people have been told of them."""
         self._db.execute("DELETE FROM state WHERE key LIKE 'position %' AND key != ?", (f"position {ALERTS}",))

@@ -55,6 +55,14 @@ class InfluxHealth(Struct):
     last_refusal: str = ""
 
 
+class InfluxMark(Struct):
+    """The last of the points by which a writer sees that its database still has what it was given."""
+
+    follower: str
+    time: int
+    fill: str  # a random name that the marks of one filling share
+
+
 class Repair(Struct):
     time: int
     kept_as: str
@@ -134,6 +142,9 @@ class State:
         self.daq_status = StateKey[Status | None](db, "status", Status, lambda: None)
         self.refusals = StateKey[Refusals](db, "refusals", Refusals, Refusals)
         self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
+        self.influxdb_mark = StateKey[InfluxMark | None](db, "influxdb mark", InfluxMark, lambda: None)
+        # The writer that has been given what no record leads to: past alerts, losses, and the sums of expired days.
+        self.influxdb_past_sent_to = StateKey[str](db, "influxdb past", str, str)
         self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
         self.old_imports = StateKey[list[OldImport]](db, "old imports", list[OldImport], list)
         self.imports = StateKey[list[PastImport]](db, "imports", list[PastImport], list)

@@ -136,5 +136,5 @@ def names():
         *(("flags", name) for name in BITS),
         *(("rules", name) for name in built_in()),
         *(("dashboard uids", board["uid"]) for board in dashboards(station).values()),
-        ("data source uid", provisioning.silent_station_rule(station)["data"][0]["datasourceUid"]),
+        ("data source uid", provisioning.silent_station_rule()["data"][0]["datasourceUid"]),
     }

@@ -4,7 +4,7 @@ import pytest
 
 import exergon
 from processing.derive.reader import ResultReader
-from processing.outputs.influx_writer import InfluxWriter
+from processing.outputs.influx.writer import InfluxWriter
 from processing.service import expire_when_followed
 from processing.sessions.summaries import period_summary
 from station.archive import Archive, Doorbell, append, close_day, correct_settings, expire, import_frames

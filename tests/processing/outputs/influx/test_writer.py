@@ -2,8 +2,10 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from processing.outputs.influx_client import DatabaseCreated, Influx, InfluxError, line, series
-from processing.outputs.influx_writer import InfluxWriter
+from processing.outputs.influx.api import InfluxError
+from processing.outputs.influx.database import Influx
+from processing.outputs.influx.line_protocol import line, series
+from processing.outputs.influx.writer import InfluxWriter
 from station.archive import Archive, Doorbell, close_day
 from station.readings import times
 from station.settings.schema import InfluxDb
@@ -32,7 +34,11 @@ async def test_raw_derived_and_rollups_reach_a_database_that_is_created(tmp_path
     for name, expected in (READINGS | EXPECTED).items():
         assert [row[name] for row in rows] == pytest.approx(expected, rel=1e-5)
     assert quarter["pv_power_sum"] == pytest.approx(60 * sum(EXPECTED["pv_power"]))
-    assert {row["fieldType"] for row in influxd.rows("SHOW FIELD KEYS FROM rollup_1m", 'my "roof"')} == {"float"}
+    assert {
+        row["fieldType"]
+        for row in influxd.rows("SHOW FIELD KEYS FROM rollup_1m", 'my "roof"')
+        if row["fieldKey"] != "broken"
+    } == {"float"}
 
 
 async def test_the_writer_catches_up_after_an_outage_and_refills_a_dropped_database(tmp_path, influxd):
@@ -116,30 +122,6 @@ async def write_to_mock(routes, lines, **settings):
         finally:
             await influx.close()
     return influx
-
-
-async def test_a_missing_v2_bucket_is_created():
-    buckets = []
-
-    async def write(request):
-        assert request.headers["Authorization"] == "Token secret"
-        return web.Response(status=204) if buckets else web.json_response({"message": "not found"}, status=404)
-
-    async def organisations(request):
-        return web.json_response({"orgs": [{"id": "0a1", "name": request.query["org"]}]})
-
-    async def create(request):
-        buckets.append(await request.json())
-        return web.json_response({}, status=201)
-
-    routes = [
-        web.post("/api/v2/write", write),
-        web.get("/api/v2/orgs", organisations),
-        web.post("/api/v2/buckets", create),
-    ]
-    with pytest.raises(DatabaseCreated):
-        await write_to_mock(routes, ["m v=1.0 1"], org="home", token="secret")
-    assert buckets == [{"orgID": "0a1", "name": "exergon", "retentionRules": []}]
 
 
 async def test_a_server_that_refuses_whole_batches_gets_the_good_lines_by_halves():

@@ -1,0 +1,46 @@
+"""One screen: is all well, what is it making, and where is the rest going?"""
+
+from dashboards.catalogue import HEAT
+from dashboards.grafana.boards import status
+from dashboards.grafana.grid import BARS, Line, Row, figures
+from dashboards.grafana.panels import bars, charts
+from dashboards.grafana.panels.figures import now, period_energy
+from dashboards.grafana.scope import Scope
+from processing.alerts.losses.waterfall import CAUSES
+from station.readings.sources import POWERS, named
+
+_MOST_CAUSES = 5
+
+
+def source_powers(scope: Scope) -> list[str]:
+    """Each named source's, or else the total of its kind."""
+    by_kind = {
+        power: scope.only(*(named(source, power) for source in scope.equipment.sources(kind)))
+        for kind, power in POWERS.items()
+    }
+    return [name for power, own in by_kind.items() for name in own or scope.only(power)]
+
+
+def rows(scope: Scope) -> list[Row]:
+    powers = ("turbine_power", "pv_power", "load_power", "battery_soc")
+    headline = [
+        status.readings(),
+        *(now(scope, name) for name in powers),
+        *(period_energy(scope, name) for name in POWERS.values()),
+    ]
+    if sum(map(bool, headline)) <= 4:  # which leaves room for what drives them
+        headline[-2:-2] = [now(scope, "wind_speed_front"), now(scope, "poa_irradiance")]
+    causes = bars.losses(
+        scope,
+        "Largest losses by cause, in whole hours",
+        "The Energy dashboard has them all.",
+        list(CAUSES),
+        HEAT,
+        _MOST_CAUSES,
+    )
+    lines = [
+        figures([headline[0], status.alert_count(), *headline[1:]]),
+        Line(7, [charts.power(scope, source_powers(scope)), status.active_alerts()], (2, 1)),
+        Line(BARS, [bars.ledger(scope, "wind"), bars.ledger(scope, "pv"), causes]),
+    ]
+    return [Row("", lines)]

@@ -1,0 +1,107 @@
+"""The dashboards of the wind and of the sun, each with a row for every named source."""
+
+from dataclasses import replace
+
+from dashboards.catalogue import Panel, source_panels
+from dashboards.grafana.grid import Made, Row, figures, wrapped
+from dashboards.grafana.panels import bars
+from dashboards.grafana.panels.charts import history, scatter
+from dashboards.grafana.panels.figures import period_energy, period_mean
+from dashboards.grafana.scope import Scope
+from processing.derive.source_view import columns_of
+from station.readings.sources import POWERS, Kind, named, source_label
+
+_RATIOS = {
+    "wind": ("wind_energy_efficiency", "wind_exergy_efficiency"),
+    "pv": ("pv_energy_efficiency", "pv_exergy_efficiency", "pv_performance_ratio"),
+}
+
+
+def _histories(scope: Scope, ids: str) -> list[Made]:
+    return [history(scope, id) for id in ids.split()]
+
+
+def _power_curve(scope: Scope, title: str, columns: dict[str, str]) -> Made:
+    wind, expected, made = (
+        columns.get(name, "") for name in ("wind_speed_front", "wind_expected_power", "turbine_power")
+    )
+    return scatter(scope, title, wind, (expected, made))
+
+
+def _of_source(scope: Scope, kind: Kind, source: str) -> Row:
+    columns, label = columns_of(source, scope.names), source_label(source)
+    headline = [
+        period_energy(scope, named(source, POWERS[kind])),
+        *(period_mean(scope, named(source, ratio)) for ratio in _RATIOS[kind]),
+    ]
+    own = (replace(panel, title=f"{label}: {panel.title}") for panel in source_panels(source, kind, columns))
+    curve = _power_curve(scope, f"{label}: Power curve", columns) if kind == "wind" else None
+    details = [bars.ledger(scope, kind, source), curve, *(history(scope, panel) for panel in own)]
+    return Row(label, [figures(headline), *wrapped(details, 3)], is_collapsed=True)
+
+
+def _compared(scope: Scope, kind: Kind, title: str, description: str, quantity: str) -> Made:
+    names = scope.only(*(named(source, quantity) for source in scope.equipment.sources(kind)))
+    return history(scope, Panel("", kind, title, description, tuple(names))) if len(names) > 1 else None
+
+
+def _weather(scope: Scope) -> Row:
+    charts = _histories(scope, "direction gusts air-temperature humidity pressure")
+    density = history(scope, "density") if scope.has("wind_exergy_front") else None
+    return Row("Weather", wrapped([*charts, density], 3), is_collapsed=True)
+
+
+def _has_wind(scope: Scope) -> bool:
+    return bool(scope.only("turbine_power", "wind_speed_front"))
+
+
+def wind_rows(scope: Scope) -> list[Row]:
+    if not _has_wind(scope):
+        return []
+    headline = [
+        *(period_energy(scope, name) for name in ("turbine_power", "wind_exergy_front", "wind_exergy_back")),
+        *(period_mean(scope, name) for name in _RATIOS["wind"]),
+        period_mean(scope, "wind_speed_front", "Mean wind"),
+    ]
+    is_one = len(scope.equipment.turbines) <= 1  # several turbines have no one curve
+    main = [
+        *_histories(scope, "wind-output wind-speed"),
+        bars.ledger(scope, "wind"),
+        _power_curve(scope, "Power curve", {name: name for name in scope.names}) if is_one else None,
+        _compared(scope, "wind", "Power by turbine", "Electricity from each.", "turbine_power"),
+    ]
+    return [
+        Row("", [figures(headline), *wrapped(main)]),
+        Row("Across the rotor", wrapped(_histories(scope, "speed-drop pressure-drop temperature-rise humidity-rise"))),
+        Row("Exergy and losses", wrapped(_histories(scope, "wind-exergy wind-losses wind-efficiency generator"))),
+        *(_of_source(scope, "wind", source) for source in scope.equipment.turbines),
+        _weather(scope),
+    ]
+
+
+def pv_rows(scope: Scope) -> list[Row]:
+    if not scope.only("pv_power", "poa_irradiance", "global_irradiance"):
+        return []
+    headline = [
+        *(period_energy(scope, name) for name in ("pv_power", "pv_exergy_solar", "pv_temperature_loss")),
+        *(period_mean(scope, name) for name in _RATIOS["pv"]),
+    ]
+    main = [
+        *_histories(scope, "pv-output irradiance"),
+        bars.ledger(scope, "pv"),
+        history(scope, "pv-shortfall"),
+        _compared(scope, "pv", "Power by array", "Electricity from each.", "pv_power"),
+        _compared(scope, "pv", "Performance ratio by array", "Each against its own light.", "pv_performance_ratio"),
+    ]
+    cells = [
+        *_histories(scope, "pv-efficiency cell-temperature"),
+        scatter(scope, "Cell efficiency against temperature", "cell_temp", ("pv_energy_efficiency",)),
+        scatter(scope, "Cell efficiency against irradiance", "poa_irradiance", ("pv_energy_efficiency",)),
+        history(scope, "pv-losses"),
+    ]
+    return [
+        Row("", [figures(headline), *wrapped(main)]),
+        Row("The cells", wrapped(cells, 3)),
+        *(_of_source(scope, "pv", source) for source in scope.equipment.arrays),
+        *([] if _has_wind(scope) else [_weather(scope)]),
+    ]

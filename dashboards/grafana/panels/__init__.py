@@ -1,0 +1,1 @@
+"""The kinds of panel that the dashboards are made of."""

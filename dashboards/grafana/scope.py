@@ -1,0 +1,76 @@
+"""What a hub's stations measure, which decides the panels that their dashboards have."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from dashboards.catalogue import PANELS, Panel, fitted
+from processing.derive.pipeline import result_names
+from station.readings.quantities import BATTERY_SIGNS, CHANNELS, QUANTITIES, SYSTEM_CHANNELS, Quantity
+from station.readings.sources import POWERS, Kind, declaration, is_channel, named
+from station.settings.schema import Equipment, Station
+
+_SELDOM = {*(name for panel in PANELS for name in panel.seldom), *SYSTEM_CHANNELS[1:]}
+_SELDOM |= {"grid_import_power", "grid_export_power"}
+_OF_KIND: dict[Kind, tuple[str, ...]] = {
+    "wind": tuple(name for name in CHANNELS if name.startswith(("wind", "turbine", "rotor", "gen", "hum", "air"))),
+    "pv": tuple(
+        name for name in CHANNELS if name.startswith(("pv", "cell")) or name.endswith(("irradiance", "air_temp"))
+    ),
+}
+
+
+def _usual_channels(station: Station) -> list[str]:
+    """Of a station that has named none and recorded none."""
+    sources = ((source, kind) for kind in POWERS for source in station.sources(kind))
+    own = [named(owner, name) for source, kind in sources for owner in ("", source) for name in _OF_KIND[kind]]
+    return [*own, *BATTERY_SIGNS, "load_power"]
+
+
+def _names(station: Station, recorded: Sequence[str]) -> list[str]:
+    channels = [*station.channel_names, *recorded]
+    if all(name in station.formulas for name in channels):
+        if not (station.all_turbines or station.all_arrays):
+            return [name for name in QUANTITIES if name not in _SELDOM]
+        channels += _usual_channels(station)
+    return result_names(channels, [station.plant])
+
+
+@dataclass(frozen=True)
+class Scope:
+    equipment: Equipment
+    names: Sequence[str]  # of the known quantities
+    own: Sequence[Quantity]  # the stations' own channels
+    sensors: Sequence[str]  # the known channels that are read, and not worked out
+    may_poll: bool  # whether a daq may report to the hub, from this machine or another
+
+    @classmethod
+    def of(cls, stations: Sequence[Station], recorded: Mapping[str, Sequence[str]]) -> Self:
+        """`recorded` gives, by station, the channels that its archive has."""
+        found = [(station, name) for station in stations for name in _names(station, recorded.get(station.id, ()))]
+        names = list(dict.fromkeys(name for station, name in found if not station.is_own(name)))
+        own = {name: station.quantity(name) for station, name in found if station.is_own(name)}
+        read = {name for station in stations for name in (*station.channel_names, *recorded.get(station.id, ()))}
+        sensors = [name for name in names if is_channel(name) and (name in read or not read)]
+        turbines = {name: turbine for station in stations for name, turbine in station.turbines.items()}
+        arrays = {name: array for station in stations for name, array in station.arrays.items()}
+        may_poll = any(station.devices or station.files.follow or station.mqtt for station in stations)
+        return cls(Equipment(turbines=turbines, arrays=arrays), names, list(own.values()), sensors, may_poll)
+
+    def has(self, *names: str) -> bool:
+        return all(name in self.names for name in names)
+
+    def only(self, *names: str) -> list[str]:
+        return [name for name in names if name in self.names]
+
+    def panel(self, id: str) -> Panel:
+        """The catalogue's, with just the quantities that the stations have."""
+        # With a meter on every flow nothing is unmeasured, but for the moments when one fails.
+        names = (name for name in self.names if name != "system_unmeasured" or "system_loss" not in self.names)
+        return fitted(next(panel for panel in PANELS if panel.id == id), {name: name for name in names})
+
+
+def known(name: str) -> Quantity:
+    quantity = declaration(name)
+    assert quantity, name
+    return quantity

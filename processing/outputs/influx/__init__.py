@@ -1,0 +1,1 @@
+"""Keeping an InfluxDB database in step with the archive."""

@@ -1,0 +1,138 @@
+"""A database that is emptied, or put back to an older copy, gets again what it lacks."""
+
+import shutil
+import threading
+
+import pytest
+
+from processing.outputs.influx import writer
+from station.archive import Archive, Doorbell, close_day, expire
+from station.readings import times
+from station.settings.schema import InfluxDb
+from station.support.tasks import background
+from tests.processing.outputs.influx.catching_up import catch_up
+from tests.support.processed import judge, process
+from tests.support.servers import eventually
+from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store
+
+STATION = station_from(
+    REFERENCE + '[storage]\nretention_days = 1\n[alerts.busy]\nquantity = "pv_power"\nabove = 5\nfor = "2m"\n'
+)
+
+
+def new_writer(folder, influxd):
+    return writer.InfluxWriter([STATION], folder, InfluxDb(url=influxd.url), Doorbell())
+
+
+async def write_all(folder, influxd):
+    await catch_up(folder, InfluxDb(url=influxd.url), STATION)
+
+
+def add_hour(archive, day):
+    store(archive, frame_of({"pv_power": [600] * 60}, start=JUNE + day * times.DAY), stream=str(day))
+
+
+def empty(influxd):
+    influxd.rows("DROP DATABASE exergon")
+    influxd.rows("CREATE DATABASE exergon")
+
+
+def kwh(influxd):
+    return sum(row["sum"] for row in influxd.rows("SELECT sum(pv_power_sum) FROM rollup_15m")) / 3.6e6
+
+
+@pytest.mark.parametrize("has_marks", [True, False], ids=["this release", "0.1.0"])
+async def test_a_database_that_was_made_anew_is_filled_at_the_start(tmp_path, influxd, has_marks):
+    archive = Archive(tmp_path)
+    add_hour(archive, 0)
+    judge(archive, STATION)
+    await write_all(tmp_path, influxd)
+    empty(influxd)
+    if not has_marks:
+        archive.state.influxdb_mark.put("roof", None)
+    add_hour(archive, 1)
+    await write_all(tmp_path, influxd)
+    assert kwh(influxd) == pytest.approx(1.2) and influxd.rows("SELECT * FROM alerts WHERE rule = 'busy'")
+
+
+@pytest.mark.parametrize("has_marks", [True, False], ids=["this release", "0.1.0"])
+async def test_a_whole_database_is_not_written_again(tmp_path, influxd, has_marks):
+    archive = Archive(tmp_path)
+    add_hour(archive, 0)
+    await write_all(tmp_path, influxd)
+    influxd.rows("DELETE FROM readings")  # as its owner may, to save room
+    if not has_marks:
+        archive.state.influxdb_mark.put("roof", None)
+    await write_all(tmp_path, influxd)
+    assert not influxd.rows("SELECT * FROM readings")
+
+
+async def test_emptying_is_noticed_while_no_write_fails(tmp_path, influxd, monkeypatch):
+    monkeypatch.setattr(writer, "_CHECK_EVERY", 0.05)
+    archive = Archive(tmp_path)
+    add_hour(archive, 0)
+    async with background(new_writer(tmp_path, influxd).run()):
+        for day in (1, 2):
+            await eventually(lambda day=day: kwh(influxd) == pytest.approx(0.6 * day))
+            empty(influxd)
+            add_hour(archive, day)
+        await eventually(lambda: kwh(influxd) == pytest.approx(1.8))
+
+
+async def test_an_older_copy_gets_just_what_came_after_it(tmp_path, influxd):
+    archive, copy = Archive(tmp_path), tmp_path / "copy"
+    add_hour(archive, 0)
+    await write_all(tmp_path, influxd)
+    influxd.rows(f"DELETE FROM readings WHERE time < {JUNE + 30 * times.MINUTE}ms")
+    influxd.stop()
+    shutil.copytree(influxd.store, copy)
+    influxd.start()
+    add_hour(archive, 1)
+    await write_all(tmp_path, influxd)
+    influxd.stop()
+    shutil.rmtree(influxd.store)
+    copy.rename(influxd.store)
+    influxd.start()
+    assert kwh(influxd) == pytest.approx(0.6)
+    await write_all(tmp_path, influxd)
+    assert (kwh(influxd), len(influxd.rows("SELECT * FROM readings"))) == (pytest.approx(1.2), 30 + 60)
+
+
+async def test_days_whose_records_have_expired_come_back_as_quarter_hours(tmp_path, influxd):
+    archive = Archive(tmp_path)
+    for day in range(3):
+        add_hour(archive, day)
+    await write_all(tmp_path, influxd)
+    for day in archive.open_days("roof"):
+        close_day(archive, "roof", day)
+    await process(tmp_path, STATION)
+    judge(archive, STATION)
+    expire(archive, STATION, JUNE + 100 * times.DAY)
+    empty(influxd)
+    await write_all(tmp_path, influxd)
+    assert (kwh(influxd), len(influxd.rows("SELECT * FROM readings"))) == (pytest.approx(1.8), 60)
+
+
+async def test_a_clock_that_steps_back_causes_no_refill(tmp_path, influxd, monkeypatch):
+    add_hour(Archive(tmp_path), 0)
+    await write_all(tmp_path, influxd)
+    influxd.rows("DELETE FROM readings")
+    monkeypatch.setattr(times, "now", lambda: 60_000)
+    for _ in range(2):
+        await write_all(tmp_path, influxd)
+    assert not influxd.rows("SELECT * FROM readings")
+
+
+async def test_a_backfill_makes_no_point_on_the_event_loop(tmp_path, influxd, monkeypatch):
+    threads = {}
+
+    def watched(name):
+        make = getattr(writer, name)
+        monkeypatch.setattr(
+            writer, name, lambda *given: threads.update({name: threading.current_thread()}) or make(*given)
+        )
+
+    watched("reading_lines"), watched("rollup_lines")
+    add_hour(Archive(tmp_path), 0)
+    await write_all(tmp_path, influxd)
+    assert len(threads) == 2 and threading.current_thread() not in threads.values()
