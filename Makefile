@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 INSTALL := $(VENV)/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test bench chaos lint format generated
+.PHONY: demo test bench chaos dashboards lint format generated
 
 demo: $(VENV)/.run
 	@exec $(VENV)/bin/exergon demo $(ARGS)
@@ -19,6 +19,17 @@ chaos: $(VENV)/.dev
 	@$(VENV)/bin/python -m benchmarks.accounting $(SEED)
 	@for seed in $(or $(SEED),1 2 3 4 5); do $(VENV)/bin/python -m benchmarks.chaos $$seed || exit; done
 	@$(VENV)/bin/python -m benchmarks.month
+
+DRAWING := build/dashboards
+
+dashboards: $(VENV)/.dev $(DRAWING)/node_modules
+	@$(VENV)/bin/python -m tools.dashboards $(DRAWING) $(ARGS)
+
+$(DRAWING)/node_modules: tools/dashboards/package.json
+	@echo "Installing Grafana's components in $(DRAWING); they take about 500 MB."
+	@mkdir -p $(DRAWING) && cp $< $(DRAWING)
+	@cd $(DRAWING) && npm install --ignore-scripts --legacy-peer-deps --no-package-lock --no-audit --no-fund --loglevel error
+	@touch $@
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
