@@ -6,7 +6,7 @@ export async function getJson(path, options = {}) {
   const address = new URL(path, location.origin + location.pathname);
   const reply = await fetch(address, { signal: AbortSignal.timeout(30000), ...options });
   const content = await reply.json().catch(() => ({ error: `Exergon answered ${reply.status} ${reply.statusText}.` }));
-  if (!reply.ok) throw new Error(content.error);
+  if (!reply.ok) throw Object.assign(new Error(content.error), { isRefusal: reply.status === 400 });
   return content;
 }
 

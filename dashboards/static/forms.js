@@ -4,6 +4,9 @@ import { el, fill } from "./dom.js";
 export const field = (label, control, hint) =>
   el("label", { class: "field" }, el("span", {}, label), control, hint && el("span", { class: "soft" }, hint));
 
+/** `time` is on the station's clock, as 2026-06-01 09:30:00. */
+export const timeInput = (time) => el("input", { type: "datetime-local", ...(time && { step: 1, value: time.replace(" ", "T") }) });
+
 export function select(options, chosen, attributes = {}) {
   const node = el("select", attributes, options.map(([value, label]) => el("option", { value }, label)));
   node.value = chosen;

@@ -5,9 +5,11 @@ import { follow, getJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
 import { deliveryNotice, showHealth, showMissing } from "./health.js";
-import { drawCharts, refresh as refreshHistory, setUpHistory } from "./history.js";
+import { drawCharts, noteLastReading, refresh as refreshHistory, setUpHistory } from "./history/history.js";
+import { showHub } from "./hub.js";
 import { showImports } from "./imports/imports.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
+import { setUpNavigation } from "./navigation.js";
 import { showNow } from "./now.js";
 import { Player } from "./player.js";
 import { showSessions } from "./sessions.js";
@@ -66,8 +68,9 @@ async function describe(id) {
 function offerStations(stations, id) {
   if (stations.length < 2) return;
   const select = fill(byId("station-choice"), stations.map((other) => el("option", { value: other.id }, other.name)));
-  Object.assign(select, { value: id, hidden: false, onchange: () => { location.search = `?station=${select.value}`; } });
+  Object.assign(select, { value: id, hidden: false, onchange: () => location.assign(`?${new URLSearchParams({ ...Object.fromEntries(new URLSearchParams(location.search)), station: select.value })}${location.hash}`) });
   byId("station-name").hidden = true;
+  showHub(id);
 }
 
 async function start() {
@@ -87,6 +90,7 @@ async function start() {
   const handlers = {
     latest(latest) {
       [record, heardAt] = [latest, performance.now()];
+      noteLastReading(latest.time);
       if (!station || Object.keys(latest.values).some((name) => !(name in station.quantities || name.endsWith("_uncertainty")))) describe(id);
       draw();
     },
@@ -102,7 +106,7 @@ async function start() {
     alerts: (alerts) => showAlerts(id, alerts),
   };
   setInterval(() => document.hidden || describe(id), DESCRIBED_EVERY); // a sensor may have fallen silent for good
-  follow(`api/stations/${id}/events`, handlers, (up) => {
+  follow(`api/stations/${id}/events?gzip`, handlers, (up) => {
     linked = up;
     if (up) Promise.allSettled([describe(id), showFaults()]);
     showStatus();
@@ -110,6 +114,7 @@ async function start() {
 }
 
 setUpTheme(() => Promise.all([drawCharts(), drawLosses()]));
+setUpNavigation();
 setInterval(showStatus, 500);
 addEventListener("resize", draw);
 byId("all").addEventListener("toggle", draw);

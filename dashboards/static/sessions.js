@@ -2,24 +2,34 @@
 import { getJson, send } from "./api.js";
 import { byId, el, fill, rowName, soft } from "./dom.js";
 import { amountText, count, isNumber } from "./format.js";
-import { action, field, openDialog, problemLine, select } from "./forms.js";
+import { action, field, openDialog, problemLine, select, timeInput } from "./forms.js";
 
 const RECENT = [[3600, "The last hour"], [86400, "The last day"], [7 * 86400, "The last week"], [30 * 86400, "The last month"]];
-const timeInput = () => el("input", { type: "datetime-local" });
 const primary = { class: "button primary" };
+const baseOf = (station) => `api/stations/${station.id}`;
 
-/** Controls that choose a session or a period, and a function that gives the choice. */
+/** Two inputs, and a function that gives their times. A selection's own stand while they are not edited: a clock's can be ambiguous. */
+function periodInputs(selection) {
+  const inputs = [0, 1].map((side) => timeInput(selection?.local[side]));
+  const first = inputs.map(({ value }) => value);
+  const timeOf = (side, selected) => (selected && inputs[side].value === first[side] ? selected : inputs[side].value);
+  const fields = el("div", { class: "fields" }, field("From", inputs[0]), field("To", inputs[1]));
+  return [fields, () => ({ start: timeOf(0, selection?.start), end: timeOf(1, selection?.end) })];
+}
+
+/** Controls that choose a session or a period, and a function that gives the choice. `chosen` is a session's name, or a selection. */
 export function periodChoice(sessions, chosen) {
   const options = [...RECENT, ...sessions.map(({ name }) => [`session ${name}`, name]), ["other", "Another period"]];
-  const choice = select(options, chosen ? `session ${chosen}` : 86400, { name: "period" });
-  const [start, end] = [timeInput(), timeInput()];
-  const ends = el("div", { class: "fields", hidden: "" }, field("From", start), field("To", end));
+  const selection = chosen?.local && chosen;
+  const choice = select(options, selection ? "other" : chosen ? `session ${chosen}` : 86400, { name: "period" });
+  const [ends, given] = periodInputs(selection);
   choice.onchange = () => { ends.hidden = choice.value !== "other"; };
+  choice.onchange();
   function asked() {
     if (choice.value.startsWith("session ")) return { session: choice.value.slice(8) };
     if (choice.value !== "other") return { seconds: choice.value };
-    if (!start.value || !end.value) throw new Error("Give both ends of the period.");
-    return { start: start.value, end: end.value };
+    if (!given().start || !given().end) throw new Error("Give both ends of the period.");
+    return given();
   }
   return [[field("Period", choice), ends], asked];
 }
@@ -32,18 +42,19 @@ export async function download(path, query) {
   el("a", { href: URL.createObjectURL(await reply.blob()), download: name }).click();
 }
 
-function newSession(base, done) {
-  const [name, notes, start, end] = [el("input", { name: "name", maxlength: 80 }), el("textarea", { name: "notes", rows: 2 }), timeInput(), timeInput()];
-  const report = problemLine();
+export function newSession(station, selection) {
+  const [name, notes] = [el("input", { name: "name", maxlength: 80 }), el("textarea", { name: "notes", rows: 2 })];
+  const [[ends, given], report] = [periodInputs(selection), problemLine()];
   async function save() {
-    await send("POST", `${base}/sessions`, { name: name.value, notes: notes.value, start: start.value, end: end.value });
+    await send("POST", `${baseOf(station)}/sessions`, { name: name.value, notes: notes.value, ...given() });
     dialog.close();
-    done();
+    await showSessions(station);
+    if (selection) byId("sessions").scrollIntoView();
   }
   const dialog = openDialog("A new session", field("Name", name), field("Notes", notes),
-    soft("Leave the times empty to start it now, or give them to mark a past period."),
-    el("div", { class: "fields" }, field("From", start), field("To", end)), report,
-    el("div", { class: "buttons" }, action("Save", save, report, primary)));
+    !selection && soft("Leave the times empty to start it now, or give them to mark a past period."),
+    ends, report, el("div", { class: "buttons" }, action("Save", save, report, primary)));
+  name.focus();
 }
 
 function downloadDialog(station, base, sessions, chosen) {
@@ -68,7 +79,8 @@ function reportDialog(base, sessions, chosen) {
     report, el("div", { class: "buttons" }, action("Make the report", save, report, primary)));
 }
 
-function replayDialog(base, sessions, chosen) {
+export function replayDialog(station, sessions, chosen) {
+  const base = baseOf(station);
   const [period, asked] = periodChoice(sessions, chosen);
   const [file, settings] = [el("input", { type: "file", name: "file" }), el("input", { type: "file", name: "settings", accept: ".toml" })];
   const report = problemLine();
@@ -79,7 +91,7 @@ function replayDialog(base, sessions, chosen) {
     const { id } = upload
       ? await getJson(`${base}/replays?${query}`, { method: "PUT", body: upload, signal: null })
       : await send("POST", `${base}/replays`, { ...asked(), settings: other });
-    location.search = `?station=${id}`;
+    location.assign(`?station=${id}`);
   }
   openDialog("Replay", soft("A replay goes through MQTT and processing under a name of its own. Live data is untouched."),
     period, field("Or a logger file or session file", file), field("With another station file's plant and rules", settings, "Optional."),
@@ -87,7 +99,7 @@ function replayDialog(base, sessions, chosen) {
 }
 
 export async function showSessions(station) {
-  const base = `api/stations/${station.id}`;
+  const base = baseOf(station);
   const { sessions, replays } = await getJson(`${base}/sessions`);
   const [report, again] = [problemLine(), () => showSessions(station)];
   function sessionRow({ name, notes, end, local_start: from, local_end: to, coverage, energy_kwh: energy, alerts }) {
@@ -98,7 +110,7 @@ export async function showSessions(station) {
       soft(`${from} to ${to ?? "now"} · ${figures.filter(Boolean).join(" · ")}`), notes && soft(notes),
       el("div", { class: "buttons" },
         !end && action("Stop", () => send("POST", `${base}/sessions/stop`, { name }).then(again), report, primary),
-        action("Replay", () => replayDialog(base, sessions, name), report),
+        action("Replay", () => replayDialog(station, sessions, name), report),
         action("Report", () => reportDialog(base, sessions, name), report),
         action("Download", () => downloadDialog(station, base, sessions, name), report), action("Forget", forget, report))));
   }
@@ -111,8 +123,8 @@ export async function showSessions(station) {
   fill(byId("recordings"),
     card("Sessions", "Everything is recorded; a session names a period.", sessions.map(sessionRow),
       action("Report", () => reportDialog(base, sessions), report),
-      action("Download", () => downloadDialog(station, base, sessions), report), action("New session", () => newSession(base, again), report, primary)),
+      action("Download", () => downloadDialog(station, base, sessions), report), action("New session", () => newSession(station), report, primary)),
     card("Replays", "Watch a period again, or try other settings on it.", replays.map(replayRow),
-      action("New replay", () => replayDialog(base, sessions), report)));
+      action("New replay", () => replayDialog(station, sessions), report)));
   fill(byId("recordings-problem"), report);
 }

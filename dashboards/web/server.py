@@ -12,17 +12,16 @@ from dashboards.assets import STATIC, plotly_js
 from dashboards.web import views
 from dashboards.web.alerts import Switches, alert_routes, fault_routes
 from dashboards.web.archive_thread import ArchiveThread
+from dashboards.web.compression import compress_json, event_encoder, large_script
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
+from dashboards.web.history import history, scatter
 from dashboards.web.imports import Importer, import_routes
 from dashboards.web.metrics import metrics
 from dashboards.web.reports import report_routes
-from dashboards.web.requests import Json, json_reply, requested_period
+from dashboards.web.requests import json_reply
 from dashboards.web.sessions import Player, session_routes
-from processing.derive.reader import ResultReader
 from processing.following.health import freshness, health, is_up
-from processing.outputs.exporting import chosen_names
-from processing.sessions.replays import present
 from station.archive import Doorbell
 from station.settings.schema import Station, Web
 from station.support.errors import UserError, reason
@@ -50,12 +49,6 @@ def _file(path: Path) -> Handler:
     return send
 
 
-def _history(reader: ResultReader, asked: Json) -> Json:
-    names = chosen_names(reader.names(), list(filter(None, asked.get("quantities", "").split(","))))
-    period = requested_period(asked, reader.station, now=present(reader.archive, reader.station) + 1)
-    return views.period(reader, *period, names)
-
-
 class WebService:
     def __init__(
         self,
@@ -69,7 +62,9 @@ class WebService:
     ) -> None:
         self._stations, self._doorbell = stations, doorbell
         by_id = {station.id: station for station in stations}
-        self.app = web.Application(middlewares=[make_guard(settings.token)], client_max_size=_MAX_REQUEST_BYTES)
+        self.app = web.Application(
+            middlewares=[make_guard(settings.token), compress_json], client_max_size=_MAX_REQUEST_BYTES
+        )
         # Neither a long chart nor a wait to write may hold up a live value, so each has its own thread.
         self._live, self._quick, self._slow, self._files = (
             ArchiveThread(by_id, data_dir, f"web-{n}") for n in ("live", "quick", "slow", "files")
@@ -79,16 +74,18 @@ class WebService:
         self.app.add_routes(
             [
                 web.get("/", _file(STATIC / "index.html")),
-                web.get("/plotly.min.js", _file(plotly_js())),
+                web.get("/plotly.min.js", large_script(plotly_js())),
                 web.static("/static", STATIC),
                 web.get("/healthz", self._healthz),
                 web.get("/metrics", self._metrics),
                 web.get("/api/stations", self._list),
+                web.get("/api/hub", self._hub),
                 web.get("/api/stations/{id}", self._quick.view(views.description)),
                 web.get("/api/stations/{id}/latest", self._quick.view(views.latest)),
                 web.get("/api/stations/{id}/today", self._quick.view(views.today)),
                 web.get("/api/stations/{id}/health", self._quick.view(views.health)),
-                web.get("/api/stations/{id}/history", self._slow.action(_history)),
+                web.get("/api/stations/{id}/history", self._slow.action(history)),
+                web.get("/api/stations/{id}/scatter", self._slow.action(scatter)),
                 web.get("/api/stations/{id}/events", self._events, allow_head=False),
                 *alert_routes(self._quick, self._slow),
                 *session_routes(self._quick, self._slow, player),
@@ -116,6 +113,11 @@ class WebService:
     async def _list(self, request: web.Request) -> web.Response:
         return json_reply([{"id": station.id, "name": station.name} for station in self._stations])
 
+    async def _hub(self, request: web.Request) -> web.Response:
+        return json_reply(
+            await self._slow.run(lambda: [views.state(self._slow.archive, one) for one in self._stations])
+        )
+
     async def _healthz(self, request: web.Request) -> web.Response:
         def is_down(station: Station) -> bool:
             return freshness(self._quick.archive, station).stale and not is_up(health(self._quick.archive, station))
@@ -135,8 +137,9 @@ class WebService:
             return refusal(503, f"{MAX_VIEWERS} pages are open already")
         feed = self._feeds.setdefault(id, Feed(reader, self._live.worker, self._doorbell))
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
+        encoded = event_encoder(request, response)
         with feed.watch() as viewer, contextlib.suppress(ConnectionError):
             await response.prepare(request)
             while not viewer.closed:
-                await response.write(await viewer.next())
+                await response.write(encoded(await viewer.next()))
         return response

@@ -2,13 +2,23 @@
 
 import math
 from dataclasses import asdict
+from typing import get_args
 
-import numpy as np
-
-from dashboards.catalogue import PANELS, TOPICS, Panel, colour, fitted, power_by_source, source_panels, source_topic
+from dashboards.catalogue import (
+    PANELS,
+    TOPICS,
+    Panel,
+    colour,
+    colours,
+    fitted,
+    power_by_source,
+    source_panels,
+    source_topic,
+)
 from dashboards.chain import chain_flows
 from dashboards.web.requests import Json
 from processing.alerts import rulebook
+from processing.alerts.wording import headline
 from processing.assessment.blind_spots import as_lines, blind_spots
 from processing.derive.reader import ResultReader
 from processing.derive.source_view import columns_of
@@ -17,21 +27,18 @@ from processing.following.health import freshness, stale_after
 from processing.following.health import health as station_health
 from processing.outputs.mqtt_results import record_message
 from processing.sessions.replays import present
-from processing.totals import distributions, rollup_store
-from processing.totals.battery import battery_figures, battery_text
-from processing.totals.chart_series import chart_series
+from processing.totals import rollup_store
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.recent_channels import recent_channels
-from processing.totals.rollup import FLAGS, RECORDS, TOTAL, Rollups
+from station.archive import Archive
 from station.readings import times
 from station.readings.flags import MEANINGS, flag_names
-from station.readings.frame import Array, Frame
+from station.readings.frame import Frame
 from station.readings.quantities import uncertainty_name
 from station.readings.sources import POWERS, Kind, is_uncertainty, ledgers_in, source_label
-from station.settings.schema import Station
+from station.settings.schema import Severity, Station
 
-_MOST_MARKED = 100
 _LATELY = 2 * times.DAY
 _NO_RECORD: Json = {"time": None, "values": {}, "flags": {}, "age": None, "stale": True}
 
@@ -103,7 +110,9 @@ def description(reader: ResultReader) -> Json:
         "ledgers": ledgers_in(names),
         "flags": MEANINGS,
         "topics": TOPICS | {source_topic(source): source_label(source) for _, source in _named_sources(station)},
-        "panels": [asdict(panel) for panel in _panels(station, names)],
+        "panels": [
+            asdict(panel) | {"colours": colours(panel.quantities, station)} for panel in _panels(station, names)
+        ],
     }
 
 
@@ -147,6 +156,23 @@ def health(reader: ResultReader) -> Json:
     return station_health(reader.archive, reader.station)
 
 
+def state(archive: Archive, station: Station) -> Json:
+    """In brief, for the list of a hub's stations."""
+    found, alerts = station_health(archive, station), [row.alert for row in archive.alerts.active(station.id)]
+    worst = max(alerts, key=lambda alert: get_args(Severity).index(alert.severity), default=None)
+    readings = (
+        "live" if not found["stale"] else "asleep" if found["asleep"] else "silent" if found["records"] else "waiting"
+    )
+    return {
+        "id": station.id,
+        "name": station.name,
+        "state": readings,
+        "age": found["age"],
+        "alerts": len(alerts),
+        "worst_alert": worst and {"title": headline(station, worst), "severity": worst.severity},
+    }
+
+
 def today(reader: ResultReader) -> Json:
     station, now = reader.station, present(reader.archive, reader.station)
     start, end = times.local_day(now, station.zone)
@@ -158,45 +184,3 @@ def today(reader: ResultReader) -> Json:
     if chain := summary["chain"]:
         chain["flows"] = chain_flows(chain["energy_kwh"])
     return {"start": times.iso(start), **summary}
-
-
-def _plain(numbers: Array) -> list[float | None]:
-    return [float(f"{number:.6g}") if math.isfinite(number) else None for number in numbers.tolist()]
-
-
-def _gaps(series: Rollups, step: int) -> list[int]:
-    """The rows after which records are missing."""
-    usual = np.maximum(step, times.SECOND * series.layer(RECORDS, TOTAL))
-    return np.flatnonzero(np.diff(series.start) > 1.5 * np.maximum(usual[:-1], usual[1:])).tolist()
-
-
-def period(reader: ResultReader, start: int, end: int, names: list[str]) -> Json:
-    station = reader.station
-    start, step, series, whole = chart_series(reader, start, end)
-    assert whole.bins is not None
-    rose, curve = distributions.wind_rose(whole.bins[0]), distributions.power_curve(whole.bins[0])
-    moments = series.start.tolist()
-    battery = battery_figures(series, station.battery) if step <= times.HOUR else None
-    return {
-        "start": times.iso(start),
-        "end": times.iso(end),
-        "step": step / times.SECOND,
-        "time": [times.iso(moment) for moment in moments],
-        "utc_offset": [utc_offset(station, moment) for moment in moments or [end]],
-        "gaps": _gaps(series, step),
-        "means": {name: _plain(series.mean(name)) for name in names},
-        "flags": {name: flag_names(int(whole.layer(name, FLAGS)[0])) for name in names},
-        "alerts": [
-            {"title": row.alert.title, "start": times.iso(row.alert.start), "end": times.iso(row.alert.end or end)}
-            for row in reader.archive.alerts.during(station.id, start, end, _MOST_MARKED)
-        ],
-        "summary": summarise(station, whole, (end - start) / times.SECOND),
-        "battery": battery,
-        "battery_text": battery and battery_text(battery),
-        "rose": {
-            "speed_classes": distributions.SPEED_CLASSES,
-            "seconds": [_plain(row) for row in rose.seconds],
-            "calm_seconds": rose.calm_seconds,
-        },
-        "power_curve": {name: _plain(column) for name, column in curve._asdict().items()},
-    }

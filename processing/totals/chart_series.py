@@ -1,10 +1,13 @@
 """Any period as a series at a resolution fit for a chart, read from the coarsest store that has it."""
 
+from random import Random
 from typing import NamedTuple
 
 from processing.derive.reader import ResultReader
 from processing.totals import rollup_store
-from processing.totals.rollup import Rollups, roll_up, roll_up_by_start
+from processing.totals.exact_rollups import from_records
+from processing.totals.fresh_sums import by_minute
+from processing.totals.rollup import RECORDS, WEIGHT, Rollups, joined, roll_up, roll_up_by_start
 from processing.totals.rollup_store import LOCAL_DAY, MINUTE, MINUTES_KEPT, QUARTER
 from station.readings import times
 from station.readings.times import DAY, HOUR, SECOND
@@ -18,6 +21,14 @@ _STEPS = (
     (8 * DAY, QUARTER),
     (32 * DAY, HOUR),
 )
+MOST_POINTS = 3000
+_MOST_RECORDS_READ = 25_000  # a little over six hours at 1 Hz
+
+
+class Sample(NamedTuple):
+    step: int
+    points: Rollups
+    out_of: int
 
 
 class ChartSeries(NamedTuple):
@@ -27,20 +38,53 @@ class ChartSeries(NamedTuple):
     whole: Rollups  # with the wind rose and the power curve
 
 
+def _step_of(span: int) -> int:
+    return next((step for longest, step in _STEPS if span <= longest), LOCAL_DAY)
+
+
+def _minutes(reader: ResultReader, start: int, end: int, quarters: Rollups) -> Rollups | None:
+    """They are stored only for some days. Older ones are summed again, unless their records are gone or too many."""
+    archive, id = reader.archive, reader.station.id
+    if start >= times.now() - MINUTES_KEPT:
+        return rollup_store.load(archive, id, MINUTE, start, end)
+    if quarters.layer(RECORDS, WEIGHT).sum() > _MOST_RECORDS_READ or archive.expired_days(id, start, end):
+        return None
+    return joined([by_minute(frame) for frame in reader.covering_in_pieces(start, end)])
+
+
+def _exact_whole(reader: ResultReader, start: int, end: int, quarters: Rollups) -> Rollups:
+    """The quarter hours that the period cuts are summed from their records."""
+    first = min(end, times.round_up(start, QUARTER))
+    last = max(first, times.round_down(end, QUARTER))
+    inside = quarters.take((quarters.start >= first) & (quarters.start < last))
+    return joined([from_records(reader, start, first), inside, from_records(reader, last, end)]).whole()
+
+
 def chart_series(reader: ResultReader, start: int, end: int) -> ChartSeries:
-    archive, station = reader.archive, reader.station
-    step = next((step for span, step in _STEPS if end - start <= span), LOCAL_DAY)
-    if step < MINUTE:
+    """With a step of a day, the period grows to whole days."""
+    archive, station, step = reader.archive, reader.station, _step_of(end - start)
+    if step < MINUTE and not archive.expired_days(station.id, start, end):
         frame = reader.covering(start, end)
         return ChartSeries(start, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
     if step == LOCAL_DAY:
         start = times.local_day(start, station.zone)[0]
         days = rollup_store.load(archive, station.id, LOCAL_DAY, start, end)
         return ChartSeries(start, step, days, days.whole())
-    start -= start % QUARTER
-    quarters = rollup_store.load(archive, station.id, QUARTER, start, end)
-    if step >= QUARTER or start < times.now() - MINUTES_KEPT:
-        step = max(step, QUARTER)
-        return ChartSeries(start, step, quarters.every(step), quarters.whole())
-    minutes = rollup_store.load(archive, station.id, MINUTE, start, end)
-    return ChartSeries(start, step, minutes.every(step), quarters.whole())
+    first = times.round_down(start, max(step, QUARTER))
+    quarters = rollup_store.load(archive, station.id, QUARTER, first, end)
+    whole = _exact_whole(reader, start, end, quarters)
+    minutes = _minutes(reader, times.round_down(start, step), end, quarters) if MINUTE <= step < QUARTER else None
+    if minutes is None:
+        return ChartSeries(start, max(step, QUARTER), quarters.every(max(step, QUARTER)), whole)
+    return ChartSeries(start, step, minutes.every(step), whole)
+
+
+def scatter_sample(reader: ResultReader, start: int, end: int) -> Sample:
+    """Means over days would blur how one quantity follows another, so a long period gives some of its quarter hours."""
+    if _step_of(end - start) < QUARTER:
+        _, step, series, _ = chart_series(reader, start, end)
+        return Sample(step, series, len(series))
+    starts = sorted(reader.archive.rollups.starts(reader.station.id, QUARTER, start, end))
+    # By chance, and not at a stride, which could meet the same hours of every day.
+    chosen = starts if len(starts) <= MOST_POINTS else sorted(Random(0).sample(starts, MOST_POINTS))
+    return Sample(QUARTER, rollup_store.load_some(reader.archive, reader.station.id, QUARTER, chosen), len(starts))

@@ -14,7 +14,7 @@ from station.readings.spans import HORIZON
 _STILL_CHANGING = times.HOUR
 
 
-def _from_records(reader: ResultReader, start: int, end: int) -> Rollups:
+def from_records(reader: ResultReader, start: int, end: int) -> Rollups:
     if start >= end:
         return joined([])
     fresh = joined([roll_up(frame, QUARTER, with_bins=True) for frame in reader.covering_in_pieces(start, end)])
@@ -44,6 +44,6 @@ def exact_quarters(reader: ResultReader, start: int, end: int) -> Rollups:
     last = times.round_down(min(end, settled), QUARTER)
     # A record can still change the spans of those some hours before it.
     if first >= last or not archive.is_followed(station.id, PROCESSING, before=min(last + HORIZON, settled)):
-        return _from_records(reader, start, end)
+        return from_records(reader, start, end)
     stored = rollup_store.load(archive, station.id, QUARTER, first, last)
-    return joined([_from_records(reader, start, first), stored, _from_records(reader, last, end)])
+    return joined([from_records(reader, start, first), stored, from_records(reader, last, end)])

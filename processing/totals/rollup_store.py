@@ -1,6 +1,7 @@
 """Rollups in the archive: minutes for a while, quarter hours and local days for good."""
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -45,6 +46,16 @@ def load(archive: Archive, station_id: str, step: int, start: int, end: int) -> 
     with archive.reading():
         names = archive.rollups.columns.names(station_id)
         rows = archive.rollups.between(station_id, step, start, end)
+    return _unpacked(rows, names, step)
+
+
+def load_some(archive: Archive, station_id: str, step: int, starts: Sequence[int]) -> Rollups:
+    with archive.reading():
+        names, rows = archive.rollups.columns.names(station_id), archive.rollups.at(station_id, step, starts)
+    return _unpacked(rows, names, step)
+
+
+def _unpacked(rows: list[RollupRow], names: list[str], step: int) -> Rollups:
     sums = np.tile(EMPTY_CELL, (len(rows), len(names), 1))
     bins = None if step == MINUTE else np.zeros((len(rows), BIN_COUNT))
     for row, (_, packed_sums, packed_bins) in enumerate(rows):

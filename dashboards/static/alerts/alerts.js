@@ -5,6 +5,8 @@ import { count } from "../format.js";
 import { action, problemLine } from "../forms.js";
 import { acceptAsNormal } from "./losses.js";
 
+const SEVERITIES = ["critical", "warning", "info"];
+
 let shownAs;
 
 function card(id, alert, silencedUntil) {
@@ -36,7 +38,8 @@ export function showAlerts(id, alerts) {
   if (words === shownAs) return;
   shownAs = words;
   const { active, past, silenced, unsent } = alerts;
-  fill(byId("active-alerts"), active.map((alert) => card(id, alert, silenced[alert.rule])));
+  const rank = (alert) => (alert.acknowledged || silenced[alert.rule] ? SEVERITIES.length : 0) + SEVERITIES.indexOf(alert.severity);
+  fill(byId("active-alerts"), [...active].sort((one, other) => rank(one) - rank(other)).map((alert) => card(id, alert, silenced[alert.rule])));
   fill(byId("alert-count"), active.length > 0 && count(active.length, "alert"));
   fill(byId("past-alerts"),
     el("h3", {}, "Past alerts"),

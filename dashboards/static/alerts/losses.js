@@ -2,10 +2,12 @@
 import { getJson, send } from "../api.js";
 import { plotly, themed } from "../charts/figures.js";
 import { byId, choice, el, fill, rowName, soft } from "../dom.js";
-import { action, field, openDialog, problemLine } from "../forms.js";
+import { action, field, openDialog, problemLine, timeInput } from "../forms.js";
+import { askedPeriod, onChange } from "../history/view.js";
 
 const DAY = 86400;
-const RANGES = [[DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"]];
+const AS_ABOVE = "history";
+const RANGES = [[DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"], [AS_ABOVE, "As above"]];
 const REFRESH_MS = 60_000;
 
 let station, found, timer, newest = 0;
@@ -13,7 +15,7 @@ let seconds = 7 * DAY;
 let chosen = "all";
 
 export function acceptAsNormal(id, source) {
-  const [start, report] = [el("input", { type: "datetime-local" }), problemLine()];
+  const [start, report] = [timeInput(), problemLine()];
   async function finish() {
     await send("POST", `api/stations/${id}/new-normal`, { source, start: start.value });
     dialog.close();
@@ -64,7 +66,8 @@ export async function drawLosses() {
 async function refresh() {
   clearTimeout(timer);
   const request = ++newest;
-  const fetched = (!found || !document.hidden) && await getJson(`api/stations/${station.id}/losses?seconds=${seconds}`).catch(() => null);
+  const period = new URLSearchParams(seconds === AS_ABOVE ? askedPeriod() : { seconds });
+  const fetched = (!found || !document.hidden) && await getJson(`api/stations/${station.id}/losses?${period}`).catch(() => null);
   if (request !== newest) return;
   timer = setTimeout(refresh, fetched?.judged && fetched.sources.length ? REFRESH_MS : REFRESH_MS / 4);
   byId("losses").classList.toggle("failed", fetched === null);
@@ -78,3 +81,5 @@ export function setUpLosses(described) {
   choice(byId("loss-range"), RANGES, seconds, (range) => { seconds = range; refresh(); });
   refresh();
 }
+
+onChange(() => station && seconds === AS_ABOVE && refresh());

@@ -9,13 +9,13 @@ export const plotly = new Promise(function load(resolve) {
 
 export const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
-const axis = (more) => ({
+export const axis = (more) => ({
   gridcolor: style("--line"), linecolor: style("--line"), zerolinecolor: style("--line"),
   fixedrange: true, automargin: true, ...more,
 });
-const titled = (text) => ({ title: { text, standoff: 8, font: { size: 12 } } });
+export const titled = (text) => ({ title: { text, standoff: 8, font: { size: 12 } } });
 
-function layout(more) {
+export function layout(more) {
   return {
     margin: { l: 44, r: 8, t: 28, b: 24 },
     paper_bgcolor: "transparent",
@@ -58,14 +58,29 @@ function band(x, y, margins, colour) {
   return { ...outline, mode: "none", fill: "toself", fillcolor: `${colour}2e`, hoverinfo: "skip", showlegend: false };
 }
 
+/** Its revision makes Plotly give up a range that was dragged, once the period that it asked for has come. */
+export function timeAxis({ start, end, end_offsets: offsets }) {
+  const range = [start, end].map((time, side) => wallTime(time, offsets[side]));
+  return axis({ type: "date", showgrid: false, nticks: 6, tickangle: 0, fixedrange: false, range, uirevision: range.join() });
+}
+
+/** As a station and a period with one more quantity, which is the panel's first less its second. */
+function differenceFigure(station, { title, quantities: [first, second], difference_unit: unit }, history) {
+  const values = history.means[first].map((value, row) => (isNumber(value) && isNumber(history.means[second][row]) ? value - history.means[second][row] : null));
+  const quantities = { difference: { label: title, unit } };
+  const period = { ...history, means: { difference: values }, flags: { difference: [...history.flags[first], ...history.flags[second]] } };
+  return timeFigure({ quantities }, { quantities: ["difference"], colours: [station.quantities[second].colour], dashed: [] }, period);
+}
+
 export function timeFigure(station, panel, history) {
+  if (panel.difference_unit) return differenceFigure(station, panel, history);
   const offsets = history.utc_offset;
   const x = broken(history, history.time.map((time, row) => wallTime(time, offsets[row])), (time) => time);
   const unit = plain(unitOf(station.quantities[panel.quantities[0]]));
   const isDirection = unit === "°";
   const bands = [];
-  const data = panel.quantities.map((name) => {
-    const quantity = station.quantities[name];
+  const data = panel.quantities.map((name, place) => {
+    const quantity = { ...station.quantities[name], colour: panel.colours[place] };
     const y = broken(history, history.means[name].map((value) => shown(quantity, value)), () => null);
     // A line needs two points, so one that stands alone gets a dot.
     const sizes = y.map((value, row) => (isDirection || (!isNumber(y[row - 1]) && !isNumber(y[row + 1])) ? 4 : 0));
@@ -85,16 +100,17 @@ export function timeFigure(station, panel, history) {
   });
   if (!data.some(({ y }) => y.some(isNumber))) return null;
   const compass = { range: [0, 360], tickvals: [0, 90, 180, 270, 360], ticktext: ["N", "E", "S", "W", "N"] };
+  const offsetAt = (moment) => offsets[history.time.findIndex((time) => time >= moment)] ?? history.end_offsets[1];
   const fromZero = ["W", "W/m²", "m/s", "%"].includes(unit);
   return {
     data: [...data, ...bands],
     layout: layout({
       hovermode: "x unified",
       shapes: history.alerts.map(({ start, end }) => ({
-        type: "rect", x0: wallTime(start, offsets.at(-1)), x1: wallTime(end, offsets.at(-1)), yref: "paper", y0: 0.975, y1: 1,
+        type: "rect", x0: wallTime(start, offsetAt(start)), x1: wallTime(end, offsetAt(end)), yref: "paper", y0: 0.975, y1: 1,
         fillcolor: "#d1435b99", line: { width: 0 }, layer: "below",
       })),
-      xaxis: axis({ type: "date", showgrid: false, nticks: 6, tickangle: 0, range: [wallTime(history.start, offsets[0]), wallTime(history.end, offsets.at(-1))] }),
+      xaxis: timeAxis(history),
       yaxis: axis(isDirection ? compass : { ticksuffix: ` ${unit}`, rangemode: fromZero ? "tozero" : "normal", exponentformat: "none", separatethousands: true }),
     }),
   };

@@ -35,6 +35,9 @@ class RollupRows:
         )
         return [RollupRow(*row) for row in self._db.execute(query, (station, step, start, end))]
 
+    def at(self, station: str, step: int, starts: Iterable[int]) -> list[RollupRow]:
+        return [row for start in starts for row in self.between(station, step, start, start + 1)]
+
     def starts(self, station: str, step: int, start: int = -times.DAY, end: int = times.END_OF_TIME) -> list[int]:
         query = "SELECT start FROM rollups WHERE station = ? AND step = ? AND start >= ? AND start < ?"
         return [found for (found,) in self._db.execute(query, (station, step, start, end))]
