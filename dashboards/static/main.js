@@ -106,7 +106,7 @@ async function start() {
     alerts: (alerts) => showAlerts(id, alerts),
   };
   setInterval(() => document.hidden || describe(id), DESCRIBED_EVERY); // a sensor may have fallen silent for good
-  follow(`api/stations/${id}/events?gzip`, handlers, (up) => {
+  follow(`api/stations/${id}/events?brief`, handlers, (up) => {
     linked = up;
     if (up) Promise.allSettled([describe(id), showFaults()]);
     showStatus();

@@ -21,10 +21,15 @@ def _takes_gzip(request: web.Request) -> bool:
 
 
 @web.middleware
-async def compress_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def compress_text(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """JSON, and the page's own files."""
     response = await handler(request)
     is_json = isinstance(response, web.Response) and response.content_type == "application/json"
-    if is_json and (response.content_length or 0) >= _LEAST_COMPRESSED and _takes_gzip(request):
+    is_large = is_json and (response.content_length or 0) >= _LEAST_COMPRESSED
+    is_whole_file = isinstance(response, web.FileResponse) and not any(
+        map(request.headers.get, ("Range", "If-None-Match"))
+    )
+    if (is_large or is_whole_file) and _takes_gzip(request):
         response.headers["Vary"] = "Accept-Encoding"
         response.enable_compression(web.ContentCoding.gzip)
     return response
@@ -54,9 +59,9 @@ def large_script(path: Path) -> Handler:
 
 
 def event_encoder(request: web.Request, response: web.StreamResponse) -> Callable[[bytes], bytes]:
-    """Only for a client that asks with `?gzip`, since some read events line by line from whatever comes."""
-    if not ("gzip" in request.query and _takes_gzip(request)):
+    """Only for a client that asks with `?brief`, since some read events line by line from whatever comes."""
+    if not ("brief" in request.query and _takes_gzip(request)):
         return bytes
     response.headers.update(_GZIPPED)
-    stream = zlib.compressobj(3, wbits=_GZIP_WINDOW)
+    stream = zlib.compressobj(5, wbits=_GZIP_WINDOW)
     return lambda events: stream.compress(events) + stream.flush(zlib.Z_SYNC_FLUSH)

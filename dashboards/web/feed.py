@@ -18,10 +18,20 @@ _PLAYHEAD_EVERY = 0.2
 _SLOW_NEWS_EVERY = 2.0  # which also tells a browser that the connection is alive
 
 
+def _rounded(content: object) -> object:
+    """To seven digits, which is more than the page shows. The other ten are most of what cannot be compressed."""
+    if isinstance(content, float):
+        return float(f"{content:.7g}")
+    if isinstance(content, dict):
+        return {key: _rounded(value) for key, value in content.items()}
+    return list(map(_rounded, content)) if isinstance(content, list) else content
+
+
 class Viewer:
     """Holds only the newest event of each kind, so that a slow browser costs no memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_brief: bool) -> None:
+        self.is_brief = is_brief
         self._events: dict[str, bytes] = {}
         self._waiting = asyncio.Event()
         self.closed = False
@@ -49,8 +59,8 @@ class Feed:
         self._slow_news_due = 0.0
 
     @contextlib.contextmanager
-    def watch(self) -> Iterator[Viewer]:
-        viewer = Viewer()
+    def watch(self, *, is_brief: bool) -> Iterator[Viewer]:
+        viewer = Viewer(is_brief)
         self.viewers.add(viewer)
         self._slow_news_due = 0.0
         self._task = self._task or asyncio.create_task(keep_running("the page's feed", self._run))
@@ -64,9 +74,11 @@ class Feed:
                 self._task = None
 
     def _send(self, kind: str, content: object) -> None:
-        event = b"event: %s\ndata: %s\n\n" % (kind.encode(), msgspec.json.encode(content))
-        for viewer in self.viewers:
-            viewer.tell(kind, event)
+        for is_brief in {viewer.is_brief for viewer in self.viewers}:
+            data = msgspec.json.encode(_rounded(content) if is_brief else content)
+            event = b"event: %s\ndata: %s\n\n" % (kind.encode(), data)
+            for viewer in (viewer for viewer in self.viewers if viewer.is_brief == is_brief):
+                viewer.tell(kind, event)
 
     async def _run_replay(self) -> None:
         """A playhead moves with no new record, so it is looked at several times a second."""

@@ -12,7 +12,7 @@ from dashboards.assets import STATIC, plotly_js
 from dashboards.web import views
 from dashboards.web.alerts import Switches, alert_routes, fault_routes
 from dashboards.web.archive_thread import ArchiveThread
-from dashboards.web.compression import compress_json, event_encoder, large_script
+from dashboards.web.compression import compress_text, event_encoder, large_script
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
 from dashboards.web.history import history, scatter
@@ -63,7 +63,7 @@ class WebService:
         self._stations, self._doorbell = stations, doorbell
         by_id = {station.id: station for station in stations}
         self.app = web.Application(
-            middlewares=[make_guard(settings.token), compress_json], client_max_size=_MAX_REQUEST_BYTES
+            middlewares=[make_guard(settings.token), compress_text], client_max_size=_MAX_REQUEST_BYTES
         )
         # Neither a long chart nor a wait to write may hold up a live value, so each has its own thread.
         self._live, self._quick, self._slow, self._files = (
@@ -138,7 +138,7 @@ class WebService:
         feed = self._feeds.setdefault(id, Feed(reader, self._live.worker, self._doorbell))
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
         encoded = event_encoder(request, response)
-        with feed.watch() as viewer, contextlib.suppress(ConnectionError):
+        with feed.watch(is_brief="brief" in request.query) as viewer, contextlib.suppress(ConnectionError):
             await response.prepare(request)
             while not viewer.closed:
                 await response.write(encoded(await viewer.next()))

@@ -14,7 +14,7 @@ from processing.alerts.tracker import judge_archive
 from processing.derive.reader import ResultReader
 from processing.outputs.influx.api import InfluxError
 from processing.outputs.influx.database import Influx
-from processing.outputs.influx.writer import InfluxWriter
+from processing.outputs.influx.writer import InfluxWriter, write_what_waits
 from processing.service import Processing
 from processing.sessions.summaries import recording_summary
 from station.archive import ALERTS, PROCESSING, Archive, Doorbell, Replay, close_day
@@ -79,13 +79,9 @@ async def _send(archive: Archive, worker: Worker, broker: Broker, replay: Replay
 async def _send_last_findings(data_dir: Path, station: Station) -> None:
     """The losses of its last hours are known only once all of it has been judged."""
     if station.influxdb:
-        writer = InfluxWriter([station], data_dir, station.influxdb, Doorbell())
-        try:
-            with contextlib.suppress(InfluxError, TimeoutError):
-                async with asyncio.timeout(_LONGEST_DELIVERY):
-                    await writer.catch_up()
-        finally:
-            await writer.close()
+        with contextlib.suppress(InfluxError, TimeoutError):
+            async with asyncio.timeout(_LONGEST_DELIVERY):
+                await write_what_waits([station], data_dir, station.influxdb)
 
 
 def _is_delivered(archive: Archive, station: Station) -> bool:

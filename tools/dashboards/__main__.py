@@ -7,6 +7,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from dashboards.grafana.boards import dashboards
+from dashboards.grafana.grid import Json
 from station.archive import Archive
 from tests.support.servers import Influxd, program
 from tools.dashboards import stations
@@ -23,20 +24,20 @@ _MAY_BE_EMPTY = (
 )
 
 
-def _views(options, folder, influxd):
+def _views(options: argparse.Namespace, folder: Path, influxd: Influxd) -> list[stations.View]:
     if options.station:
         return stations.own_station(options.station, options.data_dir, influxd)
     kinds = (stations.one_hertz, stations.five_minute_logger, stations.several_arrays)
     return [view for kind in kinds for view in kind(folder, influxd)]
 
 
-def _boards(view):
+def _boards(view: stations.View) -> dict[str, Json]:
     with contextlib.closing(Archive(view.data_dir)) as archive:
         boards = dashboards(view.station, recorded={view.station.id: archive.channels.names(view.station.id)})
     return {name: board for name, board in boards.items() if name in view.boards or not view.boards}
 
 
-def draw_all(views, folder, influxd):
+def draw_all(views: list[stations.View], folder: Path, influxd: Influxd) -> tuple[list[str], list[str]]:
     """Gives the faults, and the titles of the panels that were empty wherever they stood."""
     faults, filled = [], {}
     (folder / "pictures").mkdir(exist_ok=True)
@@ -60,7 +61,7 @@ def draw_all(views, folder, influxd):
     return faults, [title for title, has in filled.items() if not has]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(prog="make dashboards")
     parser.add_argument("folder", type=Path, help="has node_modules, and gets the pictures")
     parser.add_argument("--station", type=Path, help="draw this station file's archive, in place of the simulated ones")

@@ -6,8 +6,12 @@ import subprocess
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
-from tests.support.servers import fetch
+from playwright.sync_api import Browser, Route
+
+from dashboards.grafana.grid import Json
+from tests.support.servers import Influxd, fetch
 from tools.dashboards.declared import declared_options
+from tools.dashboards.stations import View
 
 SCREENS = {1366: 768, 1920: 1080}
 _TALLEST = 8000
@@ -17,7 +21,7 @@ _PAGE = """<!doctype html><meta charset="utf-8"><link rel="stylesheet" href="pag
 <div id="page"></div><script src="page.js"></script>"""
 
 
-def bundle(folder):
+def bundle(folder: Path) -> None:
     modules = folder.absolute() / "node_modules"
     (esbuild,) = modules.glob("@esbuild/*/bin/esbuild")
     defines = {
@@ -41,16 +45,16 @@ def bundle(folder):
 
 
 class Drawer:
-    def __init__(self, browser, folder, influxd):
+    def __init__(self, browser: Browser, folder: Path, influxd: Influxd) -> None:
         self._page, self._errors = browser.new_page(timezone_id="Europe/Istanbul"), []
 
-        def send_file(route):
+        def send_file(route: Route) -> None:
             name = urlsplit(route.request.url).path.lstrip("/")
             icon = folder / "node_modules/@grafana/ui/dist" / name.replace("build/", "")
             path = next((one for one in (folder / name, icon) if one.is_file()), None)
             route.fulfill(path=path) if path else route.abort()
 
-        def ask(query):
+        def ask(query: str) -> str:
             try:
                 return fetch(f"{influxd.url}/query?{urlencode({'db': 'exergon', 'epoch': 'ms', 'q': query})}").decode()
             except OSError as error:
@@ -61,7 +65,7 @@ class Drawer:
         self._page.on("pageerror", lambda error: self._errors.append(f"the page failed: {error}"))
         self._page.goto(f"{_ORIGIN}/index.html")
 
-    def draw(self, board, view, width, path):
+    def draw(self, board: Json, view: View, width: int, path: Path) -> tuple[list[str], dict[str, bool]]:
         """Gives the faults that it has, and by title whether each panel has anything to show."""
         page = self._page
         page.set_viewport_size({"width": width, "height": _TALLEST})  # a table draws only what is in view

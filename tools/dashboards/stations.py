@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,18 +11,21 @@ import pandas as pd
 from exergon.api.stations import load_station
 from processing.outputs.influx.database import Influx
 from processing.outputs.influx.points import health_lines
-from processing.outputs.influx.writer import InfluxWriter
+from processing.outputs.influx.writer import write_what_waits
 from processing.service import process_archive
 from simulators.reference import WIRING_FILE
-from station.archive import Archive, Doorbell, adopt_settings
+from station.archive import Archive, adopt_settings
 from station.readings import times
+from station.readings.frame import Frame
 from station.settings.schema import InfluxDb, Station
 from tests.support.command import run_exergon
 from tests.support.rig import service_tables
+from tests.support.servers import Influxd
 from tests.support.simulated import FARM_TEXT, Run
 from tests.support.stations import JUNE, REFERENCE, SITE, store, write_station
 
 NOW = JUNE + 14 * times.DAY + 2 * times.HOUR  # 14:00 on 15 June, at the stations
+_Parts = Sequence[tuple[float, float, dict[str, float]]]  # hours, the step in seconds, and the faults that are on
 _LOGGED = ("poa_irradiance", "cell_temp", "air_temp", "pv_voltage", "pv_current")
 
 
@@ -32,23 +36,22 @@ class View(NamedTuple):
     station: Station
     data_dir: Path
     now: int = NOW
-    variables: dict = {}
-    period: tuple | None = None  # in place of each dashboard's own
-    boards: tuple = ()  # or all
+    variables: Mapping[str, str] = {}
+    period: tuple[int, int] | None = None  # in place of each dashboard's own
+    boards: tuple[str, ...] = ()  # or all
 
 
-def _load(folder, id, text, influxd):
+def _load(folder: Path, id: str, text: str, influxd: Influxd) -> Station:
     text = text.replace('id = "roof"', f'id = "{id}"') + service_tables(influxd=influxd)
     return load_station(write_station(folder, text, f"{id}.toml"))
 
 
-def _command(*arguments):
+def _command(*arguments: object) -> None:
     result = run_exergon(*arguments)
     assert result.returncode == 0, result.stderr
 
 
-def _simulated(station, parts):
-    """Each part is its hours, its step in seconds, and the faults that are on."""
+def _simulated(station: Station, parts: _Parts) -> Iterator[Frame]:
     run = Run(station, 3, NOW - round(sum(hours for hours, _, _ in parts) * times.HOUR), breezy=True, ideal=False)
     for hours, step, faults in parts:
         run.step = step
@@ -57,14 +60,14 @@ def _simulated(station, parts):
         yield run.next(hours)[0]
 
 
-def _record(folder, station, parts):
+def _record(folder: Path, station: Station, parts: _Parts) -> None:
     with contextlib.closing(Archive(folder)) as archive:
         adopt_settings(archive, station)
         for number, frame in enumerate(_simulated(station, parts)):
             store(archive, frame, str(number), station.id)
 
 
-def _past_health(station):
+def _past_health(station: Station) -> Iterator[str]:
     """The writer gives only the present's, so a day of it is made up, in which a device fails and the link does."""
     for minutes in range(24 * 60, -1, -1):
         devices = [
@@ -86,21 +89,19 @@ def _past_health(station):
         yield from health_lines(station, state | {"set_up": True}, NOW - minutes * times.MINUTE)
 
 
-async def _write(folder, station, influxdb, more_lines=()):
+async def _write(folder: Path, station: Station, influxd: Influxd, more_lines: Iterable[str] = ()) -> None:
     await process_archive(folder, station)
-    writer, influx = InfluxWriter([station], folder, influxdb, Doorbell()), Influx(influxdb)
-    async with contextlib.AsyncExitStack() as stack:
-        stack.push_async_callback(writer.close)
-        stack.push_async_callback(influx.close)
-        await writer.catch_up()
-        await influx.write(list(more_lines))
+    await write_what_waits([station], folder, InfluxDb(url=influxd.url))
+    influx = Influx(InfluxDb(url=influxd.url))
+    await influx.write(list(more_lines))
+    await influx.close()
 
 
-def _fill(folder, station):
-    asyncio.run(_write(folder, station, station.influxdb, _past_health(station)))
+def _fill(folder: Path, station: Station, influxd: Influxd) -> None:
+    asyncio.run(_write(folder, station, influxd, _past_health(station)))
 
 
-def one_hertz(folder, influxd):
+def one_hertz(folder: Path, influxd: Influxd) -> list[View]:
     """A string has been open since yesterday, and the anemometer stuck for an hour. Its last two hours are replayed."""
     station, lost = _load(folder, "roof", REFERENCE + WIRING_FILE.read_text(), influxd), {"lost-string": 1 / 3}
     healthy = [(18 * 24, 300, {}), (9, 300, {"brake": 1}), (12 * 24, 300, {})]
@@ -109,7 +110,7 @@ def one_hertz(folder, influxd):
         station,
         [*healthy, (20, 30, lost), (1, 30, lost | {"stuck-anemometer": 1}), (6, 30, lost), (2, 1, lost)],
     )
-    _fill(folder, station)
+    _fill(folder, station, influxd)
     start, end = NOW - 2 * times.HOUR, NOW - times.HOUR
     period = ("--start", times.iso(start), "--end", times.iso(end))
     _command("replay", folder / "roof.toml", "--data-dir", folder, *period, "--name", "noon", "--speed", "max")
@@ -126,7 +127,7 @@ def one_hertz(folder, influxd):
     ]
 
 
-def five_minute_logger(folder, influxd):
+def five_minute_logger(folder: Path, influxd: Influxd) -> list[View]:
     """An array alone, whose station file names no channel. Its last row ended four minutes ago."""
     station = _load(folder, "logger", SITE + "[pv]\narea = 6.0\nrated_power = 750\n", influxd)
     whole = _load(folder, "whole", REFERENCE, influxd)
@@ -137,20 +138,20 @@ def five_minute_logger(folder, influxd):
     ]
     pd.concat(rows).to_csv(folder / "logger.csv", index=False)
     _command("import", folder / "logger.toml", folder / "logger.csv", "--data-dir", folder)
-    _fill(folder, station)
+    _fill(folder, station, influxd)
     return [View("logger", station, folder, now=NOW + 4 * times.MINUTE)]
 
 
-def several_arrays(folder, influxd):
+def several_arrays(folder: Path, influxd: Influxd) -> list[View]:
     station = _load(folder, "farm", FARM_TEXT, influxd)
     _record(folder, station, [(20 * 24, 300, {}), (8, 300, {"shading": 0.45}), (3 * 24, 300, {}), (26, 60, {})])
-    _fill(folder, station)
+    _fill(folder, station, influxd)
     return [View("arrays", station, folder)]
 
 
-def own_station(path, data_dir, influxd):
+def own_station(path: Path, data_dir: Path, influxd: Influxd) -> list[View]:
     """Any archive, up to its last record."""
     station = load_station(path)
-    asyncio.run(_write(data_dir, station, InfluxDb(url=influxd.url)))
+    asyncio.run(_write(data_dir, station, influxd))
     with contextlib.closing(Archive(data_dir)) as archive:
         return [View(station.id, station, data_dir, now=archive.progress(station.id).latest_time + times.SECOND)]

@@ -31,6 +31,8 @@ from station.archive import Doorbell, InfluxHealth
 from station.readings import times
 from station.readings.frame import Frame
 from station.settings.schema import InfluxDb, Station
+from station.support.errors import UserError
+from station.support.folders import sole_user
 from station.support.tasks import background, backoff, keep_running, wait_for_event
 
 log = logging.getLogger(__name__)
@@ -50,7 +52,7 @@ class InfluxWriter:
 
     def __init__(self, stations: Sequence[Station], data_dir: Path, settings: InfluxDb, doorbell: Doorbell) -> None:
         self._influx = Influx(settings)
-        self._stations = stations
+        self._stations, self._settings = stations, settings
         self.name = self._influx.follower
         self._follower = Follower(self.name, stations, data_dir, doorbell)
         self._archive, self._run = self._follower.archive, self._follower.worker.run
@@ -106,6 +108,7 @@ class InfluxWriter:
         self._is_prepared.set()
         async with (
             background(keep_running("writing alerts to InfluxDB", self._write_findings)),
+            background(keep_running("writing replays to InfluxDB", self._restore_replays)),
             background(self._follower.follow(self._feeds, pause=_PAUSE)) as following,
         ):
             for checks in itertools.count():
@@ -125,6 +128,20 @@ class InfluxWriter:
                 for day in await self._run(self._archive.expired_days, station.id, 0, times.END_OF_TIME):
                     await self._send(await self._run(self._expired_day_lines, station, day))
                 await self._run(self._owe_findings, station)
+
+    def _replays_written(self) -> list[Station]:
+        """Those that have run to their end, and so have no writer of their own any more."""
+        replays = (one for station in self._stations for one in self._archive.replays.all(station.id).values())
+        written = self._archive.state.influxdb.get
+        return [one.settings for one in replays if one.figures and written(one.id).follower == self.name]
+
+    async def _restore_replays(self) -> None:
+        """Once for each connection. Where the database still has a replay, this only finds its mark."""
+        for replay in await self._run(self._replays_written):
+            with contextlib.suppress(UserError, InfluxError), sole_user(self._archive.data_dir, "replay", replay.id):
+                await self._run(self._archive.replays.find, replay.id)  # it may have been deleted meanwhile
+                await write_what_waits([replay], self._archive.data_dir, self._settings)
+        await asyncio.Event().wait()
 
     def _expired_day_lines(self, station: Station, day: int) -> list[str]:
         quarters = rollup_store.load(self._archive, station.id, rollup_store.QUARTER, day, day + times.DAY)
@@ -184,3 +201,12 @@ class InfluxWriter:
             return minutes + rollup_lines(QUARTERS, station, sums.quarters)
 
         await self._send(await self._run(lines))
+
+
+async def write_what_waits(stations: Sequence[Station], data_dir: Path, settings: InfluxDb) -> None:
+    """Where no service is writing these stations."""
+    writer = InfluxWriter(stations, data_dir, settings, Doorbell())
+    try:
+        await writer.catch_up()
+    finally:
+        await writer.close()

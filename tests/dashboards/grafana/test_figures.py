@@ -9,7 +9,7 @@ import pytest
 from dashboards.grafana import provisioning
 from dashboards.grafana.boards import dashboards
 from processing.derive.reader import ResultReader
-from processing.outputs.influx.writer import InfluxWriter
+from processing.outputs.influx.writer import InfluxWriter, write_what_waits
 from station.archive import Alert, Archive, Doorbell, import_frames
 from station.mqtt.payloads import DeviceStatus, Status
 from station.readings import times
@@ -18,7 +18,6 @@ from station.readings.times import DAY, HOUR, MINUTE
 from station.settings.schema import InfluxDb, Site, Station
 from station.support.tasks import background
 from tests.dashboards.grafana.asking import ask, by_title, shown
-from tests.processing.outputs.influx.catching_up import catch_up
 from tests.support.processed import judge
 from tests.support.servers import Influxd, eventually, fetch
 from tests.support.simulated import FARM, WIRED, simulate
@@ -67,7 +66,7 @@ def filled(tmp_path_factory):
 
     async def write(influxd):
         stations, settings = [WIRED, replay, logger], InfluxDb(url=influxd.url)
-        await catch_up(folder, settings, *stations)
+        await write_what_waits(stations, folder, settings)
         async with background(InfluxWriter(stations, folder, settings, Doorbell()).run()):
             await eventually(lambda: influxd.rows("SELECT * FROM device_health"))
 
@@ -251,7 +250,7 @@ def test_the_one_rule_fires_for_each_station_that_is_silent_or_unheard_of(filled
 async def test_named_sources_and_the_chain_have_panels_whose_queries_return_their_figures(tmp_path, influxd):
     raw, archive = simulate(FARM, 1, hours=24, step=60, start=START, breezy=True)[0], Archive(tmp_path)
     store(archive, raw)
-    await catch_up(tmp_path, InfluxDb(url=influxd.url), FARM)
+    await write_what_waits([FARM], tmp_path, InfluxDb(url=influxd.url))
     own = {
         title: panel
         for title, panel in by_title(dashboards(FARM)).items()
@@ -269,6 +268,6 @@ async def test_named_sources_and_the_chain_have_panels_whose_queries_return_thei
 async def test_an_imported_days_total_is_not_shown_as_the_power_now(tmp_path, influxd):
     station = station_from()
     import_frames(Archive(tmp_path), "roof", [frame_of({"pv_power": [100] * 3}, 86400, JUNE - 9 * HOUR)])
-    await catch_up(tmp_path, InfluxDb(url=influxd.url), station)
+    await write_what_waits([station], tmp_path, InfluxDb(url=influxd.url))
     figures = [shown(influxd, PANELS[f"overview/Solar {what}"], (JUNE, JUNE + DAY)) for what in ("energy", "power")]
     assert list(map(len, figures)) == [1, 0]

@@ -56,11 +56,11 @@ async def test_plotly_is_sent_compressed_and_only_once(tmp_path):
 
 
 async def test_json_is_compressed_and_events_are_for_a_client_that_asks(tmp_path):
-    store(Archive(tmp_path), frame_of({"pv_power": 500}))
+    store(Archive(tmp_path), frame_of({"pv_power": 1000 / 3}))
     async with client_of(tmp_path) as client:
         assert (await client.get("/api/stations/roof")).headers["Content-Encoding"] == "gzip"
         async with client.get("/api/stations/roof/events") as plain:
-            assert "Content-Encoding" not in plain.headers
-        async with client.get("/api/stations/roof/events?gzip", auto_decompress=False) as events:
+            assert "Content-Encoding" not in plain.headers and b"333.33333333" in await plain.content.readuntil(b"}")
+        async with client.get("/api/stations/roof/events?brief", auto_decompress=False) as events:
             text = zlib.decompressobj(31).decompress((await events.content.readchunk())[0])
-        assert json.loads(text.splitlines()[1].removeprefix(b"data: "))["values"]["pv_power"] == 500
+        assert json.loads(text.splitlines()[1].removeprefix(b"data: "))["values"]["pv_power"] == 333.3333

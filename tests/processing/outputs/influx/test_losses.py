@@ -5,10 +5,10 @@ import pytest
 from processing.alerts.hindsight import as_stored
 from processing.alerts.losses.waterfall import CAUSES, waterfalls
 from processing.derive.reader import ResultReader
+from processing.outputs.influx.writer import write_what_waits
 from station.archive import Archive, import_frames, undo_import
 from station.readings import times
 from station.settings.schema import InfluxDb
-from tests.processing.outputs.influx.catching_up import catch_up
 from tests.support.alerts.made_records import ARRAY, Array
 from tests.support.processed import judge
 from tests.support.stations import station_from, store
@@ -19,7 +19,7 @@ STATION = station_from(ARRAY)
 async def written(archive, influxd):
     """By cause, once it has been compared with the page's."""
     judge(archive, STATION)
-    await catch_up(archive.data_dir, InfluxDb(url=influxd.url), STATION)
+    await write_what_waits([STATION], archive.data_dir, InfluxDb(url=influxd.url))
     (sums,) = influxd.rows("SELECT sum(*) FROM losses")
     period = as_stored(ResultReader(archive, STATION), 0, times.END_OF_TIME)
     fall = waterfalls(period.days, period.alerts, (0, times.END_OF_TIME), None)["all"]

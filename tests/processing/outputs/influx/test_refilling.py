@@ -6,14 +6,16 @@ import threading
 import pytest
 
 from processing.outputs.influx import writer
+from processing.outputs.influx.writer import write_what_waits
 from station.archive import Archive, Doorbell, close_day, expire
 from station.readings import times
 from station.settings.schema import InfluxDb
 from station.support.tasks import background
-from tests.processing.outputs.influx.catching_up import catch_up
+from tests.support.command import run_exergon
 from tests.support.processed import judge, process
-from tests.support.servers import eventually
-from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store
+from tests.support.rig import service_tables
+from tests.support.servers import eventually, wait_until
+from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store, write_station
 
 STATION = station_from(
     REFERENCE + '[storage]\nretention_days = 1\n[alerts.busy]\nquantity = "pv_power"\nabove = 5\nfor = "2m"\n'
@@ -25,7 +27,7 @@ def new_writer(folder, influxd):
 
 
 async def write_all(folder, influxd):
-    await catch_up(folder, InfluxDb(url=influxd.url), STATION)
+    await write_what_waits([STATION], folder, InfluxDb(url=influxd.url))
 
 
 def add_hour(archive, day):
@@ -136,3 +138,13 @@ async def test_a_backfill_makes_no_point_on_the_event_loop(tmp_path, influxd, mo
     add_hour(Archive(tmp_path), 0)
     await write_all(tmp_path, influxd)
     assert len(threads) == 2 and threading.current_thread() not in threads.values()
+
+
+def test_a_finished_replay_comes_back_too(tmp_path, influxd, exergon):
+    add_hour(Archive(tmp_path), 0)
+    station = write_station(tmp_path, REFERENCE + service_tables(influxd=influxd))
+    period = ("--start", times.iso(JUNE), "--end", times.iso(JUNE + times.HOUR // 2))
+    assert run_exergon("replay", station, "--data-dir", tmp_path, *period).returncode == 0
+    empty(influxd)
+    exergon("run", station, "--data-dir", tmp_path, "--port", 0)
+    wait_until(lambda: kwh(influxd) == pytest.approx(0.6 + 0.3))

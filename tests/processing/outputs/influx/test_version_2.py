@@ -7,9 +7,9 @@ from aiohttp.test_utils import TestServer
 
 from processing.outputs.influx.api import InfluxError
 from processing.outputs.influx.database import Influx
+from processing.outputs.influx.writer import write_what_waits
 from station.archive import Archive
 from station.settings.schema import InfluxDb
-from tests.processing.outputs.influx.catching_up import catch_up
 from tests.processing.outputs.influx.front import Version2Front
 from tests.support.stations import JUNE, frame_of, station_from, store
 
@@ -30,7 +30,7 @@ def powers(influxd):
 
 async def test_the_official_client_makes_the_bucket_writes_deletes_and_pings(tmp_path, influxd, front):
     store(Archive(tmp_path), frame_of({"pv_power": [1, 2, 3]}))
-    await catch_up(tmp_path, front.settings(), station_from())
+    await write_what_waits([station_from()], tmp_path, front.settings())
     assert powers(influxd) == [1, 2, 3]
     influx = Influx(front.settings())
     await influx.ping()
@@ -44,19 +44,19 @@ async def test_the_official_client_makes_the_bucket_writes_deletes_and_pings(tmp
 
 async def test_a_bucket_that_was_made_anew_is_filled_again(tmp_path, influxd, front):
     store(Archive(tmp_path), frame_of({"pv_power": [1, 2, 3]}))
-    await catch_up(tmp_path, front.settings(), station_from())
+    await write_what_waits([station_from()], tmp_path, front.settings())
     influxd.rows("DROP DATABASE exergon")
     influxd.rows("CREATE DATABASE exergon")
-    await catch_up(tmp_path, front.settings(), station_from())
+    await write_what_waits([station_from()], tmp_path, front.settings())
     assert powers(influxd) == [1, 2, 3]
 
 
 async def test_a_token_that_only_writes_is_not_taken_for_an_empty_bucket(tmp_path, influxd, front):
     store(Archive(tmp_path), frame_of({"pv_power": [1, 2, 3]}))
-    await catch_up(tmp_path, front.settings(), station_from())
+    await write_what_waits([station_from()], tmp_path, front.settings())
     influxd.rows("DELETE FROM readings")
     front.may_read = False
-    await catch_up(tmp_path, front.settings(), station_from())
+    await write_what_waits([station_from()], tmp_path, front.settings())
     assert powers(influxd) == []
 
 
