@@ -63,6 +63,16 @@ class Scope:
     def only(self, *names: str) -> list[str]:
         return [name for name in names if name in self.names]
 
+    @property
+    def is_about_sun(self) -> bool:
+        return bool(self.only("pv_power", "poa_irradiance", "global_irradiance"))
+
+    @property
+    def is_about_wind(self) -> bool:
+        """An anemometer beside an array only tells the weather."""
+        is_mast = self.has("wind_speed_front") and not self.has("pv_power")
+        return is_mast or bool(self.only("turbine_power", "wind_exergy_front"))
+
     def panel(self, id: str) -> Panel:
         """The catalogue's, with just the quantities that the stations have."""
         # With a meter on every flow nothing is unmeasured, but for the moments when one fails.

@@ -67,7 +67,7 @@ def _record(folder: Path, station: Station, parts: _Parts) -> None:
             store(archive, frame, str(number), station.id)
 
 
-def _past_health(station: Station) -> Iterator[str]:
+def _past_health(station: Station, now: int) -> Iterator[str]:
     """The writer gives only the present's, so a day of it is made up, in which a device fails and the link does."""
     for minutes in range(24 * 60, -1, -1):
         devices = [
@@ -86,10 +86,10 @@ def _past_health(station: Station) -> Iterator[str]:
             }
         daq = {"backlog": 60 * (330 - minutes) if 300 < minutes < 330 else 1, "dropped": 0} if devices else None
         state = {"daq": daq, "devices": devices, "refused": {"count": 0}, "age": 1, "stale": False, "asleep": False}
-        yield from health_lines(station, state | {"set_up": True}, NOW - minutes * times.MINUTE)
+        yield from health_lines(station, state | {"set_up": True}, now - minutes * times.MINUTE)
 
 
-async def _write(folder: Path, station: Station, influxd: Influxd, more_lines: Iterable[str] = ()) -> None:
+async def _write(folder: Path, station: Station, influxd: Influxd, more_lines: Iterable[str]) -> None:
     await process_archive(folder, station)
     await write_what_waits([station], folder, InfluxDb(url=influxd.url))
     influx = Influx(InfluxDb(url=influxd.url))
@@ -97,8 +97,8 @@ async def _write(folder: Path, station: Station, influxd: Influxd, more_lines: I
     await influx.close()
 
 
-def _fill(folder: Path, station: Station, influxd: Influxd) -> None:
-    asyncio.run(_write(folder, station, influxd, _past_health(station)))
+def _fill(folder: Path, station: Station, influxd: Influxd, now: int = NOW) -> None:
+    asyncio.run(_write(folder, station, influxd, _past_health(station, now)))
 
 
 def one_hertz(folder: Path, influxd: Influxd) -> list[View]:
@@ -152,6 +152,7 @@ def several_arrays(folder: Path, influxd: Influxd) -> list[View]:
 def own_station(path: Path, data_dir: Path, influxd: Influxd) -> list[View]:
     """Any archive, up to its last record."""
     station = load_station(path)
-    asyncio.run(_write(data_dir, station, influxd))
-    with contextlib.closing(Archive(data_dir)) as archive:
-        return [View(station.id, station, data_dir, now=archive.progress(station.id).latest_time + times.SECOND)]
+    with contextlib.closing(Archive.existing(data_dir, station.id)) as archive:
+        now = (archive.progress(station.id).latest_time or 0) + times.SECOND
+    _fill(data_dir, station, influxd, now)
+    return [View(station.id, station, data_dir, now)]

@@ -1,6 +1,7 @@
 """The dashboards. Each module lays one out, and this one gives them their variables, links and alert marks."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -111,9 +112,22 @@ def _links(names: Sequence[str], own: str) -> list[Json]:
     return [{k: v for k, v in as_json(link.include_vars(True).build()).items() if k != "placement"} for link in built]
 
 
+def _shown_zone(stations: Sequence[Station]) -> str:
+    """The stations' own, where they have chosen one and Grafana has a name for it."""
+    zone, *others = {station.zone for station in stations}
+    if others or str(zone) == "UTC":
+        return "browser"
+    if isinstance(zone, ZoneInfo):
+        return zone.key
+    hours, rest = divmod(zone.utcoffset(None) or timedelta(), timedelta(hours=1))
+    return (
+        "browser" if rest or hours < -12 else f"Etc/GMT{-hours:+d}"
+    )  # in these names, the sign is the other way round
+
+
 def dashboards(*stations: Station, recorded: Mapping[str, Sequence[str]] = {}) -> dict[str, Json]:
     """By name. `recorded` gives, by station, the channels that its archive has."""
-    scope, zones = Scope.of(stations, recorded), {station.zone for station in stations}
+    scope = Scope.of(stations, recorded)
     panels = {name: laid_out(board.rows(scope)) for name, board in _BOARDS.items()}
     note = Row("", [Line(FIGURES, [text.Panel().title("Nothing to show").content(_NOTHING_TO_SHOW)])])
     built = {}
@@ -121,8 +135,7 @@ def dashboards(*stations: Station, recorded: Mapping[str, Sequence[str]] = {}) -
         board = dashboard.Dashboard(f"Exergon: {one.title}").uid(f"exergon-{name}").description(one.description)
         board.tags(["exergon"]).time(one.since, "now").refresh(one.refresh).tooltip(model.DashboardCursorSync.CROSSHAIR)
         board.variables(_variables(stations[0])).annotation(_alert_marks(panels[name], one.without_rules))
-        if isinstance(zone := stations[0].zone, ZoneInfo) and len(zones) == 1 and zone.key != "UTC":
-            board.timezone(zone.key)
+        board.timezone(_shown_zone(stations))
         links = _links([other for other in _BOARDS if panels[other]], name)
         built[name] = as_json(board.build()) | {"panels": panels[name] or laid_out([note]), "links": links}
     return built

@@ -64,7 +64,8 @@ def rows(scope: Scope) -> list[Row]:
         scope, "Losses that may be mended", "By their likely cause.", _MENDABLE, DESTROYED, len(CAUSES)
     )
     usual = bars.losses(scope, "Usual losses", "Those that every plant has.", _USUAL, PASSED_BY, len(CAUSES))
-    ratios = scope.only("wind_exergy_efficiency", "pv_exergy_efficiency", "pv_performance_ratio")
+    of_wind = scope.only("wind_exergy_efficiency", "wind_energy_efficiency")[:1]
+    ratios = [*of_wind, *scope.only("pv_exergy_efficiency", "pv_performance_ratio")]
     hours = queries.by_day_or_hour({"Hours recorded": 'sum("seconds") / 3600'})
     description = "Hours that have readings. A short day's energy is too low."
     coverage = as_bars(daily("Hours recorded", description, "suffix:h", hours, {"Hours recorded": TOTAL}))

@@ -42,7 +42,7 @@ _FLAGS = {
 def _headline(scope: Scope) -> list[Made]:
     def count(title: str, description: str, field: str, least: int, colour: str) -> Made:
         query = select({title: f'last("{field}")'}, STATION_HEALTH, where=_IN_RANGE)
-        return by_thresholds(figure(title, description, "locale", query), GOOD, {least: colour})
+        return by_thresholds(figure(title, description, "locale", query), NEUTRAL, {0: GOOD, least: colour})
 
     until = select({"end": '"end"'}, MINUTES, "ORDER BY time DESC LIMIT 1", f"{SESSION} AND time <= {TO}ms")
     last = figure(

@@ -29,7 +29,10 @@ def rows(scope: Scope) -> list[Row]:
         *(period_energy(scope, name) for name in POWERS.values()),
     ]
     if sum(map(bool, headline)) <= 4:  # which leaves room for what drives them
-        headline[-2:-2] = [now(scope, "wind_speed_front"), now(scope, "poa_irradiance")]
+        headline[-2:-2] = [
+            now(scope, "wind_speed_front") if scope.is_about_wind else None,
+            now(scope, "poa_irradiance"),
+        ]
     causes = bars.losses(
         scope,
         "Largest losses by cause, in whole hours",

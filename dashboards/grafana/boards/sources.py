@@ -45,18 +45,15 @@ def _compared(scope: Scope, kind: Kind, title: str, description: str, quantity: 
     return history(scope, Panel("", kind, title, description, tuple(names))) if len(names) > 1 else None
 
 
-def _weather(scope: Scope) -> Row:
-    charts = _histories(scope, "direction gusts air-temperature humidity pressure")
-    density = history(scope, "density") if scope.has("wind_exergy_front") else None
+def _weather(scope: Scope, more: str = "") -> Row:
+    charts = _histories(scope, f"{more} direction gusts air-temperature humidity pressure")
+    is_density_measured = scope.has("wind_exergy_front") and scope.only("air_pressure", "air_temp_front", "air_temp")
+    density = history(scope, "density") if is_density_measured else None
     return Row("Weather", wrapped([*charts, density], 3), is_collapsed=True)
 
 
-def _has_wind(scope: Scope) -> bool:
-    return bool(scope.only("turbine_power", "wind_speed_front"))
-
-
 def wind_rows(scope: Scope) -> list[Row]:
-    if not _has_wind(scope):
+    if not scope.is_about_wind:
         return []
     headline = [
         *(period_energy(scope, name) for name in ("turbine_power", "wind_exergy_front", "wind_exergy_back")),
@@ -80,7 +77,7 @@ def wind_rows(scope: Scope) -> list[Row]:
 
 
 def pv_rows(scope: Scope) -> list[Row]:
-    if not scope.only("pv_power", "poa_irradiance", "global_irradiance"):
+    if not scope.is_about_sun:
         return []
     headline = [
         *(period_energy(scope, name) for name in ("pv_power", "pv_exergy_solar", "pv_temperature_loss")),
@@ -103,5 +100,5 @@ def pv_rows(scope: Scope) -> list[Row]:
         Row("", [figures(headline), *wrapped(main)]),
         Row("The cells", wrapped(cells, 3)),
         *(_of_source(scope, "pv", source) for source in scope.equipment.arrays),
-        *([] if _has_wind(scope) else [_weather(scope)]),
+        *([] if scope.is_about_wind else [_weather(scope, "wind-speed")]),
     ]

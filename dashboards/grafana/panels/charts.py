@@ -17,7 +17,8 @@ from station.readings.sources import bare, split_name
 
 _XY_PLUGIN_VERSION = "11.1.0"  # Grafana takes an older chart for its earlier format, and breaks it
 # A slow logger has a point in every quarter hour at least, and its points must not stand alone as dots.
-_LONGEST_BRIDGED = times.QUARTER_HOUR + times.SECOND
+# Grouped by ten minutes, they lie up to twenty apart.
+_LONGEST_BRIDGED = 20 * times.MINUTE + times.SECOND
 _MOST_POINTS = 360  # with one for each pixel, gusts hide every other line
 _FROM_ZERO = ("W", "W/m²", "m/s")
 
@@ -70,7 +71,7 @@ def history(scope: Scope, panel: Panel | str) -> timeseries.Panel | None:
     elif first.name == "battery_soc":
         chart.min(0).max(100)
     elif first.unit in _FROM_ZERO or first.is_fraction:
-        chart.axis_soft_min(0)
+        chart.axis_soft_min(0).axis_soft_max(0)
     for name in panel.dashed:
         overridden(chart, labels[name], {"custom.lineStyle": {"fill": "dash", "dash": [6, 6]}})
     return coloured(chart, dict(zip(labels.values(), colours(panel.quantities, scope.equipment), strict=True)))
@@ -94,7 +95,7 @@ def power(scope: Scope, names: Sequence[str]) -> timeseries.Panel | None:
     chart = lines("Power", description, "watt", *map(InfluxQuery, (wide, *zoomed))).interval("1s")
     chart.max_data_points(2 * _MOST_POINTS)
     shades = dict(zip(labels.values(), colours(names, scope.equipment), strict=True))
-    return coloured(chart.axis_soft_min(0).fill_opacity(12), shades)
+    return coloured(chart.axis_soft_min(0).axis_soft_max(0).fill_opacity(12), shades)
 
 
 def scatter(scope: Scope, title: str, x: str, ys: Sequence[str]) -> xychart.Panel | None:

@@ -111,3 +111,17 @@ def test_energy_by_day_starts_at_zero_and_measured_points_lie_on_top_of_expected
     assert panels["energy/Energy by day or hour"]["fieldConfig"]["defaults"]["custom"]["axisSoftMin"] == 0
     curve = panels["wind/Power curve"]["targets"][0]["query"]
     assert curve.index("wind_expected_power") < curve.index("turbine_power")
+
+
+def test_an_anemometer_beside_an_array_is_weather_and_a_mast_alone_has_the_winds_dashboard():
+    beside = by_title(dashboards(ARRAY, recorded={"roof": ["pv_power", "wind_speed_front"]}))
+    alone = by_title(dashboards(STATIONS["blank"], recorded={"roof": ["wind_speed_front"]}))
+    assert {"pv/Wind speed", "wind/Nothing to show"} <= beside.keys() and "wind/Wind speed" in alone
+
+
+@pytest.mark.parametrize(
+    ("zone", "shown"),
+    [("Asia/Kolkata", "Asia/Kolkata"), ("-07:00", "Etc/GMT+7"), ("+05:30", "browser"), ("UTC", "browser")],
+)
+def test_times_are_shown_in_the_stations_zone_where_grafana_has_a_name_for_it(zone, shown):
+    assert dashboards(station_from(SITE.replace("Europe/Istanbul", zone)))["overview"]["timezone"] == shown

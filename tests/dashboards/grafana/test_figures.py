@@ -143,7 +143,7 @@ def test_a_slow_loggers_figures_stand_until_its_next_record_is_overdue(filled):
 
     assert (at(9, "logger"), at(20, "logger")) == ([1010, 2], [None, None])
     assert None not in at(1, "roof") and at(9, "roof") == [None, None]
-    assert PANELS["overview/Power"]["fieldConfig"]["defaults"]["custom"]["spanNulls"] > 15 * MINUTE
+    assert PANELS["overview/Power"]["fieldConfig"]["defaults"]["custom"]["spanNulls"] > 20 * MINUTE
 
 
 def test_a_zoom_into_the_past_shows_single_records_and_a_wide_range_reads_none(filled):
