@@ -98,7 +98,8 @@ class Processing:
         """Never called: a rollup is replaced whole."""
 
     async def take_rollups(self, station: Station, sums: FreshSums) -> None:
-        await self._follower.worker.run(rollup_store.update, self._follower.archive, station, *sums)
+        archive, run = self._follower.archive, self._follower.worker.run
+        await run(rollup_store.update, archive, station, sums.start, sums.end, sums.minutes, sums.quarters)
 
 
 async def process_archive(data_dir: Path, station: Station) -> None:

@@ -1,12 +1,12 @@
 """What a hub's stations measure, which decides the panels that their dashboards have."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from dashboards.catalogue import PANELS, Panel, fitted
 from processing.derive.pipeline import result_names
-from station.readings.quantities import BATTERY_SIGNS, CHANNELS, QUANTITIES, SYSTEM_CHANNELS, Quantity
+from station.readings.quantities import BATTERY_SIGNS, CHANNELS, POWER_PRODUCTS, QUANTITIES, SYSTEM_CHANNELS, Quantity
 from station.readings.sources import POWERS, Kind, declaration, is_channel, named
 from station.settings.schema import Equipment, Station
 
@@ -43,6 +43,8 @@ class Scope:
     own: Sequence[Quantity]  # the stations' own channels
     sensors: Sequence[str]  # the known channels that are read, and not worked out
     may_poll: bool  # whether a daq may report to the hub, from this machine or another
+    unnamed: Collection[Kind]  # the kinds of source whose power some station has, or had, under no source's name
+    is_exact: bool  # whether it is one station, whose channels are known
 
     @classmethod
     def of(cls, stations: Sequence[Station], recorded: Mapping[str, Sequence[str]]) -> Self:
@@ -55,7 +57,13 @@ class Scope:
         turbines = {name: turbine for station in stations for name, turbine in station.turbines.items()}
         arrays = {name: array for station in stations for name, array in station.arrays.items()}
         may_poll = any(station.devices or station.files.follow or station.mqtt for station in stations)
-        return cls(Equipment(turbines=turbines, arrays=arrays), names, list(own.values()), sensors, may_poll)
+        unnamed = [
+            kind
+            for kind, power in POWERS.items()
+            if read & {power, *POWER_PRODUCTS[power]} or any("" in station.sources(kind) for station in stations)
+        ]
+        equipment, is_exact = Equipment(turbines=turbines, arrays=arrays), len(stations) == 1 and bool(read)
+        return cls(equipment, names, list(own.values()), sensors, may_poll, unnamed, is_exact)
 
     def has(self, *names: str) -> bool:
         return all(name in self.names for name in names)
@@ -72,6 +80,14 @@ class Scope:
         """An anemometer beside an array only tells the weather."""
         is_mast = self.has("wind_speed_front") and not self.has("pv_power")
         return is_mast or bool(self.only("turbine_power", "wind_exergy_front"))
+
+    def powers(self) -> list[str]:
+        """Each named source's, where they add up to all of their kind; and else that kind's total."""
+        found = []
+        for kind, power in POWERS.items():
+            own = self.only(*(named(source, power) for source in self.equipment.sources(kind)))
+            found += own if own and kind not in self.unnamed else self.only(power)
+        return found
 
     def panel(self, id: str) -> Panel:
         """The catalogue's, with just the quantities that the stations have."""

@@ -31,5 +31,7 @@ export function choice(container, options, chosen, onChoice) {
     const button = el("button", { type: "button", "aria-pressed": String(value === chosen), onclick: press }, label);
     return button;
   });
+  const focused = [...container.children].indexOf(document.activeElement);
   fill(container, buttons);
+  buttons[focused]?.focus({ preventScroll: true });
 }

@@ -41,6 +41,24 @@ export function openDialog(title, ...content) {
   return dialog;
 }
 
+/** Enter in one of its inputs presses its main button. */
+export function submitOnEnter(dialog) {
+  dialog.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || !event.target.matches("input")) return;
+    event.preventDefault();
+    dialog.querySelector(".primary").click();
+  });
+}
+
+/** Two inputs, and a function that gives their times. A selection's own stand while they are not edited: a clock's can be ambiguous. */
+export function periodInputs(selection) {
+  const inputs = [0, 1].map((side) => timeInput(selection?.local[side]));
+  const first = inputs.map(({ value }) => value);
+  const timeOf = (side, selected) => (selected && inputs[side].value === first[side] ? selected : inputs[side].value);
+  const fields = el("div", { class: "fields" }, field("From", inputs[0]), field("To", inputs[1]));
+  return [fields, () => ({ start: timeOf(0, selection?.start), end: timeOf(1, selection?.end) })];
+}
+
 /** A bar for a period, with a mark for each alert. */
 export function timeline(start, end, alerts) {
   const [from, to] = [Date.parse(start), Date.parse(end)];

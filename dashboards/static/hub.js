@@ -2,6 +2,7 @@
 import { getJson } from "./api.js";
 import { byId, el, fill, rowName } from "./dom.js";
 import { count, duration } from "./format.js";
+import { linkToStation } from "./history/view.js";
 
 const REFRESH_MS = 15_000;
 const MOST_OPEN_AT_FIRST = 6;
@@ -15,7 +16,7 @@ function row({ id, name, state, age, alerts, worst_alert: worst }, current) {
   const [text, tone] = STATES[state];
   const alert = worst && el("span", { class: SEVERITIES[worst.severity] }, worst.title, alerts > 1 && `, and ${alerts - 1} more`);
   return el("tr", { "data-station": id },
-    rowName(id === current ? el("strong", {}, name) : el("a", { href: `?station=${id}` }, name), alert),
+    rowName(id === current ? el("strong", {}, name) : el("a", { href: linkToStation(id), onclick: ({ target }) => { target.href = linkToStation(id); } }, name), alert),
     el("td", { class: "number" }, el("span", { class: `pill ${tone}` }, text, state === "silent" && ` for ${duration(age)}`)));
 }
 
@@ -34,5 +35,7 @@ export async function showHub(current) {
   if (!stations) return;
   if (hub.hidden) Object.assign(hub, { hidden: false, open: stations.length <= MOST_OPEN_AT_FIRST && innerWidth > 560 });
   fill(hub.querySelector("summary"), summary(stations));
+  const focused = document.activeElement.closest("[data-station]")?.dataset.station;
   fill(hub.querySelector("tbody"), stations.sort((one, other) => urgency(one) - urgency(other)).map((station) => row(station, current)));
+  if (focused) hub.querySelector(`[data-station="${focused}"] a`)?.focus({ preventScroll: true });
 }

@@ -6,6 +6,7 @@ import { byId, el, fill } from "./dom.js";
 import { duration, wallTime } from "./format.js";
 import { deliveryNotice, showHealth, showMissing } from "./health.js";
 import { drawCharts, noteLastReading, refresh as refreshHistory, setUpHistory } from "./history/history.js";
+import { linkToStation } from "./history/view.js";
 import { showHub } from "./hub.js";
 import { showImports } from "./imports/imports.js";
 import { setUpLedgers, showLedgers } from "./ledgers.js";
@@ -17,7 +18,7 @@ import { setUpTheme } from "./theme.js";
 
 const DESCRIBED_EVERY = 600_000;
 
-let station, player, describedAs, linked, heardAt, undelivered, asleep;
+let station, player, describedAs, linked, heardAt, undelivered, asleep, unfound;
 let record = { time: null, values: {}, flags: {} };
 let today = { energy_kwh: {}, coverage: {}, means: {}, ledgers: {} };
 
@@ -34,7 +35,7 @@ function showStatus() {
         : stale ? [`${duration(age)} old`, "warn", `No new reading since ${taken.slice(0, 19)}. The greyed figures are not live.`]
           : [["Live", el("span", { class: "clock" }, ` · ${taken.slice(11, 19)}`)], "good",
             record.flags.time && station?.flags.doubtful_clock];
-  const notice = [ofReadings, linked && !player && undelivered].filter(Boolean).join(" ");
+  const notice = [unfound, ofReadings, linked && !player && undelivered].filter(Boolean).join(" ");
   fill(byId("status"), text).className = `pill ${tone}`;
   byId("notice").hidden = !notice;
   byId("notice").classList.toggle("long", Boolean(undelivered));
@@ -68,7 +69,7 @@ async function describe(id) {
 function offerStations(stations, id) {
   if (stations.length < 2) return;
   const select = fill(byId("station-choice"), stations.map((other) => el("option", { value: other.id }, other.name)));
-  Object.assign(select, { value: id, hidden: false, onchange: () => location.assign(`?${new URLSearchParams({ ...Object.fromEntries(new URLSearchParams(location.search)), station: select.value })}${location.hash}`) });
+  Object.assign(select, { value: id, hidden: false, onchange: () => location.assign(linkToStation(select.value) + location.hash) });
   byId("station-name").hidden = true;
   showHub(id);
 }
@@ -83,6 +84,7 @@ async function start() {
   const wanted = new URLSearchParams(location.search).get("station");
   const isReplay = /^[\w-]+~[\w-]+$/.test(wanted) && (await getJson(`api/stations/${wanted}/replay`).catch(() => null));
   const { id } = isReplay || stations.find((other) => other.id === wanted?.split("~")[0]) || stations[0];
+  if (wanted && wanted !== id) unfound = `There is no ${wanted.includes("~") ? "replay" : "station"} ${wanted.slice(0, 80)}; this is ${id}.`;
   if (isReplay) player = new Player(id, refreshHistory);
   else offerStations(stations, id);
   document.documentElement.classList.toggle("replay", Boolean(isReplay));

@@ -2,20 +2,11 @@
 import { getJson, send } from "./api.js";
 import { byId, el, fill, rowName, soft } from "./dom.js";
 import { amountText, count, isNumber } from "./format.js";
-import { action, field, openDialog, problemLine, select, timeInput } from "./forms.js";
+import { action, field, openDialog, periodInputs, problemLine, select, submitOnEnter } from "./forms.js";
 
 const RECENT = [[3600, "The last hour"], [86400, "The last day"], [7 * 86400, "The last week"], [30 * 86400, "The last month"]];
 const primary = { class: "button primary" };
 const baseOf = (station) => `api/stations/${station.id}`;
-
-/** Two inputs, and a function that gives their times. A selection's own stand while they are not edited: a clock's can be ambiguous. */
-function periodInputs(selection) {
-  const inputs = [0, 1].map((side) => timeInput(selection?.local[side]));
-  const first = inputs.map(({ value }) => value);
-  const timeOf = (side, selected) => (selected && inputs[side].value === first[side] ? selected : inputs[side].value);
-  const fields = el("div", { class: "fields" }, field("From", inputs[0]), field("To", inputs[1]));
-  return [fields, () => ({ start: timeOf(0, selection?.start), end: timeOf(1, selection?.end) })];
-}
 
 /** Controls that choose a session or a period, and a function that gives the choice. `chosen` is a session's name, or a selection. */
 export function periodChoice(sessions, chosen) {
@@ -54,6 +45,7 @@ export function newSession(station, selection) {
   const dialog = openDialog("A new session", field("Name", name), field("Notes", notes),
     !selection && soft("Leave the times empty to start it now, or give them to mark a past period."),
     ends, report, el("div", { class: "buttons" }, action("Save", save, report, primary)));
+  submitOnEnter(dialog);
   name.focus();
 }
 

@@ -133,9 +133,18 @@ def _accept(reader: ResultReader, asked: Json) -> None:
 
 
 def _losses(reader: ResultReader, asked: Json) -> Json:
-    period = requested_period(asked, reader.station, now=present(reader.archive, reader.station) + 1)
-    found = assess_losses(reader, hindsight.as_stored(reader, *period), *period)
-    return found | {"charts": loss_charts(found), "judged": has_judged(reader.archive, reader.station.id)}
+    now = present(reader.archive, reader.station) + 1
+    period = requested_period(asked, reader.station, now=now)
+    stored = hindsight.as_stored(reader, *period)
+    found = assess_losses(reader, stored, *period)
+    shift = stored.days[0].end % times.HOUR if stored.days else 0  # the hours count from solar midnight
+    hours = (
+        times.round_down(period[0] - shift, times.HOUR) + shift,
+        times.round_up(period[1] - shift, times.HOUR) + shift,
+    )
+    local = [local_time(reader.station, min(max(0, moment), max(period[1], now))) for moment in hours]
+    judged = has_judged(reader.archive, reader.station.id)
+    return found | {"charts": loss_charts(found), "judged": judged, "local_hours": local}
 
 
 def alert_routes(quick: ArchiveThread, slow: ArchiveThread) -> list[web.RouteDef]:

@@ -1,7 +1,7 @@
 """What the page and the API say about a station. Each function runs on the web service's worker thread."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import get_args
 
 from dashboards.catalogue import (
@@ -52,6 +52,8 @@ def utc_offset(station: Station, moment: int) -> int:
 def _panels(station: Station, names: list[str]) -> list[Panel]:
     ours = {name: name for name in names if not station.is_own(name)}
     panels = [fitted(panel, ours) for panel in (*[power_by_source(station)] * bool(station.source_names), *PANELS)]
+    # A turbine with no battery is held back by storms alone.
+    panels = [replace(one, topic="wind") if one.quantities == ("wind_storm_loss",) else one for one in panels]
     for kind, source in _named_sources(station):
         panels += source_panels(source, kind, columns_of(source, ours))
     own = [station.quantity(name) for name in names if name not in ours]
@@ -102,6 +104,7 @@ def description(reader: ResultReader) -> Json:
                 "unit": quantity.unit,
                 "meaning": quantity.meaning,
                 "fraction": quantity.is_fraction,
+                "direction": quantity.components is not None,
                 "colour": colour(name, station),
                 "uncertain": uncertainty_name(name) in names,
             }

@@ -6,6 +6,7 @@ CHAIN = (
     *("battery_discharge_power", "grid_import_power"),
     *("load_power", "battery_charge_power", "grid_export_power", "dump_power", "system_loss", "system_unmeasured"),
 )
+SUPPLIES = ("turbine_power", "pv_power", "battery_discharge_power", "grid_import_power")  # of the chain's electricity
 
 
 def ledger_column(term: str) -> str:

@@ -28,7 +28,7 @@ _MOST_RECORDS_READ = 25_000  # a little over six hours at 1 Hz
 class Sample(NamedTuple):
     step: int
     points: Rollups
-    out_of: int
+    out_of: int  # how many quarter hours there were to choose from, or 0 if none was passed over
 
 
 class ChartSeries(NamedTuple):
@@ -79,12 +79,18 @@ def chart_series(reader: ResultReader, start: int, end: int) -> ChartSeries:
     return ChartSeries(start, step, minutes.every(step), whole)
 
 
+def _once_a_record(points: Rollups) -> Rollups:
+    """A record of an hour is in four quarter hours."""
+    return points.take(points.layer(RECORDS, WEIGHT) > 0)
+
+
 def scatter_sample(reader: ResultReader, start: int, end: int) -> Sample:
     """Means over days would blur how one quantity follows another, so a long period gives some of its quarter hours."""
     if _step_of(end - start) < QUARTER:
         _, step, series, _ = chart_series(reader, start, end)
-        return Sample(step, series, len(series))
+        return Sample(step, _once_a_record(series), 0)
     starts = sorted(reader.archive.rollups.starts(reader.station.id, QUARTER, start, end))
     # By chance, and not at a stride, which could meet the same hours of every day.
     chosen = starts if len(starts) <= MOST_POINTS else sorted(Random(0).sample(starts, MOST_POINTS))
-    return Sample(QUARTER, rollup_store.load_some(reader.archive, reader.station.id, QUARTER, chosen), len(starts))
+    points = rollup_store.load_some(reader.archive, reader.station.id, QUARTER, chosen)
+    return Sample(QUARTER, _once_a_record(points), len(starts) if chosen != starts else 0)

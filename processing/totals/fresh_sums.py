@@ -19,6 +19,7 @@ class FreshSums(NamedTuple):
     end: int
     minutes: Rollups
     quarters: Rollups
+    results: Frame  # that they were summed from
 
 
 def by_minute(results: Frame) -> Rollups:
@@ -29,9 +30,10 @@ def by_minute(results: Frame) -> Rollups:
 def sum_afresh(reader: ResultReader, start: int, end: int, as_of: int | None) -> FreshSums:
     first, last = times.round_down(start, QUARTER_HOUR), times.round_up(end, QUARTER_HOUR)
     with reader.archive.reading():
-        minutes = by_minute(reader.covering(first, last, as_of=as_of))
+        results = reader.covering(first, last, as_of=as_of)
+        minutes = by_minute(results)
         quarters = with_expired_days(reader, minutes.every(QUARTER_HOUR), first, last)
         expired = reader.archive.expired_days(reader.station.id, first, last)
     # A minute of an expired day would replace a fuller one.
     is_news = (minutes.start > start - MINUTE) & ~np.isin(minutes.start - minutes.start % times.DAY, expired)
-    return FreshSums(times.round_down(start, MINUTE), last, minutes.take(is_news), quarters)
+    return FreshSums(times.round_down(start, MINUTE), last, minutes.take(is_news), quarters, results)

@@ -15,7 +15,8 @@ from dashboards.grafana.boards import battery, energy, health, overview, sources
 from dashboards.grafana.grid import FIGURES, Json, Line, Row, as_json, laid_out
 from dashboards.grafana.queries import DATASOURCE, TO, InfluxQuery
 from dashboards.grafana.scope import Scope
-from processing.outputs.influx.points import LIVE, QUARTERS, influx_days
+from processing.outputs.influx.points import LIVE, QUARTERS
+from processing.outputs.influx.rollup_points import influx_days
 from station.settings.schema import Station
 
 

@@ -9,6 +9,7 @@ from dashboards.grafana.panels.charts import history
 from dashboards.grafana.panels.figures import now, period_energy, period_mean
 from dashboards.grafana.scope import Scope
 from processing.derive.workings import chain_column
+from processing.outputs.influx.rollup_points import SUPPLY
 from station.readings.quantities import BATTERY_SIGNS, SYSTEM_CHANNELS
 from station.readings.sources import POWERS
 
@@ -29,11 +30,12 @@ _USES = {
 
 
 def _shares(scope: Scope, title: str, flows: dict[str, str]) -> Made:
-    if not scope.has("system_unmeasured") or len(names := scope.only(*flows)) < 2:
+    names, supplies = scope.only(*flows), scope.only(*_SUPPLIES)
+    if not (scope.has("system_unmeasured") and supplies and len(names) > 1):
         return None
     parts = {flows[name]: (chain_column(name), colour) for name, colour in zip(names, colours(names), strict=True)}
     description = "Shares of all that the sources, the battery and the grid gave in the time range."
-    return bars.shares(title, description, parts, [chain_column(name) for name in scope.only(*_SUPPLIES)])
+    return bars.shares(title, description, parts, SUPPLY)
 
 
 def rows(scope: Scope) -> list[Row]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from dashboards.catalogue import DESTROYED, PASSED_BY, TOTAL, WAKE, colours
 from dashboards.grafana import queries
-from dashboards.grafana.boards.overview import source_powers
 from dashboards.grafana.grid import CHARTS, Line, Made, Row
 from dashboards.grafana.panels import bars, tables
 from dashboards.grafana.panels.charts import as_bars, daily
@@ -59,7 +58,7 @@ def _losses_by_day(scope: Scope) -> Made:
 
 
 def rows(scope: Scope) -> list[Row]:
-    made = _by_day(scope, "Energy", "Electricity from each source.", KWH, source_powers(scope))
+    made = _by_day(scope, "Energy", "Electricity from each source.", KWH, scope.powers())
     mendable = bars.losses(
         scope, "Losses that may be mended", "By their likely cause.", _MENDABLE, DESTROYED, len(CAUSES)
     )

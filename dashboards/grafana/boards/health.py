@@ -80,7 +80,9 @@ def _good_readings(scope: Scope) -> Made:
         return None
     query = select({known(name).label: f'sum("{name}_weight") / sum("seconds")' for name in scope.sensors})
     description = "The share of the recorded time in which each channel had a good value; the worst ones."
-    panel = bars.ranked("Good readings by channel", description, SHARE, query, most=_WORST_SENSORS, rising=True)
+    least = -1 if scope.is_exact else 0  # elsewhere, a channel with no value at all may be one that the station lacks
+    title = "Good readings by channel"
+    panel = bars.ranked(title, description, SHARE, query, most=_WORST_SENSORS, rising=True, above=least)
     return by_thresholds(panel.max(1), BAD, {0.9: DOUBTFUL, 0.99: GOOD})
 
 

@@ -7,18 +7,9 @@ from dashboards.grafana.panels import bars, charts
 from dashboards.grafana.panels.figures import now, period_energy
 from dashboards.grafana.scope import Scope
 from processing.alerts.losses.waterfall import CAUSES
-from station.readings.sources import POWERS, named
+from station.readings.sources import POWERS
 
 _MOST_CAUSES = 5
-
-
-def source_powers(scope: Scope) -> list[str]:
-    """Each named source's, or else the total of its kind."""
-    by_kind = {
-        power: scope.only(*(named(source, power) for source in scope.equipment.sources(kind)))
-        for kind, power in POWERS.items()
-    }
-    return [name for power, own in by_kind.items() for name in own or scope.only(power)]
 
 
 def rows(scope: Scope) -> list[Row]:
@@ -43,7 +34,7 @@ def rows(scope: Scope) -> list[Row]:
     )
     lines = [
         figures([headline[0], status.alert_count(), *headline[1:]]),
-        Line(7, [charts.power(scope, source_powers(scope)), status.active_alerts()], (2, 1)),
+        Line(7, [charts.power(scope, scope.powers()), status.active_alerts()], (2, 1)),
         Line(BARS, [bars.ledger(scope, "wind"), bars.ledger(scope, "pv"), causes]),
     ]
     return [Row("", lines)]

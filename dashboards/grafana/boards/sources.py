@@ -60,7 +60,7 @@ def wind_rows(scope: Scope) -> list[Row]:
         *(period_mean(scope, name) for name in _RATIOS["wind"]),
         period_mean(scope, "wind_speed_front", "Mean wind"),
     ]
-    is_one = len(scope.equipment.turbines) <= 1  # several turbines have no one curve
+    is_one = len(scope.equipment.turbines) <= 1 or "wind" in scope.unnamed  # several turbines have no one curve
     main = [
         *_histories(scope, "wind-output wind-speed"),
         bars.ledger(scope, "wind"),

@@ -31,13 +31,12 @@ def _bars(title: str, description: str, unit: str, query: InfluxQuery) -> bargau
     return panel.text(common.VizTextDisplayOptions().title_size(12).value_size(15)).no_value("No reading")
 
 
-def shares(title: str, description: str, parts: Mapping[str, tuple[str, str]], whole: Sequence[str]) -> bargauge.Panel:
-    """`parts` gives each bar's column and colour, and `whole` the columns whose sum is 100 %.
+def shares(title: str, description: str, parts: Mapping[str, tuple[str, str]], whole: str) -> bargauge.Panel:
+    """`parts` gives each bar's column and colour, and `whole` the field whose sum is 100 %.
 
     These sums leave out samples that lack a term, so in kWh they would contradict the energies beside them.
     """
-    total = " + ".join(f'sum("{column}_sum")' for column in whole)
-    query = queries.select({label: f'sum("{column}_sum") / ({total})' for label, (column, _) in parts.items()})
+    query = queries.select({label: f'sum("{column}_sum") / sum("{whole}")' for label, (column, _) in parts.items()})
     panel = _bars(title, description, SHARE, InfluxQuery(query)).max(1).decimals(1)
     return coloured(panel, {label: colour for label, (_, colour) in parts.items()})
 
@@ -51,7 +50,7 @@ def ledger(scope: Scope, kind: Kind, source: str = "") -> bargauge.Panel | None:
     parts = dict(zip(labels, zip(columns, colours(terms), strict=True), strict=True))
     description = "Shares of the exergy that came in, over the samples of the time range that have every term."
     title = f"{source_label(source)}: where its exergy went" if source else _LEDGER_TITLES[kind]
-    return shares(title, description, parts, [ledger_column(named(source, supply))])
+    return shares(title, description, parts, f"{ledger_column(named(source, supply))}_sum")
 
 
 def ranked(

@@ -85,11 +85,12 @@ def own_channel(quantity: Quantity) -> timeseries.Panel:
 
 
 def power(scope: Scope, names: Sequence[str]) -> timeseries.Panel | None:
-    """Two sets of queries, of which the length of the time range lets only one return anything."""
+    """The length of the time range decides whether rollups or records are read."""
     if not names:
         return None
     labels = {name: known(name).label for name in names}
-    wide = queries.over_time({labels[name]: queries.mean(name) for name in names}, where=f"{CHOSEN} AND {IS_WIDE}")
+    where = f'{CHOSEN} AND ({IS_WIDE} OR "records" = 0)'  # a record of an hour may begin outside a zoom
+    wide = queries.over_time({labels[name]: queries.mean(name) for name in names}, where=where)
     zoomed = (queries.records_over_time(label, name) for name, label in labels.items())
     description = "Electricity from each source. A time range of up to an hour shows single records."
     chart = lines("Power", description, "watt", *map(InfluxQuery, (wide, *zoomed))).interval("1s")

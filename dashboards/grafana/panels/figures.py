@@ -41,7 +41,8 @@ def now(scope: Scope, name: str) -> stat.Panel | None:
     quantity = known(name)
     title = "Battery" if name == "battery_soc" else quantity.label  # eight figures leave little room
     description = f"{quantity.meaning} The mean of the time range's last minute, unless its readings were overdue."
-    query = queries.at_the_end({name: f'"{name}_sum" / "{name}_weight"'}, f'AND "{name}_weight" > 0')
+    is_read = rf'AND "{name}_weight" > 0 AND "coarse" !~ /\b{name}\b/'
+    query = queries.at_the_end({name: f'"{name}_sum" / "{name}_weight"'}, is_read)
     return in_one_colour(figure(title, description, unit_of(quantity), query), colour(name))
 
 

@@ -3,7 +3,7 @@ import { getJson, send } from "../api.js";
 import { plotly, themed } from "../charts/figures.js";
 import { byId, choice, el, fill, rowName, soft } from "../dom.js";
 import { action, field, openDialog, problemLine, timeInput } from "../forms.js";
-import { askedPeriod, onChange } from "../history/view.js";
+import { askedPeriod, onChange, restate, view } from "../history/view.js";
 
 const DAY = 86400;
 const AS_ABOVE = "history";
@@ -11,8 +11,9 @@ const RANGES = [[DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY
 const REFRESH_MS = 60_000;
 
 let station, found, timer, newest = 0;
-let seconds = 7 * DAY;
 let chosen = "all";
+
+const chosenRange = () => RANGES.find(([range]) => String(range) === view.losses)?.[0] ?? 7 * DAY;
 
 export function acceptAsNormal(id, source) {
   const [start, report] = [timeInput(), problemLine()];
@@ -41,7 +42,8 @@ function learningCard(sources) {
 
 export async function drawLosses() {
   if (!found) return;
-  const { sources, charts, judged } = found;
+  const { sources, charts, judged, local_hours: hours } = found;
+  byId("loss-hours").textContent = `In whole hours: ${hours.join(" to ")}.`;
   byId("losses-incomplete").hidden = judged;
   byId("losses").hidden = !sources.length;
   if (sources.length === 1 || !(chosen in charts)) chosen = sources.length === 1 ? sources[0].source : "all";
@@ -66,7 +68,7 @@ export async function drawLosses() {
 async function refresh() {
   clearTimeout(timer);
   const request = ++newest;
-  const period = new URLSearchParams(seconds === AS_ABOVE ? askedPeriod() : { seconds });
+  const period = new URLSearchParams(view.losses === AS_ABOVE ? askedPeriod() : { seconds: chosenRange() });
   const fetched = (!found || !document.hidden) && await getJson(`api/stations/${station.id}/losses?${period}`).catch(() => null);
   if (request !== newest) return;
   timer = setTimeout(refresh, fetched?.judged && fetched.sources.length ? REFRESH_MS : REFRESH_MS / 4);
@@ -78,8 +80,8 @@ async function refresh() {
 
 export function setUpLosses(described) {
   station = described;
-  choice(byId("loss-range"), RANGES, seconds, (range) => { seconds = range; refresh(); });
+  choice(byId("loss-range"), RANGES, chosenRange(), (range) => { restate({ losses: String(range) }); refresh(); });
   refresh();
 }
 
-onChange(() => station && seconds === AS_ABOVE && refresh());
+onChange(() => station && view.losses === AS_ABOVE && refresh());

@@ -72,12 +72,22 @@ function differenceFigure(station, { title, quantities: [first, second], differe
   return timeFigure({ quantities }, { quantities: ["difference"], colours: [station.quantities[second].colour], dashed: [] }, period);
 }
 
-export function timeFigure(station, panel, history) {
-  if (panel.difference_unit) return differenceFigure(station, panel, history);
+/** A record that is longer than a step gets a second point, where it ends. */
+function withLastEnd(history) {
+  if (history.last_seconds <= 1.5 * history.step) return history;
+  const repeated = (column) => [...column, column.at(-1)];
+  const end = new Date(Date.parse(history.time.at(-1)) + 1000 * history.last_seconds).toISOString();
+  const means = Object.fromEntries(Object.entries(history.means).map(([name, values]) => [name, repeated(values)]));
+  return { ...history, means, time: [...history.time, end], utc_offset: repeated(history.utc_offset) };
+}
+
+export function timeFigure(station, panel, period) {
+  if (panel.difference_unit) return differenceFigure(station, panel, period);
+  const history = withLastEnd(period);
   const offsets = history.utc_offset;
   const x = broken(history, history.time.map((time, row) => wallTime(time, offsets[row])), (time) => time);
   const unit = plain(unitOf(station.quantities[panel.quantities[0]]));
-  const isDirection = unit === "°";
+  const isDirection = station.quantities[panel.quantities[0]].direction;
   const bands = [];
   const data = panel.quantities.map((name, place) => {
     const quantity = { ...station.quantities[name], colour: panel.colours[place] };

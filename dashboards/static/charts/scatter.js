@@ -11,15 +11,15 @@ function columnOf(station, name, period) {
   const quantity = station.quantities[name];
   const [label, unit] = [quantity.label, unitOf(quantity)].map(plain);
   const note = period.flags[name].includes("estimated") ? " (estimated)" : "";
-  return { values: period.means[name].map((value) => shown(quantity, value)), label, unit, title: [label + note, unit].filter(Boolean).join(", ") };
+  return { values: period.means[name].map((value) => shown(quantity, value)), label, unit, direction: quantity.direction, title: [label + note, unit].filter(Boolean).join(", ") };
 }
 
 const isNarrow = () => innerWidth < 560;
 
-function colouring(name, { title, unit }, values) {
+function colouring(name, { title, direction }, values) {
   const place = isNarrow() ? { orientation: "h", y: 1, yanchor: "bottom", ypad: 6, tickangle: 0, nticks: 5 } : {};
   const colorbar = { title: { text: title, side: isNarrow() ? "top" : "right", font: { size: 12 } }, thickness: 10, outlinewidth: 0, ...place };
-  if (name !== "time") return { color: values, colorbar, ...(unit === "°" ? { colorscale: ROUND, cmin: 0, cmax: 360 } : { colorscale: RISING }) };
+  if (name !== "time") return { color: values, colorbar, ...(direction ? { colorscale: ROUND, cmin: 0, cmax: 360 } : { colorscale: RISING }) };
   const color = values.map((time) => Date.parse(`${time.replace(" ", "T")}Z`));
   const span = color.at(-1) - color[0];
   const tickvals = (isNarrow() ? [0.2, 0.8] : [0.05, 0.5, 0.95]).map((share) => color[0] + share * span);

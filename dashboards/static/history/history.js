@@ -1,9 +1,9 @@
 // The charts: which are on show, and when they are fetched again.
 import { cellFigure, plotly, powerCurveFigure, roseFigure, timeFigure } from "../charts/figures.js";
 import { byId, choice, el, fill, soft } from "../dom.js";
-import { amountText, count, duration, isNumber } from "../format.js";
 import { exploreChart } from "./explore.js";
 import { loadHistory, loadScatter } from "./loading.js";
+import { note } from "./note.js";
 import { dragMode, move, setUpToolbar, showBetween, showPeriodOf, showRange } from "./toolbar.js";
 import { askedPeriod, change, isFixed, onChange, restate, view } from "./view.js";
 
@@ -45,20 +45,6 @@ function layOut() {
   if (focused) byId("charts").querySelector(`[name=${focused}]`)?.focus();
 }
 
-function note() {
-  const step = loaded.step >= DAY ? "Daily means" : loaded.step > 1 ? `Means of ${duration(loaded.step)}` : "Every record";
-  if (!loaded.summary) {
-    const sampled = loaded.out_of > loaded.time.length ? `; ${count(loaded.time.length, "point")} drawn by chance from ${loaded.out_of.toLocaleString("en-US")}` : "";
-    return `${step}${sampled}.`;
-  }
-  const { energy_kwh: energy, coverage } = loaded.summary;
-  const made = [["turbine_power", "wind"], ["pv_power", "sun"]].filter(([name]) => isNumber(energy[name]));
-  const totals = made.map(([name, source]) => `${amountText(energy[name], "kWh")} from ${source}`).join(" and ");
-  const covered = Math.round(100 * Math.min(...made.map(([name]) => coverage[name])));
-  const battery = topic === "battery" && loaded.battery_text ? ` ${loaded.battery_text}` : "";
-  return `${step}, in the station's time; bands are uncertainty, and red bars alerts.${totals && ` ${totals}, with readings for ${covered || "under 1"} % of the period.`}${battery}`;
-}
-
 /** A station that was imported, or has fallen silent, has nothing in the last minutes. */
 function emptyNote({ start }) {
   const last = Date.parse(lastReading);
@@ -69,7 +55,13 @@ function emptyNote({ start }) {
 
 function followDrags(plot) {
   plot.on("plotly_relayout", ({ "xaxis.range[0]": from, "xaxis.range[1]": to }) => typeof from === "string" && showBetween(from, to));
-  plot.on("plotly_doubleclick", () => plot.layout.xaxis?.type === "date" && move(-0.5, 0.5));
+  // While a finger scrolls, Plotly takes one tap for two, and shows no value for it.
+  plot.on("plotly_doubleclick", () => dragMode && plot.layout.xaxis?.type === "date" && move(-0.5, 0.5));
+  plot.addEventListener("click", ({ target, clientX, clientY }) => {
+    if (dragMode || !target.matches(".nsewdrag")) return;
+    const { left, top } = target.getBoundingClientRect();
+    Plotly.Fx.hover(plot, { xpx: clientX - left, ypx: clientY - top }, "xy");
+  });
 }
 
 export async function drawCharts() {
@@ -101,7 +93,7 @@ function load() {
 function pause() {
   if (isFixed()) return 120;
   if (station.replay) return 2;
-  return Math.min(60, Math.max(3, Math.round(view.last / 400))) * (charts[0]?.isScatter ? 5 : 1);
+  return Math.min(60, Math.max(3, Math.round((view.from ? DAY : view.last) / 400))) * (charts[0]?.isScatter ? 5 : 1);
 }
 
 export async function refresh() {
@@ -113,12 +105,12 @@ export async function refresh() {
     if (request !== newest) return;
     if (fetched) {
       loaded = fetched;
-      if (isFixed() && !view.from.endsWith("Z")) restate({ from: fetched.start, to: fetched.end });
+      if (isFixed() && ![view.from, view.to].every((time) => time.endsWith("Z"))) restate({ from: fetched.start, to: fetched.end });
       showPeriodOf(fetched);
     }
     byId("history").classList.remove("loading");
     byId("history").classList.toggle("failed", Boolean(failure));
-    byId("history-note").textContent = !failure ? note() : failure.isRefusal ? `This view cannot be shown: ${failure.message}.` : "The charts could not be brought up to date.";
+    byId("history-note").textContent = !failure ? note(loaded, topic) : failure.isRefusal ? `This view cannot be shown: ${failure.message}.` : "The charts could not be brought up to date.";
     await drawCharts();
   }
   // Readings come on whole seconds, so drawing starts just after one and is done before the next.

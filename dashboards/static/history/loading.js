@@ -16,6 +16,13 @@ function extended(old, news, since) {
   return { ...news, means, time: joined(old.time, news.time), utc_offset: joined(old.utc_offset, news.utc_offset) };
 }
 
+/** Where the clocks go back, an hour would be drawn twice over. A short period keeps to the time that it began in. */
+function onOneClock(period) {
+  const [first, last] = period.end_offsets;
+  if (last >= first || period.step >= 3600) return period;
+  return { ...period, true_offsets: period.end_offsets, end_offsets: [first, first], utc_offset: period.utc_offset.map(() => first) };
+}
+
 export async function loadHistory(id, period, quantities) {
   const path = `api/stations/${id}/history?${new URLSearchParams({ ...period, quantities })}`;
   const old = kept?.path === path && performance.now() - kept.wholeAt < WHOLE_AGAIN_MS && kept;
@@ -23,8 +30,11 @@ export async function loadHistory(id, period, quantities) {
   const history = since && extended(old.history, await getJson(`${path}&since=${since}`), since);
   const loaded = history ? { ...old, history } : { path, wholeAt: performance.now(), history: await getJson(path) };
   kept = loaded;
-  return loaded.history;
+  return onOneClock(loaded.history);
 }
 
 export const loadScatter = (id, period, quantities) =>
-  getJson(`api/stations/${id}/scatter?${new URLSearchParams({ ...period, quantities })}`);
+  getJson(`api/stations/${id}/scatter?${new URLSearchParams({ ...period, quantities })}`).then(onOneClock);
+
+/** Throws the server's reason if it would refuse the period. */
+export const checkPeriod = (station, period) => loadHistory(station.id, period, Object.keys(station.quantities).slice(0, 1));

@@ -1,8 +1,9 @@
 // Choosing the period, and what can be done with it.
 import { byId, choice, el, fill, soft } from "../dom.js";
 import { wallTime } from "../format.js";
-import { action, field, openDialog, problemLine, timeInput } from "../forms.js";
+import { action, field, openDialog, periodInputs, problemLine, submitOnEnter } from "../forms.js";
 import { newSession, replayDialog } from "../sessions.js";
+import { checkPeriod } from "./loading.js";
 import { change, isFixed, link, showLast, showPeriod, view } from "./view.js";
 
 const DAY = 86400;
@@ -12,8 +13,8 @@ const IS_TOUCH = matchMedia("(pointer: coarse)").matches;
 let loaded, ends; // `ends` runs ahead of what is loaded, so that quick presses add up
 export let dragMode = IS_TOUCH ? false : "zoom"; // a finger must be able to scroll past a chart
 
-const localEnds = () => [loaded.start, loaded.end].map((time, side) => wallTime(time, loaded.end_offsets[side]).slice(0, 19));
-const selection = () => ({ start: loaded.start, end: loaded.end, local: localEnds() });
+const localEnds = (offsets) => [loaded.start, loaded.end].map((time, side) => wallTime(time, offsets[side]).slice(0, 19));
+const selection = () => ({ start: loaded.start, end: loaded.end, local: localEnds(loaded.true_offsets ?? loaded.end_offsets) });
 
 /** By shares of the period: each end moves by its own. */
 export function move(ofStart, ofEnd) {
@@ -31,20 +32,21 @@ export function showBetween(...walls) {
   };
   const whole = (wall) => wall + "0000-01-01 00:00:00".slice(wall.length);
   const [from, to] = walls.map(whole).map((wall) => Date.parse(`${wall.slice(0, 23).replace(" ", "T")}Z`) - 60_000 * offsetAt(wall));
-  showPeriod(from, to, Date.parse(loaded.present));
+  showPeriod(Math.min(from, to), Math.max(from, to), Date.parse(loaded.present));
 }
 
-function periodDialog() {
-  const [from, to] = (loaded ? localEnds() : []).concat("", "").slice(0, 2).map(timeInput);
-  const report = problemLine();
-  function show() {
-    if (!from.value || !to.value) throw new Error("Give both ends of the period.");
-    if (from.value >= to.value) throw new Error("The period must end after it starts.");
-    change({ from: from.value, to: to.value });
+function periodDialog(station) {
+  const [[fields, given], report] = [periodInputs(loaded && selection()), problemLine()];
+  async function show() {
+    const { start, end } = given();
+    if (!start || !end) throw new Error("Give both ends of the period.");
+    await checkPeriod(station, { start, end });
+    change({ from: start, to: end });
     dialog.close();
   }
-  const dialog = openDialog("A period", el("div", { class: "fields" }, field("From", from), field("To", to)), soft("In the station's time."),
-    report, el("div", { class: "buttons" }, action("Show", show, report, { class: "button primary" })));
+  const dialog = openDialog("A period", fields, soft("In the station's time."), report,
+    el("div", { class: "buttons" }, action("Show", show, report, { class: "button primary" })));
+  submitOnEnter(dialog);
 }
 
 /** The clipboard is closed to a page that came over plain HTTP, so the link is always shown too. */
@@ -67,28 +69,29 @@ function linkDialog() {
 
 export function showPeriodOf(period) {
   loaded = period;
-  ends = [period.start, period.end].map(Date.parse);
-  const [from, to] = localEnds().map((wall) => wall.slice(0, ends[1] - ends[0] > 3_600_000 ? 16 : 19));
+  // Not the server's, which it widens to whole days for a long period.
+  ends = (isFixed() ? [view.from, view.to] : [period.start, period.end]).map(Date.parse);
+  const [from, to] = localEnds(period.end_offsets).map((wall) => wall.slice(0, ends[1] - ends[0] > 3_600_000 ? 16 : 19));
   byId("period").textContent = `${from} to ${isFixed() ? to.replace(from.slice(0, 11), "") : "now"}`;
 }
 
 export function showRange() {
-  choice(byId("range"), RANGES, isFixed() ? null : Number(view.last), showLast);
+  choice(byId("range"), RANGES, view.from ? null : Number(view.last), showLast);
   byId("later").disabled = !isFixed();
 }
 
 export function setUpToolbar(station, onDragMode) {
   const report = problemLine();
-  const step = (id, label, sign, ...shares) => el("button", { id, type: "button", class: "icon", title: label, "aria-label": label, onclick: () => move(...shares) }, sign);
-  const zoomIn = step("zoom-in", "Zoom in", "+", 0.25, -0.25);
+  const step = (id, label, sign, onclick) => el("button", { id, type: "button", class: "icon", title: label, "aria-label": label, onclick }, sign);
+  const zoomIn = step("zoom-in", "Zoom in", "+", () => (isFixed() ? move(0.25, -0.25) : move(0.5, 0)));
   const drag = el("div", { class: "choice", role: "group", "aria-label": "What dragging on a chart does" });
   choice(drag, [...(IS_TOUCH ? [[false, "Scroll"]] : []), ["zoom", IS_TOUCH ? "Select" : "Drag to select"], ["pan", "Pan"]], dragMode, (mode) => { dragMode = mode; onDragMode(); });
   fill(byId("toolbar"),
     el("div", { class: "buttons period" },
-      step("earlier", "Earlier", "‹", -0.5, -0.5),
-      el("button", { id: "period", type: "button", class: "button", title: "Choose a period", onclick: periodDialog }, "Choose a period"),
-      step("later", "Later", "›", 0.5, 0.5)),
-    el("div", { class: "buttons" }, step("zoom-out", "Zoom out", "−", -0.5, 0.5), zoomIn, drag),
+      step("earlier", "Earlier", "‹", () => move(-0.5, -0.5)),
+      el("button", { id: "period", type: "button", class: "button", title: "Choose a period", onclick: () => periodDialog(station) }, "Choose a period"),
+      step("later", "Later", "›", () => move(0.5, 0.5))),
+    el("div", { class: "buttons" }, step("zoom-out", "Zoom out", "−", () => move(-0.5, 0.5)), zoomIn, drag),
     el("div", { class: "buttons uses" },
       action("Link", linkDialog, report),
       !station.replay && action("Mark as a session", () => loaded && newSession(station, selection()), report),

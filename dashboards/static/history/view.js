@@ -1,6 +1,6 @@
 // What the charts show: a period, a subject and a plot's quantities. It lives in the address, so a link shares it.
 
-const DEFAULTS = { last: "600", from: "", to: "", topic: "overview", x: "", y: "", colour: "" };
+const DEFAULTS = { last: "600", from: "", to: "", topic: "overview", x: "", y: "", colour: "", losses: "604800" };
 const SHORTEST = 10_000;
 const LONGEST = 20 * 365 * 86_400_000;
 const listeners = [];
@@ -10,12 +10,14 @@ export const view = {};
 function read() {
   const given = new URLSearchParams(location.search);
   for (const [key, usual] of Object.entries(DEFAULTS)) view[key] = given.get(key) ?? usual;
+  // The + of an offset that was typed into an address arrives as a space.
+  for (const key of ["from", "to"]) view[key] = view[key].replace(/(T[\d:.]+) (\d\d)/, "$1+$2");
 }
 
 export const isFixed = () => Boolean(view.from && view.to);
 
 /** As the API takes it. */
-export const askedPeriod = () => (isFixed() ? { start: view.from, end: view.to } : { seconds: view.last });
+export const askedPeriod = () => (isFixed() ? { start: view.from, end: view.to } : view.from ? { start: view.from } : { seconds: view.last });
 
 export function link(changes = {}) {
   const [address, shown] = [new URL(location.pathname + location.search, location.origin), { ...view, ...changes }];
@@ -49,6 +51,9 @@ export function showPeriod(from, to, present) {
   if (start + span >= present - span / 200) showLast(span / 1000);
   else change({ from: iso(start), to: iso(start + span) });
 }
+
+/** The same view of another station. */
+export const linkToStation = (id) => `?${new URLSearchParams({ ...Object.fromEntries(new URLSearchParams(location.search)), station: id })}`;
 
 export const onChange = (listener) => listeners.push(listener);
 

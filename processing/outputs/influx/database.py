@@ -11,6 +11,7 @@ from urllib.parse import unquote
 import aiohttp
 
 from processing.outputs.influx.api import Api, InfluxError, Reply
+from processing.outputs.influx.line_protocol import quoted
 from processing.outputs.influx.version_1 import Version1
 from station.readings import times
 from station.settings.schema import InfluxDb
@@ -118,6 +119,12 @@ class Influx:
             return None
         # VictoriaMetrics answers every query with a list of databases.
         return rows if reply.is_ok and all("time" in row for row in rows) else None
+
+    async def points(
+        self, station: str, measurement: str, columns: Sequence[str], start: int, end: int, tail: str = ""
+    ) -> list[dict[str, Any]] | None:
+        period = f""""station" = '{station}' AND time >= {start}ms AND time < {end}ms"""
+        return await self.select(f'SELECT {", ".join(map(quoted, columns))} FROM "{measurement}" WHERE {period} {tail}')
 
     async def delete(
         self, station: str, measurement: str | None = None, start: int = 0, end: int = times.END_OF_TIME

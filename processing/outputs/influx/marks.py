@@ -88,18 +88,18 @@ class Marks:
                 await self._go_back(station, old.get(station.id), new.get(station.id))
 
     async def _go_back(self, station: Station, old: InfluxMark | None, new: InfluxMark | None) -> None:
-        own = f""""station" = '{station.id}'"""
         stored = await self._run(self._archive.positions.get, station.id, self._name)
         if old:
-            newest = f"""AND "fill" = '{old.fill}' AND time < {old.time}ms ORDER BY time DESC LIMIT 1"""
-            rows = await self._influx.select(f'SELECT "arrival", "revision" FROM "{MARKS}" WHERE {own} {newest}')
+            newest = f"""AND "fill" = '{old.fill}' ORDER BY time DESC LIMIT 1"""
+            rows = await self._influx.points(station.id, MARKS, ["arrival", "revision"], 0, old.time, newest)
             marked = Position(round(rows[0]["arrival"]), round(rows[0]["revision"])) if rows else Position()
             position = min(stored, marked)
+        elif station.is_replay:  # no migration gives an old one's rollups their newer fields
+            position = Position()
         else:  # an earlier release left no marks, so any rollup has to do
-            ever = f"time >= 0 AND time < {times.END_OF_TIME}ms LIMIT 1"
-            rows = await self._influx.select(f'SELECT "records" FROM "{QUARTERS}" WHERE {own} AND {ever}')
+            rows = await self._influx.points(station.id, QUARTERS, ["records"], 0, times.END_OF_TIME, "LIMIT 1")
             position = Position() if rows == [] else stored
-        if position != stored:
+        if position != stored and not station.is_replay:
             what = "has lost its newest points" if position.arrival else "is empty"
             log.warning("station %s: InfluxDB at %s %s, and is filled again", station.id, self._influx.address, what)
         await self._run(self._rewind, station.id, position, new)

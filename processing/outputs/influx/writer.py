@@ -5,13 +5,14 @@ import contextlib
 import itertools
 import logging
 from collections.abc import Sequence
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 
 from processing.derive.reader import ResultReader
 from processing.following.follower import Follower
-from processing.following.health import freshness, health
+from processing.following.health import Freshness, freshness, health
 from processing.following.result_feed import result_feeds
 from processing.outputs.influx.api import InfluxError
 from processing.outputs.influx.database import DatabaseCreated, Influx
@@ -23,13 +24,14 @@ from processing.outputs.influx.points import (
     READINGS,
     health_lines,
     reading_lines,
-    rollup_lines,
 )
+from processing.outputs.influx.rollup_points import minute_lines, month_of, quarter_lines
 from processing.totals import rollup_store
 from processing.totals.fresh_sums import FreshSums
+from processing.totals.rollup import Rollups
 from station.archive import Doorbell, InfluxHealth
 from station.readings import times
-from station.readings.frame import Frame
+from station.readings.frame import Frame, empty_frame
 from station.settings.schema import InfluxDb, Station
 from station.support.errors import UserError
 from station.support.folders import sole_user
@@ -126,26 +128,40 @@ class InfluxWriter:
         for station in self._stations:
             if await self._run(self._archive.state.influxdb_past_sent_to.get, station.id) != self.name:
                 for day in await self._run(self._archive.expired_days, station.id, 0, times.END_OF_TIME):
-                    await self._send(await self._run(self._expired_day_lines, station, day))
+                    await self._send_expired_day(station, day)
                 await self._run(self._owe_findings, station)
 
-    def _replays_written(self) -> list[Station]:
-        """Those that have run to their end, and so have no writer of their own any more."""
+    def _finished_replays(self) -> list[Station]:
+        """They have no writer of their own any more."""
         replays = (one for station in self._stations for one in self._archive.replays.all(station.id).values())
-        written = self._archive.state.influxdb.get
-        return [one.settings for one in replays if one.figures and written(one.id).follower == self.name]
+        return [replay.settings for replay in replays if replay.figures]
 
     async def _restore_replays(self) -> None:
         """Once for each connection. Where the database still has a replay, this only finds its mark."""
-        for replay in await self._run(self._replays_written):
+        for replay in await self._run(self._finished_replays):
             with contextlib.suppress(UserError, InfluxError), sole_user(self._archive.data_dir, "replay", replay.id):
                 await self._run(self._archive.replays.find, replay.id)  # it may have been deleted meanwhile
                 await write_what_waits([replay], self._archive.data_dir, self._settings)
         await asyncio.Event().wait()
 
-    def _expired_day_lines(self, station: Station, day: int) -> list[str]:
-        quarters = rollup_store.load(self._archive, station.id, rollup_store.QUARTER, day, day + times.DAY)
-        return rollup_lines(QUARTERS, station, quarters)
+    async def _send_expired_day(self, station: Station, day: int) -> None:
+        """Where its minutes are gone from the database too, its quarter hours stand in for them."""
+        end = day + times.DAY
+        quarters = await self._run(rollup_store.load, self._archive, station.id, rollup_store.QUARTER, day, end)
+        await self._forget_other_months(station, quarters)
+        await self._send(await self._run(quarter_lines, station, quarters))
+        if await self._influx.points(station.id, MINUTES, ["records"], day, end, "LIMIT 1") == []:
+            await self._send(await self._run(minute_lines, station, quarters, None, Freshness(empty_frame())))
+
+    async def _forget_other_months(self, station: Station, quarters: Rollups) -> None:
+        """The month is a tag, so a quarter hour that another time zone put in another month would now count twice."""
+        if not len(quarters):
+            return
+        first, end = int(quarters.start[0]), int(quarters.start[-1]) + times.QUARTER_HOUR
+        if first < times.now() - times.HOUR and month_of(UTC, first - times.DAY) != month_of(UTC, end + times.DAY):
+            rows = await self._influx.points(station.id, QUARTERS, ["records", "month"], first, end)
+            if any(row["month"] != month_of(station.zone, row["time"]) for row in rows or ()):
+                await self._influx.delete(station.id, QUARTERS, first, end)
 
     def _owe_findings(self, station: Station) -> None:
         with self._archive.writing():
@@ -197,9 +213,10 @@ class InfluxWriter:
 
     async def take_rollups(self, station: Station, sums: FreshSums) -> None:
         def lines() -> list[str]:
-            minutes = rollup_lines(MINUTES, station, sums.minutes, freshness(self._archive, station))
-            return minutes + rollup_lines(QUARTERS, station, sums.quarters)
+            minutes = minute_lines(station, sums.minutes, sums.results, freshness(self._archive, station))
+            return minutes + quarter_lines(station, sums.quarters)
 
+        await self._forget_other_months(station, sums.quarters)
         await self._send(await self._run(lines))
 
 

@@ -10,7 +10,7 @@ from dashboards.grafana import provisioning
 from dashboards.grafana.boards import dashboards
 from processing.derive.reader import ResultReader
 from processing.outputs.influx.writer import InfluxWriter, write_what_waits
-from station.archive import Alert, Archive, Doorbell, import_frames
+from station.archive import Alert, Archive, Doorbell
 from station.mqtt.payloads import DeviceStatus, Status
 from station.readings import times
 from station.readings.flags import BAD
@@ -18,10 +18,11 @@ from station.readings.times import DAY, HOUR, MINUTE
 from station.settings.schema import InfluxDb, Site, Station
 from station.support.tasks import background
 from tests.dashboards.grafana.asking import ask, by_title, shown
+from tests.support.command import run_exergon
 from tests.support.processed import judge
 from tests.support.servers import Influxd, eventually, fetch
 from tests.support.simulated import FARM, WIRED, simulate
-from tests.support.stations import JUNE, frame_of, station_from, store
+from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store, write_station
 
 pytestmark = pytest.mark.xdist_group("grafana")
 
@@ -30,6 +31,7 @@ PANELS = by_title(BOARDS)
 START = JUNE - 30 * HOUR  # across a month's end
 END = START + 48 * HOUR
 WHOLE = (START - HOUR, END)
+WITH_TOTALS = REFERENCE + '[files.columns]\npv_power = { column = "kwh", unit = "kWh", kind = "interval" }'
 STUCK = slice(2700, 2880)  # an hour
 
 
@@ -265,9 +267,41 @@ async def test_named_sources_and_the_chain_have_panels_whose_queries_return_thei
         assert sum(list(added[title][0].values())[1:]) == pytest.approx(1)
 
 
-async def test_an_imported_days_total_is_not_shown_as_the_power_now(tmp_path, influxd):
-    station = station_from()
-    import_frames(Archive(tmp_path), "roof", [frame_of({"pv_power": [100] * 3}, 86400, JUNE - 9 * HOUR)])
+async def test_an_imported_days_total_is_never_the_power_now_and_does_not_hide_a_live_one(tmp_path, influxd):
+    archive, station = Archive(tmp_path), station_from(WITH_TOTALS)
+    (tmp_path / "days.csv").write_text("date,kwh\n" + "".join(f"2026-06-0{day},2.4\n" for day in (1, 2, 3, 4)))
+    assert (
+        run_exergon(
+            "import", write_station(tmp_path, WITH_TOTALS), tmp_path / "days.csv", "--data-dir", tmp_path
+        ).returncode
+        == 0
+    )
+    store(archive, frame_of({"turbine_power": [190, 210] * 300}, 1, JUNE + DAY))
     await write_what_waits([station], tmp_path, InfluxDb(url=influxd.url))
-    figures = [shown(influxd, PANELS[f"overview/Solar {what}"], (JUNE, JUNE + DAY)) for what in ("energy", "power")]
-    assert list(map(len, figures)) == [1, 0]
+
+    def figures(end):
+        titles = ("Solar power", "Wind power", "Readings")
+        return [value((influxd,), f"overview/{title}", (JUNE - DAY, end)) for title in titles]
+
+    assert figures(JUNE) == figures(JUNE + 3 * DAY) == [None, None, None]
+    assert figures(JUNE + DAY + 5 * MINUTE) == [None, 200, 2]
+    assert value((influxd,), "overview/Solar energy", (JUNE, JUNE + DAY)) == pytest.approx(2.4)
+
+
+async def test_on_a_hub_with_named_sources_a_plain_station_keeps_its_charts(tmp_path, influxd):
+    store(Archive(tmp_path), simulate(WIRED, 1, hours=3, step=60, start=JUNE, breezy=True)[0])
+    await write_what_waits([WIRED], tmp_path, InfluxDb(url=influxd.url))
+    panels, period = by_title(dashboards(WIRED, FARM)), (JUNE, JUNE + 3 * HOUR)
+    for title in ("overview/Power", "energy/Energy by day or hour", "wind/Power curve"):
+        assert shown(influxd, panels[title], period), title
+    (shares,) = shown(influxd, panels["battery/Where it went"], period)
+    assert sum(filter(None, list(shares.values())[1:])) == pytest.approx(1)
+    only_a_load = by_title(dashboards(station_from(), recorded={"roof": ["load_power", "dump_power"]}))
+    assert [title for title, panel in only_a_load.items() if "targets" in panel and shown(influxd, panel, period)]
+
+
+async def test_a_zoom_into_the_middle_of_an_hourly_record_shows_it(tmp_path, influxd):
+    store(Archive(tmp_path), frame_of({"pv_power": [500, 600, 700]}, 3600))
+    await write_what_waits([station_from()], tmp_path, InfluxDb(url=influxd.url))
+    rows = shown(influxd, PANELS["overview/Power"], (JUNE + 70 * MINUTE, JUNE + 110 * MINUTE), interval="5s")
+    assert [row["Solar power"] for row in rows] == [600] * 3

@@ -20,6 +20,7 @@ from tests.support.stations import JUNE, SITE, frame_of, station_from, store, wr
 pytestmark = pytest.mark.xdist_group("exploring")
 
 START = JUNE - 9 * HOUR - 365 * DAY
+CLOCKS_GO_BACK = 1_762_063_200_000  # 2025-11-02T06:00:00Z
 YEAR = f"from={times.iso(START)}&to={times.iso(START + 365 * DAY)}"
 
 
@@ -121,7 +122,7 @@ def test_a_link_opens_the_same_view_for_somebody_in_another_time_zone(url, page,
 def test_a_years_scatter_plot_shows_the_power_curve_and_not_the_days_means(url, page):
     page.goto(f"{url}/?{YEAR}&topic=explore&colour=wind_direction")
     drawn = trace(page, "explore")
-    expect(page.locator("#history-note")).to_contain_text("3,000 points drawn by chance from 35,040")
+    expect(page.locator("#history-note")).to_contain_text("3,000 of the 35,040 quarter hours, chosen by chance")
     assert len(drawn["x"]) == len(drawn["colour"]) == 3000
     assert drawn["y"] == pytest.approx(np.interp(drawn["x"], *np.transpose(CURVE)), rel=0.05)
     expect(page.locator("#chart-explore .xtitle")).to_have_text("Wind in front, m/s")
@@ -177,3 +178,60 @@ def test_a_live_chart_gains_only_its_new_rows_and_still_takes_late_ones(tmp_path
     assert asked[-1]
     store(archive, watts.take(slice(20, 40)), "late")
     assert trace(page, "power", lambda drawn: len(drawn["y"]) == 100)["y"] == list(range(500, 600))
+
+
+@pytest.fixture
+def hourly(tmp_path, exergon):
+    """Four days round New York's change of the clocks, with an angle that is no direction."""
+    text = SITE.replace("Europe/Istanbul", "America/New_York") + '[channels.yaw]\nunit = "°"'
+    store(
+        Archive(tmp_path),
+        frame_of({"pv_power": 100.0 + np.arange(96), "yaw": [-10, 10]}, 3600, CLOCKS_GO_BACK - 2 * DAY),
+    )
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, process(tmp_path, station_from(text))).result()
+    url = exergon("web", write_station(tmp_path, text), "--data-dir", tmp_path, "--port", 0).url
+    return lambda before, after, more="": (
+        f"{url}/?from={times.iso(CLOCKS_GO_BACK - before)}&to={times.iso(CLOCKS_GO_BACK + after)}{more}#history"
+    )
+
+
+def test_hourly_records_across_the_change_of_the_clocks_run_forwards_and_to_the_periods_end(hourly, page):
+    page.goto(hourly(HOUR // 3, HOUR // 3))
+    drawn = trace(page, "power")
+    assert ([time[11:16] for time in drawn["x"]], drawn["y"]) == (["01:40", "02:00", "02:20"], [147, 148, 148])
+    expect(page.locator("#history-note")).to_contain_text(re.compile("^Every record.*The clocks go back"))
+    before = period_of(page)
+    page.locator("#period").press("Enter")
+    page.get_by_label("To", exact=True).press("Enter")
+    expect(page.locator("dialog")).to_have_count(0)
+    assert period_of(page) == before
+    page.locator("#period").click()
+    page.get_by_label("From", exact=True).fill("1965-01-01T00:00")
+    page.get_by_role("button", name="Show", exact=True).click()
+    expect(page.locator("dialog .problem")).to_contain_text("between 1970 and 2200")
+
+
+def test_an_hour_is_one_point_and_an_angle_is_not_a_compass(hourly, page):
+    page.goto(hourly(2 * DAY, DAY, "&topic=explore&x=yaw&y=pv_power"))
+    assert trace(page, "explore")["y"] == list(range(100, 172))
+    page.get_by_role("button", name="Other channels").press("Enter")
+    expect(page.locator("#chart-own-yaw .ytick").first).to_have_text("−10 °")
+    expect(page.get_by_role("button", name="Other channels")).to_be_focused()
+
+
+def test_a_tap_on_a_phone_reads_a_value_and_does_not_zoom(hourly, browser):
+    phone = browser.new_page(viewport={"width": 360, "height": 740}, has_touch=True, is_mobile=True)
+    phone.goto(link := hourly(2 * DAY, DAY))
+    trace(phone, "power")
+    phone.locator("#chart-power .nsewdrag").tap()
+    expect(phone.locator("#chart-power .hoverlayer")).to_contain_text("Solar power")
+    assert phone.url == link and phone.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_zooming_in_on_the_present_goes_on_following_it_and_a_missing_replay_is_named(url, page):
+    page.goto(f"{url}/?station=roof~gone&last=3600")
+    expect(page.locator("#notice")).to_contain_text("There is no replay roof~gone")
+    expect(page.locator("#period")).to_contain_text("to now")
+    page.get_by_role("button", name="Zoom in").click()
+    assert "last=1800" in page.url

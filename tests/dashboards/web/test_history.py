@@ -64,3 +64,12 @@ async def test_json_is_compressed_and_events_are_for_a_client_that_asks(tmp_path
         async with client.get("/api/stations/roof/events?brief", auto_decompress=False) as events:
             text = zlib.decompressobj(31).decompress((await events.content.readchunk())[0])
         assert json.loads(text.splitlines()[1].removeprefix(b"data: "))["values"]["pv_power"] == 333.3333
+
+
+async def test_a_long_period_is_stated_as_the_whole_days_that_it_sums(tmp_path):
+    store(Archive(tmp_path), frame_of({"pv_power": WATTS}, 1800, JUNE - 9 * HOUR - 3 * DAY))
+    assert not (await history(tmp_path, JUNE, JUNE + 40 * DAY))["is_summed"]
+    await process(tmp_path)
+    found = await history(tmp_path, JUNE, JUNE + 40 * DAY)
+    assert (found["start"], found["end"], found["is_summed"]) == ("2026-05-31T21:00:00Z", "2026-07-11T21:00:00Z", True)
+    assert found["summary"]["energy_kwh"]["pv_power"] == pytest.approx(41 * 24 * 0.6)

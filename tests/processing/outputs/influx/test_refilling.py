@@ -39,8 +39,8 @@ def empty(influxd):
     influxd.rows("CREATE DATABASE exergon")
 
 
-def kwh(influxd):
-    return sum(row["sum"] for row in influxd.rows("SELECT sum(pv_power_sum) FROM rollup_15m")) / 3.6e6
+def kwh(influxd, measurement="rollup_15m"):
+    return sum(row["sum"] for row in influxd.rows(f"SELECT sum(pv_power_sum) FROM {measurement}")) / 3.6e6
 
 
 @pytest.mark.parametrize("has_marks", [True, False], ids=["this release", "0.1.0"])
@@ -110,8 +110,12 @@ async def test_days_whose_records_have_expired_come_back_as_quarter_hours(tmp_pa
     await process(tmp_path, STATION)
     judge(archive, STATION)
     expire(archive, STATION, JUNE + 100 * times.DAY)
+    archive.state.influxdb_mark.put("roof", None)  # as after an upgrade: the minutes that are there must stay
+    await write_all(tmp_path, influxd)
+    assert kwh(influxd, "rollup_1m") == pytest.approx(1.8)
     empty(influxd)
     await write_all(tmp_path, influxd)
+    assert kwh(influxd, "rollup_1m") == pytest.approx(1.8)
     assert (kwh(influxd), len(influxd.rows("SELECT * FROM readings"))) == (pytest.approx(1.8), 60)
 
 
@@ -134,17 +138,30 @@ async def test_a_backfill_makes_no_point_on_the_event_loop(tmp_path, influxd, mo
             writer, name, lambda *given: threads.update({name: threading.current_thread()}) or make(*given)
         )
 
-    watched("reading_lines"), watched("rollup_lines")
+    for name in ("reading_lines", "minute_lines", "quarter_lines"):
+        watched(name)
     add_hour(Archive(tmp_path), 0)
     await write_all(tmp_path, influxd)
-    assert len(threads) == 2 and threading.current_thread() not in threads.values()
+    assert len(threads) == 3 and threading.current_thread() not in threads.values()
 
 
-def test_a_finished_replay_comes_back_too(tmp_path, influxd, exergon):
+def test_a_finished_replay_reaches_a_new_database(tmp_path, influxd, exergon):
     add_hour(Archive(tmp_path), 0)
-    station = write_station(tmp_path, REFERENCE + service_tables(influxd=influxd))
+    station = write_station(tmp_path, REFERENCE + service_tables(influxd=influxd) + 'database = "first"')
     period = ("--start", times.iso(JUNE), "--end", times.iso(JUNE + times.HOUR // 2))
     assert run_exergon("replay", station, "--data-dir", tmp_path, *period).returncode == 0
-    empty(influxd)
-    exergon("run", station, "--data-dir", tmp_path, "--port", 0)
+    exergon(
+        "run", write_station(tmp_path, REFERENCE + service_tables(influxd=influxd)), "--data-dir", tmp_path, "--port", 0
+    )
     wait_until(lambda: kwh(influxd) == pytest.approx(0.6 + 0.3))
+
+
+async def test_a_quarter_hour_that_another_time_zone_moves_to_another_month_counts_once(tmp_path, influxd):
+    store(Archive(tmp_path), frame_of({"pv_power": [590, 610] * 30}, start=JUNE - 11 * times.HOUR))  # 31 May, 22:00 UTC
+    for zone in ("UTC", "Australia/Sydney"):
+        influxd.rows("DELETE FROM writer_marks")
+        await write_what_waits(
+            [station_from(REFERENCE.replace("Europe/Istanbul", zone))], tmp_path, InfluxDb(url=influxd.url)
+        )
+    assert kwh(influxd) == pytest.approx(0.6)
+    assert {row["month"] for row in influxd.rows("SELECT records, month FROM rollup_15m")} == {"2026-06"}

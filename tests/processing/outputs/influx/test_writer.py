@@ -37,7 +37,7 @@ async def test_raw_derived_and_rollups_reach_a_database_that_is_created(tmp_path
     assert {
         row["fieldType"]
         for row in influxd.rows("SHOW FIELD KEYS FROM rollup_1m", 'my "roof"')
-        if row["fieldKey"] != "broken"
+        if row["fieldKey"] not in ("broken", "coarse")
     } == {"float"}
 
 
