@@ -55,12 +55,13 @@ function emptyNote({ start }) {
 
 function followDrags(plot) {
   plot.on("plotly_relayout", ({ "xaxis.range[0]": from, "xaxis.range[1]": to }) => typeof from === "string" && showBetween(from, to));
-  // While a finger scrolls, Plotly takes one tap for two, and shows no value for it.
   plot.on("plotly_doubleclick", () => dragMode && plot.layout.xaxis?.type === "date" && move(-0.5, 0.5));
-  plot.addEventListener("click", ({ target, clientX, clientY }) => {
-    if (dragMode || !target.matches(".nsewdrag")) return;
-    const { left, top } = target.getBoundingClientRect();
-    Plotly.Fx.hover(plot, { xpx: clientX - left, ypx: clientY - top }, "xy");
+  // While a finger scrolls, Plotly would take a tap and the mouse events that follow it for a double click.
+  plot.addEventListener("touchend", (event) => {
+    if (dragMode || !event.cancelable || !event.target.matches(".nsewdrag")) return;
+    event.preventDefault();
+    const [{ left, top }, { clientX, clientY }] = [event.target.getBoundingClientRect(), event.changedTouches[0]];
+    setTimeout(() => Plotly.Fx.hover(plot, { xpx: clientX - left, ypx: clientY - top }, "xy"));
   });
 }
 

@@ -72,7 +72,7 @@ export function showPeriodOf(period) {
   // Not the server's, which it widens to whole days for a long period.
   ends = (isFixed() ? [view.from, view.to] : [period.start, period.end]).map(Date.parse);
   const [from, to] = localEnds(period.end_offsets).map((wall) => wall.slice(0, ends[1] - ends[0] > 3_600_000 ? 16 : 19));
-  byId("period").textContent = `${from} to ${isFixed() ? to.replace(from.slice(0, 11), "") : "now"}`;
+  fill(byId("period"), el("span", {}, from), " ", el("span", {}, `to ${isFixed() ? to.replace(from.slice(0, 11), "") : "now"}`));
 }
 
 export function showRange() {

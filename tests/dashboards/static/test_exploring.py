@@ -145,6 +145,7 @@ def test_a_selection_becomes_a_session_and_a_replay(url, page):
     trace(page, "power")
     drag(page, 0.5, 0.55)
     trace(page, "power", lambda drawn: step_of(drawn) == 1)
+    assert period_of(page) == pytest.approx([JUNE + 30 * times.MINUTE, JUNE + 33 * times.MINUTE], abs=15_000)
     start, end = map(times.iso, period_of(page))
     page.get_by_role("button", name="Mark as a session").click()
     page.locator("dialog [name=name]").fill("a gust")

@@ -52,3 +52,15 @@ async def test_an_undone_import_takes_its_losses_with_it(tmp_path, influxd):
     assert (await written(archive, influxd))["data_sheet"] > 2 * before["data_sheet"]
     undo_import(archive, "roof", 1)
     assert await written(archive, influxd) == pytest.approx(before, abs=1e-6)
+
+
+async def test_past_days_follow_an_alert_whose_cause_is_judged_again(tmp_path, influxd):
+    made, archive = Array(11.5, step=900), Archive(tmp_path)
+    made.power[made.during(8.4, 9.5)] = 0
+    store(archive, made.frame())
+    before = await written(archive, influxd)
+    (row,) = (row for row in archive.alerts.during("roof", 0, times.END_OF_TIME) if row.alert.cause_kind == "outage")
+    row.alert.cause_kind = "snow"
+    archive.alerts.put("roof", row.alert, row.id)
+    after = await written(archive, influxd)
+    assert (after["snow"], after["outage"]) == (pytest.approx(before["outage"]), 0)
