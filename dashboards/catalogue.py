@@ -16,20 +16,7 @@ _SHADES: dict[Kind, tuple[str, ...]] = {
     "pv": ("#c9701a", "#d6bb2b", "#ee9a7b", "#8f7a1e"),
 }
 
-_SPARE = (
-    WAKE,
-    GRID,
-    TOTAL,
-    HEAT,
-    "#35b3c9",
-    "#d6bb2b",
-    "#7fb2ea",
-    "#ee9a7b",
-    "#6fae3c",
-    "#4f63d2",
-    "#a0745a",
-    DESTROYED,
-)
+_SPARE = (WAKE, GRID, TOTAL, HEAT, "#6fae3c", "#a0745a", DESTROYED, *_SHADES["wind"], *_SHADES["pv"])
 
 # A quantity has one colour wherever it appears, and each reads on light and on dark.
 _COLOURS = {

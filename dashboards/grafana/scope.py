@@ -12,11 +12,11 @@ from station.settings.schema import Equipment, Station
 
 _SELDOM = {*(name for panel in PANELS for name in panel.seldom), *SYSTEM_CHANNELS[1:]}
 _SELDOM |= {"grid_import_power", "grid_export_power"}
-_OF_KIND: dict[Kind, tuple[str, ...]] = {
-    "wind": tuple(name for name in CHANNELS if name.startswith(("wind", "turbine", "rotor", "gen", "hum", "air"))),
-    "pv": tuple(
-        name for name in CHANNELS if name.startswith(("pv", "cell")) or name.endswith(("irradiance", "air_temp"))
-    ),
+_OF_KIND: dict[Kind, list[str]] = {
+    "wind": [
+        name for name in CHANNELS if name.startswith(("wind", "turbine", "rotor", "generator", "humidity", "air"))
+    ],
+    "pv": [name for name in CHANNELS if name.startswith(("pv", "cell")) or name.endswith(("irradiance", "air_temp"))],
 }
 
 

@@ -121,9 +121,8 @@ def _shown_zone(stations: Sequence[Station]) -> str:
     if isinstance(zone, ZoneInfo):
         return zone.key
     hours, rest = divmod(zone.utcoffset(None) or timedelta(), timedelta(hours=1))
-    return (
-        "browser" if rest or hours < -12 else f"Etc/GMT{-hours:+d}"
-    )  # in these names, the sign is the other way round
+    # In these names, the sign is the other way round.
+    return "browser" if rest or hours < -12 else f"Etc/GMT{-hours:+d}"
 
 
 def dashboards(*stations: Station, recorded: Mapping[str, Sequence[str]] = {}) -> dict[str, Json]:

@@ -27,7 +27,7 @@ _Fields = tuple[int, dict[str, float], dict[str, str]]  # a rollup's start, its 
 
 
 def influx_days(zone: tzinfo) -> tuple[str, str]:
-    """A zone's name and a shift that make InfluxQL group by its days. It knows no fixed offsets but whole hours."""
+    """A zone's name and a shift that make InfluxQL group by its days. It knows zones by name, and no offsets."""
     if isinstance(zone, ZoneInfo):
         return zone.key, "0m"
     minutes = round((zone.utcoffset(None) or timedelta()) / timedelta(minutes=1))
