@@ -55,7 +55,11 @@ def in_a_browser():
         influxd = stack.enter_context(Influxd(folder))
         station, simulator = wired(folder, stack, service_tables(None, influxd))
         hub = stack.enter_context(Exergon(folder, "run", station, "--data-dir", folder, "--port", 0))
-        page = stack.enter_context(sync_playwright()).chromium.launch(executable_path=program("chromium")).new_page()
+        page = (
+            stack.enter_context(sync_playwright())
+            .chromium.launch(executable_path=program("chromium-headless-shell", "chromium"))
+            .new_page()
+        )
         page.add_init_script(LISTEN)
         page.goto(hub.url)
         time.sleep(8)
