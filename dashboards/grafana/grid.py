@@ -45,12 +45,12 @@ def figures(panels: Sequence[Made]) -> Line:
     return Line(FIGURES, present, widths)
 
 
-def wrapped(panels: Iterable[Made], most: int = 2, height: int = CHARTS) -> list[Line]:
+def wrapped(panels: Iterable[Made], most: int = 2) -> list[Line]:
     """In as few lines as can hold them, which are about equally full."""
     present = [panel for panel in panels if panel]
     count = -(-len(present) // most)
     edges = [-(-len(present) * line // count) for line in range(1, count + 1)]
-    return [Line(height, present[first:last]) for first, last in zip([0, *edges], edges, strict=False)]
+    return [Line(CHARTS, present[first:last]) for first, last in zip([0, *edges], edges, strict=False)]
 
 
 def as_json(built: object) -> Json:

@@ -81,6 +81,11 @@ class Scope:
         is_mast = self.has("wind_speed_front") and not self.has("pv_power")
         return is_mast or bool(self.only("turbine_power", "wind_exergy_front"))
 
+    @property
+    def has_losses(self) -> bool:
+        """Whether any source is set against its data sheet."""
+        return bool(self.only("wind_shortfall", "pv_shortfall"))
+
     def powers(self) -> list[str]:
         """Each named source's, where they add up to all of their kind; and else that kind's total."""
         found = []

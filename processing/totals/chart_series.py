@@ -60,23 +60,32 @@ def _exact_whole(reader: ResultReader, start: int, end: int, quarters: Rollups) 
     return joined([from_records(reader, start, first), inside, from_records(reader, last, end)]).whole()
 
 
+def _has_records_to_show(reader: ResultReader, start: int, end: int, step: int) -> bool:
+    return step < MINUTE and not reader.archive.expired_days(reader.station.id, start, end)
+
+
+def _from_rollups(reader: ResultReader, start: int, end: int, step: int) -> tuple[int, Rollups, Rollups]:
+    """The nearest step that can be had, the series at that step, and the quarter hours that the period touches."""
+    coarser = max(step, QUARTER)
+    quarters = rollup_store.load(reader.archive, reader.station.id, QUARTER, times.round_down(start, coarser), end)
+    minutes = _minutes(reader, times.round_down(start, step), end, quarters) if MINUTE <= step < QUARTER else None
+    if minutes is None:
+        return coarser, quarters.every(coarser), quarters
+    return step, minutes.every(step), quarters
+
+
 def chart_series(reader: ResultReader, start: int, end: int) -> ChartSeries:
     """With a step of a day, the period grows to whole days."""
-    archive, station, step = reader.archive, reader.station, _step_of(end - start)
-    if step < MINUTE and not archive.expired_days(station.id, start, end):
+    step = _step_of(end - start)
+    if _has_records_to_show(reader, start, end, step):
         frame = reader.covering(start, end)
         return ChartSeries(start, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
     if step == LOCAL_DAY:
-        start = times.local_day(start, station.zone)[0]
-        days = rollup_store.load(archive, station.id, LOCAL_DAY, start, end)
+        start = times.local_day(start, reader.station.zone)[0]
+        days = rollup_store.load(reader.archive, reader.station.id, LOCAL_DAY, start, end)
         return ChartSeries(start, step, days, days.whole())
-    first = times.round_down(start, max(step, QUARTER))
-    quarters = rollup_store.load(archive, station.id, QUARTER, first, end)
-    whole = _exact_whole(reader, start, end, quarters)
-    minutes = _minutes(reader, times.round_down(start, step), end, quarters) if MINUTE <= step < QUARTER else None
-    if minutes is None:
-        return ChartSeries(start, max(step, QUARTER), quarters.every(max(step, QUARTER)), whole)
-    return ChartSeries(start, step, minutes.every(step), whole)
+    step, series, quarters = _from_rollups(reader, start, end, step)
+    return ChartSeries(start, step, series, _exact_whole(reader, start, end, quarters))
 
 
 def _once_a_record(points: Rollups) -> Rollups:
@@ -86,8 +95,11 @@ def _once_a_record(points: Rollups) -> Rollups:
 
 def scatter_sample(reader: ResultReader, start: int, end: int) -> Sample:
     """Means over days would blur how one quantity follows another, so a long period gives some of its quarter hours."""
-    if _step_of(end - start) < QUARTER:
-        _, step, series, _ = chart_series(reader, start, end)
+    step = _step_of(end - start)
+    if _has_records_to_show(reader, start, end, step):
+        return Sample(step, _once_a_record(roll_up_by_start(reader.covering(start, end), step)), 0)
+    if step < QUARTER:
+        step, series, _ = _from_rollups(reader, start, end, step)
         return Sample(step, _once_a_record(series), 0)
     starts = sorted(reader.archive.rollups.starts(reader.station.id, QUARTER, start, end))
     # By chance, and not at a stride, which could meet the same hours of every day.

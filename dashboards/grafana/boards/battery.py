@@ -8,17 +8,12 @@ from dashboards.grafana.panels import bars
 from dashboards.grafana.panels.charts import history
 from dashboards.grafana.panels.figures import now, period_energy, period_mean
 from dashboards.grafana.scope import Scope
-from processing.derive.workings import chain_column
+from processing.derive.workings import SUPPLIES, chain_column
 from processing.outputs.influx.rollup_points import SUPPLY
 from station.readings.quantities import BATTERY_SIGNS, SYSTEM_CHANNELS
 from station.readings.sources import POWERS
 
-_SUPPLIES = {
-    "turbine_power": "Wind",
-    "pv_power": "Sun",
-    "battery_discharge_power": "Battery",
-    "grid_import_power": "Grid",
-}
+_SUPPLIES = dict(zip(SUPPLIES, ("Wind", "Sun", "Battery", "Grid"), strict=True))
 _USES = {
     "load_power": "Load",
     "battery_charge_power": "Battery",
@@ -48,10 +43,8 @@ def rows(scope: Scope) -> list[Row]:
         *(period_energy(scope, name) for name in energies),
         period_mean(scope, "self_sufficiency") if traded else period_energy(scope, "system_loss"),
     ]
-    supply = scope.only(*POWERS.values())
-    load = replace(
-        scope.panel("load"), quantities=(*((supply[1:] and ["hybrid_power"]) or supply), *scope.only("load_power"))
-    )
+    supply = ["hybrid_power"] if scope.has(*POWERS.values()) else scope.only(*POWERS.values())
+    load = replace(scope.panel("load"), quantities=(*supply, *scope.only("load_power")))
     top = [
         figures(headline),
         Line(7, [history(scope, load), history(scope, "charge")]),

@@ -1,7 +1,5 @@
 """Energy by day and by month, and losses by cause."""
 
-from collections.abc import Callable, Sequence
-
 from dashboards.catalogue import DESTROYED, PASSED_BY, TOTAL, WAKE, colours
 from dashboards.grafana import queries
 from dashboards.grafana.grid import CHARTS, Line, Made, Row
@@ -18,18 +16,23 @@ _USUAL = [cause for cause in CAUSES if is_usual(cause)]
 _MENDABLE = [cause for cause in CAUSES if not is_usual(cause)]
 
 
-def _by_day(scope: Scope, title: str, description: str, unit: str, names: Sequence[str]) -> Made:
-    """Of powers, their energy as bars; and of ratios, their value as a line."""
-    if not names:
+def _energy_by_day(scope: Scope) -> Made:
+    if not (names := scope.powers()):
         return None
-    label: Callable[[str], str] = energy_label if unit == KWH else lambda name: known(name).label
-    query = queries.by_day_or_hour(
-        {label(name): (queries.kwh if unit == KWH else queries.mean)(name) for name in names}
-    )
-    chart = daily(
-        title, description, unit, query, dict(zip(map(label, names), colours(names, scope.equipment), strict=True))
-    )
-    return as_bars(chart) if unit == KWH else chart.point_size(5)
+    labels = list(map(energy_label, names))
+    texts = queries.by_day_or_hour(dict(zip(labels, map(queries.kwh, names), strict=True)))
+    shades = dict(zip(labels, colours(names, scope.equipment), strict=True))
+    return as_bars(daily("Energy", "Electricity from each source.", KWH, texts, shades))
+
+
+def _efficiency_by_day(scope: Scope) -> Made:
+    of_wind = scope.only("wind_exergy_efficiency", "wind_energy_efficiency")[:1]
+    if not (names := [*of_wind, *scope.only("pv_exergy_efficiency", "pv_performance_ratio")]):
+        return None
+    labels = [known(name).label for name in names]
+    texts = queries.by_day_or_hour(dict(zip(labels, map(queries.mean, names), strict=True)))
+    shades = dict(zip(labels, colours(names), strict=True))
+    return daily("Efficiency", "Ratios of energies.", SHARE, texts, shades).point_size(5)
 
 
 def _by_month(scope: Scope) -> Made:
@@ -44,7 +47,7 @@ def _by_month(scope: Scope) -> Made:
 
 
 def _losses_by_day(scope: Scope) -> Made:
-    if not scope.only("wind_shortfall", "pv_shortfall"):
+    if not scope.has_losses:
         return None
     groups = {
         "Usual": ([cause for cause in _USUAL if cause != "held_back"], PASSED_BY),
@@ -58,19 +61,15 @@ def _losses_by_day(scope: Scope) -> Made:
 
 
 def rows(scope: Scope) -> list[Row]:
-    made = _by_day(scope, "Energy", "Electricity from each source.", KWH, scope.powers())
     mendable = bars.losses(
         scope, "Losses that may be mended", "By their likely cause.", _MENDABLE, DESTROYED, len(CAUSES)
     )
     usual = bars.losses(scope, "Usual losses", "Those that every plant has.", _USUAL, PASSED_BY, len(CAUSES))
-    of_wind = scope.only("wind_exergy_efficiency", "wind_energy_efficiency")[:1]
-    ratios = [*of_wind, *scope.only("pv_exergy_efficiency", "pv_performance_ratio")]
     hours = queries.by_day_or_hour({"Hours recorded": 'sum("seconds") / 3600'})
     description = "Hours that have readings. A short day's energy is too low."
     coverage = as_bars(daily("Hours recorded", description, "suffix:h", hours, {"Hours recorded": TOTAL}))
-    efficiency = _by_day(scope, "Efficiency", "Ratios of energies.", SHARE, ratios)
     return [
-        Row("", [Line(CHARTS, [made, _by_month(scope)], (2, 1))]),
+        Row("", [Line(CHARTS, [_energy_by_day(scope), _by_month(scope)], (2, 1))]),
         Row("Losses by cause", [Line(CHARTS, [_losses_by_day(scope), mendable, usual])]),
-        Row("Efficiency and coverage", [Line(CHARTS, [efficiency, coverage])]),
+        Row("Efficiency and coverage", [Line(CHARTS, [_efficiency_by_day(scope), coverage])]),
     ]

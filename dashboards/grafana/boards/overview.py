@@ -2,7 +2,7 @@
 
 from dashboards.catalogue import HEAT
 from dashboards.grafana.boards import status
-from dashboards.grafana.grid import BARS, Line, Row, figures
+from dashboards.grafana.grid import BARS, Line, Made, Row, figures
 from dashboards.grafana.panels import bars, charts
 from dashboards.grafana.panels.figures import now, period_energy
 from dashboards.grafana.scope import Scope
@@ -12,18 +12,20 @@ from station.readings.sources import POWERS
 _MOST_CAUSES = 5
 
 
-def rows(scope: Scope) -> list[Row]:
-    powers = ("turbine_power", "pv_power", "load_power", "battery_soc")
-    headline = [
+def _headline(scope: Scope) -> list[Made]:
+    present = scope.only(*POWERS.values(), "load_power", "battery_soc")
+    energies = scope.only(*POWERS.values())
+    if len(present) + len(energies) <= 3:  # which leaves room for what drives them
+        present += ["wind_speed_front", "poa_irradiance"] if scope.is_about_wind else ["poa_irradiance"]
+    return [
         status.readings(),
-        *(now(scope, name) for name in powers),
-        *(period_energy(scope, name) for name in POWERS.values()),
+        status.alert_count(),
+        *(now(scope, name) for name in present),
+        *(period_energy(scope, name) for name in energies),
     ]
-    if sum(map(bool, headline)) <= 4:  # which leaves room for what drives them
-        headline[-2:-2] = [
-            now(scope, "wind_speed_front") if scope.is_about_wind else None,
-            now(scope, "poa_irradiance"),
-        ]
+
+
+def rows(scope: Scope) -> list[Row]:
     causes = bars.losses(
         scope,
         "Largest losses by cause, in whole hours",
@@ -33,7 +35,7 @@ def rows(scope: Scope) -> list[Row]:
         _MOST_CAUSES,
     )
     lines = [
-        figures([headline[0], status.alert_count(), *headline[1:]]),
+        figures(_headline(scope)),
         Line(7, [charts.power(scope, scope.powers()), status.active_alerts()], (2, 1)),
         Line(BARS, [bars.ledger(scope, "wind"), bars.ledger(scope, "pv"), causes]),
     ]

@@ -73,7 +73,7 @@ def ranked(
 def losses(
     scope: Scope, title: str, description: str, causes: Sequence[str], colour: str, most: int
 ) -> bargauge.Panel | None:
-    if not scope.only("wind_shortfall", "pv_shortfall"):
+    if not scope.has_losses:
         return None
     query = queries.losses({CAUSES[cause]: queries.lost(cause) for cause in causes})
     description += " Against the data sheets, in the hours that the time range touches; gains are left out."

@@ -31,7 +31,7 @@ export function exploreChart(station) {
   const line = { quantities: [axes.y], colours: [station.quantities[axes.y].colour], dashed: [] };
   return {
     id: "explore",
-    controls: controls(station, axes),
+    controls: () => controls(station, axes),
     size: "tallest",
     quantities: Object.values(axes).filter((name) => name && name !== TIME),
     isScatter: axes.x !== TIME,

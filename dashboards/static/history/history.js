@@ -41,7 +41,7 @@ function layOut() {
     ...chart, plot: el("div", { class: `chart ${chart.size ?? ""}` }), empty: el("div", { class: "empty", hidden: "" }),
   }));
   fill(byId("charts"), charts.map(({ id, title, description, controls, plot, empty }) =>
-    el("article", { class: "card", id: `chart-${id}` }, controls ?? [el("h3", {}, title), soft(description)], plot, empty)));
+    el("article", { class: "card", id: `chart-${id}` }, controls?.() ?? [el("h3", {}, title), soft(description)], plot, empty)));
   if (focused) byId("charts").querySelector(`[name=${focused}]`)?.focus();
 }
 

@@ -64,9 +64,10 @@ class Influx:
         if self._version_2 is None:
             # The import takes seconds on a Pi, which the event loop cannot spare.
             await asyncio.to_thread(importlib.import_module, "processing.outputs.influx.version_2")
-        from processing.outputs.influx.version_2 import Version2
+            from processing.outputs.influx.version_2 import Version2
 
-        self._version_2 = self._version_2 or Version2(self.address, self._org, self.database, self._authorization)
+            # Another task may have made it meanwhile.
+            self._version_2 = self._version_2 or Version2(self.address, self._org, self.database, self._authorization)
         return self._version_2
 
     async def close(self) -> None:
