@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 
+from station.readings.quantities import OUTSIDE_MODEL, ROTOR_BOUNDS
 from station.readings.sources import POWERS, Kind, bare, named, split_name
 from station.settings.schema import Equipment
 
@@ -21,16 +22,18 @@ _SPARE = (WAKE, GRID, TOTAL, HEAT, "#6fae3c", "#a0745a", DESTROYED, *_SHADES["wi
 # A quantity has one colour wherever it appears, and each reads on light and on dark.
 _COLOURS = {
     WIND: "turbine_power wind_speed_front wind_exergy_front wind_exergy_efficiency air_temp air_temp_front"
-    " humidity_front wind_direction air_density wind_curtailed",
+    " humidity_front wind_direction air_density wind_curtailed wind_exergy_extracted_min",
     SUN: "pv_power pv_exergy_solar poa_irradiance pv_exergy_efficiency pv_performance_ratio pv_curtailed",
     TOTAL: "hybrid_power hybrid_exergy_efficiency wind_exergy_extracted battery_soc wind_free_stream_speed"
     " pv_energy_efficiency wind_energy_efficiency battery_power battery_charge_power battery_discharge_power"
     " self_sufficiency",
-    HEAT: "wind_exergy_heat pv_exergy_heat cell_temp pv_temperature_loss dump_power inverter_loss",
+    HEAT: "wind_exergy_heat pv_exergy_heat cell_temp pv_temperature_loss dump_power inverter_loss"
+    " wind_outside_model_share",
     GRID: "grid_power grid_import_power grid_export_power pv_clipping_loss",
     DESTROYED: "wind_exergy_destroyed pv_exergy_destroyed generator_temp wind_shortfall pv_shortfall wind_betz_power"
-    " system_loss",
-    WAKE: "wind_exergy_back wind_speed_back air_temp_back humidity_back rotor_pressure_drop load_power battery_voltage",
+    " system_loss wind_exergy_extracted_max",
+    WAKE: "wind_exergy_back wind_speed_back air_temp_back humidity_back rotor_pressure_drop load_power battery_voltage"
+    " wind_exergy_efficiency_net pv_exergy_efficiency_net",
     PASSED_BY: "wind_exergy_bypass pv_exergy_optical diffuse_irradiance system_unmeasured pv_conversion_loss",
 }
 _COLOUR_OF = {name: colour for colour, names in _COLOURS.items() for name in names.split()}
@@ -97,8 +100,8 @@ PANELS = (
     _panel("power", "overview", "Power", "Electricity from the wind and from the sun.",
            "turbine_power pv_power"),
     _panel("efficiency", "overview", "Exergy efficiency",
-           "Electricity over what the rotor takes, and over the exergy of the sunlight.",
-           "wind_exergy_efficiency pv_exergy_efficiency"),
+           "Electricity over what the rotor takes, the ITU study's net form, and electricity over sunlight's exergy.",
+           "wind_exergy_efficiency wind_exergy_efficiency_net pv_exergy_efficiency"),
     _panel("wind-speed", "wind", "Wind speed", "The rotor slows the wind even before it arrives.",
            "wind_free_stream_speed wind_speed_front wind_speed_back"),
     _panel("wind-exergy", "wind", "Exergy in front and behind", "What comes, what the rotor takes, and what is left.",
@@ -107,10 +110,15 @@ PANELS = (
            "turbine_power", dashed="wind_expected_power wind_betz_power"),
     _panel("wind-losses", "wind", "Wind losses", "Exergy that does not become electricity.",
            "wind_exergy_back wind_exergy_bypass wind_exergy_destroyed wind_exergy_heat"),
-    _panel("wind-efficiency", "wind", "Wind efficiency", "Electricity over what the rotor takes, and over what comes.",
-           "wind_exergy_efficiency wind_energy_efficiency"),
+    _panel("wind-efficiency", "wind", "Wind efficiency",
+           "Electricity over what the rotor takes, and over what comes; and the ITU study's net form.",
+           "wind_exergy_efficiency wind_energy_efficiency wind_exergy_efficiency_net"),
     _panel("generator", "wind", "Generator temperature", "The generator runs warmer as it works harder.",
            "generator_temp air_temp_front", needs="generator_temp"),
+    _panel("rotor-bounds", "rotor", "The rotor's take and its bounds", "The bounds hold even where the model fails.",
+           "wind_exergy_extracted", dashed=" ".join(ROTOR_BOUNDS), needs="wind_exergy_extracted"),
+    _panel("rotor-model", "rotor", "Outside the rotor model", "Where it is high, the wake and destruction are unknown.",
+           OUTSIDE_MODEL),
     _difference("speed-drop", "Speed drop", "The wind in front of the rotor, less that behind it.",
                 "wind_speed_front wind_speed_back", "m/s"),
     _panel("pressure-drop", "rotor", "Pressure drop", "In front of the rotor, less behind it.", "rotor_pressure_drop"),
@@ -122,8 +130,8 @@ PANELS = (
            "poa_irradiance global_irradiance diffuse_irradiance"),
     _panel("pv-output", "pv", "Output against the data sheet", "A gap that lasts means dirt, shade or a fault.",
            "pv_power", dashed="pv_expected_power"),
-    _panel("pv-efficiency", "pv", "Solar efficiency", "Electricity over sunlight, and over its exergy.",
-           "pv_energy_efficiency pv_exergy_efficiency"),
+    _panel("pv-efficiency", "pv", "Solar efficiency", "Electricity over sunlight and over its exergy; and net of heat.",
+           "pv_energy_efficiency pv_exergy_efficiency pv_exergy_efficiency_net"),
     _panel("cell-temperature", "pv", "Cell temperature", "Warm cells give less.",
            "cell_temp air_temp", needs="cell_temp"),
     _panel("pv-losses", "pv", "Solar losses", "Exergy that does not become electricity.",

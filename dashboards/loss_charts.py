@@ -11,6 +11,7 @@ Json = dict[str, Any]
 
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _SHADE_SCALE = [[0, "#f6d77a"], [0.15, "#e9a23b"], [0.45, "#d1495b"], [1, "#8e3bb8"]]
+_KEYS = {PASSED_BY: "Usual", DESTROYED: "May be mended", TOTAL: "Gain"}
 _TALLEST_MAP = 440  # px
 _LEAST_SHOWN = 0.0005  # of the data sheet's energy; smaller bars are drawn as one
 
@@ -56,19 +57,33 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
         "marker": {"color": [SUN, *colours[1:-1], TOTAL], "line": {"color": [SUN, *colours[1:-1], TOTAL], "width": 1}},
         "hovertext": [f"{step['label']}: {text}" for step, text in zip(steps, amounts, strict=True)],
         "hoverinfo": "text",
+        "showlegend": False,
     }
     rows_axis = {"range": [len(steps) - 0.5, -0.5], "tickvals": rows, "showgrid": False, "zeroline": False}
     layout = {
-        "showlegend": False,
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "xref": "container", "y": 1, "yanchor": "bottom", "itemclick": False},
         "margin": {"l": 10, "r": 10, "t": 24, "b": 10},
-        "xaxis": _axis("kWh", rangemode="tozero", separatethousands=True, nticks=5, tickangle=0),
-        "yaxis": rows_axis | {"ticktext": [_wrapped(step["label"]) for step in steps], "ticklabelstandoff": 6},
+        "xaxis": _axis("Energy, kWh", rangemode="tozero", separatethousands=True, nticks=3, tickangle=0),
+        "yaxis": _axis("Cause", ticktext=[_wrapped(step["label"]) for step in steps], ticklabelstandoff=6, **rows_axis),
         "yaxis2": rows_axis | {"ticktext": amounts, "overlaying": "y", "side": "right", "ticklabelstandoff": 6},
     }
-    column = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip"}
-    note = "While output and weather were both measured. Grey losses are usual, red may be mended, green is a gain."
-    figure = _figure("From the data sheet to the meter", note, [bars, column], layout)
-    return figure | {"height": max(280, 80 + 36 * len(steps))}
+    column = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip", "showlegend": False}
+    keys = [
+        {
+            "name": name,
+            "x": [None],
+            "y": [None],
+            "mode": "markers",
+            "marker": {"symbol": "square", "size": 11, "color": shade},
+        }
+        for shade, name in _KEYS.items()
+        if shade in colours[1:-1]
+    ]
+    note = "While output and weather were both measured."
+    figure = _figure("From the data sheet to the meter", note, [bars, column, *keys], layout)
+    table = [["Step", "kWh"], *([step["label"], step["kwh"] * (1 if step in (first, last) else -1)] for step in steps)]
+    return figure | {"height": max(280, 100 + 38 * len(steps)), "table": table}
 
 
 def _wrapped(label: str) -> str:
@@ -89,13 +104,15 @@ def _shade_map(found: Json) -> Json:
         ticks = range(least, least + 361, 45)
         names = [_POINTS[tick % 360 // 45] for tick in ticks]
         xaxis = _axis("The sun's bearing", tickvals=list(ticks), ticktext=names)
-        yaxis = _axis("The sun's elevation", ticksuffix="°", rangemode="tozero")
+        yaxis = _axis("The sun's elevation, °", rangemode="tozero")
     else:
         x, y = found["solar_hour"], found["declination"]
-        xaxis, yaxis = _axis("Solar time, h"), _axis("The sun's declination", ticksuffix="°")
+        xaxis, yaxis = _axis("Solar time, h"), _axis("The sun's declination, °")
     trace = {"x": x, "y": y, "mode": "markers", "marker": marker, "hovertemplate": "%{marker.color} %<extra></extra>"}
     note = "What the array loses in bright light at each place of the sun: shade, and reflection at a slant."
-    return _figure("Learned shade map", note, [trace], {"showlegend": False, "xaxis": xaxis, "yaxis": yaxis})
+    figure = _figure("Learned shade map", note, [trace], {"showlegend": False, "xaxis": xaxis, "yaxis": yaxis})
+    headers = [xaxis["title"]["text"], yaxis["title"]["text"], "Lost, %"]
+    return figure | {"table": [headers, *zip(x, y, losses, strict=True)]}
 
 
 def _curves(found: Json) -> Json:
@@ -112,7 +129,7 @@ def _curves(found: Json) -> Json:
         "showlegend": True,
         "legend": {"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top", "font": {"size": 11}},
         "xaxis": _axis("Wind speed, m/s"),
-        "yaxis": _axis("W", rangemode="tozero", separatethousands=True),
+        "yaxis": _axis("Electric power, W", rangemode="tozero", separatethousands=True),
     }
     return _figure("Learned power curve by direction", "By where the wind comes from, at 1.225 kg/m³.", traces, layout)
 

@@ -20,6 +20,7 @@ FAULTS = {
     "icing": Fault("A frost, and ice on the blades that costs 60 %.", 0.6),
     "hot-bearing": Fault("A bearing turns 30 % of the shaft's power into heat.", 0.3),
     "stuck-anemometer": Fault("The front anemometer repeats its last reading."),
+    "hub-shadow": Fault("The back anemometer stands in the hub's shadow, and reads 70 % low.", 0.7),
     "dirty-pyranometer": Fault("The pyranometer reads 25 % low.", 0.25),
     "full-battery": Fault("The battery is full, and the controller holds power back. This is no fault."),
     "dead-device": Fault("The transmitter behind the rotor stops answering."),

@@ -73,7 +73,7 @@ def _turbine_step(turbine: SimulatedTurbine, seconds: float, air: _Air, faults: 
     back_temp = air.temperature + flow.warming
     readings = {
         "wind_speed_front": flow.front_speed,
-        "wind_speed_back": flow.back_speed,
+        "wind_speed_back": flow.back_speed * (1 - faults.get("hub-shadow", 0)),
         "air_temp_back": back_temp,
         "humidity_back": air.humidity * _vapour_pressure(air.temperature) / _vapour_pressure(back_temp),
         "rotor_pressure_drop": flow.pressure_drop,

@@ -50,12 +50,31 @@ def _induction(power_coefficient: float) -> float:
     return 2 / 3 * (1 + math.cos((math.acos(27 / 8 * power_coefficient - 1) + 2 * math.pi) / 3))
 
 
+def _slowing(downstream: float, offset: float, radius: float) -> float:
+    """In units of that at the disc, by the vortex-cylinder model of the wake. In front, `downstream` is negative."""
+    if not offset:
+        return 1 + math.sin(math.atan2(downstream, radius))
+    from scipy.special import elliprf, elliprj  # few stations need it
+
+    reach, characteristic = math.hypot(radius + offset, downstream), 4 * radius * offset / (radius + offset) ** 2
+    complement = 1 - 4 * radius * offset / reach**2
+    first_kind = elliprf(0, complement, 1)
+    third_kind = first_kind + characteristic / 3 * elliprj(0, complement, 1, 1 - characteristic)
+    return float(
+        1 + 2 * downstream / (math.pi * reach) * (first_kind + (radius - offset) / (radius + offset) * third_kind)
+    )
+
+
 class SimulatedTurbine:
     def __init__(self, turbine: Turbine, starts_above_cut_in: float = 1.0) -> None:
         self._turbine, self._start_speed = turbine, starts_above_cut_in * turbine.cut_in
         self._is_turning = True
-        self._radius = (turbine.rotor_diameter or 0) / 2  # with none, its sensors see the free wind and the far wake
-        self._area = turbine.vertical_area or math.pi * self._radius**2
+        radius = (turbine.rotor_diameter or 0) / 2  # with none, its sensors see the free wind and the far wake
+        self._area = turbine.vertical_area or math.pi * radius**2
+        self._slowings = (
+            _slowing(-(turbine.front_sensor_distance or math.inf), turbine.front_sensor_offset, radius),
+            _slowing(turbine.back_sensor_distance or math.inf, turbine.back_sensor_offset, radius),
+        )
         self._speeds, self._powers = np.array(turbine.power_curve).reshape(-1, 2).T
         self._conductance = turbine.generator_conductance or self._area / 2
         self._shaft_power: float | None = None
@@ -73,10 +92,6 @@ class SimulatedTurbine:
         else:
             electric = float(np.interp(wind, self._speeds, self._powers, left=0)) * density / 1.225
         return min(exposure * electric / DRIVETRAIN_EFFICIENCY, 0.59 * wind_power)
-
-    def _speed_on_axis(self, wind: float, induction: float, downstream: float) -> float:
-        """By the vortex-cylinder model of the wake; `downstream` is negative in front of the rotor."""
-        return wind * (1 - induction * (1 + math.sin(math.atan2(downstream, self._radius))))
 
     def step(self, seconds: float, wind: float, density: float, hindrance: Hindrance = _UNHINDERED) -> Flow:
         wind_power = 0.5 * density * self._area * wind**3
@@ -97,8 +112,7 @@ class SimulatedTurbine:
         self._generator_rise = settled + (rise - settled) * math.exp(-seconds / _GENERATOR_LAG)
         heat = self._conductance * self._generator_rise
 
-        front = self._speed_on_axis(wind, induction, -(self._turbine.front_sensor_distance or math.inf))
-        back = self._speed_on_axis(wind, induction, self._turbine.back_sensor_distance or math.inf)
+        front, back = (wind * (1 - induction * slowing) for slowing in self._slowings)
         far_wake = wind * (1 - 2 * induction)
         # Total pressure is the free stream's in front of the disc, and the far wake's behind it.
         drop = 0.5 * density * ((wind**2 - front**2) - (far_wake**2 - back**2))

@@ -16,6 +16,7 @@ _PLANT = """
 # cut_out = 12.1
 # front_sensor_distance = 1.5  # m
 # back_sensor_distance = 1.5
+# back_sensor_offset = 1.0  # m from the axis, clear of the hub's shadow
 # power_curve = [[2.7, 37], [6.3, 396], [12.0, 1756]]  # [m/s, W]
 
 # [pv]

@@ -1,22 +1,31 @@
 """Several stations' observations, in long or wide form."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from daq.files.columns.names import plain_name
-from daq.files.places import read_places
+from daq.files.places import Places, read_places
 from daq.files.table import Labelling, Table, naming, table_in
 from daq.files.time.options import TimeOptions
 from daq.files.time.timeline import NO_TIME
 from daq.files.wide import row_starts
 from station.readings.frame import Array, Integers
 from station.readings.observations import Observations
-from station.readings.units import conversion
+from station.readings.quantities import QUANTITIES
+from station.readings.times import HOUR
+from station.readings.units import conversion, rate_of, reading_conversion
 from station.support.errors import UserError
 
 _MOST_VALUES = 20_000_000
+_OTHERS = {"wind_speed_front": "wind", "global_irradiance": "irradiance", "air_temp": "temperature"}
+
+
+class Measure(NamedTuple):
+    column: str | None
+    unit: str | None = None  # where the header has none, or a wrong one
 
 
 def _spread(row: Integers, site: Integers, numbers: Array, shape: tuple[int, int]) -> tuple[Array, int]:
@@ -29,18 +38,68 @@ def _spread(row: Integers, site: Integers, numbers: Array, shape: tuple[int, int
     return values, int((values[row, site] != numbers).sum())
 
 
-def _in_one_unit(table: Table, rows: Integers, numbers: Array, stated: dict[int, str], given: str | None) -> str:
+def _in_one_unit(
+    table: Table, rows: Integers, numbers: Array, indexes: Sequence[int], stated: dict[int, str], given: str | None
+) -> str:
     """In place. `given` stands for the header's units, but not for those that cells carry."""
-    places = [
-        (index, (table.columns[index], label)) for index in range(numbers.shape[1]) for label in table.labels or [""]
-    ]
+    places = [(index, (table.columns[index], label)) for index in indexes for label in table.labels or [""]]
     units = [table.unit_of_cells(place) or given or stated.get(place[0]) for _, place in places]
     wanted = given or next(filter(None, units), "")
     for (index, (_, label)), unit in zip(places, units, strict=True):
         if unit and unit != wanted:
             own = table.row_labels[rows] == table.labels[label] if table.labels else slice(None)
-            numbers[own, index] *= conversion(unit, wanted).factor
+            factor, shift = conversion(unit, wanted)
+            numbers[own, index] = numbers[own, index] * factor + shift
     return wanted
+
+
+def to_watts(unit: str, time: Integers) -> float:
+    """From light in `unit` to W/m². An energy is that of a record, or of a day if the records are longer."""
+    hours = min(24, float(np.median(np.diff(time))) / HOUR) if len(time) > 1 else 24
+    return reading_conversion(unit, "W/m²").factor / (hours if rate_of(unit) else 1)
+
+
+def _in_our_unit(name: str, numbers: Array, unit: str, time: Integers) -> Array:
+    quantity = QUANTITIES[name]
+    is_light = name == "global_irradiance" and unit
+    factor, shift = (to_watts(unit, time), 0) if is_light else conversion(unit, quantity.unit)
+    numbers = np.where(np.isinf(numbers), np.nan, numbers) * factor + shift
+    is_outside = (numbers < quantity.low) | (numbers > quantity.high)
+    if 2 * is_outside.sum() > np.count_nonzero(~np.isnan(numbers)):
+        raise UserError(
+            f"the {_OTHERS[name]} is mostly not within {quantity.low:g} to {quantity.high:g} {quantity.unit}; check its unit"
+        )
+    return np.where(is_outside, np.nan, numbers if name == "air_temp" else np.maximum(numbers, 0))
+
+
+def _first(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names[:3])) + ", …" * (len(names) > 3)
+
+
+def _long_sites(table: Table, stations: Path, site: str) -> tuple[Places, Integers]:
+    """The list, and the number in it of each of the table's labels, or -1."""
+    labels = set(map(plain_name, table.labels))
+    places = read_places(stations, site, lambda name: plain_name(name) in labels)
+    exact = {name: number for number, name in enumerate(places.by_name)}
+    spelled = {plain_name(name): number for name, number in exact.items()}
+    numbers = np.array([exact.get(label, spelled.get(plain_name(label), -1)) for label in table.labels], np.int64)
+    if len(numbers) and (numbers < 0).all():
+        raise UserError(
+            f"{stations} lists {_first(list(exact))}, and none of {table.name}'s stations: {_first(list(table.labels))}"
+        )
+    return places, numbers
+
+
+def _wide_columns(table: Table, stations: Path) -> tuple[Places, dict[int, int]]:
+    """The list, and the table's column for each station in it that has one."""
+    places = read_places(stations, None, lambda name: table.layout.find(name) is not None)
+    columns = {number: table.layout.find(name) for number, name in enumerate(places.by_name)}
+    if all(column is None for column in columns.values()):
+        raise UserError(
+            f"no column of {table.name} is named like a station of {stations}, which lists {_first(list(places.by_name))};"
+            " for a long file give --site and --value"
+        )
+    return places, {number: column for number, column in columns.items() if column is not None}
 
 
 def read_network(
@@ -48,35 +107,32 @@ def read_network(
     stations: Path,
     options: TimeOptions,
     site: str | None,
-    measures: Sequence[str],
-    unit: str | None,
+    measures: Mapping[str, Measure],
     missing: Sequence[float],
 ) -> Observations:
-    """In long form `measures` names the value's column, and then any of sunshine."""
-    if bool(site) != bool(measures):
+    """`measures` has the `value`, with no column in a wide file; and in a long one, any `sunshine` and `_OTHERS`."""
+    if bool(site) != bool(measures["value"].column):
         raise UserError(
             "a long file needs both --site and --value; a wide one, with a column for each station, neither"
         )
-    places, notes = read_places(stations, site)
-    names = list(places)
-    with table_in(path, options, [site, *measures] if site else names) as table:
+    if len(measures) > 1 and not site:
+        raise UserError("--sunshine, --wind, --irradiance and --temperature go with --site and --value")
+    unit, titles = measures["value"].unit, [one.column or "" for one in measures.values()]
+    with table_in(path, options, [site, *titles] if site else list(read_places(stations, site).by_name)) as table:
+        if not site:
+            places, wide = _wide_columns(table, stations)
         with naming(path):
-            wide = {
-                n: column
-                for n, name in enumerate(names)
-                if not site and (column := table.layout.find(name)) is not None
-            }
-            columns = list(map(table.layout.require, measures)) if site else list(wide.values())
+            columns = list(map(table.layout.require, titles)) if site else list(wide.values())
             labelling = Labelling((table.layout.require(site),)) if site else None
-            if not columns:
-                raise UserError(
-                    f"no column is named like a station of {stations}; for a long file give --site and --value"
-                )
+        if len(set(columns)) < len(columns) and site:
+            raise UserError("each column can be given only once; --value already counts as the wind or the irradiance")
         stated = {
             column: one.text for column in columns if (one := table.layout.units[column]) and one.standing != "remark"
         }
         table.read(columns, labelling, {} if site else {(column, ""): unit or one for column, one in stated.items()})
-        starts = row_starts(table, 3600)
+        if site:
+            places, number_of = _long_sites(table, stations, site)
+        starts, names = row_starts(table, 3600), list(places.by_name)
         rows = np.flatnonzero(starts != NO_TIME)
         time, row = np.unique(starts[rows], return_inverse=True)
         if len(time) * len(names) > _MOST_VALUES:
@@ -84,28 +140,38 @@ def read_network(
         numbers = table.values(rows)
         numbers[np.isin(numbers, missing)] = -np.inf
         with naming(path):
-            unit = _in_one_unit(table, rows, numbers[:, : 1 if site else None], stated, unit)
+            unit = _in_one_unit(table, rows, numbers, [0] if site else range(len(columns)), stated, unit)
+            for index, (name, measure) in enumerate(measures.items()):
+                if name in _OTHERS:
+                    own = _in_one_unit(table, rows, numbers, [index], stated, measure.unit)
+                    numbers[:, index] = _in_our_unit(name, numbers[:, index], own, time)
     if site:
-        spelled = {plain_name(name): n for n, name in enumerate(names)}
-        number_of = np.array(
-            [names.index(one) if one in places else spelled.get(plain_name(one), -1) for one in table.labels]
-        )
         unplaced = [label for label, number in zip(table.labels, number_of, strict=True) if number < 0]
-        sites, series = number_of[table.row_labels[rows]], list(numbers.T)
+        sites, series = number_of[table.row_labels[rows]], dict(zip(measures, numbers.T, strict=True))
     else:
         used = {*columns, *table.layout.time.columns}
         unplaced = [name for column, name in enumerate(table.layout.names) if name and column not in used]
-        row, sites, series = np.repeat(row, len(wide)), np.tile(list(wide), len(rows)), [numbers.ravel()]
-    coded = [one < 0 for one in series]
-    spread = [
-        _spread(row, sites, np.where(out, np.nan, one), (len(time), len(names)))
-        for one, out in zip(series, coded, strict=True)
-    ]
+        row, sites, series = np.repeat(row, len(wide)), np.tile(list(wide), len(rows)), {"value": numbers.ravel()}
+    spread = {
+        name: _spread(row, sites, one if name in _OTHERS else np.where(one < 0, np.nan, one), (len(time), len(names)))
+        for name, one in series.items()
+    }
     counts = {f"rows with {cause}": count for cause, count in table.skipped_rows.counts.items()}
-    counts |= {"values below 0 or coded as missing": int(coded[0].sum()), "values that repeat a time": spread[0][1]}
-    notes += [f"Left out: {count:,} {what}." for what, count in counts.items() if count]
+    counts["values below 0 or coded as missing"] = int((series["value"] < 0).sum())
+    counts["values that repeat a time"] = spread["value"][1]
+    notes = [*places.notes, *(f"Left out: {count:,} {what}." for what, count in counts.items() if count)]
     notes += [f"Left out for having no coordinates: {', '.join(unplaced[:30])}."] * bool(unplaced)
-    sunshine = spread[1][0] if len(spread) > 1 else None
     return Observations(
-        path.name, unit, names, np.array(list(places.values())).reshape(-1, 2), time, spread[0][0], sunshine, notes
+        path.name,
+        unit,
+        names,
+        np.array(list(places.by_name.values())).reshape(-1, 2),
+        time,
+        spread["value"][0],
+        spread["sunshine"][0] if "sunshine" in spread else None,
+        notes,
+        np.array([places.elevations.get(name, np.nan) for name in names]),
+        {name: values for name, (values, _) in spread.items() if name in _OTHERS},
+        int(((series["value"] < 0) & np.isfinite(series["value"]) & (sites >= 0)).sum()),
+        table.zone,
     )

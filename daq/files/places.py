@@ -1,8 +1,11 @@
 """A list of stations with their coordinates."""
 
+import math
 import re
+from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from daq.files.columns.names import plain_name, without_brackets
 from daq.files.formats.opening import open_rows
@@ -13,11 +16,18 @@ from station.support.errors import UserError
 
 MOST_STATIONS = 200
 _LATITUDE, _LONGITUDE = ("latitude", "lat", "enlem"), ("longitude", "lon", "long", "lng", "boylam")
-_NAMES = ("station", "name", "site", "stationname", "id")
+_NAMES = ("station", "name", "site", "stationname", "istasyonadi", "istasyon", "id")
+_ELEVATION = ("elevation", "elev", "altitude", "alt", "height", "rakim", "yukseklik")
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([-+−NSEW]?)\s*{_NUMBER}(?:[°º:d\s]+{_NUMBER}(?:['′’:m\s]+{_NUMBER})?)?[°º'′’\"″\s]*([NSEW]?)", re.IGNORECASE
 )
+
+
+class Places(NamedTuple):
+    by_name: dict[str, tuple[float, float]]  # latitude and longitude
+    notes: list[str]  # on how they were read
+    elevations: dict[str, float]  # m
 
 
 def degrees(text: str, *, run_together: bool = False) -> float:
@@ -53,15 +63,39 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
     raise UserError("it needs columns named latitude and longitude, beside each station's name")
 
 
-def read_places(path: Path, site_column: str | None) -> tuple[dict[str, tuple[float, float]], list[str]]:
-    """Latitude and longitude by name, and notes on how they were read."""
+def _name_column(
+    names: list[str], rows: list[list[str]], taken: list[int], site_column: str | None, is_known: Callable[[str], bool]
+) -> int:
+    """The one with most of the observations' stations; or else that with the likeliest heading, or with words."""
+
+    def merit(column: int) -> tuple[int, bool, int, bool]:
+        cells = {row[column].strip() for row in rows if column < len(row)} - {""}
+        headings = [plain_name(site_column or "station"), *_NAMES]
+        rank = -headings.index(names[column]) if names[column] in headings else -len(headings)
+        has_words = any(re.search(r"[^\W\d]", cell) for cell in cells)
+        return sum(map(is_known, cells)), 2 * len(cells) > len(rows), rank, has_words
+
+    if not (columns := [column for column in range(len(names)) if column not in taken]):
+        raise UserError("it needs a column with each station's name")
+    return max(columns, key=merit)
+
+
+def _elevation(text: str) -> float:
+    found = re.fullmatch(r"(-?\d+(?:[.,]\d{1,2})?)\s*m?", text.strip())
+    return metres if found and -500 <= (metres := float(found[1].replace(",", "."))) <= 6500 else math.nan
+
+
+def read_places(path: Path, site_column: str | None, is_known: Callable[[str], bool] = lambda name: False) -> Places:
+    """`is_known` tells whether the observations have a station of that name."""
     with naming(path):
         with unpacked(path) as members:
             names, rows = _table(members[0].path)
-        columns = [
-            next((names.index(name) for name in choices if name in names), 0)
-            for choices in ([plain_name(site_column or "station"), *_NAMES], _LATITUDE, _LONGITUDE)
+        angle_columns = [
+            next(names.index(one) for one in choices if one in names) for choices in (_LATITUDE, _LONGITUDE)
         ]
+        height = next((names.index(name) for name in _ELEVATION if name in names), None)
+        taken = angle_columns if height is None else [*angle_columns, height]
+        columns = [_name_column(names, [row for _, row in rows], taken, site_column, is_known), *angle_columns]
         if len(rows) > MOST_STATIONS:
             raise UserError(f"it can list {MOST_STATIONS} stations at most")
         if odd := [line for line, row in rows if len(row) <= max(columns) or "".join(row[len(names) :]).strip()]:
@@ -78,4 +112,9 @@ def read_places(path: Path, site_column: str | None) -> tuple[dict[str, tuple[fl
                     raise UserError(f"{name!r} is listed at two places")
             except UserError as error:
                 raise UserError(f"line {line}: {error}") from None
-    return places, ["Coordinates were read as degrees and minutes run together: 4110 is 41°10′."] * together
+    elevations = {
+        row[columns[0]].strip(): _elevation(row[height]) for _, row in rows if height is not None and height < len(row)
+    }
+    return Places(
+        places, ["Coordinates were read as degrees and minutes run together: 4110 is 41°10′."] * together, elevations
+    )

@@ -36,6 +36,10 @@ def _columns_needed(panel: Builder[Panel]) -> int:
     return max(3, -(-(len(panel.build().title or "") + 8) // 7))
 
 
+def fit_in_a_line(panels: Sequence[Made]) -> bool:
+    return sum(_columns_needed(panel) for panel in panels if panel) <= _COLUMNS
+
+
 def figures(panels: Sequence[Made]) -> Line:
     """As equal in width as their titles allow."""
     present = [panel for panel in panels if panel]

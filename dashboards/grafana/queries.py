@@ -8,8 +8,10 @@ from grafana_foundation_sdk.cog import builder, variants
 from grafana_foundation_sdk.models.common import DataSourceRef
 
 from processing.outputs.influx.points import ALERTS, LIVE, LOSSES, MINUTES, QUARTERS, READINGS, loss_field
+from processing.totals.rotor_model import MOST_OUTSIDE
 from station.readings.flags import BAD, SUPERSEDED, flag_names
-from station.readings.sources import declaration
+from station.readings.quantities import OUTSIDE_MODEL
+from station.readings.sources import declaration, named, split_name
 from station.readings.times import DAY, HOUR
 
 DATASOURCE_UID = "exergon-influxdb"
@@ -63,6 +65,16 @@ def select(columns: Mapping[str, str], source: str = ROLLUP, tail: str = "", whe
     """`columns` gives each result's name and expression."""
     listed = ", ".join(f'{expression} AS "{name}"' for name, expression in columns.items())
     return f'SELECT {listed} FROM "{source}" WHERE {where} {tail}'.strip()
+
+
+def by_rotor_model(columns: Mapping[str, str], needed: str, *, holds: bool) -> str:
+    """Of a time range that has the quantity `needed`, and only if its turbine's model `holds` there, or does not."""
+    figures = {f"figure_{place}": expression for place, expression in enumerate(columns.values())}
+    checks = {"outside": mean(named(split_name(needed)[0], OUTSIDE_MODEL)), "read": f'sum("{needed}_weight")'}
+    inner = select(figures | checks, tail="fill(0)")  # rollups that have no verdict pass for holding
+    listed = ", ".join(f'"{figure}" AS "{label}"' for figure, label in zip(figures, columns, strict=True))
+    verdict = f'"outside" {"<" if holds else ">="} {MOST_OUTSIDE}'
+    return f'SELECT {listed} FROM ({inner}) WHERE $timeFilter AND "read" > 0 AND {verdict}'
 
 
 def over_time(columns: Mapping[str, str], source: str = ROLLUP, fill: str = "null", where: str = CHOSEN) -> str:

@@ -6,6 +6,7 @@ from typing import Self
 
 from dashboards.catalogue import PANELS, Panel, fitted
 from processing.derive.pipeline import result_names
+from processing.totals.rotor_model import rotor_advice
 from station.readings.quantities import BATTERY_SIGNS, CHANNELS, POWER_PRODUCTS, QUANTITIES, SYSTEM_CHANNELS, Quantity
 from station.readings.sources import POWERS, Kind, declaration, is_channel, named
 from station.settings.schema import Equipment, Station
@@ -45,6 +46,7 @@ class Scope:
     may_poll: bool  # whether a daq may report to the hub, from this machine or another
     unnamed: Collection[Kind]  # the kinds of source whose power some station has, or had, under no source's name
     is_exact: bool  # whether it is one station, whose channels are known
+    rotor_advice: Sequence[str]
 
     @classmethod
     def of(cls, stations: Sequence[Station], recorded: Mapping[str, Sequence[str]]) -> Self:
@@ -63,7 +65,8 @@ class Scope:
             if read & {power, *POWER_PRODUCTS[power]} or any("" in station.sources(kind) for station in stations)
         ]
         equipment, is_exact = Equipment(turbines=turbines, arrays=arrays), len(stations) == 1 and bool(read)
-        return cls(equipment, names, list(own.values()), sensors, may_poll, unnamed, is_exact)
+        advice = list(dict.fromkeys(one for station in stations for one in rotor_advice(station, "", names)))
+        return cls(equipment, names, list(own.values()), sensors, may_poll, unnamed, is_exact, advice)
 
     def has(self, *names: str) -> bool:
         return all(name in self.names for name in names)

@@ -1,75 +1,165 @@
-"""Plotly traces and layouts, as plain data."""
+"""Plotly traces and layouts, as plain data.
 
-import math
-from collections.abc import Iterable, Sequence
+Some keys are ours, for drawing.js and saving.js. A trace's `band` holds the low and high edges of a range round it, and
+`names` name its points in the chart's CSV. `meta: "decoration"` keeps a trace out of that file. A layout's `meta.table`
+is the whole CSV, where the traces are not the plain numbers.
+"""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
-from dashboards.catalogue import DESTROYED, HEAT, PASSED_BY, SUN, TOTAL, WAKE, WIND
+from dashboards.catalogue import DESTROYED, GRID, HEAT, PASSED_BY, REFERENCE, SUN, TOTAL, WAKE, WIND
 from dashboards.reports.document import Chart
 
 Trace = dict[str, Any]
-PALETTE = (WIND, SUN, TOTAL, WAKE, HEAT, DESTROYED, PASSED_BY)
-SCALES = {
-    name: [[0, light], [0.5, middle], [1, dark]]
-    for name, light, middle, dark in (
-        ("wind", "#eef5fc", "#5aa2e3", "#0f3a66"),
-        ("output", "#eef9f4", "#43b78f", "#0b4a36"),
-        ("sun", "#fff8e6", "#f0b13c", "#8a4503"),
-    )
-}
+Values = Sequence[float | None]
+PALETTE = (WIND, SUN, TOTAL, WAKE, HEAT, DESTROYED, GRID, PASSED_BY)
+INK = "#16212e"
+_LONGEST_AXIS_TITLE, _LONGEST_NAME = 34, 36  # letters on a line, on a phone
 
 
-def text(words: str) -> str:
-    """Plotly reads markup in its labels, and templates in some."""
-    return escape(words, quote=False).replace("%{", "%&#123;")
+def text(words: str, width: int = 0) -> str:
+    """Plotly reads markup in its labels, and templates in some. With `width`, it is broken into lines."""
+    lines = textwrap.wrap(words, width) if width else [words]
+    return "<br>".join(escape(one, quote=False).replace("%{", "%&#123;") for one in lines)
+
+
+def _trace(name: str, x: Iterable[Any], y: Iterable[Any]) -> Trace:
+    return {"name": text(name, _LONGEST_NAME), "x": list(x), "y": list(y)}
 
 
 def line(
     name: str, x: Iterable[Any], y: Iterable[Any], colour: str, *, dashed: bool = False, dots: bool = False
 ) -> Trace:
-    style = {"color": colour, "width": 2, "dash": "dash" if dashed else "solid"}
-    return {"name": text(name), "x": list(x), "y": list(y), "mode": "lines+markers" if dots else "lines", "line": style}
+    style = {"color": colour, "width": 1.7, "dash": "dash" if dashed else "solid"}
+    return _trace(name, x, y) | {"mode": "lines+markers" if dots else "lines", "line": style, "marker": {"size": 5}}
 
 
-def bars(name: str, x: Iterable[Any], y: Iterable[Any], colour: str | Sequence[str]) -> Trace:
-    return {"type": "bar", "name": text(name), "x": list(x), "y": list(y), "marker": {"color": colour}}
+def points(name: str, x: Iterable[Any], y: Iterable[Any], colour: str, size: int = 4, opacity: float = 0.45) -> Trace:
+    return _trace(name, x, y) | {"mode": "markers", "marker": {"color": colour, "size": size, "opacity": opacity}}
+
+
+def bars(name: str, x: Iterable[Any], y: Iterable[Any], colour: str) -> Trace:
+    return _trace(name, x, y) | {"type": "bar", "marker": {"color": colour}}
+
+
+def within(trace: Trace, low: Values, high: Values) -> Trace:
+    return trace | {"band": {"low": low, "high": high}}
+
+
+def give_or_take(trace: Trace, margins: Values | None) -> Trace:
+    if not margins:
+        return trace
+    pairs = list(zip(trace["y"], margins, strict=True))
+    low, high = ([None if y is None or m is None else y + side * m for y, m in pairs] for side in (-1, 1))
+    return within(trace, low, high)
+
+
+def agreement_line(*columns: Values) -> Trace:
+    """Where estimates would lie if they were right."""
+    known = [value for column in columns for value in column if value is not None] or [0]
+    ends = [min(0, *known), max(known)]
+    return line("Equal", ends, ends, REFERENCE, dashed=True) | {"meta": "decoration"}
 
 
 def scaled(values: Iterable[float | None], factor: float = 100) -> list[float | None]:
     return [None if value is None else value * factor for value in values]
 
 
-def chart(
-    title: str, note: str, x: str, y: str, traces: Iterable[Trace], *, wide: bool = False, **layout: Any
-) -> Chart:
-    shown = [trace for trace in traces if any(value is not None for value in trace["y"])]
-    axes = {
-        "xaxis": {"title": {"text": text(x)}} | layout.pop("xaxis", {}),
-        "yaxis": {"title": {"text": text(y)}, "rangemode": "tozero", "hoverformat": ".3~f"} | layout.pop("yaxis", {}),
-    }
-    return Chart(title, note, shown, {"showlegend": len(shown) > 1, **axes, **layout}, wide)
+def titled(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": text(title, _LONGEST_AXIS_TITLE)}, **more}
 
 
-def markers(x: Iterable[float], y: Iterable[float], names: Iterable[str], symbol: str) -> Trace:
-    style = {
-        "symbol": symbol,
-        "size": 14 if symbol == "star" else 8,
-        "color": "#fff",
-        "line": {"color": "#16212e", "width": 1.5},
-    }
+def month_axis(months: Sequence[str]) -> dict[str, Any]:
+    """For months such as `2026-06`."""
+    every = next((step for step in (1, 2, 3, 6) if len(months) <= 5 * step), 12 * (1 + len(months) // 61))
+    first = months[0] if every < 12 else f"{months[0][:4]}-01"
     return {
-        "x": list(x),
-        "y": list(y),
-        "text": list(map(text, names)),
-        "mode": "markers",
-        "marker": style,
-        "hoverinfo": "text",
+        "type": "date",
+        "tickformat": "%b<br>%Y" if every < 12 else "%Y",
+        "hoverformat": "%b %Y",
+        "tick0": first,
+        "dtick": f"M{every}",
     }
 
 
-def map_layout(latitudes: Sequence[float]) -> dict[str, Any]:
-    """Plain axes in degrees, at equal distances both ways, so that no map has to be fetched."""
-    axis = {"ticksuffix": "°", "constrain": "domain", "showgrid": False, "zeroline": False}
-    stretch = 1 / max(0.1, math.cos(math.radians(latitudes[len(latitudes) // 2] or 0)))
-    return {"showlegend": False, "xaxis": axis, "yaxis": axis | {"scaleanchor": "x", "scaleratio": stretch}}
+def ranking(
+    title: str,
+    note: str,
+    x: str,
+    y: str,
+    rows: Sequence[tuple[str, str]],
+    traces: list[Trace],
+    table: list[list[Any]],
+    row_height: int,
+) -> Chart:
+    """Horizontal bars, whose y are numbers of `rows`. Each row's name and amount stand beside them, clear of the bars."""
+    names, amounts = [name for name, _ in rows], [amount for _, amount in rows]
+    axis = {"range": [len(rows) - 0.5, -0.5], "tickvals": list(range(len(rows))), "showgrid": False, "zeroline": False}
+    axis |= {"ticklabelstandoff": 6} | ({"tickfont": {"size": 10}} if row_height < 24 else {})
+    layout = {
+        "barmode": "overlay",
+        "legend": {"xref": "container"},
+        "xaxis": titled(x, nticks=3),
+        "yaxis": titled(y, ticktext=names, **axis),
+        "yaxis2": axis | {"ticktext": amounts, "overlaying": "y", "side": "right"},
+        "meta": {"table": table},
+    }
+    bars = [trace | {"orientation": "h", "hoverinfo": "skip"} for trace in traces if trace["x"]]
+    column = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip", "showlegend": False}
+    return Chart(title, note, bars and [*bars, column], layout, height=max(240, 100 + row_height * len(rows)))
+
+
+def chart(
+    title: str,
+    note: str,
+    x: str,
+    y: str,
+    traces: Iterable[Trace | None],
+    *,
+    wide: bool = False,
+    from_zero: bool = True,
+    **layout: Any,
+) -> Chart:
+    """`x` and `y` are the axes' titles, with their units. A chart with only decoration has nothing to show."""
+    shown = [trace for trace in traces if trace and any(value is not None for value in trace["y"])]
+    shown *= any(trace.get("meta") != "decoration" for trace in shown)
+    axes = {
+        "xaxis": titled(x) | layout.pop("xaxis", {}),
+        "yaxis": titled(y, rangemode="tozero" if from_zero else "normal") | layout.pop("yaxis", {}),
+    }
+    return Chart(title, note, shown, axes | layout, wide)
+
+
+def choice(chooser: str, views: Mapping[str, Chart], opened: str | None = None) -> Chart | None:
+    """One card whose reader chooses among `views`. It has the title and the note of the one that it opens on."""
+    if not (views := {name: one for name, one in views.items() if one.traces}):
+        return None
+    opened = opened if opened in views else next(iter(views))
+    assert opened is not None
+    return replace(views[opened], chooser=chooser, views=views, opened=opened)
+
+
+def polar(title: str, note: str, radius: str, traces: Iterable[Trace], suffix: str) -> Chart:
+    """With north up. `radius` says what the rings are."""
+    compass = {"direction": "clockwise", "tickvals": list(range(0, 360, 90)), "ticktext": list("NESW")}
+    rings = {
+        "ticksuffix": suffix,
+        "nticks": 4,
+        "showline": False,
+        "angle": 67.5,
+        "tickangle": 67.5,
+        "showticksuffix": "last",
+    }
+    caption = {"text": f"Wind direction; rings: {text(radius)}", "showarrow": False, "xref": "paper", "yref": "paper"}
+    layout = {
+        "polar": {"angularaxis": compass, "radialaxis": rings},
+        "legend": {"y": 1.1},
+        "margin": {"l": 24, "r": 24, "t": 30, "b": 48},
+        "annotations": [caption | {"x": 0.5, "y": 0, "yanchor": "top", "yshift": -24, "name": "axis title"}],
+        "meta": {"columns": ["Wind direction, °", radius]},
+    }
+    return Chart(title, note, list(traces), layout, height=380)

@@ -1,20 +1,19 @@
 """What a report is made of, and how it becomes HTML."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader
 
 from dashboards.assets import STATIC, plotly_js
-from processing.alerts import wording
-from processing.assessment.plain import plain
-from station.readings import times
-from station.settings.schema import Station
+from dashboards.reports.numbers import DASH, share
+from processing.assessment.plain import Figures, plain
 
 _HERE = Path(__file__).parent
-DASH = "–"
+_SCRIPTS = ("maps.js", "saving.js", "drawing.js")
+_MOST_COLUMNS_ON_A_PHONE = 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,12 @@ class Table:
     rows: Sequence[Sequence[str]]
     texts: int = 1  # leading columns that are not numbers
     wide: bool = False
-    prose: bool = False  # its cells wrap, so it needs no scrolling on a phone
+    compact: bool = False  # it fits a phone as it is, however many columns it has
+
+    @property
+    def is_stacked(self) -> bool:
+        """Whether a phone shows each row as a block, with the headers beside its cells."""
+        return not self.compact and (len(self.headers) > _MOST_COLUMNS_ON_A_PHONE or self.texts > 2)
 
 
 @dataclass(frozen=True)
@@ -35,15 +39,56 @@ class Chart:
     traces: list[dict[str, Any]]
     layout: dict[str, Any]
     wide: bool = False
-    tall: bool = False
-    height: int | None = None  # px, for one that grows with its rows
+    height: int = 320  # px
+    is_map: bool = False  # its height is then the most, and follows its width
+    chooser: str = ""  # what the reader chooses among `views`
+    views: Mapping[str, "Chart"] = field(default_factory=dict)
+    opened: str = ""
 
     @property
     def figure(self) -> Any:
-        return plain({"data": self.traces, "layout": self.layout})
+        views = {name: {"data": one.traces, "layout": one.layout} for name, one in (self.views or {"": self}).items()}
+        return plain({"views": views, "height": self.height, "isMap": self.is_map})
 
 
-Card = Table | Chart
+@dataclass(frozen=True)
+class Remarks:
+    title: str
+    items: Sequence[str]
+    wide: bool = False
+
+
+Card = Table | Chart | Remarks
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    unit: str = ""
+    remark: str = ""
+
+
+def _has_content(card: Card) -> bool:
+    return bool(card.rows if isinstance(card, Table) else card.traces if isinstance(card, Chart) else card.items)
+
+
+def _in_pairs(cards: list[Card]) -> list[Card]:
+    """A narrow card with no neighbour takes the whole row."""
+    placed: list[Card] = []
+    is_alone = False
+    for card in [*cards, None]:
+        if is_alone and (card is None or card.wide):
+            placed[-1] = replace(placed[-1], wide=True)
+        is_alone = card is not None and not card.wide and not is_alone
+        placed += [card] if card else []
+    return placed
+
+
+def quality_table(note: str, rows: Iterable[tuple[str, str, Figures]], title: str = "Results") -> Table:
+    """Each row has a label, a value, and its shares."""
+    kinds = ("estimated", "unphysical", "missing")
+    cells = [[label, value, *(share(shares[kind]) for kind in kinds)] for label, value, shares in rows]
+    return Table(title, note, ["", "Value", *map(str.capitalize, kinds)], cells, wide=True, compact=True)
 
 
 @dataclass
@@ -51,46 +96,29 @@ class Document:
     title: str
     subtitle: str
     summary: list[str]
-    tiles: list[tuple[str, str, str]]  # a label, a number and its unit
+    tiles: list[Tile]
+    quality: Table
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)  # they stand out on the page, and end the summary in a terminal
     sections: dict[str, list[Card]] = field(default_factory=dict)
-    slider: list[dict[str, Any]] = field(default_factory=list)  # the label and axes of each moment of the maps
+    moments: list[Figures] = field(default_factory=list)  # what the maps share: of the mean, and then of each time
 
     def add(self, heading: str, *cards: Card | None) -> None:
         """Without the cards that have nothing to show."""
-        if kept := [card for card in cards if card and (card.rows if isinstance(card, Table) else card.traces)]:
-            self.sections[heading] = kept
+        if kept := [card for card in cards if card and _has_content(card)]:
+            self.sections[heading] = _in_pairs(kept)
 
     def html(self) -> str:
         template = Environment(loader=FileSystemLoader(_HERE), autoescape=True).get_template("report.html")
+        first: list[Card] = [self.quality, Remarks("Coverage and assumptions", self.notes, wide=True)]
         return template.render(
             report=self,
-            tiles=[tile for tile in self.tiles if tile[1] != DASH],
+            tiles=[tile for tile in self.tiles if tile.value != DASH],
+            sections={"How far to trust it": list(filter(_has_content, first))} | self.sections,
             style=_joined([STATIC / "base.css", _HERE / "report.css"]),
-            script=_joined([plotly_js(), _HERE / "report.js"]),
+            script=_joined([plotly_js(), *(_HERE / name for name in _SCRIPTS)]),
         )
 
 
 def _joined(paths: Iterable[Path]) -> str:
     return "\n".join(path.read_text(encoding="utf-8") for path in paths)
-
-
-def local_time(station: Station, moment: str) -> str:
-    return wording.local_time(station, times.parse_time(moment, station.zone))
-
-
-def number(value: float | None, decimals: int | None = None) -> str:
-    """To about three significant digits, unless `decimals` says otherwise."""
-    if value is None:
-        return DASH
-    if decimals is None:
-        decimals = 0 if abs(value) >= 100 or not value else 1 if abs(value) >= 10 else 2 if abs(value) >= 0.1 else 3
-    return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−")
-
-
-def percent(share: float | None, decimals: int = 1) -> str:
-    return DASH if share is None else f"{number(100 * share, decimals)}\N{NO-BREAK SPACE}%"
-
-
-def percent_tile(label: str, share: float | None) -> tuple[str, str, str]:
-    return label, number(None if share is None else 100 * share, 1), "%"

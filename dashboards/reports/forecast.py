@@ -1,69 +1,54 @@
 """The page of a forecast."""
 
-from dashboards.catalogue import REFERENCE, SUN, WIND
-from dashboards.reports.charts import SCALES, chart, line, map_layout, markers
-from dashboards.reports.document import Card, Chart, Document, Table, local_time, number
+from dashboards.catalogue import REFERENCE, SUN, TOTAL, WIND
+from dashboards.reports.charts import agreement_line, chart, choice, line, points, within
+from dashboards.reports.document import Card, Document, Table, Tile, quality_table
+from dashboards.reports.forecast_maps import EFFICIENCIES, map_cards, map_moments, mapped_names, shown_mean, title_of
+from dashboards.reports.numbers import DASH, amount, local_time, number
 from processing.assessment.plain import Figures
+from processing.region.forecast.outlook import NEIGHBOURS, RANGE_HOLDS
 from station.readings.quantities import QUANTITIES
 from station.settings.schema import Station
 
-_MAPS = {
-    "wind_speed_hub": ("Wind speed at the hub", "m/s", "wind"),
-    "wind_power": ("Wind power through the rotor's area", "W", "wind"),
-    "wind_betz_power": ("Betz power", "W", "wind"),
-    "turbine_power": ("Electricity from the turbine", "W", "output"),
-    "wind_energy_efficiency": ("Energy efficiency", "%", "output"),
-    "wind_exergy_efficiency": ("Exergy efficiency", "%", "output"),
-    "pv_exergy_solar": ("Solar exergy on the array", "W", "sun"),
-    "pv_power": ("PV output", "W", "sun"),
+_SOURCES = {"turbine_power": ("the turbine", WIND), "pv_power": ("the array", SUN)}
+_ERRORS = ("bias", "rmse", "correlation")
+_FEW_TIMES = 50  # are drawn as dots
+_RANGES = {
+    "record": f"The wind's range is that which holds {100 * RANGE_HOLDS:.0f} % of the record's errors after correction.",
+    "stations": "The wind's range is the model's RMSE at the other stations, to each side.",
+    "cells": f"The wind's range is only that of the nearest {NEIGHBOURS} cells: nothing measured tells the model's error.",
 }
 
 
-def _map(found: Figures, name: str) -> Chart:
-    """report.js unpacks each moment's cells."""
-    (title, unit, scale), frames = _MAPS[name], found["maps"][name]
-    factor, mean = 100 if unit == "%" else 1, found["means"][name]
-    field = {"type": "heatmap", "moments": frames, "factor": factor, "colorscale": SCALES[scale], "hoverongaps": False}
-    field |= {
-        "zmin": 0,
-        "zmax": factor * max(frame["high"] for frame in frames) or 1,
-        "hovertemplate": f"%{{z:.3~r}} {unit}<extra></extra>",
-    }
-    traces = [field | {"colorbar": {"thickness": 10, "outlinewidth": 0}}]
-    if scale == "output" and (outside := found["maps"].get("outside_fitted_range")):
-        veil = {"colorscale": [[0, "rgba(0,0,0,0)"], [1, "rgba(110,110,110,0.55)"]], "zmin": 0, "zmax": 1}
-        traces.append(
-            {"type": "heatmap", "moments": outside, "factor": 1, "showscale": False, "hoverinfo": "skip"} | veil
-        )
-    traces.append(markers([], [], [found["name"]], "star") | {"meta": "station"})
-    note = f"Over all cells and times: {number(mean and mean * factor)} {unit}."
-    note += " It has none while it stands still." * (unit == "%")
-    return Chart(f"{title}, {unit}", note, traces, map_layout(found["axes"][0]["latitude"]))
+def _range(outlook: Figures, name: str) -> str:
+    low, high = map(number, outlook["energy_range_kwh"][name])
+    return f"{low} to {high}" if low != high else ""
 
 
-def _outlook(outlook: Figures | None, moments: list[str]) -> list[Card | None]:
+def _outlook(station: Station, outlook: Figures | None, moments: list[str]) -> list[Card | None]:
     if not outlook:
         return []
-    series, dots = outlook["series"], len(moments) < 50
+    series, dots, fix = outlook["corrected_series"], len(moments) < _FEW_TIMES, outlook["correction"]
+
+    def ranged(label: str, name: str, shade: str) -> Figures:
+        return within(line(label, moments, series[name], shade, dots=dots), *outlook["range"][name])
+
     speeds = [
-        line("Forecast", moments, series["wind_speed_hub"], WIND, dots=dots),
-        line("Measured", moments, outlook["measured_speed"], REFERENCE, dots=True),
+        ranged("Corrected" if fix else "Forecast", "wind_speed_hub", WIND),
+        fix and line("Model", moments, outlook["series"]["wind_speed_hub"], REFERENCE, dashed=True),
+        points("Measured", moments, outlook["measured_speed"], TOTAL, size=6, opacity=1),
     ]
-    sources = (("Turbine", "turbine_power", WIND), ("Array", "pv_power", SUN))
-    powers = [
-        line(label, moments, series[name], colour, dots=dots) for label, name, colour in sources if name in series
-    ]
+    powers = [ranged(f"From {label}", name, shade) for name, (label, shade) in _SOURCES.items() if name in series]
     rings = [
-        [
-            f"{ring['cells']}{', chosen' * (ring == outlook['check'])}",
-            *(number(ring[key], 2) for key in ("bias", "rmse", "correlation")),
-        ]
+        [f"{ring['cells']}{', chosen' * (ring == outlook['check'])}", *(number(ring[key], 2) for key in _ERRORS)]
         for ring in outlook["rings"]
     ]
+    time, note = f"Time, {station.site.timezone}", f"The mean of the nearest {outlook['cells']} cells, and its range."
+    headers = ["Cells", "Bias", "RMSE", "Correlation"]
     return [
-        chart("Wind at the hub", f"The mean of the nearest {outlook['cells']} cells.", "", "m/s", speeds),
-        chart("Expected power", "", "", "W", powers, showlegend=True),
-        Table("Against the station's record", "In m/s.", ["Cells", "Bias", "RMSE", "Correlation"], rings),
+        chart("Wind at the hub", note, time, "Wind speed, m/s", speeds),
+        chart("Expected power", "With its range.", time, "Electric power, W", powers),
+        Table("Against the station's record", "In m/s, before any correction.", headers, rings, compact=True),
     ]
 
 
@@ -71,38 +56,140 @@ def _fits(fits: Figures | None) -> Table | None:
     if not fits:
         return None
     rows = [
-        [
-            QUANTITIES[name].label,
-            f"{one['count']:,}",
-            number(one["r2"], 3),
-            f"{number(one['rmse'])} {QUANTITIES[name].unit}",
-        ]
+        [QUANTITIES[name].label, f"{one['count']:,}", number(one["r2"], 3), amount(one["rmse"], QUANTITIES[name].unit)]
         for name, one in fits["relations"].items()
     ]
     note = f"Polynomials in the free wind, from {fits['lowest']:.1f} to {fits['highest']:.1f} m/s."
-    return Table("Fitted from the archive", note, ["Reading", "Quarter hours", "R²", "RMSE"], rows)
+    return Table("Fitted from the archive", note, ["Reading", "Quarter hours", "R²", "RMSE"], rows, compact=True)
+
+
+def _checks(station: Station, checked: Figures | None, moments: list[str]) -> list[Card | None]:
+    if not checked:
+        return []
+
+    def row(name: str, check: Figures | None, lack: str) -> list[str]:
+        return [name, f"{check['count']:,}", *(number(check[key], 2) for key in _ERRORS)] if check else [name, lack]
+
+    stations = checked["stations"]
+    rows = [
+        row(one["name"], one["check"], "no value at these times" if one["is_inside"] else "outside the grid")
+        for one in stations
+    ]
+    pairs = [
+        pair for one in stations for pair in zip(one["measured"], one["modelled"], strict=True) if None not in pair
+    ]
+    measured, modelled = ([pair[side] for pair in pairs[:: 1 + len(pairs) // 3000]] for side in (0, 1))
+    scatter = [points("All stations", measured, modelled, WIND, size=5), agreement_line(measured, modelled)]
+    views = {
+        one["name"]: chart(
+            "At each station",
+            "The wind at 10 m.",
+            f"Time, {station.site.timezone}",
+            "Wind speed, m/s",
+            [
+                line("Model", moments, one["modelled"], WIND),
+                points("Measured", moments, one["measured"], TOTAL, size=6, opacity=1),
+            ],
+        )
+        for one in stations
+        if one["check"]
+    }
+    note = "The wind at 10 m, as the mean of the nearest 4 cells."
+    headers = ["Station", "Times", "Bias", "RMSE", "Correlation"]
+    return [
+        chart("Modelled against measured", note, "Measured wind, m/s", "Modelled wind, m/s", scatter),
+        choice("Station", views),
+        Table(
+            "The model's errors",
+            "In m/s.",
+            headers,
+            [row("All", checked["overall"], DASH), *rows],
+            wide=True,
+            compact=True,
+        ),
+    ]
+
+
+def _summary(found: Figures) -> list[str]:
+    outlook, overall = found["station"], found["checked"] and found["checked"]["overall"]
+    summary = [f"Over the whole grid, the wind at 10 m averages {number(found['means']['wind_speed_10m'], 2)} m/s."]
+    if outlook and outlook["energy_kwh"]:
+        parts = (
+            f"{number(kwh)} kWh from {_SOURCES[name][0]}{f' ({span})' if (span := _range(outlook, name)) else ''}"
+            for name, kwh in outlook["energy_kwh"].items()
+        )
+        summary.append(f"Between the first and the last time, the station can expect {' and '.join(parts)}.")
+    if outlook and outlook["correction"]:
+        bias = f"{outlook['check']['bias']:+.2f}".replace("-", "−")
+        summary.append(f"The model's bias against the station's record, {bias} m/s, has been taken off.")
+    if overall:
+        bias = f"{overall['bias']:+.2f}".replace("-", "−")
+        summary.append(f"At the other stations its bias is {bias} m/s, and its RMSE {overall['rmse']:.2f}.")
+    return summary
+
+
+def _quality(found: Figures) -> Table:
+    outlook, rows = found["station"], []
+    names = mapped_names(found)
+    for name, kwh in outlook["energy_kwh"].items() if outlook else ():
+        value = f"{number(kwh)} kWh" + (f" ({span})" if (span := _range(outlook, name)) else "")
+        rows.append((f"At the station: electricity from {_SOURCES[name][0]}", value, outlook["quality"][name]))
+    for name in (name for name in names if outlook and name in EFFICIENCIES and outlook["means"].get(name) is not None):
+        rows.append(
+            (f"At the station: {EFFICIENCIES[name]}", shown_mean(name, outlook["means"]), outlook["quality"][name])
+        )
+    rows += [
+        (f"Over the grid: {title_of(name, found)}", shown_mean(name, found["means"]), found["quality"][name])
+        for name in names
+    ]
+    note = (
+        "All of a forecast is estimated. An unphysical efficiency is left out, and its share is of the exergy. ± is from"
+        " the stated uncertainties of the station's sensors, and leaves out the model's error."
+    )
+    return quality_table(note, rows)
+
+
+def _notes(found: Figures) -> list[str]:
+    outlook, (rows, columns) = found["station"], found["shape"]
+    notes = [f"{len(found['times']):,} times on a grid of {columns} × {rows} cells.", *found["notes"][not outlook :]]
+    if outlook and (fix := outlook["correction"]):
+        how = f"multiplied by {fix['scale']:.3f}" if fix["scale"] != 1 else f"shifted by {number(fix['shift'], 2)} m/s"
+        before = outlook["uncorrected_kwh"].get("turbine_power")
+        without = f" Without that, the turbine would make {number(before)} kWh." * (before is not None)
+        notes.append(f"The wind at the hub is {how}, from {outlook['check']['count']:,} times of the record.{without}")
+    if outlook:
+        notes.append(f"{_RANGES[outlook['range_from']]} An energy's range takes that error to last.")
+        notes += [f"The array's range is that of the light in the nearest {NEIGHBOURS} cells."] * (
+            "pv_power" in outlook["range"]
+        )
+    return notes + (found["checked"]["notes"] if found["checked"] else [])
 
 
 def forecast_document(station: Station, found: Figures) -> Document:
-    moments, outlook = [local_time(station, moment) for moment in found["times"]], found["station"]
-    energy, speed = outlook["energy_kwh"] if outlook else {}, found["means"]["wind_speed_10m"]
-    sources = {"turbine_power": "the turbine", "pv_power": "the array"}
-    summary = [f"Over the whole grid, the wind at 10 m averages {number(speed, 2)} m/s."]
-    if energy:
-        parts = " and ".join(f"{number(kwh)} kWh from {sources[name]}" for name, kwh in energy.items())
-        summary.append(f"Between the first and the last time, the station can expect {parts}.")
-    summary += found["notes"][:1] * (not outlook)
+    moments, outlook, checked = (
+        [local_time(station, moment) for moment in found["times"]],
+        found["station"],
+        found["checked"],
+    )
+    energies = outlook["energy_kwh"] if outlook else {}
+    unchecked = "No station has a value inside the grid at these times: check their places, and the file's time zone."
     document = Document(
         f"Forecast for {found['name']}",
         f"{moments[0]} to {moments[-1]}, {station.site.timezone}",
-        summary,
+        _summary(found),
         [
-            ("Wind at 10 m", number(speed, 2), "m/s"),
-            *((f"From {sources[name]}", number(kwh), "kWh") for name, kwh in energy.items()),
+            Tile("Wind at 10 m", number(found["means"]["wind_speed_10m"], 2), "m/s", "over the grid"),
+            *(
+                Tile(f"From {_SOURCES[name][0]}", number(kwh), "kWh", _range(outlook, name))
+                for name, kwh in energies.items()
+            ),
         ],
-        [f"{len(moments):,} times on a grid of {found['shape'][1]} × {found['shape'][0]} cells.", *found["notes"]],
-        slider=[axes | {"label": moment} for moment, axes in zip(moments, found["axes"], strict=True)],
+        _quality(found),
+        _notes(found),
+        found["notes"][:1] * (not outlook) + [unchecked] * bool(checked and not checked["overall"]),
+        moments=map_moments(found, moments),
     )
-    document.add("At the station", *_outlook(outlook, moments), _fits(found["fits"]))
-    document.add("Maps", *(_map(found, name) for name in _MAPS if name in found["maps"]))
+    document.add("At the station", *_outlook(station, outlook, moments), _fits(found["fits"]))
+    document.add("Against weather stations", *_checks(station, checked, moments))
+    document.add("Maps", *map_cards(found))
     return document

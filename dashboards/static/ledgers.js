@@ -3,6 +3,7 @@ import { byId, choice, fill } from "./dom.js";
 import { showChain } from "./charts/chain.js";
 import { Sankey } from "./charts/sankey.js";
 import { closeUps } from "./now.js";
+import { failsIn, failsNow, ledgerKey, showRotorModel } from "./rotor-model.js";
 import { viewOf } from "./sources.js";
 
 let period = "now";
@@ -50,13 +51,15 @@ export function showLedgers(whole, today) {
   for (const diagram of diagrams) {
     diagram.card.classList.toggle("live", period === "now");
     if (period === "now") {
-      diagram.show(view.record.values, view.record.flags, "W");
+      diagram.show(view.record, "W", failsNow(view.record));
       continue;
     }
-    const ledger = today.ledgers[chosen ? `${chosen}__${diagram.source}` : diagram.source];
-    const energies = viewOf(station, source(), { values: ledger?.energy_kwh ?? {}, flags: {} }).record.values;
-    diagram.show(energies, { [diagram.terms[1]]: ledger?.flags }, "kWh", coverageNote(ledger, "a full balance"));
+    const ledger = today.ledgers[ledgerKey(chosen, diagram.source)];
+    const margins = Object.entries(ledger?.uncertainty_kwh ?? {}).map(([name, kwh]) => [`${name}_uncertainty`, kwh]);
+    const { values } = viewOf(station, source(), { values: { ...ledger?.energy_kwh, ...Object.fromEntries(margins) }, flags: {} }).record;
+    diagram.show({ values, flags: { [diagram.terms[1]]: ledger?.flags } }, "kWh", failsIn(today, chosen), coverageNote(ledger, "a full balance"));
   }
+  showRotorModel(view, chosen, today);
   if (!station.has_chain) return;
   byId("chain").classList.toggle("live", period === "now");
   if (period === "now") showChain(byId("chain"), station, whole.chain, "W");

@@ -39,7 +39,7 @@ function energyTile(station, today) {
   const total = energies.some(isNumber) ? energies.reduce((sum, energy) => sum + (energy ?? 0), 0) : null;
   const coverage = Math.min(...sources.map((name) => today.coverage[name] ?? 0));
   const row = (label, value) => el("tr", {}, rowName(label), el("td", { class: "number" }, value));
-  const ratio = present(station, ["hybrid_exergy_efficiency", "pv_exergy_efficiency", "wind_exergy_efficiency"])[0];
+  const ratio = present(station, ["hybrid_exergy_efficiency", "pv_exergy_efficiency", "wind_energy_efficiency"])[0];
   return el("article", { class: "card", id: "energy-today" },
     el("h3", {}, "Energy today"),
     el("p", { class: "big" }, amount(total, "kWh")),
@@ -47,7 +47,7 @@ function energyTile(station, today) {
     el("p", { class: coverage < 0.98 ? "soft warn" : "soft" }, `Readings cover ${Math.round(100 * coverage)} % of today`),
     el("table", {}, el("tbody", {},
       sources.map((name, index) => row(name === "pv_power" ? "From the sun" : "From the wind", amount(energies[index], "kWh"))),
-      ratio && row("Exergy efficiency", reading(station, { values: today.means, flags: {} }, ratio)),
+      ratio && row(station.quantities[ratio].label, reading(station, { values: today.means, flags: {} }, ratio)),
       present(station, ["grid_power", "self_sufficiency"]).length === 2 &&
         row("Self-sufficiency", reading(station, { values: today.means, flags: {} }, "self_sufficiency")))));
 }
@@ -82,11 +82,11 @@ function rotorCard(station, record) {
           cell(pressure(values.air_pressure)), cell(pressure(values.air_pressure - drop / 100)),
           cell([flagChips(station, flags.rotor_pressure_drop), change(-drop, "Pa", [])])),
         pair("Exergy", "wind_exergy_front", "wind_exergy_back"))),
-    rows(station, record, ["wind_betz_power", "wind_shortfall", "wind_curtailed"], true));
+    rows(station, record, ["wind_exergy_efficiency_net", "wind_betz_power", "wind_shortfall", "wind_curtailed"], true));
 }
 
 function cellsCard(station, record) {
-  const names = ["cell_temp", "pv_energy_efficiency", "pv_temperature_loss", "pv_clipping_loss", "pv_shortfall", "pv_curtailed", "pv_performance_ratio"];
+  const names = ["cell_temp", "pv_energy_efficiency", "pv_exergy_efficiency_net", "pv_temperature_loss", "pv_clipping_loss", "pv_shortfall", "pv_curtailed", "pv_performance_ratio"];
   if (!present(station, names).length) return null;
   return el("article", { class: "card live", id: "cells" },
     el("h3", {}, "PV cells"), soft("Warm cells turn less of the light into electricity."), rows(station, record, names, true));
@@ -96,8 +96,8 @@ function cellsCard(station, record) {
 export const closeUps = (station, record, kind) => [kind !== "pv" && rotorCard(station, record), kind !== "wind" && cellsCard(station, record)];
 
 const TILES = {
-  wind: ["turbine_power", "wind_speed_front", "wind_exergy_efficiency", "wind_energy_efficiency"],
-  pv: ["pv_power", "poa_irradiance", "pv_exergy_efficiency", "pv_energy_efficiency"],
+  wind: ["turbine_power", "wind_speed_front", "wind_energy_efficiency", "wind_exergy_efficiency"],
+  pv: ["pv_power", "poa_irradiance", "pv_energy_efficiency", "pv_exergy_efficiency"],
 };
 
 function sourceTile(station, record, today, source) {

@@ -11,8 +11,8 @@ from processing.derive.reader import ResultReader
 
 
 def _performance(reader: ResultReader, asked: Json, file: BinaryIO) -> str:
-    from dashboards.reports.performance import performance_document
-    from processing.assessment.performance import assess_performance
+    from dashboards.reports.performance.page import performance_document
+    from processing.assessment.performance.figures import assess_performance
 
     found = assess_performance(reader, *chosen_session(reader, asked).period)
     file.write(performance_document(reader.station, found).html().encode())
@@ -20,15 +20,14 @@ def _performance(reader: ResultReader, asked: Json, file: BinaryIO) -> str:
 
 
 def _wind(reader: ResultReader, asked: Json, file: BinaryIO) -> str:
-    from dashboards.reports.wind import wind_document
+    from dashboards.reports.wind.page import wind_document
     from processing.assessment.candidates import own_turbine
     from processing.assessment.mast import from_archive
     from processing.assessment.site import Study, assess_site
 
     station, mast = reader.station, from_archive(reader, *chosen_session(reader, asked).period)
-    file.write(
-        wind_document(assess_site(mast, Study(own_turbine(station), elevation=station.site.elevation))).html().encode()
-    )
+    found = assess_site(mast, Study(own_turbine(station), elevation=station.site.elevation))
+    file.write(wind_document(found, f"Wind at {station.name}").html().encode())
     return f"{station.id}-wind.html"
 
 

@@ -31,12 +31,13 @@ from processing.totals import rollup_store
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.recent_channels import recent_channels
+from processing.totals.rotor_model import rotor_advice
 from station.archive import Archive
 from station.readings import times
 from station.readings.flags import MEANINGS, flag_names
 from station.readings.frame import Frame
-from station.readings.quantities import uncertainty_name
-from station.readings.sources import POWERS, Kind, is_uncertainty, ledgers_in, source_label
+from station.readings.quantities import ON_ROTOR_MODEL, uncertainty_name
+from station.readings.sources import POWERS, Kind, bare, is_uncertainty, ledgers_in, source_label
 from station.settings.schema import Severity, Station
 
 _LATELY = 2 * times.DAY
@@ -107,10 +108,12 @@ def description(reader: ResultReader) -> Json:
                 "direction": quantity.components is not None,
                 "colour": colour(name, station),
                 "uncertain": uncertainty_name(name) in names,
+                "on_rotor_model": bare(name) in ON_ROTOR_MODEL,
             }
             for name, quantity in quantities.items()
         },
         "ledgers": ledgers_in(names),
+        "rotor_advice": {source: rotor_advice(station, source, names) for source in ("", *station.turbines)},
         "flags": MEANINGS,
         "topics": TOPICS | {source_topic(source): source_label(source) for _, source in _named_sources(station)},
         "panels": [

@@ -7,13 +7,13 @@ from typing import Any
 from daq.files.mast import read_mast
 from daq.files.time.options import TimeOptions
 from dashboards.reports.document import Document
-from dashboards.reports.performance import performance_document
-from dashboards.reports.wind import wind_document
+from dashboards.reports.performance.page import performance_document
+from dashboards.reports.wind.page import wind_document
 from exergon.api.archived import Moment, archived
 from exergon.api.folders import FileName
 from processing.assessment.candidates import Economy, own_turbine, read_candidates
 from processing.assessment.mast import from_archive
-from processing.assessment.performance import assess_performance
+from processing.assessment.performance.figures import assess_performance
 from processing.assessment.site import Study, assess_site
 from station.settings.schema import Station
 from station.support.errors import UserError
@@ -25,7 +25,7 @@ class Report:
 
     def __init__(self, data: dict[str, Any], lay_out: Callable[[dict[str, Any]], Document], read: Sequence[Path] = ()):
         self.data, self._document, self._read = data, lay_out(data), read
-        self.summary = " ".join(self._document.summary)
+        self.summary = " ".join([*self._document.summary, *self._document.warnings])
 
     def html(self) -> str:
         return self._document.html()
@@ -79,6 +79,8 @@ def wind_report(
     exponent: float | None = None,
     sectors: int = 12,
     reject_days: bool = False,
+    calm: float | None = None,
+    title: str | None = None,
 ) -> Report:
     """A site assessment from a mast's file, whose columns `speeds` names by height, or from a station's archive."""
     limits = {
@@ -86,6 +88,7 @@ def wind_report(
         "roughness": (roughness, 1e-6, 5),
         "obstacle height": (obstacle_height, 0, 200),
         "exponent": (exponent, 0, 1),
+        "calm threshold, in m/s,": (calm, 0, 5),
         "number of sectors": (sectors, 4, 72),
     }
     for name, (value, low, high) in limits.items():
@@ -110,6 +113,7 @@ def wind_report(
         )
         mast = read_mast(Path(source), options, speeds or {}, deviations or {}, others, unit, missing)
     elevation = station.site.elevation if elevation is None and station else elevation
-    study = Study(candidates, economy, elevation, roughness, obstacle_height, exponent, sectors, reject_days)
+    study = Study(candidates, economy, elevation, roughness, obstacle_height, exponent, sectors, reject_days, calm)
     read = [Path(file) for file in (source, turbines) if file and not isinstance(file, Station)]
-    return Report(assess_site(mast, study), wind_document, read)
+    title = title or (f"Wind at {source.name}" if isinstance(source, Station) else "Wind site assessment")
+    return Report(assess_site(mast, study), lambda found: wind_document(found, title), read)

@@ -13,6 +13,7 @@ from processing.alerts.wording import local_time
 from processing.assessment.blind_spots import as_lines
 from processing.sessions.comparison import comparison
 from processing.totals.battery import battery_text
+from processing.totals.rotor_model import failure_text, rotor_advice
 from station.archive import Replay
 from station.readings.flags import MEANINGS
 from station.readings.quantities import uncertainty_name
@@ -91,7 +92,7 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
         rows = [
             (
                 "  " * bool(index) + label(bare(name)),
-                f"{kwh:,.3f}",
+                f"{kwh:,.3f}" + (f" ± {margin:,.3f}" if (margin := ledger["uncertainty_kwh"][name]) else ""),
                 f"{100 * kwh / total:.1f} %" if total else "",
                 flags(name),
             )
@@ -102,6 +103,9 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
             rows,
             right=(1, 2),
         )
+        if (model := analysis["rotor_model"].get(key)) and model["holds"] is False:
+            lines = [failure_text(model, "{:,.3f}".format), *rotor_advice(station, source, analysis["means"])]
+            print("", *(textwrap.fill(line, 100) for line in lines), sep="\n")
     means = [(station.quantity(name), mean) for name, mean in analysis["means"].items()]
     rows = [
         (

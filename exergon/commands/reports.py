@@ -34,6 +34,8 @@ app = typer.Typer(no_args_is_help=True, help="Make a report, as one HTML file.",
 Out = Annotated[Path | None, typer.Option(metavar="HTML", help="Where to write it.  [default: KIND-report.html]")]
 Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Of the file's values, such as knot or mph.")]
 Missing = Annotated[list[float] | None, typer.Option(metavar="NUMBER", help="The file's code for no value.")]
+Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The report's heading.")]
+SiteColumn = Annotated[str | None, typer.Option("--site", metavar="COLUMN", help="In a long file: the station's name.")]
 OwnStation = Annotated[Path | None, typer.Option("--station", metavar="STATION", help="Your station's file.")]
 
 
@@ -106,6 +108,8 @@ def wind(
     exponent: Annotated[float | None, typer.Option(metavar="A", help="Of the fixed power law.  [default: 1/7]")] = None,
     sectors: Annotated[int, typer.Option(metavar="N")] = 12,
     reject_days: Annotated[bool, typer.Option("--reject-days", help="With over 30 m/s, or 4 h of zeros.")] = False,
+    calm: Annotated[float | None, typer.Option(metavar="M/S", help="Up to this is a calm.  [default: found]")] = None,
+    title: Title = None,
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
@@ -150,6 +154,8 @@ def wind(
         exponent=exponent,
         sectors=sectors,
         reject_days=reject_days,
+        calm=calm,
+        title=title,
     )
     _deliver(report, "wind", out, as_json)
 
@@ -158,7 +164,7 @@ def wind(
 def region(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Several stations' observations.")],
     stations: Annotated[Path, typer.Option(metavar="FILE", help="Their names, latitudes and longitudes.")],
-    site: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: the station's name.")] = None,
+    site: SiteColumn = None,
     value: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: the wind or irradiance.")] = None,
     sunshine: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: hours of sunshine.")] = None,
     unit: Unit = None,
@@ -166,6 +172,14 @@ def region(
     at: Annotated[list[str] | None, typer.Option(metavar="LAT,LON", help="A point to estimate.")] = None,
     station: OwnStation = None,
     fill: Annotated[Path | None, typer.Option(metavar="FILE", help="Write your record here, with gaps filled.")] = None,
+    around: Annotated[str | None, typer.Option(metavar="NAME", help="The station whose semivariogram opens.")] = None,
+    moment: Annotated[list[str] | None, typer.Option(metavar="TIME", help="A date or hour for semivariograms.")] = None,
+    wind: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: for its exergy.")] = None,
+    wind_unit: Annotated[str | None, typer.Option(metavar="UNIT")] = None,
+    irradiance: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: for its exergy.")] = None,
+    irradiance_unit: Annotated[str | None, typer.Option(metavar="UNIT")] = None,
+    temperature: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: of the air.")] = None,
+    title: Title = None,
     time: TimeColumn = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
@@ -199,6 +213,14 @@ def region(
         day_first=day_first,
         time_format=time_format,
         stamp=stamp,
+        around=around,
+        moments=moment or (),
+        wind=wind,
+        wind_unit=wind_unit,
+        irradiance=irradiance,
+        irradiance_unit=irradiance_unit,
+        temperature=temperature,
+        title=title,
     )
     _deliver(report, "region", out, as_json)
 
@@ -208,6 +230,18 @@ def forecast(
     files: Annotated[list[Path], typer.Argument(metavar="WRFOUT...", help="WRF's output, of one domain.")],
     station: StationOption,
     exponent: Annotated[float | None, typer.Option(metavar="A", help="From 10 m to the hub.  [default: 1/7]")] = None,
+    height: Annotated[float | None, typer.Option(metavar="M", help="Of the map aloft.  [default: 100]")] = None,
+    observations: Annotated[Path | None, typer.Option(metavar="FILE", help="Winds to check the model by.")] = None,
+    stations: Annotated[Path | None, typer.Option(metavar="FILE", help="Their stations' places.")] = None,
+    site: SiteColumn = None,
+    value: Annotated[str | None, typer.Option(metavar="COLUMN", help="In a long file: the wind.")] = None,
+    unit: Unit = None,
+    missing: Missing = None,
+    time: TimeColumn = None,
+    timezone: Timezone = None,
+    day_first: DayFirst = None,
+    time_format: TimeFormat = None,
+    stamp: StampOption = None,
     data_dir: DataDir = None,
     out: Out = None,
     as_json: AsJson = False,
@@ -217,6 +251,22 @@ def forecast(
     from exergon.api.stations import load_station
 
     report = forecast_report(
-        files, load_station(station), exponent=exponent, data_dir=data_dir, progress=sys.stderr.isatty()
+        files,
+        load_station(station),
+        exponent=exponent,
+        data_dir=data_dir,
+        progress=sys.stderr.isatty(),
+        height=height,
+        observations=observations,
+        stations=stations,
+        site=site,
+        value=value,
+        unit=unit,
+        missing=missing or (),
+        time=time,
+        timezone=timezone,
+        day_first=day_first,
+        time_format=time_format,
+        stamp=stamp,
     )
     _deliver(report, "forecast", out, as_json)

@@ -14,9 +14,10 @@ from processing.alerts.unwatched import is_summed, where_channel_is_gone, where_
 from processing.alerts.watch import Samples, Watch
 from processing.derive.source_view import columns_of, of_source
 from processing.learning.cells import Sky
+from processing.totals.distributions import free_wind
 from processing.totals.rollup import denominator, fine_values
 from station.archive import Alert, Baseline, EngineState, NewNormal, SettingsHistory, SourceDay, WatchState
-from station.readings.flags import BAD
+from station.readings.flags import BAD, UNPHYSICAL
 from station.readings.frame import Array, Frame, Integers, Mark, Mask
 from station.readings.quantities import DERIVED
 from station.readings.sources import Kind, bare, is_vane, named, sources_with, split_name
@@ -228,11 +229,13 @@ class Engine:
             if condition.below is not None:
                 usable &= values[name] < condition.below
         if rule.name in _WIND_LOSS_RULES and (turbines := self._turbines(source)):
-            wind = np.fmax(values["wind_speed_front"], values.get("wind_free_stream_speed", np.nan))
+            wind = free_wind(values, results)
             for turbine in turbines:
                 usable &= wind > _ABOVE_CUT_IN * turbine.cut_in
                 usable &= wind < _BELOW_CUT_OUT * (turbine.cut_out or np.inf)
             usable &= ~(values.get("wind_curtailed", np.zeros(1)) > 0)
+        if rule.name == "exergy_destruction":  # outside the model, that would blame the turbine for a sensor's place
+            usable &= ~results.is_flagged("wind_exergy_extracted", UNPHYSICAL)
         return usable
 
     def _samples(self, rule: Rule, results: Frame, usable: Mask, due: Array | None) -> Samples:

@@ -11,22 +11,38 @@ from station.readings.frame import Array, Integers
 _FEWEST_IN_BIN = 3
 
 
-def binned(across: Array, values: Array, step: float, weights: Array | None = None) -> dict[str, Array]:
-    """Bins are centred on multiples of `step`; those with under three samples are left out."""
-    weights = np.ones(len(across)) if weights is None else weights
-    used = np.isfinite(across) & np.isfinite(values) & (weights > 0)
-    across, values, weights = across[used], values[used], weights[used]
-    _, place, count = np.unique(np.floor(across / step + 0.5), return_inverse=True, return_counts=True)
-    x, y = (np.bincount(place, one * weights) / np.bincount(place, weights) for one in (across, values))
-    enough = count >= _FEWEST_IN_BIN
-    return {"x": x[enough], "y": y[enough], "count": count[enough].astype(np.float64)}
+class Bins:
+    """They are centred on multiples of `step`, and can be filled bit by bit."""
+
+    def __init__(self, step: float) -> None:
+        self._step, self._numbers = step, np.empty(0)
+        self._sums = np.empty((5, 0))  # the count, and the weighted sums of 1, x, y and y²
+
+    def add(self, across: Array, values: Array, weights: Array | None = None) -> None:
+        weights = np.ones(len(across)) if weights is None else weights
+        if not (used := np.isfinite(across) & np.isfinite(values) & (weights > 0)).any():
+            return
+        x, y, weights = across[used], values[used], weights[used]
+        sums = np.hstack([self._sums, [np.ones(len(x)), weights, weights * x, weights * y, weights * y * y]])
+        self._numbers, place = np.unique(np.r_[self._numbers, np.floor(x / self._step + 0.5)], return_inverse=True)
+        self._sums = np.stack([np.bincount(place, row) for row in sums])
+
+    def means(self) -> dict[str, Array]:
+        """With the standard deviation of y. Bins with under three samples are left out."""
+        count, weight, *sums = self._sums[:, self._sums[0] >= _FEWEST_IN_BIN]
+        x, y, square = (one / weight for one in sums)
+        return {"x": x, "y": y, "count": count, "deviation": np.sqrt(np.maximum(square - y * y, 0))}
 
 
-def power_curve(speed: Array, power: Array, density: Array | float, control: str) -> dict[str, Array]:
-    """At standard density, as IEC 61400-12-1 does for each kind of control."""
+def binned(across: Array, values: Array, step: float) -> dict[str, Array]:
+    (bins := Bins(step)).add(across, values)
+    return bins.means()
+
+
+def at_standard_density(speed: Array, power: Array, density: Array, control: str) -> tuple[Array, Array]:
+    """As IEC 61400-12-1 does for each kind of control."""
     relative = density / STANDARD_DENSITY
-    standard = (speed * np.cbrt(relative), power) if control == "pitch" else (speed, power / relative)
-    return binned(*standard, CURVE_STEP)
+    return (speed * np.cbrt(relative), power) if control == "pitch" else (speed, power / relative)
 
 
 def checked_curve(day: Integers, speed: Array, power: Array) -> dict[str, Any] | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from processing.assessment.bins import binned
-from processing.assessment.weibull import all_fits
+from processing.assessment.weibull import all_fits, histogram_without_calms
 from processing.physics import air
 from processing.totals.distributions import SPEED_CLASSES
 from station.readings.frame import Array, Integers, Mask
@@ -36,7 +36,7 @@ def densities(mast: Mast, elevation: float) -> tuple[Array | None, Array]:
     return moist if mast.others.keys() & {"air_temp", "air_pressure"} else None, air.dry_density(kelvin, standard)
 
 
-def groups(mast: Mast, speed: Array, density: Array, sectors: int) -> dict[str, list[dict[str, Any]]]:
+def groups(mast: Mast, speed: Array, density: Array, sectors: int, calm: float) -> dict[str, list[dict[str, Any]]]:
     """The wind and its fits in each month, season and sector that has any."""
     month, known = mast.local.month.to_numpy(), ~np.isnan(speed)
     chosen: dict[str, dict[str, Mask]] = {
@@ -49,12 +49,16 @@ def groups(mast: Mast, speed: Array, density: Array, sectors: int) -> dict[str, 
         chosen["sectors"] = {f"{number * 360 / sectors:.4g}°": sector == number for number in range(sectors)}
 
     def figures(name: str, rows: Mask) -> dict[str, Any]:
+        own, mean_density = speed[rows], float(density[rows].mean())
+        fits = all_fits(own, mean_density)
         return {
             "name": name,
             "records": int(rows.sum()),
-            "mean_speed": speed[rows].mean(),
-            "power_density": (density[rows] * speed[rows] ** 3).mean() / 2,
-            "weibull": all_fits(speed[rows], float(density[rows].mean())),
+            "mean_speed": own.mean(),
+            "power_density": (density[rows] * own**3).mean() / 2,
+            "weibull": fits,
+            "weibull_without_calms": all_fits(own, mean_density, calm) if calm else fits,
+            "histogram_without_calms": histogram_without_calms(own, calm),
         }
 
     return {

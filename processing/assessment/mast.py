@@ -7,8 +7,9 @@ import numpy as np
 from processing.derive.reader import ResultReader
 from processing.derive.source_view import of_source
 from processing.totals.distributions import free_wind
-from processing.totals.rollup import RECORDS, WEIGHT, fine_values, joined, roll_up_by_start
+from processing.totals.rollup import RECORDS, WEIGHT, fine_values, joined, number, roll_up_by_start
 from station.readings import times
+from station.readings.flags import BAD, UNPHYSICAL
 from station.readings.frame import CONTINUED, Array, Frame, Mark, Mask
 from station.readings.mast import USUAL_STEP, Mast
 from station.readings.quantities import QUANTITIES
@@ -90,6 +91,11 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
         if source:  # the station's vane and air serve where the turbine has none
             good = fine_values(frame) | good
         values = {name: good[name] for name in kept if name in good} | {"speed": speed, "square": speed**2}
+        if "wind_free_stream_speed" in good:
+            is_modelled = ~own.lacks("wind_free_stream_speed") & ~own.is_flagged(
+                "wind_free_stream_speed", UNPHYSICAL | BAD
+            )
+            values["stand_in"] = ~is_modelled + 0 * speed
         # Only the anemometer's own readings count as records, or a held speed would pass for a steady wind.
         is_held = frame.is_marked(Mark("held", "wind_speed_front")) | frame.is_marked(Mark("held", own_sensor))
         marks = {CONTINUED: is_held | np.isnan(speed)}
@@ -108,6 +114,9 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     ]
     notes += [f"They are those at the first turbine, {source}."] if len(station.turbines) > 1 else []
     notes += [] if height else ["The station file has no hub_height, so the anemometer is taken to be at 10 m."]
-    return Mast(
-        station.name, means.start, station.zone, {height or 10: speed}, {height or 10: spread}, others, [], notes
+    speeds, deviations, estimated = (
+        {height or 10: speed},
+        {height or 10: spread},
+        number(means.whole().mean("stand_in")),
     )
+    return Mast(station.name, means.start, station.zone, speeds, deviations, others, [], notes, estimated or 0)

@@ -9,28 +9,35 @@ from processing.assessment.climate import sector_of
 from processing.assessment.yields import HOURS_A_YEAR
 from station.readings.frame import Array
 
-_STEPS_IN_SECTOR = 30
+_DIRECTION_DECIMALS = 2  # finer than any vane, and it bounds the work
 
 
 def pair_yield(table: Sequence[tuple[float, float]], direction: Array, watts: Array, sectors: int) -> dict[str, Any]:
-    """`watts` are a lone turbine's. `table` gives each one's power in the pair, relative to that, by angle."""
+    """`watts` are a lone turbine's. `table` gives each one's power in the pair, relative to that, by angle.
+
+    Each record counts at its own direction. The `sectors` only divide the result.
+    """
     angles, factors = np.array(table, np.float64).T
-    lone = np.bincount(sector_of(direction, sectors), watts, sectors) / len(watts) * HOURS_A_YEAR / 1000
-    width, orientations = 360 / sectors, np.arange(360.0)
-    centres, within = np.arange(sectors) * width, ((np.arange(_STEPS_IN_SECTOR) + 0.5) / _STEPS_IN_SECTOR - 0.5) * width
-    relative = centres[None, :, None] + within - orientations[:, None, None]
-    paired = 2 * lone * np.interp(relative, angles, factors, period=360).mean(axis=2)
-    totals = paired.sum(axis=1)
-    best = int(np.argmax(totals >= totals.max() * (1 - 1e-12)))
+    directions, place = np.unique(direction.round(_DIRECTION_DECIMALS), return_inverse=True)
+    apart = 2 * np.bincount(place, watts) / len(watts) * HOURS_A_YEAR / 1000
+
+    def coefficient(wind_from: Array, orientation: float) -> Array:
+        return np.asarray(np.interp(wind_from - orientation, angles, factors, period=360))
+
+    degrees = np.arange(360.0)
+    totals = np.array([apart @ coefficient(directions, orientation) for orientation in degrees])
+    best, sector = int(np.argmax(totals >= totals.max() * (1 - 1e-12))), sector_of(directions, sectors)
+    paired, lone = (np.bincount(sector, kwh, sectors) for kwh in (apart * coefficient(directions, best), apart))
     return {
-        "orientation": orientations[best],
+        "orientation": degrees[best],
         "energy_kwh": totals[best],
-        "apart_kwh": 2 * lone.sum(),
-        "gain": gain(totals[best], 2 * lone.sum()),
+        "apart_kwh": apart.sum(),
+        "gain": gain(totals[best], apart.sum()),
         "by_orientation_kwh": totals,
+        "coefficient_by_direction": coefficient(degrees, best),
         "sectors": [
-            {"direction": centre, "energy_kwh": together, "apart_kwh": 2 * alone}
-            for centre, together, alone in zip(centres, paired[best], lone, strict=True)
+            {"direction": number * 360 / sectors, "energy_kwh": paired[number], "apart_kwh": lone[number]}
+            for number in range(sectors)
         ],
     }
 

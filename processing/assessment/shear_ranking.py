@@ -25,7 +25,8 @@ def _errors(predicted: Array, measured: Array, power: Callable[[Array], Array] |
     }
 
 
-def _held_out(mast: Profile) -> tuple[Profile, Array]:
+def held_out(mast: Profile) -> tuple[Profile, Array]:
+    """What lies below the top height, and the speeds at the top, in the records that have them all."""
     if len(mast.speeds) < 2:
         raise CannotRun("there is only one height, so none can be held out")
     complete = ~np.isnan(np.stack(list(mast.speeds.values()))).any(axis=0)
@@ -46,7 +47,7 @@ def rank_methods(mast: Profile, power: Callable[[Array], Array] | None) -> list[
     for number, (name, method) in enumerate(shear.METHODS.items(), 1):
         entry: Entry = {"number": number, "method": name, "mean_speed": None, "rmse": None, "rank": None}
         try:
-            known, measured = _held_out(mast)
+            known, measured = held_out(mast)
             forms = {
                 form: _errors(shear.carry(method, known, mast.top[0], on_means=form == "means"), measured, power)
                 for form in ("means", "samples")
@@ -62,11 +63,24 @@ def rank_methods(mast: Profile, power: Callable[[Array], Array] | None) -> list[
     return entries
 
 
+def _lowest_exponent(mast: Profile) -> float | None:
+    """Between the two lowest heights, from the means of the records that have both."""
+    if len(mast.speeds) < 2:
+        return None
+    (low, slow), (high, fast) = mast.levels()[:2]
+    both = ~np.isnan(slow + fast)
+    if not (slow[both].sum() > 0 and fast[both].sum() > 0):
+        return None
+    return float(np.log(fast[both].sum() / slow[both].sum()) / np.log(high / low))
+
+
 def at_height(mast: Profile, ranking: list[Entry], height: float) -> tuple[Array, str]:
     """The speeds at `height`, and how they were found."""
     if height in mast.speeds:
         return mast.speeds[height], "measured"
     base = min((level for level in mast.speeds if level > height), default=mast.top[0])
+    if height < min(mast.speeds) and (exponent := _lowest_exponent(mast)) is not None:
+        return mast.speeds[base] * (height / base) ** exponent, f"power law, measured exponent {exponent:.3f}"
     if min(mast.speeds) < height < base:
         low = max(level for level in mast.speeds if level < height)
         share = np.log(height / low) / np.log(base / low)

@@ -8,8 +8,9 @@ import numpy as np
 from processing.assessment import climate, weibull, yields
 from processing.assessment.bins import checked_curve
 from processing.assessment.candidates import Candidate, Economy
+from processing.assessment.cases import HubWind, case, power_curves
 from processing.assessment.mast import cleaned
-from processing.assessment.pairs import pair_yield
+from processing.assessment.measured_shear import measured_shear, predictions
 from processing.assessment.plain import Figures, plain
 from processing.assessment.shear import Profile
 from processing.assessment.shear_ranking import at_height, rank_methods
@@ -31,44 +32,55 @@ class Study:
     exponent: float | None = None
     sectors: int = 12
     reject_days: bool = False
+    calm: float | None = None  # m/s; found from the record if it is not given
 
 
-def _case(study: Study, turbine: Candidate, speed: Array, density: Array, price: float | None) -> Figures:
-    blowing = speed[speed > 0]
-    fit = weibull.by_likelihood(blowing) if len(blowing) >= weibull.FEWEST_SAMPLES else None
-    calm_share, curves = 1 - len(blowing) / len(speed), yields.curve_models(turbine)
-    series = {name: yields.from_series(turbine, curve, speed, density) for name, curve in curves.items()}
-    fitted = {
-        name: fit and yields.from_fit(turbine, curve, fit, float(density.mean()), calm_share)._asdict()
-        for name, curve in curves.items()
-    }
-    model, made = next(iter(series.items()))
-    return made._asdict() | {
-        "mean_speed": speed.mean(),
-        "model": model,
-        "models": {name: {"series": series[name]._asdict(), "fit": fitted[name]} for name in curves},
-        "present_value": price and yields.present_value(price, study.economy),
-        "cost_per_kwh": price and yields.cost_per_kwh(price, study.economy, made),
-    }
-
-
-def _cases(mast: Mast, study: Study, known: Profile, ranking: list[Figures], air: tuple[Array, Array]) -> list[Figures]:
-    cases, (density, engineering) = [], air
+def _cases(
+    mast: Mast, study: Study, known: Profile, ranking: list[Figures], air: tuple[Array, Array], calm: float
+) -> list[Figures]:
+    cases, month, is_calm = [], mast.local.month.to_numpy(), known.top[1] <= calm
     direction = mast.others.get("wind_direction", np.full(len(mast.time), np.nan))
     for name, turbine in study.turbines.items():
-        heights, curve = turbine.hub_heights or (known.top[0],), yields.best_curve(turbine)
+        heights = turbine.hub_heights or (known.top[0],)
         for height, price in zip(heights, (turbine.prices or (None,)) * len(heights), strict=False):
             speed, method = at_height(known, ranking, height)
-            rows, aimed = ~np.isnan(speed), ~np.isnan(speed + direction)
-            case = {"turbine": name, "hub_height": height, "carried_by": method}
-            case |= _case(study, turbine, speed[rows], density[rows], price)
-            case["engineering_kwh"] = yields.from_series(turbine, curve, speed[rows], engineering[rows]).energy_kwh
-            if turbine.pair and aimed.any():
-                watts = yields.power(turbine, curve, speed[aimed], density[aimed])
-                case["pair"] = pair_yield(turbine.pair, direction[aimed], watts, study.sectors)
-            cases.append(case)
-    cases.sort(key=lambda case: (case["cost_per_kwh"] or np.inf, -case["energy_kwh"]))  # type: ignore[operator]
-    return [case | {"rank": rank} for rank, case in enumerate(cases, 1)]
+            rows = ~np.isnan(speed)
+            wind = HubWind(speed[rows], direction[rows], air[0][rows], air[1][rows], month[rows], is_calm[rows])
+            named = {"turbine": name, "hub_height": height, "carried_by": method, "records": rows.sum()}
+            cases.append(named | case(turbine, wind, price, study.economy, study.sectors))
+    cases.sort(key=lambda one: (one["cost_per_kwh"] or np.inf, -one["energy_kwh"]))
+    return [one | {"rank": rank} for rank, one in enumerate(cases, 1)]
+
+
+def _quality(raw: Mast, mast: Mast, cases: list[Figures]) -> Figures:
+    """Shares of the records that the period could hold. What cleaning dropped is unphysical, and not missing."""
+    slots, none = max(len(mast.time), (mast.time[-1] - mast.time[0]) / mast.step + 1), np.full(len(mast.time), np.nan)
+
+    def shares(read: Array, kept: Array, estimated: float = 0) -> Figures:
+        present, usable = (np.count_nonzero(~np.isnan(values)) for values in (read, kept))
+        return {"estimated": estimated, "unphysical": (present - usable) / slots, "missing": 1 - present / slots}
+
+    air = sum(mast.others.get(name, none) for name in ("air_temp", "air_pressure", "humidity_front"))
+    speeds = [
+        {"height": height, **shares(read, mast.speeds.get(height, none), mast.estimated_share)}
+        for height, read in sorted(raw.speeds.items())
+    ]
+
+    def of_hub(one: Figures) -> Figures:
+        nearest = min(
+            (s for s in speeds if s["height"] in mast.speeds), key=lambda s: abs(s["height"] - one["hub_height"])
+        )
+        estimated = nearest["estimated"] if one["carried_by"] == "measured" else 1
+        missing = max(0, 1 - one["records"] / slots - nearest["unphysical"])
+        return {"estimated": estimated, "unphysical": nearest["unphysical"], "missing": missing}
+
+    direction = raw.others.get("wind_direction")
+    return {
+        "speeds": speeds,
+        "direction": None if direction is None else shares(direction, mast.others.get("wind_direction", none)),
+        "air_density": {"estimated": np.isnan(air).mean(), "unphysical": 0, "missing": 1 - len(mast.time) / slots},
+        "turbines": list(map(of_hub, cases)),
+    }
 
 
 def _notes(mast: Mast, study: Study, found: Figures) -> list[str]:
@@ -76,13 +88,13 @@ def _notes(mast: Mast, study: Study, found: Figures) -> list[str]:
     lacking = [word for word in ("air_temp", "air_pressure", "humidity_front") if word not in others]
     stand_ins = {"air_temp": "the standard temperature", "air_pressure": "the standard pressure"}
     assumed = ", ".join(stand_ins.get(name, "dry air") for name in lacking)
-    far = sorted({case["hub_height"] for case in found["turbines"] if case["hub_height"] > _SAFE_EXTRAPOLATION * top})
+    far = sorted({one["hub_height"] for one in found["turbines"] if one["hub_height"] > _SAFE_EXTRAPOLATION * top})
     conditions = {
         f"The record has {days:.3g} days of wind. Yearly figures assume that the whole year is like them.": days < 330,
         "Years differ, and no long-term correction is made.": days >= 330,
         "There is no direction, so there is no wind rose, and no fit or pair by sector.": not found["rose"],
         "There is no deviation of the speed, so there is no turbulence intensity.": not found["turbulence"],
-        "There are too few different speeds for a Weibull fit.": not found["weibull"]["mle"]["k"],
+        "There are too few different speeds for a Weibull fit.": not found["weibull_without_calms"]["mle"]["k"],
         "With one height, no shear method can be tested; other heights rest on the assumed terrain.": len(mast.speeds)
         < 2,
         f"For want of sensors, the air's density assumes: {assumed}.": bool(lacking),
@@ -119,6 +131,13 @@ def assess_site(raw: Mast, study: Study) -> Figures:
     outputs = (partial(yields.power, one, yields.best_curve(one)) for one in study.turbines.values())
     ranking = rank_methods(known, next(outputs, None))
     direction, power = (mast.others.get(name) for name in ("wind_direction", "turbine_power"))
+    floor, mean_density, month = (
+        weibull.anemometer_floor(speed[rows]),
+        float(density[rows].mean()),
+        mast.local.month.to_numpy(),
+    )
+    calm = weibull.calm_threshold(floor) if study.calm is None else study.calm
+    cases = _cases(mast, study, known, ranking, (density, engineering), calm)
     found = {
         "name": mast.name,
         "start": times.iso(int(mast.time[0])),
@@ -133,11 +152,15 @@ def assess_site(raw: Mast, study: Study) -> Figures:
         "calm_share": (speed[rows] == 0).mean(),
         "power_density": (density * speed**3)[rows].mean() / 2,
         "air_density": {"cipm": None if moist is None else moist.mean(), "engineering": engineering.mean()},
+        "air_density_by_month": {
+            name: None if values is None else climate.profile(values, month, range(1, 13))
+            for name, values in (("cipm", moist), ("engineering", engineering))
+        },
         "heights": [
             {
                 "height": height,
                 "mean_speed": np.nanmean(values),
-                "by_month": climate.profile(values, mast.local.month.to_numpy(), range(1, 13)),
+                "by_month": climate.profile(values, month, range(1, 13)),
                 "by_hour": climate.profile(values, mast.local.hour.to_numpy(), range(24)),
             }
             for height, values in mast.speeds.items()
@@ -145,10 +168,17 @@ def assess_site(raw: Mast, study: Study) -> Figures:
         "rose": None if direction is None else climate.rose(speed, direction, study.sectors),
         "turbulence": climate.turbulence(mast),
         "histogram": weibull.histogram(speed[rows])[1],
-        "weibull": weibull.all_fits(speed[rows], float(density[rows].mean())),
-        **climate.groups(mast, speed, density, study.sectors),
+        "weibull": weibull.all_fits(speed[rows], mean_density),
+        "calm": {"threshold": calm, "is_given": study.calm is not None, "anemometer_floor": floor},
+        "weibull_without_calms": weibull.all_fits(speed[rows], mean_density, calm),
+        "histogram_without_calms": weibull.histogram_without_calms(speed[rows], calm),
+        **climate.groups(mast, speed, density, study.sectors, calm),
         "shear": ranking,
-        "turbines": _cases(mast, study, known, ranking, (density, engineering)),
+        "measured_shear": measured_shear(mast),
+        "shear_predictions": predictions(known, ranking),
+        "turbines": cases,
+        "power_curves": power_curves(study.turbines),
+        "quality": _quality(raw, mast, cases),
         "economy": {key: getattr(study.economy, key) for key in study.economy.__struct_fields__},
         "measured_curve": None if power is None else checked_curve(mast.day, speed, power),
     }

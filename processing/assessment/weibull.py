@@ -10,6 +10,8 @@ from station.readings.frame import Array
 
 FEWEST_SAMPLES = 20
 _SHAPES = (0.2, 50.0)  # beyond these, the speeds are not wind
+_HIGHEST_FLOOR = 1.2  # m/s
+_LEAST_AT_REST = 0.005  # of the records
 
 
 class Weibull(NamedTuple):
@@ -69,9 +71,31 @@ def histogram(speeds: Array) -> tuple[Array, Array]:
     return edges, np.histogram(speeds, edges)[0] / len(speeds)
 
 
-def all_fits(speeds: Array, density: float) -> dict[str, dict[str, Any]]:
-    """Every fit, ranked against the histogram. Calms are left out of the fits, and count in the power density."""
-    blowing = speeds[speeds > 0]
+def histogram_without_calms(speeds: Array, calm: float) -> dict[str, Any]:
+    """The bins' shares are of all the records, so that with the calms' they add up to 1."""
+    counts = np.histogram(speeds[speeds > calm], histogram(speeds)[0])[0]
+    return {"calm_share": (speeds <= calm).mean(), "shares": counts / len(speeds)}
+
+
+def anemometer_floor(speeds: Array) -> float | None:
+    """What it reads at rest, if that is not 0: a low value that is far more common than those next above it."""
+    values, counts = np.unique(speeds[speeds > 0].round(3), return_counts=True)
+    if not (is_low := values <= _HIGHEST_FLOOR).any():
+        return None
+    peak = int(counts[is_low].argmax())
+    above = counts[peak + 1 : peak + 4]
+    stands_out = counts[peak] >= max(FEWEST_SAMPLES, _LEAST_AT_REST * len(speeds), 3 * above.max(initial=0))
+    return float(values[peak]) if stands_out else None
+
+
+def calm_threshold(floor: float | None) -> float:
+    """A little above the floor, since a record in which the cups mostly stood reads just over it."""
+    return 0.0 if floor is None else math.ceil((floor + 0.1) * 4) / 4
+
+
+def all_fits(speeds: Array, density: float, calm: float = 0) -> dict[str, dict[str, Any]]:
+    """Every fit, ranked against the histogram. Speeds up to `calm` are left out, and count in the power density."""
+    blowing = speeds[speeds > calm]
     found: dict[str, dict[str, Any]] = {name: {"k": None, "c": None, "rank": None} for name in FITS}
     if len(blowing) < FEWEST_SAMPLES:
         return found

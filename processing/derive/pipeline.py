@@ -54,12 +54,12 @@ def derive_rows(
         conditioned, trails = condition(rows, history, plant, trails)
         results = physics(conditioned, plant)
         if uncertainty and plant.uncertainties:
-            results = _with_uncertainties(conditioned, results, plant)
+            results = with_uncertainties(conditioned, results, plant)
         parts.append(results if held else as_measured(results, rows.frame, plant))
     return concatenate(parts), trails
 
 
-def _with_uncertainties(conditioned: Frame, results: Frame, plant: Plant) -> Frame:
+def with_uncertainties(conditioned: Frame, results: Frame, plant: Plant) -> Frame:
     with np.errstate(all="ignore"):
         found = uncertainties(conditioned, results, plant, lambda *given: _worksheet(*given).unflagged_values())
     flagged = {name: results.flags.get(name.removesuffix("_uncertainty")) for name in found}

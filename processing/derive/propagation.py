@@ -1,4 +1,4 @@
-"""Sensors' uncertainties carried to the results: to first order, with the sensors independent."""
+"""Sensors' uncertainties carried to the results: to first order but for two terms, with the sensors independent."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +27,9 @@ _WIND = {
 }
 _SUN = {"poa_irradiance", "cell_temp", "air_temp", "air_temp_front", "wind_speed_front"}
 _SUN |= {"pv_voltage", "pv_current", "pv_power"}
+_EXTRACTED, _CONVERSION = "wind_exergy_extracted", "wind_exergy_efficiency"
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_LEAST_DENOMINATOR = 0.25  # of its value; a ratio whose denominator can reach 0 has no finite spread
 _LEVEL_LIGHT = {"global_irradiance", "diffuse_irradiance"}
 
 
@@ -37,6 +40,7 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
     outputs = (named(source, name) for source in ("", *plant.source_names) for name in UNCERTAIN)
     reaching = {name: found for name in outputs if name in results.values and (found := _reaching(name, feeds))}
     variances = {name: np.zeros(len(conditioned)) for name in reaching}
+    shifts = {name: np.zeros(len(conditioned)) for name in reaching if bare(name) == _EXTRACTED}
     for group, inputs, part in _groups(conditioned, results, plant, sensors) if variances else ():
         size = _ROWS_AT_ONCE // max(len(group), 1)
         for first in range(0, len(conditioned), size):
@@ -51,6 +55,13 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
                     change[~np.isfinite(change)] = 0  # the nudge crossed a threshold, such as cut-in
                     variance = _variance(change, len(group))
                 variances[name][rows] += variance
+                if name in shifts:
+                    shifts[name][rows] += change[len(group) :].sum(axis=0) / 2
+    for name, shift in shifts.items():
+        if (ratio := named(split_name(name)[0], _CONVERSION)) in variances:
+            extracted = results.values[name]
+            excess = _reciprocal_excess(variances[name] / extracted**2, shift / extracted)
+            variances[ratio] += np.nan_to_num(results.values[ratio] ** 2 * excess)
     # The level light counts only where it moved the result, since an array may have a pyranometer of its own.
     is_idle = {
         name: np.isnan(conditioned.values[name]) | (set(map(bare, fed)) <= _LEVEL_LIGHT) for name, fed in feeds.items()
@@ -119,6 +130,19 @@ def _groups(
 def _variance(change: Array, sensors: int) -> Array:
     slopes, curvatures = change[:sensors], change[sensors::2] + change[sensors + 1 :: 2]
     return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + (curvatures**2).sum(axis=0) / 2)
+
+
+def _reciprocal_excess(variance: Array, shift: Array) -> Array:
+    """How much more variance 1 / x has than first order gives it, by Gauss-Hermite quadrature.
+
+    Near cut-in, what the rotor takes is too uncertain to divide by linearly. Relative to its value it is
+    x = 1 + a normal error + `shift` × the square of another, which is the thermometers'.
+    """
+    normal = np.sqrt(np.maximum(variance - 2 * shift**2, 0))
+    x = 1 + normal * _NODES[:, None, None] + shift * _NODES[:, None] ** 2
+    weights, reciprocal = np.outer(_WEIGHTS, _WEIGHTS) / _WEIGHTS.sum() ** 2, 1 / np.maximum(x, _LEAST_DENOMINATOR)
+    mean, square = (np.tensordot(weights, moment) for moment in (reciprocal, reciprocal**2))
+    return np.asarray(np.maximum(square - mean**2 - variance, 0))
 
 
 def _reaching(output: str, feeds: dict[str, set[str]]) -> tuple[str, ...]:

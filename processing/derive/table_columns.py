@@ -4,7 +4,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from station.readings.frame import Frame
-from station.readings.quantities import ALWAYS_DERIVED, CHANNELS, SYSTEM_CHANNELS, SYSTEM_RESULTS, YIELDING
+from station.readings.quantities import (
+    ALWAYS_DERIVED,
+    CHANNELS,
+    OUTSIDE_MODEL,
+    ROTOR_BOUNDS,
+    SYSTEM_CHANNELS,
+    SYSTEM_RESULTS,
+    YIELDING,
+)
 from station.settings.schema import Plant, has_later_keys
 
 _ON_THE_AIR = ("pv_exergy_", "pv_enthalpy_", "pv_entropy_")
@@ -22,7 +30,7 @@ def table_columns(names: Sequence[str], channels: Collection[str], plants: Seque
     """Of `names`, which are all that `channels` give. What is left out can still be asked for by name."""
     if _is_newer(channels, plants):
         return list(names)
-    later = {*SYSTEM_CHANNELS, *SYSTEM_RESULTS}
+    later = {*SYSTEM_CHANNELS, *SYSTEM_RESULTS, *ROTOR_BOUNDS, OUTSIDE_MODEL}
     has_air = any(plant.turbine for plant in plants) or "air_temp" in channels or "air_temp_front" in channels
     if "cell_temp" in channels and not has_air:  # it had its alerts, and lacked only what rests on the air
         later |= {name for name in names if name.startswith(_ON_THE_AIR) and name != "pv_exergy_chemical_loss"}

@@ -6,6 +6,7 @@ from station.readings.frame import Array
 
 ZERO_CELSIUS = 273.15
 STANDARD_DENSITY = 1.225
+VAPOUR_OVER_AIR = 0.622  # of their molar masses
 _GAS_CONSTANT = 8.314472
 _LAPSE_RATE = 0.0065  # K/m
 _MOLAR_MASS_AIR = 28.96546e-3
@@ -40,6 +41,11 @@ def density_cipm2007(kelvin: Array, pascal: Array | float, humidity: Array | flo
 def dry_density(kelvin: Array, pascal: Array | float) -> Array:
     """Of an ideal gas, in kg/m³."""
     return pascal * _MOLAR_MASS_AIR / (_GAS_CONSTANT * kelvin)
+
+
+def moist_density(kelvin: Array, pascal: Array, mixing_ratio: Array | float) -> Array:
+    """Of ideal gases, with `mixing_ratio` kg of vapour for each kg of dry air."""
+    return dry_density(kelvin, pascal) * (1 + mixing_ratio) / (1 + mixing_ratio / VAPOUR_OVER_AIR)
 
 
 def standard_celsius(elevation: float) -> float:

@@ -20,7 +20,7 @@ class Sun(NamedTuple):
     day_of_year: Array
 
 
-def declination_and_hour_angle(time: Integers, longitude: float) -> tuple[Array, Array]:
+def declination_and_hour_angle(time: Integers, longitude: Array | float) -> tuple[Array, Array]:
     """By the Astronomical Almanac's short formulas, to 0.02°. They spare most stations pvlib. Noon is at 0°."""
     days = time / DAY - _J2000
     anomaly = np.radians(357.528 + 0.9856003 * days)
@@ -31,7 +31,7 @@ def declination_and_hour_angle(time: Integers, longitude: float) -> tuple[Array,
     return np.degrees(np.arcsin(np.sin(obliquity) * np.sin(ecliptic))), (hour_angle + 180) % 360 - 180
 
 
-def zenith_and_azimuth(declination: Array, hour_angle: Array, latitude: float) -> tuple[Array, Array]:
+def zenith_and_azimuth(declination: Array, hour_angle: Array, latitude: Array | float) -> tuple[Array, Array]:
     """Without refraction."""
     declination, hour_angle = np.radians(declination), np.radians(hour_angle)
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
@@ -41,7 +41,7 @@ def zenith_and_azimuth(declination: Array, hour_angle: Array, latitude: float) -
     return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(np.arctan2(east, north)) % 360
 
 
-def sun_position(time: Integers, latitude: float, longitude: float) -> Sun:
+def sun_position(time: Integers, latitude: Array | float, longitude: Array | float) -> Sun:
     zenith, azimuth = zenith_and_azimuth(*declination_and_hour_angle(time, longitude), latitude)
     return Sun(zenith, azimuth, (time / DAY - _J2000 + 0.5) % 365.2425 + 1)
 

@@ -1,6 +1,7 @@
 """Wind through a rotor. Speeds are in m/s, powers in W, and the air in front is the dead state."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from station.settings.schema import Turbine
 AIR_HEAT_CAPACITY = 1005.0
 BETZ_LIMIT = 16 / 27
 MAX_INDUCTION = 0.4  # beyond it the wake turns turbulent, and momentum theory fails
+_BEARINGS = 360  # over half the rim, which mirrors the other half
 
 
 class Disc(NamedTuple):
@@ -25,15 +27,39 @@ def wind_power(density: Array, area: float, speed: Array) -> Array:
     return 0.5 * area * density * speed * speed * speed
 
 
-def axial_reach(distance: float, diameter: float) -> float:
-    """How far the flow at `distance` on an ideal disc's axis is towards its far value: 0 at the disc, 1 far off."""
-    return distance / math.hypot(distance, diameter / 2)
+@lru_cache(maxsize=4096)
+def sensor_reach(distance: float, offset: float, diameter: float) -> float:
+    """How far the flow at a sensor is towards its far value: 0 at an ideal disc, and 1 far from it.
+
+    It is 1 − Ω / 2π, where Ω is the disc's solid angle from `distance` along the axis and `offset` across it.
+    """
+    radius = diameter / 2
+    if not offset:
+        return distance / math.hypot(distance, radius)
+    bearing = (np.arange(_BEARINGS) + 0.5) * np.pi / _BEARINGS
+    to_rim = np.sqrt(radius**2 - (offset * np.sin(bearing)) ** 2) - offset * np.cos(bearing)
+    return float(np.mean(distance / np.hypot(distance, to_rim)))
 
 
 def sensor_reaches(turbine: Turbine) -> tuple[float, float] | None:
     """None without both distances; and for a vertical axis, since the flow along a disc's axis is not its flow."""
     front, back, diameter = turbine.front_sensor_distance, turbine.back_sensor_distance, turbine.rotor_diameter
-    return (axial_reach(front, diameter), axial_reach(back, diameter)) if front and back and diameter else None
+    if not (front and back and diameter):
+        return None
+    return (
+        sensor_reach(front, turbine.front_sensor_offset, diameter),
+        sensor_reach(back, turbine.back_sensor_offset, diameter),
+    )
+
+
+def most_extracted(turbine: Turbine, front_power: Array) -> Array:
+    """The Betz limit by the front sensor alone, which the rotor may have slowed.
+
+    A disc takes 4a(1 − a)² / (1 − a(1 − s))³ of the power that a sensor of reach s sees. The peak of that is 16 / 27s.
+    """
+    distance, diameter = turbine.front_sensor_distance, turbine.rotor_diameter
+    reach = sensor_reach(distance, turbine.front_sensor_offset, diameter) if distance and diameter else 1
+    return BETZ_LIMIT * front_power / reach
 
 
 def actuator_disc(front_speed: Array, back_speed: Array, front_reach: float, back_reach: float) -> Disc:

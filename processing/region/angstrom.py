@@ -29,6 +29,10 @@ def monthly(days: pd.DatetimeIndex, latitude: float, light: Array, sunshine: Arr
     return months[months["S0"] > 1]
 
 
+def month_names(months: pd.DataFrame) -> list[str]:
+    return [f"{(month - 1) // 12}-{(month - 1) % 12 + 1:02}" for month in months.index]
+
+
 def fit(months: pd.DataFrame) -> Figures | None:
     months = months.dropna()
     clear, sunny = (months["H"] / months["H0"]).to_numpy(), (months["S"] / months["S0"]).to_numpy()
@@ -39,11 +43,16 @@ def fit(months: pd.DataFrame) -> Figures | None:
     slopes = np.diff(clear)[usable] / np.diff(sunny)[usable]
     intercepts = clear[1:][usable] - slopes * sunny[1:][usable]
 
+    by_month = np.full((2, len(months)), np.nan)  # a and b, from each month and the one before
+    by_month[:, np.flatnonzero(usable) + 1] = intercepts, slopes
+    columns = {"month": month_names(months), "clearness": clear, "sunshine": sunny, "a": by_month[0], "b": by_month[1]}
+
     def judged(a: float, b: float) -> Figures:
         return {"a": a, "b": b, "rmse": np.sqrt(np.mean(((a + b * sunny - clear) * months["H0"]) ** 2))}
 
     return {
         "months": len(months),
+        "month_by_month": columns,
         "least_squares": judged(a, b),
         "successive": judged(intercepts.mean(), slopes.mean()) if len(slopes) else None,
     }

@@ -11,14 +11,14 @@ from processing.region.estimators import ESTIMATORS, dependences, left_out, semi
 from processing.region.geography import distances, near
 from processing.region.own_record import agreement, usual_step
 from station.readings import times
-from station.readings.flags import ESTIMATED
-from station.readings.frame import Array, Frame, Integers
+from station.readings.frame import Array
 from station.readings.observations import Observations
 from station.support.errors import UserError
 
 _MOST_VALIDATED = 1500
 _GRID_SIDE = 50
-_FEWEST_TO_SCALE = 24
+_MAP_MARGIN = 0.14  # of its extent, which leaves room for names
+_MOST_PAIRS = 300  # of estimated and measured values, for each station
 
 
 class Network(Observations):
@@ -33,12 +33,22 @@ class Network(Observations):
         return ESTIMATORS[method](self.places, self.semivariance, known, targets)
 
 
-def _validation(network: Network) -> tuple[Figures, dict[str, Array]]:
-    """Curves come from the first half of the record, and errors from the second."""
+def compared(name: str, estimate: Array, measured: Array) -> Figures:
+    """Their agreement, and some pairs of them, chosen by chance."""
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(estimate + measured)))[:_MOST_PAIRS]
+    pairs = {"estimated": estimate[np.sort(rows)].round(3), "measured": measured[np.sort(rows)].round(3)}
+    return {"name": name, "check": agreement(estimate, measured), **pairs}
+
+
+def _left_out(network: Network) -> tuple[dict[str, Array], Array]:
+    """Each method's estimates, and the values that they are of. Curves come from the record's other half."""
     half = len(network.time) // 2
     training, tested = network.values[: max(half, 1)], network.values[half:]
     tested = tested[np.unique(np.linspace(0, len(tested) - 1, _MOST_VALIDATED).round().astype(int))]
-    estimates = {name: left_out(method, network.places, training, tested) for name, method in ESTIMATORS.items()}
+    return {name: left_out(method, network.places, training, tested) for name, method in ESTIMATORS.items()}, tested
+
+
+def _validation(estimates: dict[str, Array], tested: Array) -> tuple[Figures, dict[str, Array]]:
     overall = {name: agreement(estimate.ravel(), tested.ravel()) for name, estimate in estimates.items()}
     if not all(overall.values()):
         raise UserError("no two stations have a value at the same time in the record's second half")
@@ -49,11 +59,16 @@ def _validation(network: Network) -> tuple[Figures, dict[str, Array]]:
     return overall, by_site
 
 
-def _grid(network: Network, method: str, means: Array) -> Figures:
-    latitude, longitude = network.places[:, 0], near(network.places[:, 1], network.places[0, 1])
-    margin = max(0.08 * np.ptp(latitude), 0.08 * np.ptp(longitude), 0.02)
+def _grid(network: Network, method: str, means: Array, points: Array) -> Figures:
+    """It takes in the points that lie no further from the network than that is wide."""
+    is_near = distances(points, network.places).min(axis=1) <= distances(network.places, network.places).max()
+    places = np.vstack([network.places, points[is_near]])
+    latitude, longitude = places[:, 0], near(places[:, 1], places[0, 1])
+    narrowing = max(0.1, np.cos(np.radians(latitude.mean())))  # of a degree of longitude
+    margin = max(_MAP_MARGIN * np.ptp(latitude), _MAP_MARGIN * np.ptp(longitude) * narrowing, 0.02)
     rows, columns = (
-        np.linspace(axis.min() - margin, axis.max() + margin, _GRID_SIDE) for axis in (latitude, longitude)
+        np.linspace(axis.min() - more, axis.max() + more, _GRID_SIDE)
+        for axis, more in ((latitude, margin), (longitude, margin / narrowing))
     )
     targets = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=2).reshape(-1, 2)
     values = network.estimate(method, targets, means[None]).reshape(_GRID_SIDE, _GRID_SIDE)
@@ -66,18 +81,26 @@ def _outline(network: Network) -> Figures:
         "unit": network.unit,
         "times": list(map(times.iso, network.time.tolist())),
         "coverage": (~np.isnan(network.values)).mean(),
+        "implausible_share": network.implausible / network.values.size,
         "mean": np.nanmean(network.values),
     }
 
 
 def assess_network(network: Network, points: list[tuple[str, float, float]], *, may_be_few: bool = False) -> Figures:
     if len(network.sites) < 3 and may_be_few:
-        nothing: Figures = {"validation": None, "recommended": None, "grid": None, "points": []}
+        nothing: Figures = {
+            "validation": None,
+            "recommended": None,
+            "grid": None,
+            "points": [],
+            "estimated_against_measured": [],
+        }
         notes = [*network.notes, "With under three stations that measure the value, there is no map."]
         return _outline(network) | nothing | {"stations": [{"name": name} for name in network.sites], "notes": notes}
     if len(network.sites) < 3:
         raise UserError(f"estimates need three stations with values and coordinates; there are {len(network.sites)}")
-    (validation, by_site), means = _validation(network), np.nanmean(network.values, axis=0)
+    (estimates, tested), means = _left_out(network), np.nanmean(network.values, axis=0)
+    validation, by_site = _validation(estimates, tested)
     best, apart = min(validation, key=lambda name: round(validation[name]["rmse"], 9)), distances(*[network.places] * 2)
     curves, coverage = (
         dependences(network.places, network.semivariance),
@@ -106,38 +129,21 @@ def assess_network(network: Network, points: list[tuple[str, float, float]], *, 
             | {"rmse": {method: errors[n] for method, errors in by_site.items()}, **curves[n]._asdict()}
             for n, (name, place) in enumerate(zip(network.sites, network.places, strict=True))
         ],
-        "grid": _grid(network, best, means),
+        "estimated_against_measured": list(map(compared, network.sites, estimates[best].T, tested.T)),
+        "grid": _grid(network, best, means, np.array([one[1:] for one in points]).reshape(-1, 2)),
         "points": [point(*one) for one in points],
         "notes": network.notes + notes,
     }
 
 
-def filled(time: Integers, quantity: str, own: Array, estimate: Array) -> tuple[Frame, Figures]:
-    """Our record with its gaps filled. The estimate is scaled to it, since a roof is not like the masts around."""
-    both, gaps = ~np.isnan(own + estimate), np.isnan(own)
-    can_scale = both.sum() >= _FEWEST_TO_SCALE and estimate[both].sum() > 0
-    scale = own[both].sum() / estimate[both].sum() if can_scale else 1.0
-    values, flags = np.where(gaps, scale * estimate, own), gaps * np.uint16(ESTIMATED)
-    frame = Frame(
-        time, np.full(len(time), usual_step(time) / 1000), np.arange(len(time)), {quantity: values}, {quantity: flags}
-    )
-    return frame, {
-        "quantity": quantity,
-        "filled": gaps.sum(),
-        "scale": scale,
-        "overlap": agreement(scale * estimate, own),
-    }
-
-
-def sunshine_relations(network: Network, to_watts: float) -> list[Figures]:
-    """Fits where a station has both records; for one with only sunshine, estimates by the nearest fit."""
+def sunshine_relations(network: Network, light: Array) -> list[Figures]:
+    """Fits where a station has both sunshine and `light`, in W/m²; and estimates by the nearest fit elsewhere."""
     assert network.sunshine is not None
     step = usual_step(network.time)
     hours_a_day = network.sunshine * max(1, times.DAY / step)
     days = pd.DatetimeIndex(pd.to_datetime(network.time + (step // 2 if step > times.DAY else 0), unit="ms"))
     months = [
-        angstrom.monthly(days, network.places[n, 0], network.values[:, n] * to_watts, hours_a_day[:, n])
-        for n in range(len(network.sites))
+        angstrom.monthly(days, network.places[n, 0], light[:, n], hours_a_day[:, n]) for n in range(len(network.sites))
     ]
     if any((one["S"] > 1.1 * one["S0"]).any() or (one["H"] > 1.1 * one["H0"]).any() for one in months):
         raise UserError("there is more sunshine or light than a day holds; check --unit, and that sunshine is in hours")
@@ -150,15 +156,14 @@ def sunshine_relations(network: Network, to_watts: float) -> list[Figures]:
             (other for other, fit in enumerate(fits) if fit), key=lambda other: (other != site, apart[site, other])
         )
         if len(months[site]) and (fit := fits[lender]):
-            light = angstrom.estimate(months[site], fit["least_squares"]["a"], fit["least_squares"]["b"])
-            labels = [f"{(month - 1) // 12}-{(month - 1) % 12 + 1:02}" for month in months[site].index]
-            by_month = dict(zip(labels, light, strict=True))
+            estimate = angstrom.estimate(months[site], fit["least_squares"]["a"], fit["least_squares"]["b"])
+            by_month = dict(zip(angstrom.month_names(months[site]), estimate, strict=True))
             found.append(
                 {
                     "name": name,
                     "fitted_at": network.sites[lender],
                     **fit,
-                    "irradiance": light.mean(),
+                    "irradiance": estimate.mean(),
                     "by_month": by_month,
                 }
             )

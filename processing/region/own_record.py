@@ -7,10 +7,12 @@ from processing.derive.source_view import columns_of, is_only_turbine
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.rollup import LAYERS, WEIGHT, Rollups, joined, roll_up
 from processing.totals.rollup_store import QUARTER
+from processing.totals.rotor_model import MOST_OUTSIDE
 from station.readings import times
 from station.readings.frame import Array, Integers
+from station.readings.quantities import OUTSIDE_MODEL
 
-SPEEDS = ["wind_free_stream_speed", "wind_speed_front"]
+SPEEDS = ["wind_free_stream_speed", "wind_speed_front", OUTSIDE_MODEL]  # what `free_speed` needs
 
 
 def usual_step(moments: Integers) -> int:
@@ -51,8 +53,9 @@ def means_around(reader: ResultReader, moments: Integers, step: int, names: list
 
 
 def free_speed(means: dict[str, Array] | Rollups) -> Array:
-    free, front = (means.mean(name) if isinstance(means, Rollups) else means[name] for name in SPEEDS)
-    return np.where(np.isnan(free), front, free)
+    """The front sensor's stands in where the rotor model gives none, or does not hold."""
+    free, front, outside = (means.mean(name) if isinstance(means, Rollups) else means[name] for name in SPEEDS)
+    return np.where(np.isnan(free) | (outside >= MOST_OUTSIDE), front, free)
 
 
 def agreement(estimate: Array, measured: Array) -> dict[str, float | None] | None:

@@ -1,6 +1,7 @@
 """A finished replay's figures beside the original's."""
 
 from station.archive import Replay
+from station.readings.quantities import EFFICIENCIES, OUTSIDE_MODEL
 from station.readings.sources import named, sources_with
 from station.settings.rules import is_on_readings
 
@@ -13,7 +14,7 @@ _COMPARED_ENERGIES = (
     "pv_exergy_destroyed",
     "system_loss",
 )
-_COMPARED_RATIOS = ("wind_energy_efficiency", "wind_exergy_efficiency", "pv_energy_efficiency", "pv_performance_ratio")
+_COMPARED_RATIOS = (*EFFICIENCIES["wind"], OUTSIDE_MODEL, "pv_energy_efficiency", "pv_performance_ratio")
 
 
 def comparison(replay: Replay) -> list[tuple[str, str, str]]:

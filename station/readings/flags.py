@@ -43,7 +43,7 @@ BITS = {
 MEANINGS = {
     "estimated": "A model or another sensor stands in for a missing one.",
     "reversed": "The wind is faster behind the rotor than in front, so it has swung round.",
-    "unphysical": "The readings together break a physical limit; suspect a sensor or a setting.",
+    "unphysical": "The readings together break a physical limit, or do not fit the rotor model.",
     "out_of_range": "A reading is outside what its sensor can plausibly give.",
     "stuck": "A reading has stood still while it should have moved.",
     "spike": "A reading leapt further than the real thing can.",

@@ -25,6 +25,7 @@ class Mast:
     others: dict[str, Array] = field(default_factory=dict)
     dropped: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    estimated_share: float = 0  # of its speeds, where a sensor that the rotor slows stood in for the free wind
 
     @cached_property
     def local(self) -> pd.DatetimeIndex:

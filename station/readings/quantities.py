@@ -90,6 +90,13 @@ DERIVED = _by_name(
     Q("wind_exergy_back", "Left in the wake", "W",
       "Exergy behind the rotor; negative when the wake's suction outweighs its speed."),
     Q("wind_exergy_extracted", "Taken by the rotor", "W", "Exergy that the rotor takes from the air."),
+    Q("wind_exergy_extracted_min", "Taken, at least", "W",
+      "The least that the rotor can have taken: its electricity and its generator's heat."),
+    Q("wind_exergy_extracted_max", "Taken, at most", "W",
+      "The most that the rotor can have taken: the Betz limit, allowing for its slowing of the front sensor's wind."),
+    Q("wind_outside_model_share", "Outside the rotor model", "",
+      "Share of the exergy in front that came while the readings did not fit an ideal disc.",
+      weight="wind_exergy_front"),
     Q("wind_heat_loss", "Generator heat flow", "W", "Heat that the generator gives to the air."),
     Q("wind_exergy_heat", "Generator heat", "W", "Work potential of the generator's waste heat."),
     Q("wind_exergy_destroyed", "Destroyed in the turbine", "W",
@@ -97,10 +104,10 @@ DERIVED = _by_name(
     Q("wind_entropy_generation", "Entropy generation", "W/K", "Exergy destroyed over air temperature."),
     Q("wind_energy_efficiency", "Wind energy efficiency", "", "Electricity over the wind's power in front.",
       weight="wind_exergy_front"),
-    Q("wind_exergy_efficiency", "Wind exergy efficiency", "", "Electricity over what the rotor takes.",
+    Q("wind_exergy_efficiency", "Wind conversion exergy efficiency", "", "Electricity over what the rotor takes.",
       weight="wind_exergy_extracted"),
-    Q("wind_exergy_efficiency_net", "Net wind exergy efficiency", "",
-      "Electricity plus the air's change in flow exergy, over the exergy in front.",
+    Q("wind_exergy_efficiency_net", "Net wind exergy efficiency (ITU)", "",
+      "Electricity plus the air's change in flow exergy, over the exergy in front, as in the ITU study.",
       weight="wind_exergy_front"),
     Q("wind_betz_power", "Betz limit", "W", "The most that any rotor could take: 16/27 of the free wind."),
     Q("wind_expected_power", "Expected wind power", "W", "What the power curve promises in this wind and air."),
@@ -162,8 +169,16 @@ SYSTEM_RESULTS = (
     *("battery_charge_power", "battery_discharge_power", "grid_import_power", "grid_export_power"),
     *("inverter_loss", "system_loss", "system_unmeasured", "self_sufficiency"),
 )
+ROTOR_BOUNDS = ("wind_exergy_extracted_min", "wind_exergy_extracted_max")
+OUTSIDE_MODEL = "wind_outside_model_share"
+# These need the flow through the rotor, which only the model of an ideal disc gives.
+ON_ROTOR_MODEL = (
+    *("wind_free_stream_speed", "wind_axial_induction", "wind_mass_flow", "wind_entropy_generation"),
+    *("wind_exergy_bypass", "wind_exergy_back", "wind_exergy_extracted", "wind_exergy_destroyed"),
+    *("wind_destruction_share", "wind_exergy_efficiency", "wind_exergy_efficiency_net"),
+)
 # Release 0.1.0 left these names to users. A channel that has one of them stays, and no result takes its place.
-YIELDING = frozenset((*SYSTEM_RESULTS, "pv_conversion_loss", "pv_clipping_loss"))
+YIELDING = frozenset((*SYSTEM_RESULTS, *ROTOR_BOUNDS, OUTSIDE_MODEL, "pv_conversion_loss", "pv_clipping_loss"))
 
 GUST_AND_DEVIATION = ("wind_gust", "wind_speed_deviation")
 
@@ -185,6 +200,11 @@ LEDGERS = {
         "wind_exergy_bypass",
     ),
     "pv": ("pv_exergy_solar", "pv_power", "pv_exergy_heat", "pv_exergy_destroyed", "pv_exergy_optical"),
+}
+
+EFFICIENCIES = {
+    "wind": ("wind_energy_efficiency", "wind_exergy_efficiency", "wind_exergy_efficiency_net"),
+    "pv": ("pv_energy_efficiency", "pv_exergy_efficiency", "pv_exergy_efficiency_net"),
 }
 
 UNCERTAIN = (

@@ -49,6 +49,8 @@ class Turbine(Section, frozen=True, kw_only=True):
     control: Literal["stall", "pitch"] = "stall"
     front_sensor_distance: Positive | None = None
     back_sensor_distance: Positive | None = None
+    front_sensor_offset: NotNegative = 0
+    back_sensor_offset: NotNegative = 0
     generator_conductance: Positive | None = None
     power_curve: tuple[tuple[NotNegative, NotNegative], ...] = ()
 
@@ -62,6 +64,20 @@ class Turbine(Section, frozen=True, kw_only=True):
         for (slower, _), (faster, _) in pairwise(self.power_curve):
             if faster <= slower:
                 raise ValueError(f"power_curve's speeds must rise, but {faster:g} follows {slower:g}")
+        self._check_offset("front", self.front_sensor_offset, self.front_sensor_distance)
+        self._check_offset("back", self.back_sensor_offset, self.back_sensor_distance)
+
+    def _check_offset(self, side: str, offset: float, distance: float | None) -> None:
+        if not offset:
+            return
+        if self.rotor_diameter is None:
+            raise ValueError(f"{side}_sensor_offset is from a horizontal rotor's axis, so it needs rotor_diameter")
+        if distance is None:
+            raise ValueError(f"{side}_sensor_offset needs {side}_sensor_distance")
+        if offset >= self.rotor_diameter / 2:
+            raise ValueError(
+                f"{side}_sensor_offset must be less than the rotor's radius, {self.rotor_diameter / 2:g} m"
+            )
 
     @property
     def swept_area(self) -> float:

@@ -12,6 +12,7 @@ from tests.support.rig import exported
 from tests.support.stations import station_from
 
 FOLDER = Path(__file__).parent / "0.1.0/station_files"
+TOO_LOW = "wind_exergy_efficiency_uncertainty"  # in 0.1.0; test_quality.py holds it to Monte Carlo
 
 
 def flag_sets(table):
@@ -27,6 +28,9 @@ def test_the_same_columns_values_flags_and_settings_id(tmp_path, name, ending, o
     assert run_exergon("import", file, FOLDER / "readings.csv", "--data-dir", tmp_path).returncode == 0
     ours, theirs = exported(file, tmp_path, *options), pd.read_csv(FOLDER / f"{name}{ending}.csv")
     assert flag_sets(ours) == flag_sets(theirs)
+    assert list(ours) == list(theirs)
+    if TOO_LOW in theirs:
+        assert (ours.pop(TOO_LOW) / theirs.pop(TOO_LOW)).between(1.05, 1.15).all()
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9)
 
 

@@ -26,8 +26,8 @@ def _energy_by_day(scope: Scope) -> Made:
 
 
 def _efficiency_by_day(scope: Scope) -> Made:
-    of_wind = scope.only("wind_exergy_efficiency", "wind_energy_efficiency")[:1]
-    if not (names := [*of_wind, *scope.only("pv_exergy_efficiency", "pv_performance_ratio")]):
+    """None that rests on the rotor model, since a day's point could not say that it does not hold."""
+    if not (names := scope.only("wind_energy_efficiency", "pv_exergy_efficiency", "pv_performance_ratio")):
         return None
     labels = [known(name).label for name in names]
     texts = queries.by_day_or_hour(dict(zip(labels, map(queries.mean, names), strict=True)))

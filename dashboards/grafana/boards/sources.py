@@ -1,20 +1,21 @@
 """The dashboards of the wind and of the sun, each with a row for every named source."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from grafana_foundation_sdk.builders import text
+
 from dashboards.catalogue import Panel, source_panels
-from dashboards.grafana.grid import Made, Row, figures, wrapped
+from dashboards.grafana.grid import CHARTS, Line, Made, Row, figures, fit_in_a_line, wrapped
 from dashboards.grafana.panels import bars
 from dashboards.grafana.panels.charts import history, scatter
-from dashboards.grafana.panels.figures import period_energy, period_mean
+from dashboards.grafana.panels.figures import period_energy, period_mean, rotor_model
 from dashboards.grafana.scope import Scope
 from processing.derive.source_view import columns_of
+from station.readings.quantities import EFFICIENCIES, OUTSIDE_MODEL, ROTOR_BOUNDS
 from station.readings.sources import POWERS, Kind, named, source_label
 
-_RATIOS = {
-    "wind": ("wind_energy_efficiency", "wind_exergy_efficiency"),
-    "pv": ("pv_energy_efficiency", "pv_exergy_efficiency", "pv_performance_ratio"),
-}
+_RATIOS = {"wind": EFFICIENCIES["wind"], "pv": (*EFFICIENCIES["pv"], "pv_performance_ratio")}
 
 
 def _histories(scope: Scope, ids: str) -> list[Made]:
@@ -28,16 +29,29 @@ def _power_curve(scope: Scope, title: str, columns: dict[str, str]) -> Made:
     return scatter(scope, title, wind, (expected, made))
 
 
+def _headlines(scope: Scope, kind: Kind, source: str, amounts: Sequence[Made]) -> list[Line]:
+    """In one line where there is room for their titles."""
+    if kind == "wind" and (verdict := rotor_model(scope, source)):
+        amounts = [*amounts, verdict, *(period_energy(scope, named(source, bound)) for bound in ROTOR_BOUNDS)]
+    ratios = [period_mean(scope, named(source, ratio)) for ratio in _RATIOS[kind]]
+    return [figures([*amounts, *ratios])] if fit_in_a_line([*amounts, *ratios]) else [figures(amounts), figures(ratios)]
+
+
+def _rotor_model(scope: Scope) -> Row:
+    steps = "\n".join(f"- {step}" for step in scope.rotor_advice)
+    advice = (
+        text.Panel().title("If the model does not hold").content(steps) if steps and scope.has(OUTSIDE_MODEL) else None
+    )
+    return Row("The rotor model", [Line(CHARTS, [*_histories(scope, "rotor-bounds rotor-model"), advice])])
+
+
 def _of_source(scope: Scope, kind: Kind, source: str) -> Row:
     columns, label = columns_of(source, scope.names), source_label(source)
-    headline = [
-        period_energy(scope, named(source, POWERS[kind])),
-        *(period_mean(scope, named(source, ratio)) for ratio in _RATIOS[kind]),
-    ]
+    headlines = _headlines(scope, kind, source, [period_energy(scope, named(source, POWERS[kind]))])
     own = (replace(panel, title=f"{label}: {panel.title}") for panel in source_panels(source, kind, columns))
     curve = _power_curve(scope, f"{label}: Power curve", columns) if kind == "wind" else None
     details = [bars.ledger(scope, kind, source), curve, *(history(scope, panel) for panel in own)]
-    return Row(label, [figures(headline), *wrapped(details, 3)], is_collapsed=True)
+    return Row(label, [*headlines, *wrapped(details, 3)], is_collapsed=True)
 
 
 def _compared(scope: Scope, kind: Kind, title: str, description: str, quantity: str) -> Made:
@@ -55,9 +69,8 @@ def _weather(scope: Scope, more: str = "") -> Row:
 def wind_rows(scope: Scope) -> list[Row]:
     if not scope.is_about_wind:
         return []
-    headline = [
+    amounts = [
         *(period_energy(scope, name) for name in ("turbine_power", "wind_exergy_front", "wind_exergy_back")),
-        *(period_mean(scope, name) for name in _RATIOS["wind"]),
         period_mean(scope, "wind_speed_front", "Mean wind"),
     ]
     is_one = len(scope.equipment.turbines) <= 1 or "wind" in scope.unnamed  # several turbines have no one curve
@@ -68,7 +81,8 @@ def wind_rows(scope: Scope) -> list[Row]:
         _compared(scope, "wind", "Power by turbine", "Electricity from each.", "turbine_power"),
     ]
     return [
-        Row("", [figures(headline), *wrapped(main)]),
+        Row("", [*_headlines(scope, "wind", "", amounts), *wrapped(main)]),
+        _rotor_model(scope),
         Row("Across the rotor", wrapped(_histories(scope, "speed-drop pressure-drop temperature-rise humidity-rise"))),
         Row("Exergy and losses", wrapped(_histories(scope, "wind-exergy wind-losses wind-efficiency generator"))),
         *(_of_source(scope, "wind", source) for source in scope.equipment.turbines),
@@ -79,10 +93,7 @@ def wind_rows(scope: Scope) -> list[Row]:
 def pv_rows(scope: Scope) -> list[Row]:
     if not scope.is_about_sun:
         return []
-    headline = [
-        *(period_energy(scope, name) for name in ("pv_power", "pv_exergy_solar", "pv_temperature_loss")),
-        *(period_mean(scope, name) for name in _RATIOS["pv"]),
-    ]
+    amounts = [period_energy(scope, name) for name in ("pv_power", "pv_exergy_solar", "pv_temperature_loss")]
     main = [
         *_histories(scope, "pv-output irradiance"),
         bars.ledger(scope, "pv"),
@@ -97,7 +108,7 @@ def pv_rows(scope: Scope) -> list[Row]:
         history(scope, "pv-losses"),
     ]
     return [
-        Row("", [figures(headline), *wrapped(main)]),
+        Row("", [*_headlines(scope, "pv", "", amounts), *wrapped(main)]),
         Row("The cells", wrapped(cells, 3)),
         *(_of_source(scope, "pv", source) for source in scope.equipment.arrays),
         *([] if scope.is_about_wind else [_weather(scope, "wind-speed")]),

@@ -5,11 +5,24 @@ from grafana_foundation_sdk.models import common as options
 
 from dashboards.catalogue import colour
 from dashboards.grafana import queries
-from dashboards.grafana.panels.style import KWH, framed, in_one_colour, last_value, unit_of
+from dashboards.grafana.panels.style import (
+    DOUBTFUL,
+    GOOD,
+    KWH,
+    NEUTRAL,
+    framed,
+    in_one_colour,
+    last_value,
+    unit_of,
+    worded,
+)
 from dashboards.grafana.queries import InfluxQuery
 from dashboards.grafana.scope import Scope, known
-from station.readings.sources import source_label, split_name
+from processing.totals.rotor_model import MOST_OUTSIDE
+from station.readings.quantities import ON_ROTOR_MODEL, OUTSIDE_MODEL
+from station.readings.sources import bare, named, source_label, split_name
 
+_UNPHYSICAL = -999999  # InfluxQL cannot give a text, so this stands for one
 # A power's label would be wrong on its energy.
 ENERGY_LABELS = {
     "turbine_power": "Wind energy",
@@ -46,13 +59,23 @@ def now(scope: Scope, name: str) -> stat.Panel | None:
     return in_one_colour(figure(title, description, unit_of(quantity), query), colour(name))
 
 
+def _of_period(title: str, description: str, unit: str, name: str, expression: str) -> stat.Panel:
+    """A figure that rests on the rotor model gives way to a word where that does not hold."""
+    if bare(name) not in ON_ROTOR_MODEL:
+        return figure(title, description, unit, queries.select({name: expression}))
+    valid = queries.by_rotor_model({name: expression}, name, holds=True)
+    invalid = queries.by_rotor_model({name: f"{expression} * 0 + {_UNPHYSICAL}"}, name, holds=False)
+    return worded(figure(title, description, unit, valid, invalid), {_UNPHYSICAL: ("Unphysical", DOUBTFUL)})
+
+
 def period_mean(scope: Scope, name: str, title: str = "") -> stat.Panel | None:
     """One that is no ratio needs a `title`, since its label is that of its latest value."""
     if not scope.has(name):
         return None
-    quantity, query = known(name), queries.select({name: queries.mean(name)})
+    quantity = known(name)
     how = "A ratio of energies over the time range." if quantity.is_fraction else "The mean over the time range."
-    panel = figure(title or quantity.label, f"{quantity.meaning} {how}", unit_of(quantity), query)
+    description = f"{quantity.meaning} {how}"
+    panel = _of_period(title or quantity.label, description, unit_of(quantity), name, queries.mean(name))
     return in_one_colour(panel, colour(name))
 
 
@@ -60,5 +83,20 @@ def period_energy(scope: Scope, name: str) -> stat.Panel | None:
     if not scope.has(name):
         return None
     description = f"{known(name).meaning} Summed over the time range; a gap adds nothing."
-    panel = figure(energy_label(name), description, KWH, queries.select({name: queries.kwh(name)}))
+    panel = _of_period(energy_label(name), description, KWH, name, queries.kwh(name))
     return in_one_colour(panel, colour(name, scope.equipment))
+
+
+def rotor_model(scope: Scope, source: str = "") -> stat.Panel | None:
+    if not scope.has(share := named(source, OUTSIDE_MODEL)):
+        return None
+    verdicts = [
+        queries.by_rotor_model({"holds": f"{queries.mean(share)} * 0 + {int(holds)}"}, share, holds=holds)
+        for holds in (True, False)
+    ]
+    description = (
+        f"It holds if under {MOST_OUTSIDE:.0%} of the time range's exergy came while the readings did not fit an ideal"
+        " disc. If not, what the rotor takes is known only within its bounds."
+    )
+    panel = figure(f"{source_label(source)}: Rotor model" if source else "Rotor model", description, "none", *verdicts)
+    return in_one_colour(worded(panel, {1: ("Holds", GOOD), 0: ("Does not hold", DOUBTFUL)}), NEUTRAL)

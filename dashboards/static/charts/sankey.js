@@ -8,6 +8,8 @@ const NODE = 10;
 const LABEL_HEIGHT = 34;
 const TITLES = { wind: "Wind", pv: "Sun" };
 const USEFUL = new Set(["turbine_power", "pv_power"]);
+// Outside the rotor model its terms cannot be told apart, but their sum is still measured.
+const REST = { name: "rest", label: "Destroyed or passed on", meaning: "The rotor model does not hold, so this cannot be divided.", colour: "#8a99ab" };
 
 function set(node, attributes) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -26,8 +28,9 @@ export class Sankey {
     const quantity = (name) => station.quantities[name];
     this.inflow = svg("rect", { width: NODE, rx: 2, fill: quantity(this.terms[0]).colour });
     this.makeUp = svg("rect", { width: NODE, rx: 2, fill: "none", stroke: "var(--soft)", "stroke-dasharray": "3 2" });
-    this.branches = this.terms.slice(1).map((name) => {
-      const { colour, label, meaning } = quantity(name);
+    this.modelled = this.terms.filter((name) => quantity(name).on_rotor_model);
+    this.branches = [...this.terms.slice(1), ...(this.modelled.length ? [REST.name] : [])].map((name) => {
+      const { colour, label, meaning } = name === REST.name ? REST : quantity(name);
       const parts = {
         flow: svg("path", { class: "flow", fill: colour }),
         node: svg("rect", { width: NODE, rx: 2, fill: colour }),
@@ -54,8 +57,12 @@ export class Sankey {
     return values[first] > 0 ? null : this.source === "pv" ? "No sunlight." : "No wind.";
   }
 
-  show(values, flags, unit, note) {
+  show({ values, flags }, unit, isOutsideModel, note) {
     const reason = this.whyNot(values, flags, unit === "W");
+    const left = isOutsideModel ? this.modelled : [REST.name];
+    const branches = this.branches.filter(({ name }) => !left.includes(name));
+    for (const branch of this.branches) branch.group.toggleAttribute("hidden", !branches.includes(branch));
+    const amounts = { ...values, [REST.name]: this.modelled.reduce((sum, name) => sum + values[name], 0) };
     const input = values[this.terms[0]];
     this.drawing.toggleAttribute("hidden", Boolean(reason));
     this.empty.hidden = !reason;
@@ -63,25 +70,25 @@ export class Sankey {
     const what = this.source === "pv" ? "of exergy in the sunlight on the array" : "of exergy in front of the rotor";
     fill(this.total, reason ? "\u00a0" : `${amountText(input, unit)} ${what}`);
     const allFlags = [...new Set(this.terms.flatMap((name) => flags[name] ?? []))];
-    const negative = !reason && this.branches.some(({ name }) => values[name] < -0.002 * input);
+    const negative = !reason && branches.some(({ name }) => amounts[name] < -0.002 * input);
     fill(this.note, flagChips(this.station, allFlags), note, negative && " A negative term adds to the inflow (dashed).");
-    if (!reason) this.draw(values, input, unit);
+    if (!reason) this.draw(branches, amounts, input, unit);
   }
 
-  draw(values, input, unit) {
+  draw(branches, values, input, unit) {
     const width = this.drawing.clientWidth;
     const right = width - Math.min(190, Math.max(172, 0.36 * width));
-    const outflow = this.branches.reduce((sum, { name }) => sum + Math.max(0, values[name]), 0);
+    const outflow = branches.reduce((sum, { name }) => sum + Math.max(0, values[name]), 0);
     const scale = FLOW_HEIGHT / Math.max(outflow, input);
     const top = (HEIGHT - FLOW_HEIGHT) / 2;
     set(this.inflow, { y: top, height: input * scale });
     set(this.makeUp, { y: top + input * scale, height: Math.max(0, outflow - input) * scale });
 
-    const thicknesses = this.branches.map(({ name }) => Math.max(0, values[name]) * scale);
+    const thicknesses = branches.map(({ name }) => Math.max(0, values[name]) * scale);
     const slots = thicknesses.map((thickness) => Math.max(thickness, LABEL_HEIGHT));
     const gap = (HEIGHT - slots.reduce((sum, slot) => sum + slot)) / (slots.length - 1);
     let [from, slotTop] = [top, 0];
-    this.branches.forEach((branch, index) => {
+    branches.forEach((branch, index) => {
       const thickness = thicknesses[index];
       const middle = slotTop + slots[index] / 2;
       const visible = values[branch.name] > 0 ? Math.max(thickness, 1) : 0;
@@ -94,7 +101,7 @@ export class Sankey {
       from += thickness;
       slotTop += slots[index] + gap;
     });
-    const spoken = this.branches.map(({ label, amount }) => `${label.textContent} ${amount.textContent}`);
+    const spoken = branches.map(({ label, amount }) => `${label.textContent} ${amount.textContent}`);
     this.drawing.setAttribute("aria-label", spoken.join("; "));
   }
 }

@@ -1,5 +1,6 @@
 // The line under History: what the charts' points are, and what the period gave.
 import { amountText, duration, isNumber } from "../format.js";
+import { failsIn } from "../rotor-model.js";
 
 const DAY = 86400;
 const grouped = (number) => number.toLocaleString("en-US");
@@ -22,6 +23,7 @@ export function note(period, topic) {
     period.summary ? `${points(period)}, in the station's time; bands are uncertainty, and red bars alerts.` : `${points(period)}.`,
     period.true_offsets && "The clocks go back in this period, and its times do not.",
     period.summary && totals(period.summary),
+    topic !== "pv" && failsIn(period.summary) && "The rotor model does not hold in this period.",
     topic === "battery" && period.battery_text,
     !period.is_summed && "Some records are not yet counted.",
   ].filter(Boolean).join(" ");

@@ -17,7 +17,7 @@ from processing.derive.sheet import Sheet
 from station.readings.flags import BAD, ESTIMATED, OUT_OF_RANGE
 from station.readings.frame import Array, Mark, Mask
 from station.readings.quantities import DERIVED, POWER_PRODUCTS
-from station.readings.sources import DRIVERS, POWERS, Kind, named, split_name
+from station.readings.sources import DRIVERS, POWERS, Kind, bare, named, split_name
 from station.settings.schema import Plant, PvArray, Turbine
 
 SHARED = (
@@ -43,7 +43,8 @@ def derive_power(sheet: Sheet, plant: Plant, kind: Kind) -> None:
 def _ledger(sheet: Sheet, station: Sheet, plant: Plant, kind: Kind, name: str) -> None:
     source = plant.sources(kind)[name]
     if isinstance(source, Turbine):
-        derive_wind(sheet, source)
+        own = {bare(channel): error for channel, error in plant.uncertainties.items() if split_name(channel)[0] == name}
+        derive_wind(sheet, source, plant.uncertainties | own)
     else:
         has_pyranometer = is_present(station, plant, ambient.ON_ARRAY, named(name, ambient.ON_ARRAY))
         derive_pv(sheet, source, ambient.derive_array_weather(sheet, source, plant.elevation, has_pyranometer))

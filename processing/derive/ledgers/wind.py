@@ -3,6 +3,7 @@
 import numpy as np
 
 from processing.derive.ledgers.held_back import split_shortfall
+from processing.derive.ledgers.rotor_model import Errors, enter_bounds, flag_outside_model
 from processing.derive.sheet import Sheet
 from processing.physics import air, wind
 from station.readings.flags import ESTIMATED, REVERSED, UNPHYSICAL
@@ -12,7 +13,7 @@ from station.settings.schema import Turbine
 FRONT, BACK, DENSITY, POWER = "wind_speed_front", "wind_speed_back", "air_density", "turbine_power"
 
 
-def derive_wind(sheet: Sheet, turbine: Turbine) -> None:
+def derive_wind(sheet: Sheet, turbine: Turbine, errors: Errors) -> None:
     _generator_heat(sheet, turbine)
     if not sheet.has(FRONT):
         return
@@ -25,7 +26,9 @@ def derive_wind(sheet: Sheet, turbine: Turbine) -> None:
     _wind_in_front(sheet, turbine)
     if disc:
         _air_behind(sheet, turbine, disc)
+        flag_outside_model(sheet, turbine, disc, errors)
     if sheet.has(POWER):
+        enter_bounds(sheet, turbine)
         _output(sheet, turbine)
 
 
@@ -63,13 +66,13 @@ def _generator_heat(sheet: Sheet, turbine: Turbine) -> None:
         generator, ambient = (sheet[name] + air.ZERO_CELSIUS for name in inputs)
         flow = sheet.put("wind_heat_loss", turbine.generator_conductance * (generator - ambient), *inputs)
         sheet.put("_generator_exergy", air.heat_exergy(flow, generator, ambient), *inputs)
+    sheet.first_of("_heat", "_generator_exergy", default=0, stand_in=ESTIMATED if turbine.generator_conductance else 0)
 
 
 def _air_behind(sheet: Sheet, turbine: Turbine, disc: wind.Disc) -> None:
     front, back, density = _speed(sheet, FRONT), _speed(sheet, BACK), sheet[DENSITY]
     forward = back <= front
     sheet.put("_modelled_drop", wind.disc_pressure_drop(density, disc, front, back), FRONT, BACK, DENSITY)
-    sheet.flag(UNPHYSICAL, disc.induction >= wind.MAX_INDUCTION, "_modelled_drop")
     sheet.first_of("_drop", "rotor_pressure_drop", "_modelled_drop")
     sheet.first_of("_back_temp", "air_temp_back", "_front_temp")
 
@@ -91,9 +94,6 @@ def _air_behind(sheet: Sheet, turbine: Turbine, disc: wind.Disc) -> None:
     sheet.put("wind_exergy_bypass", sheet["wind_exergy_front"] - through_rotor, "wind_mass_flow")
     sheet.put("wind_exergy_back", behind, *inputs)
     extracted = sheet.put("wind_exergy_extracted", through_rotor - behind, *inputs)
-
-    stand_in = ESTIMATED if turbine.generator_conductance else 0
-    sheet.first_of("_heat", "_generator_exergy", default=0, stand_in=stand_in)
     sheet.put("wind_exergy_heat", sheet["_heat"], "_heat", where=~np.isnan(extracted))
 
 
@@ -101,7 +101,11 @@ def _output(sheet: Sheet, turbine: Turbine) -> None:
     power, front = sheet[POWER], sheet["wind_exergy_front"]
     running = (sheet["_wind"] >= turbine.cut_in) & ~sheet.is_flagged("_front_speed", REVERSED)
     sheet.put_ratio("wind_energy_efficiency", power, front, POWER, "wind_exergy_front", where=running)
-    sheet.flag(UNPHYSICAL, power > sheet["wind_betz_power"], "wind_energy_efficiency")
+    is_free_wind_known = sheet.is_good("wind_free_stream_speed") & ~sheet.is_flagged(
+        "wind_free_stream_speed", UNPHYSICAL
+    )
+    limit = np.where(is_free_wind_known, sheet["wind_betz_power"], wind.most_extracted(turbine, front))
+    sheet.flag(UNPHYSICAL, power > limit, "wind_energy_efficiency")
     if sheet.has("wind_expected_power"):
         split_shortfall(sheet, "wind", POWER, running & (sheet["wind_expected_power"] > 0))
         if turbine.cut_out:

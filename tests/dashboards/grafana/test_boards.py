@@ -33,7 +33,7 @@ def validator(measured, name, definition):
 def test_dashboards_and_panel_options_fit_grafanas_schemas(measured, station):
     for board in BOARDS[station].values():
         validator(measured, "dashboard", "Dashboard").validate(board)
-        for panel in panels_of(board):
+        for panel in (panel for panel in panels_of(board) if panel["type"] != "text"):  # which has no schema here
             validator(measured, panel["type"], "Options").validate(panel["options"])
             if custom := panel["fieldConfig"]["defaults"].get("custom"):
                 validator(measured, panel["type"], "FieldConfig").validate(custom)

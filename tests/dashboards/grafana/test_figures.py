@@ -87,7 +87,7 @@ def value(filled, title, period=WHOLE, **chosen):
 def test_every_panel_gets_every_one_of_its_columns(filled, resolution):
     of_the_hub = ("Backlog", "Dropped", "Refused messages", "Backlog over time", "Devices answering")
     of_alerts = ("Alerts", "Active alerts")
-    for title, panel in PANELS.items():
+    for title, panel in ((title, panel) for title, panel in PANELS.items() if panel["type"] != "text"):
         period = (times.now() - HOUR, times.now()) if panel["title"] in of_the_hub else WHOLE
         rows = shown(
             filled[0], panel, period, resolution=resolution, station="logger" if panel["title"] in of_alerts else "roof"
@@ -113,7 +113,7 @@ def test_headline_panels_agree_with_the_archive(filled, resolution):
         "overview/Wind energy": values["turbine_power"].sum() * 20 / 3.6e6,
         "overview/Solar energy": values["pv_power"].sum() * 20 / 3.6e6,
         "pv/Exergy of sunlight": values["pv_exergy_solar"][good].sum() * 20 / 3.6e6,
-        "wind/Wind exergy efficiency": values["turbine_power"][turning].sum()
+        "wind/Wind conversion exergy efficiency": values["turbine_power"][turning].sum()
         / values["wind_exergy_extracted"][turning].sum(),
         "overview/Solar power": values["pv_power"][-3:].mean(),
     }

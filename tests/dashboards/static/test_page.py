@@ -83,7 +83,7 @@ def test_the_widest_figures_of_a_storm_fit_a_phone(tmp_path, exergon, page):
     store(Archive(tmp_path), frame_of(storm, start=times.now()))
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(exergon("web", write_station(tmp_path, WIRED_TEXT), "--data-dir", tmp_path, "--port", 0).url)
-    expect(page.locator(".sides tr", has_text="Exergy")).to_contain_text("±")
+    expect(page.locator("#rotor .sides tr", has_text="Exergy")).to_contain_text("±")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator("#rotor").evaluate("(card) => card.scrollWidth <= card.clientWidth")
 

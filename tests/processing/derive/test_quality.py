@@ -148,7 +148,7 @@ def test_uncertainty_of_a_product_is_the_root_of_summed_squares():
 
 
 @pytest.mark.parametrize("row", range(6))
-def test_first_order_uncertainty_is_within_a_tenth_of_monte_carlo(row):
+def test_uncertainty_is_within_a_tenth_of_monte_carlo(row):
     point = {name: column[row] for name, column in READINGS.items()}
     chance = np.random.default_rng(row)
     drawn = {
@@ -156,11 +156,9 @@ def test_first_order_uncertainty_is_within_a_tenth_of_monte_carlo(row):
         for name, value in point.items()
     }
     trials = derive(frame_of(drawn, step=86400), PLANT).values
-    first_order = derive(frame_of(point), WIRED.plant).values
-    # Near cut-in the denominator of this ratio is too uncertain for a first-order figure, as docs/methods.md says.
-    beyond_first_order = {"wind_exergy_efficiency"} if point["wind_speed_front"] < 4 else set()
-    for name in set(UNCERTAIN) - beyond_first_order:
-        assert first_order[f"{name}_uncertainty"][0] == pytest.approx(np.nanstd(trials[name]), rel=0.1), name
+    propagated = derive(frame_of(point), WIRED.plant).values
+    for name in UNCERTAIN:
+        assert propagated[f"{name}_uncertainty"][0] == pytest.approx(np.nanstd(trials[name]), rel=0.1), name
 
 
 def test_a_sensors_bias_does_not_shrink_with_averaging():

@@ -126,9 +126,8 @@ def test_wind_from_behind_is_flagged_and_gives_no_ledger():
 
 
 def test_no_efficiency_in_a_calm_or_at_night():
-    values, flags = one(
-        wind_speed_front=2, wind_speed_back=1.9, turbine_current=0, generator_temp=18, poa_irradiance=-3, pv_current=0
-    )
+    calm = {"wind_speed_front": 2, "wind_speed_back": 1.9, "rotor_pressure_drop": 0.1, "generator_temp": 18}
+    values, flags = one(**calm, turbine_current=0, poa_irradiance=-3, pv_current=0)
     assert not [name for name in values if "efficiency" in name or name == "pv_performance_ratio"]
     assert (values["poa_irradiance"], values["pv_exergy_solar"], values["wind_expected_power"]) == (-3, 0, 0)
     assert not flags

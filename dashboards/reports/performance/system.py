@@ -4,9 +4,12 @@ from typing import Any
 
 from dashboards.catalogue import PASSED_BY, TOTAL
 from dashboards.chain import chain_flows
-from dashboards.reports.document import Card, Chart, Table, number, percent
+from dashboards.reports.document import Card, Chart, Table
+from dashboards.reports.numbers import number, percent, share
+from dashboards.reports.performance.ledgers import translucent
+from dashboards.reports.performance.over_time import LOAD_PARTS, load_over_time
 from processing.assessment.plain import Figures
-from station.readings.sources import POWERS, named, source_label
+from station.readings.sources import POWERS, Kind, named, source_label
 from station.settings.schema import Station
 
 _FLOWS = {
@@ -20,10 +23,6 @@ _FLOWS = {
 }
 _LEAST_SLOT = 0.045
 _HALO = "0 0 2px white, 0 0 2px white, 0 0 3px white"  # a thin flow would strike its label through
-
-
-def _translucent(colour: str, opacity: float) -> str:
-    return f"rgba({','.join(str(byte) for byte in bytes.fromhex(colour[1:]))},{opacity})"
 
 
 def _middles(amounts: list[float]) -> list[float]:
@@ -50,9 +49,9 @@ def _sankey(chain: Figures) -> Chart | None:
     starts = [flow | {"amount": flow["amount"] + flow.get("unconverted", 0)} for flow in flows["in"]]
     hub = {"label": "Electricity", "amount": sum(flow["amount"] for flow in flows["in"]), "colour": TOTAL}
     nodes = [(one["label"], one["amount"], one["colour"]) for one in (hub, *starts, *ends)]
-    links = [(place, 0, flow["amount"], _translucent(flow["colour"], 0.5)) for place, flow in enumerate(flows["in"], 1)]
+    links = [(place, 0, flow["amount"], translucent(flow["colour"], 0.5)) for place, flow in enumerate(flows["in"], 1)]
     links += [
-        (flow.get("from", 0), place, flow["amount"], _translucent(flow["colour"], 0.2 if "from" in flow else 0.4))
+        (flow.get("from", 0), place, flow["amount"], translucent(flow["colour"], 0.2 if "from" in flow else 0.4))
         for place, flow in enumerate(ends, 1 + len(starts))
     ]
     left, right = (_middles([flow["amount"] for flow in column]) for column in (starts, ends))
@@ -73,9 +72,9 @@ def _sankey(chain: Figures) -> Chart | None:
         "link": dict(zip(("source", "target", "value", "color"), map(list, zip(*links, strict=True)), strict=True)),
     }
     note = f"In kWh, of exergy up to the generators. These readings cover {percent(chain['coverage'])} of the period."
-    return Chart(
-        "From the wind and the sun to the socket", note, [trace], {"margin": {"t": 20, "b": 20}}, wide=True, tall=True
-    )
+    table = [["From", "To", "kWh"], *([nodes[source][0], nodes[target][0], kwh] for source, target, kwh, _ in links)]
+    layout = {"margin": {"t": 20, "b": 20}, "meta": {"table": table}}
+    return Chart("From the wind and the sun to the socket", note, [trace], layout, wide=True, height=460)
 
 
 def _battery(figures: Figures) -> Table:
@@ -93,7 +92,21 @@ def _battery(figures: Figures) -> Table:
     return Table("Battery", note, ["", ""], rows)
 
 
-def system_cards(found: Figures) -> list[Card | None]:
+def _load(load: Figures) -> Table:
+    rows = [
+        [label, f"{number(kwh)} kWh", percent(kwh / load["load_kwh"])]
+        for part, (label, _) in LOAD_PARTS.items()
+        if (kwh := load["met_kwh"][part]) > 0
+    ]
+    rows.append(["Load", f"{number(load['load_kwh'])} kWh", percent(1)])
+    note = (
+        f"The station met {percent(load['met_share'])} of it, and made {number(load['generation_over_load'], 2)} times as"
+        f" much. These readings cover {share(load['coverage'])} of the period."
+    )
+    return Table("The share of the load that was met", note, ["", "Energy", "Share"], rows)
+
+
+def system_cards(station: Station, found: Figures) -> list[Card | None]:
     energy, chain = found["energy_kwh"], found["chain"]
     rows = [
         [label, f"{number(energy[name])} kWh", percent(found["coverage"][name])]
@@ -105,21 +118,26 @@ def system_cards(found: Figures) -> list[Card | None]:
     note = "While a flow has no reading, the rest is unmeasured, and need not be lost."
     return [
         chain and _sankey(chain),
-        Table("Load, grid and losses", note if "system_unmeasured" in energy else "", ["", "", "Coverage"], rows),
+        load_over_time(station, found),
+        found["load"] and _load(found["load"]),
+        Table("Load, grid and losses", note if "system_unmeasured" in energy else "", ["", "Energy", "Coverage"], rows),
         found["battery"] and _battery(found["battery"]),
     ]
 
 
-def source_tables(station: Station, found: Figures) -> list[Table]:
-    energies, ratios = [], []
-    for kind, power in POWERS.items():
-        for source in filter(None, station.sources(kind)):
-            names = (power, f"{kind}_expected_power", f"{kind}_shortfall")
-            energies.append([source_label(source), *(number(found["energy_kwh"].get(named(source, n))) for n in names)])
-            efficiency = found["means"].get(named(source, f"{kind}_energy_efficiency"))
-            shares = [found["sources"][source][key].get(kind) for key in ("capacity_factor", "availability")]
-            ratios.append([source_label(source), *map(percent, (efficiency, *shares))])
-    return [
-        Table("Output", "Against the data sheet.", ["kWh", "Made", "Expected", "Shortfall"], energies),
-        Table("Ratios", "Over the time with readings.", ["", "Efficiency", "Capacity factor", "Availability"], ratios),
-    ]
+def source_table(station: Station, found: Figures) -> Table:
+    def row(kind: Kind, source: str) -> list[str]:
+        names = (POWERS[kind], f"{kind}_expected_power")
+        ratios = (
+            found["sources"][source][key].get(kind)
+            for key in ("calendar_capacity_factor", "capacity_factor", "availability")
+        )
+        return [
+            source_label(source),
+            *(number(found["energy_kwh"].get(named(source, n))) for n in names),
+            *map(percent, ratios),
+        ]
+
+    headers = ["", "Made, kWh", "Expected, kWh", "Capacity factor, over the calendar", "While recorded", "Availability"]
+    rows = [row(kind, source) for kind in POWERS for source in station.sources(kind) if source]
+    return Table("Side by side", "What is expected follows the data sheet.", headers, rows, wide=True)

@@ -13,9 +13,9 @@ def loss_cards(found: Figures) -> list[Card]:
             f"{label}: {chart['title'][0].lower()}{chart['title'][1:]}" if len(shown) > 1 else chart["title"],
             chart["note"],
             chart["data"],
-            chart["layout"],
+            chart["layout"] | {"meta": {"table": chart["table"]}} if "table" in chart else chart["layout"],
             wide=source == "all",
-            height=chart.get("height"),
+            height=chart.get("height", Chart.height),
         )
         for source, label in shown
         for chart in charts[source].values()
@@ -23,5 +23,5 @@ def loss_cards(found: Figures) -> list[Card]:
     rows = [[one["label"], one["progress"], one["yearly_change_text"]] for one in sources]
     return [
         *cards,
-        Table("What was learned", "", ["", "By the period's end", "Yearly change"], rows, texts=3, prose=True),
+        Table("What was learned", "", ["", "By the period's end", "Yearly change"], rows, texts=3, wide=True),
     ]

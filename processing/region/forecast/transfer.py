@@ -9,7 +9,9 @@ from processing.physics import wind
 from processing.physics.air import STANDARD_DENSITY
 from processing.region.own_record import free_speed
 from processing.totals.rollup import Rollups
+from processing.totals.rotor_model import MOST_OUTSIDE
 from station.readings.frame import Array, Mask
+from station.readings.quantities import OUTSIDE_MODEL
 from station.settings.schema import Turbine
 
 DRIVETRAIN = 0.85  # assumed where there is no archive
@@ -25,6 +27,7 @@ _DEGREES = {
     "turbine_power": 3,
 }
 _ABOVE_THE_AIR = ("air_temp_back", "generator_temp")
+_OF_THE_WAKE = ("wind_speed_front", "wind_speed_back", "rotor_pressure_drop")  # fitted only within the rotor model
 _BY_DENSITY = ("rotor_pressure_drop", "turbine_power")
 
 
@@ -49,6 +52,7 @@ def fit_relations(quarters: Rollups, turbine: Turbine) -> Fits | None:
     for name, degree in _DEGREES.items():
         values = quarters.mean(name) - (air if name in _ABOVE_THE_AIR else 0)
         values = values / np.nan_to_num(relative, nan=1) if name in _BY_DENSITY else values
+        values = np.where((name in _OF_THE_WAKE) & (quarters.mean(OUTSIDE_MODEL) >= MOST_OUTSIDE), np.nan, values)
         if (rows := free & ~np.isnan(values)).sum() >= _FEWEST_QUARTERS and len(np.unique(speed[rows])) > degree:
             coefficients = np.polyfit(speed[rows], values[rows], degree)
             error, spread = (np.polyval(coefficients, speed[rows]) - values[rows]).var(), values[rows].var()

@@ -1,0 +1,107 @@
+// Draws each chart from the JSON that follows it, at the size that the screen, the paper or a saved file gives it.
+const ON_PAPER = { wide: 658, narrow: 314, fontSize: 10, shrinking: 0.8, tallest: 640 }; // px; see report.css
+const OPTIONS = { displayModeBar: false, showTips: false };
+
+const isNumber = (value) => typeof value === "number";
+
+function template(width, fontSize) {
+  const title = { standoff: 8, font: { size: fontSize } };
+  const axis = { gridcolor: "#e9edf1", zerolinecolor: "#c9d1da", automargin: true, title, separatethousands: true, exponentformat: "none" };
+  return { layout: {
+    font: { family: "Inter, system-ui, sans-serif", size: fontSize, color: "#4b5766" },
+    margin: { l: 10, r: 20, t: 10, b: 10 },
+    showlegend: true,
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must be able to scroll past a chart
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", itemwidth: 30, maxheight: 0.6 },
+    hoverlabel: { namelength: -1 },
+    xaxis: { ...axis, nticks: Math.max(4, Math.floor(width / 85)), tickangle: 0 },
+    yaxis: { ...axis, hoverformat: ",.4~r" },
+  } };
+}
+
+/** A line's range, as one closed shape for each unbroken stretch. */
+function bandOf({ x, band: { low, high }, line, name }) {
+  const outline = { x: [], y: [] };
+  for (let first = 0, row = 0; row <= x.length; row++) {
+    if (isNumber(low[row]) && isNumber(high[row])) continue;
+    if (row > first) {
+      outline.x.push(...x.slice(first, row), ...x.slice(first, row).reverse(), null);
+      outline.y.push(...high.slice(first, row), ...low.slice(first, row).reverse(), null);
+    }
+    first = row + 1;
+  }
+  return { ...outline, mode: "none", fill: "toself", fillcolor: `${line.color}2e`, hoverinfo: "skip", showlegend: false, legendgroup: name };
+}
+
+/** A line needs two points, so one that stands alone gets a dot. */
+function withLonePoints(trace) {
+  const { y } = trace;
+  if (trace.mode !== "lines" || !y || trace.type) return trace;
+  const size = y.map((value, row) => (isNumber(value) && !isNumber(y[row - 1]) && !isNumber(y[row + 1]) ? 4 : 0));
+  return size.some(Boolean) ? { ...trace, mode: "lines+markers", marker: { size, line: { width: 0 }, opacity: 1 } } : trace;
+}
+
+class Figure {
+  constructor(element) {
+    Object.assign(this, JSON.parse(element.nextElementSibling.textContent), { element, card: element.closest(".card") });
+    this.select = this.card.querySelector("select");
+    this.select?.addEventListener("change", () => this.drawOnScreen());
+    for (const button of this.card.querySelectorAll(".saving button")) {
+      button.addEventListener("click", () => (button.value === "SVG" ? saveSvg : saveCsv)(this));
+    }
+  }
+
+  /** As the reader has chosen it. */
+  get view() {
+    const view = structuredClone(this.views[this.select?.value ?? ""]);
+    return this.followsSlider ? atMoment(view) : view;
+  }
+
+  get followsSlider() {
+    return Object.values(this.views)[0].data.some((trace) => trace.frames);
+  }
+
+  get name() {
+    const parts = [this.card.querySelector("h3").textContent, this.select?.value, this.followsSlider && chosenMoment().label];
+    return parts.filter(Boolean).join(", ");
+  }
+
+  drawIn(element, width, tallest, fontSize) {
+    const { data, layout } = this.view;
+    const height = this.isMap ? mapHeight(layout, width, tallest) : tallest;
+    const lines = data.map((trace) => withLonePoints(trace.band ? { ...trace, legendgroup: trace.name } : trace));
+    element.style.height = `${height}px`;
+    Plotly.react(element, [...lines, ...data.filter(({ band }) => band).map(bandOf)],
+      { template: template(width, fontSize), ...layout, width, height }, OPTIONS);
+    if (data.some(({ labels }) => labels)) placeLabels(element, data, Math.min(fontSize - 1, width < 450 ? 9 : 11));
+    return height;
+  }
+
+  drawOnScreen() {
+    this.width = this.element.clientWidth;
+    this.drawIn(this.element, this.width, this.height, 12);
+  }
+
+  drawOnPaper() {
+    const isShrunk = !this.isMap && this.view.data[0].type !== "sankey";
+    const height = Math.min(ON_PAPER.tallest, this.height * (isShrunk ? ON_PAPER.shrinking : 1));
+    this.drawIn(this.element, this.card.matches(".wide") ? ON_PAPER.wide : ON_PAPER.narrow, height, ON_PAPER.fontSize);
+  }
+}
+
+const figures = [...document.querySelectorAll(".chart")].map((element) => new Figure(element));
+let isPrinting = false;
+for (const figure of figures) figure.drawOnScreen();
+onSlide(() => figures.filter((figure) => figure.followsSlider).forEach((figure) => figure.drawOnScreen()));
+
+addEventListener("resize", () => {
+  if (!isPrinting) figures.filter(({ element, width }) => element.clientWidth !== width).forEach((figure) => figure.drawOnScreen());
+});
+addEventListener("beforeprint", () => {
+  isPrinting = true;
+  for (const figure of figures) figure.drawOnPaper();
+});
+addEventListener("afterprint", () => {
+  isPrinting = false;
+  for (const figure of figures) figure.drawOnScreen();
+});

@@ -1,0 +1,161 @@
+"""Where the energy went: a Sankey for each ledger, the balances, and the losses by size."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dashboards.catalogue import REFERENCE, SUN, WIND, colour
+from dashboards.reports.charts import INK, Trace, bars, ranking, text
+from dashboards.reports.document import Card, Chart, Table
+from dashboards.reports.numbers import number, percent, share, with_margin
+from dashboards.reports.performance.naming import KINDS, failed_model, source_name
+from processing.assessment.plain import Figures
+from station.readings.quantities import LEDGERS, ON_ROTOR_MODEL, QUANTITIES
+from station.readings.sources import POWERS, Kind, named
+
+_UNDIVIDED = "Destroyed or passed on"
+_HEIGHT, _TOP, _BOTTOM, _LABELS = 340, 30, 24, 168  # px; the last is the labels' column
+_FLOWS_HEIGHT, _LABEL_HEIGHT = 120, 34
+
+
+class Term(NamedTuple):
+    quantity: str
+    label: str
+    kwh: float
+    margin: float | None
+    colour: str
+
+
+def translucent(shade: str, opacity: float) -> str:
+    return f"rgba({','.join(str(byte) for byte in bytes.fromhex(shade[1:]))},{opacity})"
+
+
+def terms_of(found: Figures, kind: Kind, source: str = "") -> list[Term]:
+    """The input first. Outside the rotor model its terms cannot be told apart, but their sum is still measured."""
+    if not (ledger := found["ledgers"].get(named(source, kind))):
+        return []
+    terms = [
+        Term(name, "Electricity" if name == POWERS[kind] else QUANTITIES[name].label, kwh, margin, colour(name))
+        for name in LEDGERS[kind]
+        for kwh, margin in [(ledger[key][named(source, name)] for key in ("energy_kwh", "uncertainty_kwh"))]
+    ]
+    if kind == "pv" or not failed_model(found, source):
+        return terms
+    known = [term for term in terms if term.quantity not in ON_ROTOR_MODEL]
+    margin = sum((term.margin or 0) ** 2 for term in known) ** 0.5
+    rest = sum(term.kwh for term in terms if term not in known)
+    return [*known, Term("wind_undivided", _UNDIVIDED, rest, margin, REFERENCE)]
+
+
+def _label(words: str, x: float, y: float, **more: Any) -> dict[str, Any]:
+    place = {"xref": "paper", "yref": "paper", "x": x, "y": y, "xanchor": "left", "yanchor": "middle"}
+    return {"text": words, "showarrow": False, "align": "left", "font": {"color": INK}, **place, **more}
+
+
+def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
+    """Plotly would print the labels over the flows, so they stand in a column of their own."""
+    if not (terms := terms_of(found, kind, source)) or not terms[0].kwh > 0:
+        return None
+    (given, *ends), room = terms, _HEIGHT - _TOP - _BOTTOM
+    total, made_up = sum(max(0, end.kwh) for end in ends), -sum(min(0, end.kwh) for end in ends)
+    slots = [max(_LABEL_HEIGHT, _FLOWS_HEIGHT * max(0, end.kwh) / total) for end in ends]
+    gap = (room - sum(slots)) / (len(ends) - 1)
+    middles = [(sum(slots[:place]) + place * gap + slot / 2) / room for place, slot in enumerate(slots)]
+    drawn = [(end, middle) for end, middle in zip(ends, middles, strict=True) if end.kwh > 0]
+    trace = {
+        "type": "sankey",
+        "arrangement": "fixed",
+        "valuesuffix": " kWh",
+        "valueformat": ",.3~r",
+        "node": {
+            "color": [given.colour, *(end.colour for end, _ in drawn)],
+            "x": [0.02, *[0.98] * len(drawn)],
+            "y": [0.5, *(middle for _, middle in drawn)],
+            "pad": (room - _FLOWS_HEIGHT) / max(1, len(drawn) - 1),  # which sets the flows' scale
+            **{"thickness": 10, "line": {"width": 0}, "hoverinfo": "skip"},
+        },
+        "link": {
+            "source": [0] * len(drawn),
+            "target": list(range(1, len(drawn) + 1)),
+            "value": [end.kwh for end, _ in drawn],
+            "color": [translucent(end.colour, 0.4) for end, _ in drawn],
+            "hoverinfo": "skip",
+        },
+    }
+    labels = [
+        _label(
+            f"<b>{end.label}</b><br>{with_margin(end.kwh, end.margin)} · {percent(end.kwh / given.kwh)}",
+            1,
+            1 - y,
+            xshift=6,
+        )
+        for end, y in zip(ends, middles, strict=True)
+    ]
+    heading = _label(f"<b>{given.label}</b>: {with_margin(given.kwh, given.margin)} kWh", 0, 1, yshift=20)
+    table = [["Term", "kWh", "± kWh"], *([term.label, term.kwh, term.margin] for term in terms)]
+    layout = {"margin": {"l": 4, "r": _LABELS, "t": _TOP, "b": _BOTTOM}, "annotations": [heading, *labels]}
+    note = f"In kWh, over the {share(found['ledgers'][named(source, kind)]['coverage'])} of the period that has every term."
+    note += " A negative term adds to the inflow." * (made_up > 0.002 * given.kwh)
+    note += " The rotor model does not hold, so the rest cannot be divided." * (ends[-1].label == _UNDIVIDED)
+    title = f"{source_name(named(source, kind))}: where its exergy went"
+    return Chart(title, note, [trace], layout | {"meta": {"table": table}}, height=_HEIGHT)
+
+
+def _ranked(title: str, note: str, terms: Sequence[Term]) -> Chart:
+    def of_kind(kind: str, shade: str) -> Trace:
+        own = {row: term for row, term in enumerate(terms) if term.quantity.startswith(kind)}
+        margins = {"array": [term.margin for term in own.values()], "color": INK, "thickness": 1, "width": 3}
+        return bars(KINDS[kind], (term.kwh for term in own.values()), own, shade) | {"error_x": margins}
+
+    rows = [(text(term.label, 13), with_margin(term.kwh, term.margin)) for term in terms]
+    table: list[list[Any]] = [["Source", "Loss", "kWh", "± kWh"]]
+    table += [[KINDS[term.quantity.partition("_")[0]], term.label, term.kwh, term.margin] for term in terms]
+    return ranking(title, note, "Energy, kWh", "Loss", rows, [of_kind("wind", WIND), of_kind("pv", SUN)], table, 40)
+
+
+def losses_of(found: Figures) -> list[Term]:
+    """Of both ledgers, the largest first."""
+    return sorted((term for kind in POWERS for term in terms_of(found, kind)[2:]), key=lambda term: -term.kwh)
+
+
+def _energy_balance(found: Figures) -> Table:
+    keys = ("input_kwh", "electricity_kwh", "rest_kwh")
+    rows = [[source_name(name), *(number(row[key]) for key in keys)] for name, row in found["energy_balance"].items()]
+    note = "The wind's is what the front sensor sees over the rotor's area."
+    return Table("Energy balance", note, ["kWh", "In", "Electricity", "Not converted"], rows, compact=True)
+
+
+def _exergy_balance(found: Figures) -> Table:
+    def margin(key: str, term: int) -> float:
+        """Of that term of a ledger, or of both."""
+        keys = POWERS if key == "both" else [key]
+        return float(
+            sum((list(found["ledgers"][one]["uncertainty_kwh"].values())[term] or 0) ** 2 for one in keys) ** 0.5
+        )
+
+    def row(key: str, balance: Figures) -> list[str]:
+        source, _, kind = key.rpartition("__")
+        cells = [
+            with_margin(balance[name], margin(key, term)) for name, term in (("input_kwh", 0), ("electricity_kwh", 1))
+        ]
+        if kind != "pv" and failed_model(found, source):
+            return [source_name(key), *cells, "unknown"]
+        return [source_name(key), *cells, with_margin(balance["destroyed_kwh"], margin(key, 3))]
+
+    rows = [row(key, balance) for key, balance in found["exergy_balance"].items()]
+    note = "The rest leaves unused: as wake, wind that passes by, reflection and heat."
+    return Table("Exergy balance", note, ["kWh", "In", "Electricity", "Destroyed"], rows, compact=True)
+
+
+def ledger_cards(found: Figures) -> list[Card | None]:
+    against = [
+        Term(name, QUANTITIES[name].label, loss["kwh"], None, colour(name))
+        for loss in found["losses_against_data_sheet"]
+        for name in [loss["quantity"]]
+    ]
+    return [
+        *(sankey(found, kind) for kind in POWERS),
+        _ranked("Exergy losses", "With the electricity, these add up to what came in.", losses_of(found)),
+        _ranked("Against the data sheets", "Below 0 is better than promised.", against),
+        _energy_balance(found),
+        _exergy_balance(found),
+    ]

@@ -1,0 +1,212 @@
+"""The page of a performance report."""
+
+from dashboards.catalogue import SUN, WIND
+from dashboards.reports.charts import bars, chart
+from dashboards.reports.document import Card, Document, Table, Tile
+from dashboards.reports.numbers import amount, hundredfold, local_time, number, percent, share, with_margin
+from dashboards.reports.performance import over_time
+from dashboards.reports.performance.cells import cell_cards
+from dashboards.reports.performance.ledgers import ledger_cards, losses_of, sankey
+from dashboards.reports.performance.losses import loss_cards
+from dashboards.reports.performance.naming import KINDS, failed_model, of_source, source_name
+from dashboards.reports.performance.results import model_cards, results_table
+from dashboards.reports.performance.rotor import across_cards, curve_cards
+from dashboards.reports.performance.system import source_table, system_cards
+from processing.alerts.losses.causes import LABELS
+from processing.assessment.performance.ratings import LEAST_AVAILABLE, LULL
+from processing.assessment.plain import Figures
+from processing.totals.rotor_model import failure_text
+from station.readings.flags import MEANINGS
+from station.readings.quantities import EFFICIENCIES, QUANTITIES, uncertainty_name
+from station.readings.sources import POWERS, named, source_label
+from station.settings.schema import Station
+
+_MOST_ALERTS = 100
+_NEARLY_ALL = 0.9
+_WORTH_A_WARNING = 0.05  # of a result
+
+
+def _together(station: Station, both: Figures | None) -> list[Card | None]:
+    if not both:
+        return []
+    traces = [
+        bars(KINDS[kind], range(24), both["by_hour"][kind], shade) for kind, shade in (("wind", WIND), ("pv", SUN))
+    ]
+    rows = [
+        [f"{KINDS[kind]} under {both['lull_below']:g} W", percent(part)] for kind, part in both["lull_share"].items()
+    ]
+    note = (
+        f"Hourly wind and solar power have a correlation of {number(both['correlation'], 2)}; below 0, each fills the"
+        " other's gaps."
+    )
+    return [
+        chart("The average day", "", f"Hour, {station.site.timezone}", "Mean power, W", traces, barmode="stack"),
+        Table("Lulls", note, ["", "Share of hours"], rows),
+    ]
+
+
+def _alerts_and_flags(station: Station, found: Figures) -> list[Card | None]:
+    alerts = [
+        [
+            one["title"],
+            local_time(station, one["start"]),
+            local_time(station, one["end"]) if one["end"] else "goes on",
+            LABELS.get(one["cause_kind"], ""),
+            number(one["lost_kwh"]),
+        ]
+        for one in found["alerts"][:_MOST_ALERTS]
+    ]
+    flagged = [
+        [station.quantity(one["quantity"]).label, MEANINGS[one["flag"]], percent(one["share"], 2)]
+        for one in found["flagged"]
+    ]
+    more = f"The first {_MOST_ALERTS} of {len(found['alerts'])}." * (len(found["alerts"]) > _MOST_ALERTS)
+    return [
+        Table("Alerts", more, ["What", "From", "To", "Likely cause", "kWh lost"], alerts, texts=4, wide=True),
+        Table("Flagged readings", "", ["Channel", "Flag", "Share of the period"], flagged, texts=2, wide=True),
+    ]
+
+
+def _notes(station: Station, found: Figures) -> list[str]:
+    results, energy = found["results"], found["energy_kwh"]
+    notes = [f"Records cover {percent(found['recorded_share'])} of the period. No energy is counted across a gap."]
+    for kind in POWERS:
+        for source in station.sources(kind) or [""]:
+            if named(source, kind) not in found["ledgers"] and named(source, POWERS[kind]) in energy:
+                name = source_name(named(source, kind))
+                notes.append(f"{name}: there is no exergy balance, since a sensor or a setting for it is missing.")
+    partial = max((one["partial"] for one in results), default=0)
+    has_fill_factor = any(name.endswith("pv_fill_factor") for name in found["means"])
+    conditions = {
+        "This station is simulated.": found["simulated"],
+        "No result has a ±, since no sensor's uncertainty is given in the station file.": results
+        and not any(one["uncertainty"] for one in results),
+        "A sensor with no stated uncertainty counts as exact. Errors are taken as biases, which do not average out.": any(
+            one["uncertainty"] for one in results
+        ),
+        f"Up to {share(partial)} of a total is from times when one of its sources had no reading.": partial,
+        "Where records have expired, a quarter hour counts as flagged if any of it was, and gives no curve.": found[
+            "has_expired_days"
+        ],
+        "There is no fill factor without the array's open_circuit_voltage and short_circuit_current.": "pv"
+        in found["ledgers"]
+        and not has_fill_factor,
+    }
+    shown = [QUANTITIES[name] for names in EFFICIENCIES.values() for name in names if name in found["means"]]
+    return [
+        *notes,
+        *(note for note, holds in conditions.items() if holds),
+        "Samples of stuck, spiking or implausible sensors are left out.",
+        *["Efficiencies are ratios of energies, above cut-in or in light of 50 W/m² or more."] * bool(shown),
+        *(f"{one.label}: {one.meaning[0].lower()}{one.meaning[1:]}" for one in shown),
+        f"Availability is the share of time with {LEAST_AVAILABLE:.0%} of the expected output, or with a full battery,"
+        f" while {LULL:.0%} of the rating was expected.".replace("%", " %"),
+    ]
+
+
+def _summary(found: Figures, made: dict[str, float]) -> list[str]:
+    parts = " and ".join(f"{number(kwh)} from the {KINDS[kind].lower()}" for kind, kwh in made.items())
+    parts = f": {parts}" * (len(made) > 1)
+    summary = [f"The station made {number(sum(made.values()))} kWh{parts}." if made else "No power was recorded."]
+    for balance in list(found["exergy_balance"].values())[-1:]:
+        if (covered := balance["electricity_kwh"]) >= _NEARLY_ALL * sum(made.values()):
+            summary.append(f"That came from {number(balance['input_kwh'])} kWh of exergy.")
+        else:
+            summary.append(f"The exergy balance covers only {number(covered)} kWh of that.")
+    for loss in losses_of(found)[:1]:
+        summary.append(f"The largest loss, {amount(loss.kwh, 'kWh', loss.margin)}, was “{loss.label}”.")
+    count = len(found["alerts"])
+    return [*summary, {0: "There was no alert.", 1: "There was one alert."}.get(count, f"There were {count} alerts.")]
+
+
+def _warnings(station: Station, found: Figures) -> list[str]:
+    failed = {source: model for source in station.turbines or [""] if (model := failed_model(found, source))}
+    warnings = [
+        f"{f'{source_label(source)}: ' * bool(source)}{failure_text(model, number)}" for source, model in failed.items()
+    ]
+    unphysical = [
+        f"{station.quantity(one['quantity']).label} ({share(one['unphysical'])})"
+        for one in found["results"]
+        if one["unphysical"] >= _WORTH_A_WARNING and not (failed and one["quantity"].startswith("wind_exergy"))
+    ]
+    conditions = {
+        f"Partly unphysical, so suspect a sensor or a setting: {'; '.join(unphysical)}.": unphysical,
+        f"Only {percent(found['recorded_share'])} of the period was recorded.": found["recorded_share"] < _NEARLY_ALL,
+    }
+    return [*warnings, *(warning for warning, holds in conditions.items() if holds)]
+
+
+def _tiles(found: Figures, made: dict[str, float]) -> list[Tile]:
+    def of_ratio(label: str, ratio: float | None, remark: str = "", margin: float | None = None) -> Tile:
+        return Tile(label, with_margin(hundredfold(ratio), hundredfold(margin), 1), "%", remark)
+
+    means, factors = found["means"], found["capacity_factor"]
+    overall = [
+        name for name in ("hybrid_exergy_efficiency", "pv_exergy_efficiency", "wind_energy_efficiency") if name in means
+    ]
+    return [
+        Tile("Electricity", number(sum(made.values()) if made else None), "kWh"),
+        *(of_ratio(QUANTITIES[n].label, means[n], margin=means.get(uncertainty_name(n))) for n in overall[:1]),
+        of_ratio("Performance ratio", found["performance_ratio"]),
+        of_ratio("Load met", found["load"] and found["load"]["met_share"], "by the station itself"),
+        *(
+            of_ratio(
+                f"{KINDS[kind]} capacity factor, over the calendar", factor, f"{percent(factors[kind])} while recorded"
+            )
+            for kind, factor in found["calendar_capacity_factor"].items()
+        ),
+        *(of_ratio(f"{KINDS[kind]} availability", part) for kind, part in found["availability"].items()),
+    ]
+
+
+def _headed(heading: str, source: str) -> str:
+    return f"{heading}: {source_label(source)}" if source else heading
+
+
+def performance_document(station: Station, found: Figures) -> Document:
+    made: dict[str, float] = {k: found["energy_kwh"][name] for k, name in POWERS.items() if name in found["energy_kwh"]}
+    document = Document(
+        f"Performance of {found['name']}",
+        f"{local_time(station, found['start'])} to {local_time(station, found['end'])}, {station.site.timezone}",
+        _summary(found, made),
+        _tiles(found, made),
+        results_table(found),
+        _notes(station, found),
+        _warnings(station, found),
+    )
+    turbines, arrays = (list(sources) or [""] for sources in (station.turbines, station.arrays))
+    for source in (source for source in turbines if failed_model(found, source)):
+        document.add(_headed("The rotor model does not hold", source), *model_cards(station, found, source))
+    document.add("Where the energy went", over_time.output(station, found), *ledger_cards(found))
+    document.add(
+        "Exergy and efficiency over time",
+        *over_time.wind_over_time(station, found),
+        *over_time.sun_over_time(station, found),
+        over_time.destruction(station, found),
+    )
+    document.add("Month by month", *over_time.month_cards(found))
+    document.add("Losses by cause", *loss_cards(found["losses_by_cause"]))
+    document.add("To the socket", *system_cards(station, found))
+    document.add(
+        "Each source", source_table(station, found), *(results_table(found, one) for one in station.source_names)
+    )
+    for source in turbines:
+        own = (
+            [sankey(found, "wind", source), *over_time.wind_over_time(station, found, source)]
+            if source and len(turbines) > 1
+            else []
+        )
+        bounds = [] if failed_model(found, source) else model_cards(station, found, source)
+        curves = curve_cards(station.all_turbines.get(source), of_source(found, source))
+        document.add(_headed("The rotor", source), *own, *curves, *bounds)
+        document.add(_headed("Across the rotor", source), *across_cards(station, found, source))
+    for source in arrays:
+        own = (
+            [sankey(found, "pv", source), *over_time.sun_over_time(station, found, source)]
+            if source and len(arrays) > 1
+            else []
+        )
+        document.add(_headed("The cells", source), *own, *cell_cards(station, found, source))
+    document.add("Wind and sun together", *_together(station, found["together"]))
+    document.add("Alerts and data quality", *_alerts_and_flags(station, found))
+    return document
