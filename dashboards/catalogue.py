@@ -22,7 +22,7 @@ _SPARE = (WAKE, GRID, TOTAL, HEAT, "#6fae3c", "#a0745a", DESTROYED, *_SHADES["wi
 # A quantity has one colour wherever it appears, and each reads on light and on dark.
 _COLOURS = {
     WIND: "turbine_power wind_speed_front wind_exergy_front wind_exergy_efficiency air_temp air_temp_front"
-    " humidity_front wind_direction air_density wind_curtailed wind_exergy_extracted_min",
+    " humidity_front wind_direction air_density wind_curtailed",
     SUN: "pv_power pv_exergy_solar poa_irradiance pv_exergy_efficiency pv_performance_ratio pv_curtailed",
     TOTAL: "hybrid_power hybrid_exergy_efficiency wind_exergy_extracted battery_soc wind_free_stream_speed"
     " pv_energy_efficiency wind_energy_efficiency battery_power battery_charge_power battery_discharge_power"
@@ -34,7 +34,8 @@ _COLOURS = {
     " system_loss wind_exergy_extracted_max",
     WAKE: "wind_exergy_back wind_speed_back air_temp_back humidity_back rotor_pressure_drop load_power battery_voltage"
     " wind_exergy_efficiency_net pv_exergy_efficiency_net",
-    PASSED_BY: "wind_exergy_bypass pv_exergy_optical diffuse_irradiance system_unmeasured pv_conversion_loss",
+    PASSED_BY: "wind_exergy_bypass pv_exergy_optical diffuse_irradiance system_unmeasured pv_conversion_loss"
+    " wind_exergy_extracted_min",
 }
 _COLOUR_OF = {name: colour for colour, names in _COLOURS.items() for name in names.split()}
 

@@ -1,6 +1,6 @@
 """The charts of losses and of what was learned, as Plotly's plain data. The page and the report draw the same."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -22,6 +22,11 @@ def _figure(title: str, note: str, traces: list[Json], layout: Json) -> Json:
 
 def _axis(title: str, **more: Any) -> Json:
     return {"title": {"text": title}, **more}
+
+
+def amount_ticks(amounts: Sequence[float]) -> Json:
+    """For horizontal bars, which a phone leaves little room for."""
+    return {"nticks": 3, "tickangle": 0} | ({"tickformat": "~s"} if max(map(abs, amounts), default=0) >= 1000 else {})
 
 
 def _amount(step: Mapping[str, Any], currency: str | None, sign: int, decimals: int) -> str:
@@ -62,9 +67,9 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
     rows_axis = {"range": [len(steps) - 0.5, -0.5], "tickvals": rows, "showgrid": False, "zeroline": False}
     layout = {
         "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "xref": "container", "y": 1, "yanchor": "bottom", "itemclick": False},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemclick": False},
         "margin": {"l": 10, "r": 10, "t": 24, "b": 10},
-        "xaxis": _axis("Energy, kWh", rangemode="tozero", separatethousands=True, nticks=3, tickangle=0),
+        "xaxis": _axis("Energy, kWh", rangemode="tozero", **amount_ticks([step["kwh"] for step in steps])),
         "yaxis": _axis("Cause", ticktext=[_wrapped(step["label"]) for step in steps], ticklabelstandoff=6, **rows_axis),
         "yaxis2": rows_axis | {"ticktext": amounts, "overlaying": "y", "side": "right", "ticklabelstandoff": 6},
     }

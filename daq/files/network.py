@@ -66,9 +66,8 @@ def _in_our_unit(name: str, numbers: Array, unit: str, time: Integers) -> Array:
     numbers = np.where(np.isinf(numbers), np.nan, numbers) * factor + shift
     is_outside = (numbers < quantity.low) | (numbers > quantity.high)
     if 2 * is_outside.sum() > np.count_nonzero(~np.isnan(numbers)):
-        raise UserError(
-            f"the {_OTHERS[name]} is mostly not within {quantity.low:g} to {quantity.high:g} {quantity.unit}; check its unit"
-        )
+        limits = f"{quantity.low:g} to {quantity.high:g} {quantity.unit}"
+        raise UserError(f"the {_OTHERS[name]} is mostly not within {limits}; check its unit")
     return np.where(is_outside, np.nan, numbers if name == "air_temp" else np.maximum(numbers, 0))
 
 
@@ -84,9 +83,8 @@ def _long_sites(table: Table, stations: Path, site: str) -> tuple[Places, Intege
     spelled = {plain_name(name): number for name, number in exact.items()}
     numbers = np.array([exact.get(label, spelled.get(plain_name(label), -1)) for label in table.labels], np.int64)
     if len(numbers) and (numbers < 0).all():
-        raise UserError(
-            f"{stations} lists {_first(list(exact))}, and none of {table.name}'s stations: {_first(list(table.labels))}"
-        )
+        listed, observed = _first(list(exact)), _first(list(table.labels))
+        raise UserError(f"{stations} lists {listed}, and none of the stations in {table.name}: {observed}")
     return places, numbers
 
 
@@ -96,8 +94,8 @@ def _wide_columns(table: Table, stations: Path) -> tuple[Places, dict[int, int]]
     columns = {number: table.layout.find(name) for number, name in enumerate(places.by_name)}
     if all(column is None for column in columns.values()):
         raise UserError(
-            f"no column of {table.name} is named like a station of {stations}, which lists {_first(list(places.by_name))};"
-            " for a long file give --site and --value"
+            f"no column of {table.name} is named like a station of {stations}, which lists"
+            f" {_first(list(places.by_name))}; for a long file give --site and --value"
         )
     return places, {number: column for number, column in columns.items() if column is not None}
 

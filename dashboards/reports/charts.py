@@ -12,12 +12,24 @@ from html import escape
 from typing import Any
 
 from dashboards.catalogue import DESTROYED, GRID, HEAT, PASSED_BY, REFERENCE, SUN, TOTAL, WAKE, WIND
+from dashboards.loss_charts import amount_ticks
 from dashboards.reports.document import Chart
+from station.readings.times import DAY
 
 Trace = dict[str, Any]
 Values = Sequence[float | None]
 PALETTE = (WIND, SUN, TOTAL, WAKE, HEAT, DESTROYED, GRID, PASSED_BY)
 INK = "#16212e"
+TIME_AXIS = {
+    "type": "date",
+    "hoverformat": "%Y-%m-%d %H:%M",
+    "tickformatstops": [  # by the time between ticks; Plotly's own labels are too wide for a phone
+        {"dtickrange": [None, DAY - 1], "value": "%H:%M<br>%-d %b"},
+        {"dtickrange": [DAY, 27 * DAY], "value": "%-d %b<br>%Y"},
+        {"dtickrange": [27 * DAY, "M11"], "value": "%b<br>%Y"},
+        {"dtickrange": ["M12", None], "value": "%Y"},
+    ],
+}
 _LONGEST_AXIS_TITLE, _LONGEST_NAME = 34, 36  # letters on a line, on a phone
 
 
@@ -96,19 +108,18 @@ def ranking(
     table: list[list[Any]],
     row_height: int,
 ) -> Chart:
-    """Horizontal bars, whose y are numbers of `rows`. Each row's name and amount stand beside them, clear of the bars."""
+    """Horizontal bars, whose y are numbers of `rows`. Each row's name and amount stand clear of the bars."""
     names, amounts = [name for name, _ in rows], [amount for _, amount in rows]
     axis = {"range": [len(rows) - 0.5, -0.5], "tickvals": list(range(len(rows))), "showgrid": False, "zeroline": False}
     axis |= {"ticklabelstandoff": 6} | ({"tickfont": {"size": 10}} if row_height < 24 else {})
     layout = {
         "barmode": "overlay",
-        "legend": {"xref": "container"},
-        "xaxis": titled(x, nticks=3),
+        "xaxis": titled(x, **amount_ticks([value for trace in traces for value in trace["x"]])),
         "yaxis": titled(y, ticktext=names, **axis),
         "yaxis2": axis | {"ticktext": amounts, "overlaying": "y", "side": "right"},
         "meta": {"table": table},
     }
-    bars = [trace | {"orientation": "h", "hoverinfo": "skip"} for trace in traces if trace["x"]]
+    bars = [trace | {"orientation": "h", "width": 0.7, "hoverinfo": "skip"} for trace in traces if trace["x"]]
     column = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip", "showlegend": False}
     return Chart(title, note, bars and [*bars, column], layout, height=max(240, 100 + row_height * len(rows)))
 

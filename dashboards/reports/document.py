@@ -24,12 +24,14 @@ class Table:
     rows: Sequence[Sequence[str]]
     texts: int = 1  # leading columns that are not numbers
     wide: bool = False
-    compact: bool = False  # it fits a phone as it is, however many columns it has
+    compact: bool = False  # it has up to four numbers, which fit a phone's line
 
     @property
-    def is_stacked(self) -> bool:
-        """Whether a phone shows each row as a block, with the headers beside its cells."""
-        return not self.compact and (len(self.headers) > _MOST_COLUMNS_ON_A_PHONE or self.texts > 2)
+    def on_a_phone(self) -> str:
+        """Its class in report.css. Each row is a block if `stacked`, and has its name above it if `two-lines`."""
+        if self.compact:
+            return "two-lines" if len(self.headers) > _MOST_COLUMNS_ON_A_PHONE + 1 else "compact"
+        return "stacked" if len(self.headers) > _MOST_COLUMNS_ON_A_PHONE or self.texts > 2 else ""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class Chart:
     chooser: str = ""  # what the reader chooses among `views`
     views: Mapping[str, "Chart"] = field(default_factory=dict)
     opened: str = ""
+
+    @property
+    def is_rigid(self) -> bool:
+        return self.is_map or self.traces[0].get("type") == "sankey"
 
     @property
     def figure(self) -> Any:
@@ -72,15 +78,21 @@ def _has_content(card: Card) -> bool:
     return bool(card.rows if isinstance(card, Table) else card.traces if isinstance(card, Chart) else card.items)
 
 
-def _in_pairs(cards: list[Card]) -> list[Card]:
-    """A narrow card with no neighbour takes the whole row."""
+def _side_by_side(left: Card, right: Card) -> list[Card]:
+    """Two charts get the same height, unless their own is part of their design."""
+    if not (isinstance(left, Chart) and isinstance(right, Chart)) or left.is_rigid or right.is_rigid:
+        return [left, right]
+    return [replace(one, height=max(left.height, right.height)) for one in (left, right)]
+
+
+def _in_rows(cards: list[Card]) -> list[Card]:
+    """A narrow card with no neighbour takes the whole row, unless it is one of several maps."""
     placed: list[Card] = []
-    is_alone = False
-    for card in [*cards, None]:
-        if is_alone and (card is None or card.wide):
-            placed[-1] = replace(placed[-1], wide=True)
-        is_alone = card is not None and not card.wide and not is_alone
-        placed += [card] if card else []
+    while cards:
+        is_pair = len(cards) > 1 and not (cards[0].wide or cards[1].wide)
+        is_map = isinstance(cards[0], Chart) and cards[0].is_map
+        placed += _side_by_side(*cards[:2]) if is_pair else [replace(cards[0], wide=cards[0].wide or not is_map)]
+        cards = cards[2:] if is_pair else cards[1:]
     return placed
 
 
@@ -106,13 +118,14 @@ class Document:
     def add(self, heading: str, *cards: Card | None) -> None:
         """Without the cards that have nothing to show."""
         if kept := [card for card in cards if card and _has_content(card)]:
-            self.sections[heading] = _in_pairs(kept)
+            self.sections[heading] = _in_rows(kept)
 
     def html(self) -> str:
         template = Environment(loader=FileSystemLoader(_HERE), autoescape=True).get_template("report.html")
         first: list[Card] = [self.quality, Remarks("Coverage and assumptions", self.notes, wide=True)]
         return template.render(
             report=self,
+            nil=share(0),
             tiles=[tile for tile in self.tiles if tile.value != DASH],
             sections={"How far to trust it": list(filter(_has_content, first))} | self.sections,
             style=_joined([STATIC / "base.css", _HERE / "report.css"]),

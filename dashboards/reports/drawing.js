@@ -1,18 +1,18 @@
 // Draws each chart from the JSON that follows it, at the size that the screen, the paper or a saved file gives it.
-const ON_PAPER = { wide: 658, narrow: 314, fontSize: 10, shrinking: 0.8, tallest: 640 }; // px; see report.css
+const ON_PAPER = { wide: 658, narrow: 314, fontSize: 10, shrinking: 0.8, tallest: 860 }; // px; see report.css
 const OPTIONS = { displayModeBar: false, showTips: false };
 
 const isNumber = (value) => typeof value === "number";
 
-function template(width, fontSize) {
+function template(width, fontSize, isOverTime) {
   const title = { standoff: 8, font: { size: fontSize } };
-  const axis = { gridcolor: "#e9edf1", zerolinecolor: "#c9d1da", automargin: true, title, separatethousands: true, exponentformat: "none" };
+  const axis = { gridcolor: "#e9edf1", zerolinecolor: "#c9d1da", automargin: true, title, separatethousands: true, exponentformat: "none", ticklabelstandoff: 4 };
   return { layout: {
     font: { family: "Inter, system-ui, sans-serif", size: fontSize, color: "#4b5766" },
-    margin: { l: 10, r: 20, t: 10, b: 10 },
+    margin: { l: 10, r: 20, t: 10, b: isOverTime ? 5.5 * fontSize : 10 }, // Plotly can miss a date's second line
     showlegend: true,
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must be able to scroll past a chart
-    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", itemwidth: 30, maxheight: 0.6 },
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", maxheight: 0.6 },
     hoverlabel: { namelength: -1 },
     xaxis: { ...axis, nticks: Math.max(4, Math.floor(width / 85)), tickangle: 0 },
     yaxis: { ...axis, hoverformat: ",.4~r" },
@@ -68,12 +68,13 @@ class Figure {
 
   drawIn(element, width, tallest, fontSize) {
     const { data, layout } = this.view;
-    const height = this.isMap ? mapHeight(layout, width, tallest) : tallest;
+    const height = this.isMap ? fitMap(layout, data, width, tallest) : tallest;
     const lines = data.map((trace) => withLonePoints(trace.band ? { ...trace, legendgroup: trace.name } : trace));
     element.style.height = `${height}px`;
-    Plotly.react(element, [...lines, ...data.filter(({ band }) => band).map(bandOf)],
-      { template: template(width, fontSize), ...layout, width, height }, OPTIONS);
-    if (data.some(({ labels }) => labels)) placeLabels(element, data, Math.min(fontSize - 1, width < 450 ? 9 : 11));
+    // Not `react`, whose Sankeys glide into place, and so would be printed half drawn.
+    Plotly.newPlot(element, [...lines, ...data.filter(({ band }) => band).map(bandOf)],
+      { template: template(width, fontSize, layout.xaxis?.type === "date"), ...layout, width, height }, OPTIONS);
+    if (this.isMap) placeLabels(element, data, Math.min(fontSize - 1, width < 450 ? 9 : 11), element === this.element && this.card.querySelector(".key"));
     return height;
   }
 
@@ -83,8 +84,9 @@ class Figure {
   }
 
   drawOnPaper() {
-    const isShrunk = !this.isMap && this.view.data[0].type !== "sankey";
-    const height = Math.min(ON_PAPER.tallest, this.height * (isShrunk ? ON_PAPER.shrinking : 1));
+    const { data: [first] } = this.view;
+    const keepsHeight = this.isMap || first.type === "sankey" || first.orientation === "h";
+    const height = Math.min(ON_PAPER.tallest, this.height * (keepsHeight ? 1 : ON_PAPER.shrinking));
     this.drawIn(this.element, this.card.matches(".wide") ? ON_PAPER.wide : ON_PAPER.narrow, height, ON_PAPER.fontSize);
   }
 }

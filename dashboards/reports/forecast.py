@@ -1,7 +1,7 @@
 """The page of a forecast."""
 
 from dashboards.catalogue import REFERENCE, SUN, TOTAL, WIND
-from dashboards.reports.charts import agreement_line, chart, choice, line, points, within
+from dashboards.reports.charts import TIME_AXIS, agreement_line, chart, choice, line, points, within
 from dashboards.reports.document import Card, Document, Table, Tile, quality_table
 from dashboards.reports.forecast_maps import EFFICIENCIES, map_cards, map_moments, mapped_names, shown_mean, title_of
 from dashboards.reports.numbers import DASH, amount, local_time, number
@@ -14,9 +14,9 @@ _SOURCES = {"turbine_power": ("the turbine", WIND), "pv_power": ("the array", SU
 _ERRORS = ("bias", "rmse", "correlation")
 _FEW_TIMES = 50  # are drawn as dots
 _RANGES = {
-    "record": f"The wind's range is that which holds {100 * RANGE_HOLDS:.0f} % of the record's errors after correction.",
+    "record": f"The wind's range should hold {100 * RANGE_HOLDS:.0f} % of the errors that the correction leaves.",
     "stations": "The wind's range is the model's RMSE at the other stations, to each side.",
-    "cells": f"The wind's range is only that of the nearest {NEIGHBOURS} cells: nothing measured tells the model's error.",
+    "cells": f"The wind's range is only that of the nearest {NEIGHBOURS} cells: the model's error is not known.",
 }
 
 
@@ -46,8 +46,8 @@ def _outlook(station: Station, outlook: Figures | None, moments: list[str]) -> l
     time, note = f"Time, {station.site.timezone}", f"The mean of the nearest {outlook['cells']} cells, and its range."
     headers = ["Cells", "Bias", "RMSE", "Correlation"]
     return [
-        chart("Wind at the hub", note, time, "Wind speed, m/s", speeds),
-        chart("Expected power", "With its range.", time, "Electric power, W", powers),
+        chart("Wind at the hub", note, time, "Wind speed, m/s", speeds, xaxis=TIME_AXIS),
+        chart("Expected power", "With its range.", time, "Electric power, W", powers, xaxis=TIME_AXIS),
         Table("Against the station's record", "In m/s, before any correction.", headers, rings, compact=True),
     ]
 
@@ -90,6 +90,7 @@ def _checks(station: Station, checked: Figures | None, moments: list[str]) -> li
                 line("Model", moments, one["modelled"], WIND),
                 points("Measured", moments, one["measured"], TOTAL, size=6, opacity=1),
             ],
+            xaxis=TIME_AXIS,
         )
         for one in stations
         if one["check"]
@@ -143,8 +144,8 @@ def _quality(found: Figures) -> Table:
         for name in names
     ]
     note = (
-        "All of a forecast is estimated. An unphysical efficiency is left out, and its share is of the exergy. ± is from"
-        " the stated uncertainties of the station's sensors, and leaves out the model's error."
+        "All of a forecast is estimated. An unphysical efficiency is left out, and its share is of the exergy."
+        " ± is from the stated uncertainties of the station's sensors, and leaves out the model's error."
     )
     return quality_table(note, rows)
 

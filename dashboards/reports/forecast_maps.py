@@ -21,7 +21,7 @@ MAPS = {
     "wind_speed_hub": ("Wind speed at the hub", "m/s", "wind"),
     "turbine_power": ("Electricity from the turbine", "W", "output"),
     **{name: (label, "%", "output") for name, label in EFFICIENCIES.items()},
-    "wind_power": ("Wind power through the rotor's area", "W", "wind"),
+    "wind_power": ("Wind power on the rotor", "W", "wind"),
     "wind_betz_power": (QUANTITIES["wind_betz_power"].label, "W", "wind"),
     "wind_exergy_aloft": ("Wind exergy at {height:g} m", "W/m²", "wind"),
     "air_temp": ("Air temperature at 2 m", "°C", "warmth"),

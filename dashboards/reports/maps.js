@@ -1,6 +1,10 @@
 // Maps: their shape, a forecast's fields at the chosen moment, and names that do not cover each other.
-const MAP_FRAME = { width: 62, height: 150 }; // px, round the map itself: axes, legend and colour bar
+const MAP_FRAME = 150; // px, above and below the map itself: its legend, axis and colour bar
+const LEGEND_LINE = 19;
+const NARROWEST_KEY = 340;
 const NO_VALUE = 255;
+const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+const LABEL_STYLE = { bgcolor: "rgba(255,255,255,0.72)", borderpad: 0, arrowhead: 0, arrowwidth: 0.7, arrowcolor: "#16212e", standoff: 4 };
 const slider = document.querySelector(".slider input");
 const moments = JSON.parse(document.getElementById("moments")?.textContent ?? "[]"); // the period's mean comes first
 
@@ -14,10 +18,19 @@ function onSlide(redraw) {
   });
 }
 
-function mapHeight({ xaxis, yaxis }, width, tallest) {
+/** Sets the margins that centre a map under its legend, and returns the chart's height. */
+function fitMap(layout, data, width, tallest) {
+  const { xaxis, yaxis, margin } = layout;
   const extent = ({ range: [low, high] }) => high - low;
   const shape = (extent(yaxis) * yaxis.scaleratio) / extent(xaxis);
-  return Math.round(Math.min(tallest, MAP_FRAME.height + Math.max(120, shape * (width - MAP_FRAME.width))));
+  const keys = data.filter(({ type }) => type !== "heatmap").length;
+  const frame = MAP_FRAME + (keys > 2 ? LEGEND_LINE * (Math.ceil(keys / Math.floor(width / 230)) - 1) : 0);
+  const room = width - margin.l - margin.r;
+  const across = Math.min(room, (tallest - frame) / shape);
+  const spare = (room - Math.max(across, Math.min(room, NARROWEST_KEY))) / 2;
+  Object.assign(margin, { l: margin.l + spare, r: margin.r + spare });
+  xaxis.nticks = Math.max(2, Math.floor(across / 60));
+  return Math.round(frame + Math.max(120, shape * across));
 }
 
 /** A field keeps its cells as bytes between a low and a high value. */
@@ -41,6 +54,15 @@ function arrows({ longitude, latitude, east, north, fastest }, stretch) {
   return { ...trace, name: `Wind, up to ${fastest.toFixed(1)} m/s`, marker: { symbol: "arrow", angleref: "previous", size, line: { width: 0 }, opacity: 1 } };
 }
 
+const edges = (centres) => [1.5 * centres[0] - 0.5 * centres[1], 1.5 * centres.at(-1) - 0.5 * centres.at(-2)];
+
+/** With its outer cells repeated at the map's edge, or the coast would stop short of that. */
+function landMask({ longitude, latitude, mask }) {
+  const padded = (items, [first, last] = [items[0], items.at(-1)]) => [first, ...items, last];
+  const z = padded(unpacked(mask, longitude.length).map((row) => padded(row)));
+  return { x: padded(longitude, edges(longitude)), y: padded(latitude, edges(latitude)), z };
+}
+
 function atMoment({ data, layout }) {
   const number = momentNumber();
   const { longitude, latitude, places, wind } = moments[number];
@@ -50,39 +72,47 @@ function atMoment({ data, layout }) {
       const [zmin, zmax] = trace.scales[Math.min(number, 1)];
       return { ...trace, frames: undefined, zmin, zmax, x: longitude, y: latitude, z: unpacked(trace.frames[number], longitude.length, trace.factor) };
     }
-    if (trace.layer === "coast") return { ...trace, x: land.longitude, y: land.latitude, z: unpacked(land.mask, land.longitude.length) };
+    if (trace.layer === "coast") return { ...trace, ...landMask(land) };
     if (trace.layer === "wind") return { ...trace, ...arrows(wind, layout.yaxis.scaleratio) };
     return trace.layer ? { ...trace, ...(places[trace.layer] ?? { x: [], y: [], labels: [] }) } : trace;
   };
-  const edges = (centres) => [1.5 * centres[0] - 0.5 * centres[1], 1.5 * centres.at(-1) - 0.5 * centres.at(-2)];
   [layout.xaxis.range, layout.yaxis.range] = [edges(longitude), edges(latitude)];
   return { data: data.map(filled), layout };
 }
 
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
-/** Each name takes the nearest free place round its marker. One with no room is left to the tooltip. */
-function placeLabels(element, data, fontSize) {
+/** Each name takes the nearest free place round its marker. One with no room gets a number, which `key` explains. */
+function placeLabels(element, data, fontSize, key) {
   const { xaxis, yaxis, font } = element._fullLayout;
   const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `${fontSize}px ${font.family}` });
   const boxAt = (x, y, width, height) => ({ left: x - width / 2, right: x + width / 2, top: y - height / 2, bottom: y + height / 2 });
+  const isOnMap = (box) => box.left >= 0 && box.top >= 0 && box.right <= xaxis._length && box.bottom <= yaxis._length;
   const spots = data.filter(({ labels }) => labels).reverse()
-    .flatMap(({ x, y, labels }) => labels.map((label, row) => ({ label, x: x[row], y: y[row], px: xaxis.l2p(x[row]), py: yaxis.l2p(y[row]) })));
-  const taken = spots.map(({ px, py }) => boxAt(px, py, 9, 9));
-  const sides = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
-  const annotations = spots.flatMap(({ label, x, y, px, py }) => {
+    .flatMap(({ x, y, labels, marker: { size } }) => labels.map((label, row) => ({ label, size, x: x[row], y: y[row], px: xaxis.l2p(x[row]), py: yaxis.l2p(y[row]) })))
+    .filter(({ px, py }) => isOnMap(boxAt(px, py, 0, 0)));
+  const taken = spots.map(({ px, py, size }) => boxAt(px, py, size + 3, size + 3));
+  const annotations = [];
+
+  function place({ size, x, y, px, py }, label, gaps) {
     const [width, height] = [ruler.measureText(label).width + 4, fontSize + 5];
-    const shifts = [6, 16, 30, 46].flatMap((gap) => sides.map(([across, down]) => {
-      const away = across && down ? gap * 0.75 : gap;
-      return { gap, dx: across * (away + width / 2), dy: down * (away + height / 2) };
+    const shifts = gaps.flatMap((gap) => SIDES.map(([across, down]) => {
+      const away = (size / 2 + gap) * (across && down ? 0.75 : 1);
+      return { ax: across * (away + width / 2), ay: down * (away + height / 2) };
     }));
-    const isFree = (box) => box.left >= 0 && box.top >= 0 && box.right <= xaxis._length && box.bottom <= yaxis._length && !taken.some((other) => overlap(box, other));
-    const shift = shifts.find(({ dx, dy }) => isFree(boxAt(px + dx, py + dy, width, height)));
-    if (!shift) return [];
-    taken.push(boxAt(px + shift.dx, py + shift.dy, width, height));
+    const boxOf = ({ ax, ay }) => boxAt(px + ax, py + ay, width, height);
+    const shift = shifts.find((one) => isOnMap(boxOf(one)) && !taken.some((other) => overlap(boxOf(one), other)));
+    if (!shift) return false;
+    taken.push(boxOf(shift));
     const text = label.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
-    const style = { font: { size: fontSize, color: "#16212e" }, bgcolor: "rgba(255,255,255,0.72)", borderpad: 0, arrowhead: 0, arrowwidth: 0.7, arrowcolor: "#16212e", standoff: 4 };
-    return [{ x, y, text, ax: shift.dx, ay: shift.dy, ...style }];
-  });
-  Plotly.relayout(element, { annotations });
+    annotations.push({ x, y, text, ...shift, ...LABEL_STYLE, font: { size: fontSize, color: LABEL_STYLE.arrowcolor } });
+    return true;
+  }
+
+  const numbered = [];
+  for (const spot of spots.filter((one) => !place(one, one.label, [3, 12]))) {
+    if (place(spot, key ? String(numbered.length + 1) : spot.label, [3, 12, 26, 42])) numbered.push(spot.label);
+  }
+  if (key) key.textContent = numbered.map((label, row) => `${row + 1}\u00a0${label}`).join(" · ");
+  if (annotations.length) Plotly.relayout(element, { annotations });
 }

@@ -5,15 +5,27 @@ from datetime import UTC
 import numpy as np
 
 from dashboards.catalogue import REFERENCE, SUN, WIND
-from dashboards.reports.charts import PALETTE, agreement_line, bars, chart, choice, line, points, ranking, text
+from dashboards.reports.charts import (
+    PALETTE,
+    TIME_AXIS,
+    agreement_line,
+    bars,
+    chart,
+    choice,
+    line,
+    points,
+    ranking,
+    text,
+)
 from dashboards.reports.document import Card, Chart, Document, Table, Tile, quality_table
 from dashboards.reports.maps import field, map_layout, places
-from dashboards.reports.numbers import amount, number, percent
+from dashboards.reports.numbers import amount, number, percent, share
 from dashboards.reports.sunshine import sunshine_cards
 from processing.assessment.plain import Figures
 from processing.region.filling import FEWEST_TO_SCALE
 from processing.region.geography import near
 from station.readings import times
+from station.readings.units import usual_spelling
 
 _METHODS = {"pcsv": "Cumulative semivariogram", "idw": "Inverse distance", "kriging": "Ordinary kriging"}
 _KINDS = {"wind": "wind speed", "light": "irradiance", None: "value"}
@@ -56,10 +68,8 @@ def _validation(found: Figures) -> list[Card | None]:
     ]
     stations = [
         [
-            one["name"],
-            number(one["mean"], 2),
-            percent(one["coverage"]),
-            *(number(error, 2) for error in one["rmse"].values()),
+            one["name"] + f" ({share(one['coverage'])} present)" * (one["coverage"] < 0.995),
+            *(number(value, 2) for value in (one["mean"], *one["rmse"].values())),
         ]
         for one in found["stations"]
     ]
@@ -78,11 +88,11 @@ def _validation(found: Figures) -> list[Card | None]:
     views = {"The network": view(ranked[0][1], *pooled)}
     views |= {one["name"]: view(one["check"], one["measured"], one["estimated"]) for one in compared}
     note = f"Curves come from the other sites in the record's first half, and errors from its second.{unit}"
-    headers = ["Station", "Mean", "Coverage", *(f"RMSE, {name.lower()}" for name in _METHODS.values())]
+    headers = ["Station", "Mean", "Semivario\N{SOFT HYPHEN}gram", "Inverse distance", "Kriging"]
     return [
         choice("Station", views),
         Table("With each site left out", note, ["Method", "RMSE", "Bias", "Correlation"], methods, compact=True),
-        Table("By station", unit, headers, stations, wide=True),
+        Table("By station", f"The last three are RMSEs.{unit}", headers, stations, wide=True, compact=True),
     ]
 
 
@@ -96,7 +106,7 @@ def _points(found: Figures) -> list[Card | None]:
     note = "At the height and exposure of the network's sensors."
     return [
         Table("Estimates", note, ["Point", "Mean", "Nearest station, km"], rows, wide=True),
-        chart("Estimates over time", "", "Time, UTC", _quantity(found), traces, wide=True),
+        chart("Estimates over time", "", "Time, UTC", _quantity(found), traces, wide=True, xaxis=TIME_AXIS),
     ]
 
 
@@ -164,8 +174,8 @@ def _fill_text(fill: Figures) -> str:
             f" {error}, where its own mean has {by_mean}."
         )
     return (
-        f"Nothing was written to {fill['file']}: the neighbours do no better than the record's own mean, with an RMSE of"
-        f" {error} against {by_mean}. Check the station's place and the file's time zone, or try nearer stations."
+        f"Nothing was written to {fill['file']}: the neighbours do no better than the record's own mean, with an"
+        f" RMSE of {error} against {by_mean}. Check the station's place and the file's time zone."
     )
 
 
@@ -232,6 +242,7 @@ def _notes(found: Figures) -> list[str]:
 
 
 def region_document(found: Figures, title: str | None) -> Document:
+    found = found | {"unit": usual_spelling(found["unit"])}
     best, unit, fill = found["recommended"], found["unit"], found["fill"]
     document = Document(
         title

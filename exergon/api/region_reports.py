@@ -154,7 +154,11 @@ def region_report(
         if not np.isnan(own).all():
             name = station.name if station.name not in sites else f"{station.name} (ours)"
             found["estimated_against_measured"].insert(0, compared(name, estimate, own / factor) | {"is_ours": True})
-            sites, places, values = [name, *sites], np.vstack([station.place, places]), np.c_[own / factor, values]
+            sites, places, values = (
+                [name, *sites],
+                np.vstack([_points((), station)[0][1:], places]),
+                np.c_[own / factor, values],
+            )
     elif station and found["points"]:
         found["notes"].append(
             f"To compare {station.name} with its neighbours, give its --data-dir, and the file's --unit."

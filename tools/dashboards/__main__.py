@@ -27,7 +27,7 @@ _MAY_BE_EMPTY = (
 def _views(options: argparse.Namespace, folder: Path, influxd: Influxd) -> list[stations.View]:
     if options.station:
         return stations.own_station(options.station, options.data_dir, influxd)
-    kinds = (stations.one_hertz, stations.five_minute_logger, stations.several_arrays)
+    kinds = (stations.one_hertz, stations.hub_shadow, stations.five_minute_logger, stations.several_arrays)
     return [view for kind in kinds for view in kind(folder, influxd)]
 
 

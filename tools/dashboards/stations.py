@@ -1,4 +1,4 @@
-"""The four kinds of station that are drawn. Each goes through the archive and the writer, as a user's would."""
+"""The kinds of station that are drawn. Each goes through the archive and the writer, as a user's would."""
 
 import asyncio
 import contextlib
@@ -125,6 +125,14 @@ def one_hertz(folder: Path, influxd: Influxd) -> list[View]:
         ),
         View("replay", station, folder, variables={"session": "noon"}, period=(start, end)),
     ]
+
+
+def hub_shadow(folder: Path, influxd: Influxd) -> list[View]:
+    """The back anemometer has been in the hub's shadow since last night."""
+    station = _load(folder, "shadowed", REFERENCE + WIRING_FILE.read_text(), influxd)
+    _record(folder, station, [(12, 30, {}), (14, 30, {"hub-shadow": 0.7})])
+    _fill(folder, station, influxd)
+    return [View("shadow", station, folder, boards=("overview", "wind"))]
 
 
 def five_minute_logger(folder: Path, influxd: Influxd) -> list[View]:

@@ -1,6 +1,7 @@
 """Where the energy went: a Sankey for each ledger, the balances, and the losses by size."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dashboards.catalogue import REFERENCE, SUN, WIND, colour
@@ -13,7 +14,7 @@ from station.readings.quantities import LEDGERS, ON_ROTOR_MODEL, QUANTITIES
 from station.readings.sources import POWERS, Kind, named
 
 _UNDIVIDED = "Destroyed or passed on"
-_HEIGHT, _TOP, _BOTTOM, _LABELS = 340, 30, 24, 168  # px; the last is the labels' column
+_HEIGHT, _TOP, _BOTTOM, _LABELS = 340, 30, 24, 166  # px; the last is the labels' column
 _FLOWS_HEIGHT, _LABEL_HEIGHT = 120, 34
 
 
@@ -83,17 +84,18 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
     }
     labels = [
         _label(
-            f"<b>{end.label}</b><br>{with_margin(end.kwh, end.margin)} · {percent(end.kwh / given.kwh)}",
+            f"{end.label}<br><b>{with_margin(end.kwh, end.margin)}</b> · {percent(end.kwh / given.kwh)}",
             1,
             1 - y,
             xshift=6,
         )
         for end, y in zip(ends, middles, strict=True)
     ]
-    heading = _label(f"<b>{given.label}</b>: {with_margin(given.kwh, given.margin)} kWh", 0, 1, yshift=20)
+    heading = _label(f"{given.label}: <b>{with_margin(given.kwh, given.margin)} kWh</b>", 0, 1, yshift=20)
     table = [["Term", "kWh", "± kWh"], *([term.label, term.kwh, term.margin] for term in terms)]
     layout = {"margin": {"l": 4, "r": _LABELS, "t": _TOP, "b": _BOTTOM}, "annotations": [heading, *labels]}
-    note = f"In kWh, over the {share(found['ledgers'][named(source, kind)]['coverage'])} of the period that has every term."
+    coverage = found["ledgers"][named(source, kind)]["coverage"]
+    note = "In kWh." + f" Only {share(coverage)} of the period has every term." * (coverage < 0.995)
     note += " A negative term adds to the inflow." * (made_up > 0.002 * given.kwh)
     note += " The rotor model does not hold, so the rest cannot be divided." * (ends[-1].label == _UNDIVIDED)
     title = f"{source_name(named(source, kind))}: where its exergy went"
@@ -103,8 +105,11 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
 def _ranked(title: str, note: str, terms: Sequence[Term]) -> Chart:
     def of_kind(kind: str, shade: str) -> Trace:
         own = {row: term for row, term in enumerate(terms) if term.quantity.startswith(kind)}
+        is_known = any(term.margin for term in own.values())
         margins = {"array": [term.margin for term in own.values()], "color": INK, "thickness": 1, "width": 3}
-        return bars(KINDS[kind], (term.kwh for term in own.values()), own, shade) | {"error_x": margins}
+        return bars(KINDS[kind], (term.kwh for term in own.values()), own, shade) | {
+            "error_x": margins | {"visible": is_known}
+        }
 
     rows = [(text(term.label, 13), with_margin(term.kwh, term.margin)) for term in terms]
     table: list[list[Any]] = [["Source", "Loss", "kWh", "± kWh"]]
@@ -120,7 +125,7 @@ def losses_of(found: Figures) -> list[Term]:
 def _energy_balance(found: Figures) -> Table:
     keys = ("input_kwh", "electricity_kwh", "rest_kwh")
     rows = [[source_name(name), *(number(row[key]) for key in keys)] for name, row in found["energy_balance"].items()]
-    note = "The wind's is what the front sensor sees over the rotor's area."
+    note = "The wind's is what the front sensor sees over the rotor's area." * ("wind" in found["energy_balance"])
     return Table("Energy balance", note, ["kWh", "In", "Electricity", "Not converted"], rows, compact=True)
 
 
@@ -142,7 +147,7 @@ def _exergy_balance(found: Figures) -> Table:
         return [source_name(key), *cells, with_margin(balance["destroyed_kwh"], margin(key, 3))]
 
     rows = [row(key, balance) for key, balance in found["exergy_balance"].items()]
-    note = "The rest leaves unused: as wake, wind that passes by, reflection and heat."
+    note = "The rest leaves unused, as the diagrams show."
     return Table("Exergy balance", note, ["kWh", "In", "Electricity", "Destroyed"], rows, compact=True)
 
 
@@ -152,10 +157,12 @@ def ledger_cards(found: Figures) -> list[Card | None]:
         for loss in found["losses_against_data_sheet"]
         for name in [loss["quantity"]]
     ]
-    return [
+    charts = [
         *(sankey(found, kind) for kind in POWERS),
         _ranked("Exergy losses", "With the electricity, these add up to what came in.", losses_of(found)),
         _ranked("Against the data sheets", "Below 0 is better than promised.", against),
-        _energy_balance(found),
-        _exergy_balance(found),
     ]
+    shown = [chart for chart in charts if chart and chart.traces]
+    if len(shown) % 2:  # so that the two balances stay side by side
+        shown[-1] = replace(shown[-1], wide=True)
+    return [*shown, _energy_balance(found), _exergy_balance(found)]

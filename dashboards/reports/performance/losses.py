@@ -4,6 +4,8 @@ from dashboards.loss_charts import loss_charts
 from dashboards.reports.document import Card, Chart, Table
 from processing.assessment.plain import Figures
 
+_LEARNED_HEIGHT = 400  # px, with room for a legend of twelve directions
+
 
 def loss_cards(found: Figures) -> list[Card]:
     charts, sources = loss_charts(found), found["sources"]
@@ -13,12 +15,13 @@ def loss_cards(found: Figures) -> list[Card]:
             f"{label}: {chart['title'][0].lower()}{chart['title'][1:]}" if len(shown) > 1 else chart["title"],
             chart["note"],
             chart["data"],
-            chart["layout"] | {"meta": {"table": chart["table"]}} if "table" in chart else chart["layout"],
+            {key: one for key, one in chart["layout"].items() if key != "legend"}
+            | {"meta": {"table": chart.get("table")}},
             wide=source == "all",
-            height=chart.get("height", Chart.height),
+            height=max(chart.get("height", 0), _LEARNED_HEIGHT * (key == "learned")),
         )
         for source, label in shown
-        for chart in charts[source].values()
+        for key, chart in charts[source].items()
     ]
     rows = [[one["label"], one["progress"], one["yearly_change_text"]] for one in sources]
     return [

@@ -3,11 +3,12 @@
 from dashboards.catalogue import SUN, WIND
 from dashboards.reports.charts import bars, chart
 from dashboards.reports.document import Card, Document, Table, Tile
-from dashboards.reports.numbers import amount, hundredfold, local_time, number, percent, share, with_margin
+from dashboards.reports.numbers import amount, hundredfold, local_time, number, percent, share
 from dashboards.reports.performance import over_time
 from dashboards.reports.performance.cells import cell_cards
 from dashboards.reports.performance.ledgers import ledger_cards, losses_of, sankey
 from dashboards.reports.performance.losses import loss_cards
+from dashboards.reports.performance.months import month_cards
 from dashboards.reports.performance.naming import KINDS, failed_model, of_source, source_name
 from dashboards.reports.performance.results import model_cards, results_table
 from dashboards.reports.performance.rotor import across_cards, curve_cards
@@ -15,6 +16,7 @@ from dashboards.reports.performance.system import source_table, system_cards
 from processing.alerts.losses.causes import LABELS
 from processing.assessment.performance.ratings import LEAST_AVAILABLE, LULL
 from processing.assessment.plain import Figures
+from processing.derive.ledgers.pv import MIN_IRRADIANCE
 from processing.totals.rotor_model import failure_text
 from station.readings.flags import MEANINGS
 from station.readings.quantities import EFFICIENCIES, QUANTITIES, uncertainty_name
@@ -22,6 +24,7 @@ from station.readings.sources import POWERS, named, source_label
 from station.settings.schema import Station
 
 _MOST_ALERTS = 100
+_OVERALL = ("hybrid_exergy_efficiency", "pv_exergy_efficiency", "wind_energy_efficiency")  # the first that it has
 _NEARLY_ALL = 0.9
 _WORTH_A_WARNING = 0.05  # of a result
 
@@ -68,39 +71,45 @@ def _alerts_and_flags(station: Station, found: Figures) -> list[Card | None]:
 
 
 def _notes(station: Station, found: Figures) -> list[str]:
-    results, energy = found["results"], found["energy_kwh"]
+    results, energy, means = found["results"], found["energy_kwh"], found["means"]
     notes = [f"Records cover {percent(found['recorded_share'])} of the period. No energy is counted across a gap."]
     for kind in POWERS:
         for source in station.sources(kind) or [""]:
             if named(source, kind) not in found["ledgers"] and named(source, POWERS[kind]) in energy:
                 name = source_name(named(source, kind))
                 notes.append(f"{name}: there is no exergy balance, since a sensor or a setting for it is missing.")
-    partial = max((one["partial"] for one in results), default=0)
-    has_fill_factor = any(name.endswith("pv_fill_factor") for name in found["means"])
-    conditions = {
-        "This station is simulated.": found["simulated"],
-        "No result has a ±, since no sensor's uncertainty is given in the station file.": results
-        and not any(one["uncertainty"] for one in results),
-        "A sensor with no stated uncertainty counts as exact. Errors are taken as biases, which do not average out.": any(
-            one["uncertainty"] for one in results
+    partial, has_margins = (
+        max((one["partial"] for one in results), default=0),
+        any(one["uncertainty"] for one in results),
+    )
+    lacks_fill_factor = "pv" in found["ledgers"] and not any(name.endswith("pv_fill_factor") for name in means)
+    shown = [QUANTITIES[name] for names in EFFICIENCIES.values() for name in names if name in means]
+    optional = [
+        ("This station is simulated.", found["simulated"]),
+        ("No result has a ±, since the station file gives no sensor's uncertainty.", results and not has_margins),
+        (
+            "A sensor with no stated uncertainty counts as exact. Errors are biases, and do not average out.",
+            has_margins,
         ),
-        f"Up to {share(partial)} of a total is from times when one of its sources had no reading.": partial,
-        "Where records have expired, a quarter hour counts as flagged if any of it was, and gives no curve.": found[
-            "has_expired_days"
-        ],
-        "There is no fill factor without the array's open_circuit_voltage and short_circuit_current.": "pv"
-        in found["ledgers"]
-        and not has_fill_factor,
-    }
-    shown = [QUANTITIES[name] for names in EFFICIENCIES.values() for name in names if name in found["means"]]
+        (f"Up to {share(partial)} of a total is from times when one of its sources had no reading.", partial),
+        (
+            "Where records have expired, a quarter hour has a flag if any of it had, and gives no curve.",
+            found["has_expired_days"],
+        ),
+        (
+            "There is no fill factor without the array's open_circuit_voltage and short_circuit_current.",
+            lacks_fill_factor,
+        ),
+        ("Samples of stuck, spiking or implausible sensors are left out.", True),
+        (f"Efficiencies are ratios of energies, above cut-in or in light of {MIN_IRRADIANCE:g} W/m² or more.", shown),
+    ]
     return [
         *notes,
-        *(note for note, holds in conditions.items() if holds),
-        "Samples of stuck, spiking or implausible sensors are left out.",
-        *["Efficiencies are ratios of energies, above cut-in or in light of 50 W/m² or more."] * bool(shown),
+        *(note for note, holds in optional if holds),
         *(f"{one.label}: {one.meaning[0].lower()}{one.meaning[1:]}" for one in shown),
-        f"Availability is the share of time with {LEAST_AVAILABLE:.0%} of the expected output, or with a full battery,"
-        f" while {LULL:.0%} of the rating was expected.".replace("%", " %"),
+        "Over the calendar, a capacity factor takes a time with no reading for one with no output.",
+        f"Availability is the share of time with over {percent(LEAST_AVAILABLE, 0)} of the expected output, or with a"
+        f" full battery, while {percent(LULL, 0)} of the rating was expected.",
     ]
 
 
@@ -137,21 +146,27 @@ def _warnings(station: Station, found: Figures) -> list[str]:
 
 
 def _tiles(found: Figures, made: dict[str, float]) -> list[Tile]:
-    def of_ratio(label: str, ratio: float | None, remark: str = "", margin: float | None = None) -> Tile:
-        return Tile(label, with_margin(hundredfold(ratio), hundredfold(margin), 1), "%", remark)
+    def of_ratio(label: str, ratio: float | None, remark: str = "") -> Tile:
+        return Tile(label, number(hundredfold(ratio), 1), "%", remark)
+
+    def of_efficiency(name: str) -> Tile:
+        margin = hundredfold(means.get(uncertainty_name(name)))
+        return of_ratio(
+            QUANTITIES[name].label, means[name], f"± {number(margin, 1 if margin >= 0.1 else 2)}" if margin else ""
+        )
 
     means, factors = found["means"], found["capacity_factor"]
-    overall = [
-        name for name in ("hybrid_exergy_efficiency", "pv_exergy_efficiency", "wind_energy_efficiency") if name in means
-    ]
+    overall = [name for name in _OVERALL if name in means]
     return [
         Tile("Electricity", number(sum(made.values()) if made else None), "kWh"),
-        *(of_ratio(QUANTITIES[n].label, means[n], margin=means.get(uncertainty_name(n))) for n in overall[:1]),
+        *map(of_efficiency, overall[:1]),
         of_ratio("Performance ratio", found["performance_ratio"]),
-        of_ratio("Load met", found["load"] and found["load"]["met_share"], "by the station itself"),
+        of_ratio("Load met by the station", found["load"] and found["load"]["met_share"]),
         *(
             of_ratio(
-                f"{KINDS[kind]} capacity factor, over the calendar", factor, f"{percent(factors[kind])} while recorded"
+                f"{KINDS[kind]} capacity factor",
+                factor,
+                f"over the calendar; {percent(factors.get(kind))} while recorded",
             )
             for kind, factor in found["calendar_capacity_factor"].items()
         ),
@@ -184,7 +199,7 @@ def performance_document(station: Station, found: Figures) -> Document:
         *over_time.sun_over_time(station, found),
         over_time.destruction(station, found),
     )
-    document.add("Month by month", *over_time.month_cards(found))
+    document.add("Month by month", *month_cards(found["months"]))
     document.add("Losses by cause", *loss_cards(found["losses_by_cause"]))
     document.add("To the socket", *system_cards(station, found))
     document.add(

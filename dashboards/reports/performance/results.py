@@ -30,8 +30,9 @@ def bounded(name: str, model: Figures) -> str:
     """What is known of a result that rests on the model, without it."""
     if not (bounds := model["bounds"]):
         return "unknown"
+    least, most = number(bounds["least_extracted_kwh"]), amount(bounds["most_extracted_kwh"], "kWh")
     return {
-        "wind_exergy_extracted": f"{number(bounds['least_extracted_kwh'])} to {amount(bounds['most_extracted_kwh'], 'kWh')}",
+        "wind_exergy_extracted": f"{least} to {most}",
         "wind_exergy_destroyed": f"up to {amount(bounds['most_destroyed_kwh'], 'kWh')}",
         "wind_exergy_efficiency": f"at least {percent(bounds['least_exergy_efficiency'])}",
     }.get(name, "unknown")

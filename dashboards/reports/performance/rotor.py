@@ -10,7 +10,7 @@ from dashboards.reports.performance.relations import BINNED, binned_line, relati
 from processing.assessment.plain import Figures
 from station.settings.schema import Station, Turbine
 
-_WIND, _SPEED_DROP = "Wind speed, m/s", "Fall in speed across the rotor, m/s"
+_WIND, _SPEED_DROP = "Wind speed, m/s", "Fall in speed, m/s"
 _NOISE = "Behind the rotor, less in front; much of it is the sensors' offset."
 # Its label, unit, note and colour, and whether it opens against the fall in speed.
 _ACROSS = {
@@ -79,9 +79,7 @@ def curve_cards(turbine: Turbine | None, own: Figures) -> list[Card | None]:
 def across_cards(station: Station, found: Figures, source: str) -> list[Card | None]:
     charts, relations = TimeCharts(station, found, source), of_source(found, source)["relations"]
     drop = [charts.line("speed_drop", "Fall in speed", WIND)]
-    cards: list[Card | None] = [
-        charts.chart("Fall in speed", "In front, less behind.", "Fall in speed, m/s", drop, wide=True)
-    ]
+    cards: list[Card | None] = [charts.chart("Fall in speed", "In front, less behind.", _SPEED_DROP, drop, wide=True)]
     for name, (label, unit, note, shade, is_by_drop) in _ACROSS.items():
         views = {
             view: relation_chart(f"{label} and the wind", x, label, unit, relations[f"{name}_by_{key}"], shade)

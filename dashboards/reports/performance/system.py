@@ -7,7 +7,7 @@ from dashboards.chain import chain_flows
 from dashboards.reports.document import Card, Chart, Table
 from dashboards.reports.numbers import number, percent, share
 from dashboards.reports.performance.ledgers import translucent
-from dashboards.reports.performance.over_time import LOAD_PARTS, load_over_time
+from dashboards.reports.performance.over_time import load_over_time, load_parts
 from processing.assessment.plain import Figures
 from station.readings.sources import POWERS, Kind, named, source_label
 from station.settings.schema import Station
@@ -63,7 +63,7 @@ def _sankey(chain: Figures) -> Chart | None:
         "valueformat": ".2f",
         "textfont": {"color": "#16212e", "shadow": _HALO},
         "node": {
-            "label": [f"{label} {number(amount)}" for label, amount, _ in nodes],
+            "label": ["", *(f"{label} {number(amount)}" for label, amount, _ in nodes[1:])],
             "color": [colour for *_, colour in nodes],
             "x": [0.4, *[0.001] * len(starts), *[0.999] * len(ends)],
             "y": [used[0], *left, *right],
@@ -71,7 +71,9 @@ def _sankey(chain: Figures) -> Chart | None:
         },
         "link": dict(zip(("source", "target", "value", "color"), map(list, zip(*links, strict=True)), strict=True)),
     }
-    note = f"In kWh, of exergy up to the generators. These readings cover {percent(chain['coverage'])} of the period."
+    # The middle node has no label, which on a phone would run into the others.
+    note = f"In kWh: exergy up to the generators, and {number(hub['amount'])} of electricity through the middle."
+    note += f" These readings cover {percent(chain['coverage'])} of the period."
     table = [["From", "To", "kWh"], *([nodes[source][0], nodes[target][0], kwh] for source, target, kwh, _ in links)]
     layout = {"margin": {"t": 20, "b": 20}, "meta": {"table": table}}
     return Chart("From the wind and the sun to the socket", note, [trace], layout, wide=True, height=460)
@@ -93,16 +95,11 @@ def _battery(figures: Figures) -> Table:
 
 
 def _load(load: Figures) -> Table:
-    rows = [
-        [label, f"{number(kwh)} kWh", percent(kwh / load["load_kwh"])]
-        for part, (label, _) in LOAD_PARTS.items()
-        if (kwh := load["met_kwh"][part]) > 0
-    ]
-    rows.append(["Load", f"{number(load['load_kwh'])} kWh", percent(1)])
-    note = (
-        f"The station met {percent(load['met_share'])} of it, and made {number(load['generation_over_load'], 2)} times as"
-        f" much. These readings cover {share(load['coverage'])} of the period."
-    )
+    parts = {label: load["met_kwh"][part] for part, (label, _) in load_parts(load).items()} | {"Load": load["load_kwh"]}
+    rows = [[label, f"{number(kwh)} kWh", percent(kwh / load["load_kwh"])] for label, kwh in parts.items()]
+    met, made = percent(load["met_share"]), number(load["generation_over_load"], 2)
+    note = f"The station met {met} of it, and made {made} times as much."
+    note += f" These readings cover {share(load['coverage'])} of the period."
     return Table("The share of the load that was met", note, ["", "Energy", "Share"], rows)
 
 
@@ -138,6 +135,12 @@ def source_table(station: Station, found: Figures) -> Table:
             *map(percent, ratios),
         ]
 
-    headers = ["", "Made, kWh", "Expected, kWh", "Capacity factor, over the calendar", "While recorded", "Availability"]
+    headers = ["", "Made, kWh", "Expected, kWh", "Capacity factor", "While recorded", "Availability"]
     rows = [row(kind, source) for kind in POWERS for source in station.sources(kind) if source]
-    return Table("Side by side", "What is expected follows the data sheet.", headers, rows, wide=True)
+    return Table(
+        "Side by side",
+        "What is expected follows the data sheet. The capacity factor is over the calendar.",
+        headers,
+        rows,
+        wide=True,
+    )

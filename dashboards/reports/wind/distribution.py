@@ -15,7 +15,7 @@ from processing.assessment.weibull import Weibull
 
 FITS = "weibull_without_calms"
 _NAMES = {"mle": "Maximum likelihood", "moments": "Moments", "graphical": "Graphical"}
-_MONTH_HEIGHT = 240
+_MONTH_HEIGHT = 270
 
 
 def calm_text(found: Figures) -> str:

@@ -72,7 +72,7 @@ def _predicted(found: Figures) -> Chart | None:
     def view(method: Figures) -> Chart:
         bins = method["bins"]
         traces = [
-            points("Records", measured, method["predicted"], WIND, size=3, opacity=0.3),
+            points("Records", measured, method["predicted"], WIND, size=4, opacity=0.3),
             give_or_take(line("Mean ± σ", bins["x"], bins["y"], SUN), bins["deviation"]),
             agreement_line(measured, method["predicted"]),
         ]

@@ -38,7 +38,7 @@ _WITH_MARGINS = (
 )
 _CHARTED = (
     *(*POWERS.values(), *_WITH_MARGINS, *ROTOR_BOUNDS, OUTSIDE_MODEL, *ACROSS_THE_ROTOR[2:], *LOAD_PARTS.values()),
-    *("pv_exergy_heat", "pv_enthalpy_change", "pv_heat_loss", "pv_fill_factor"),
+    *("pv_exergy_optical", "pv_exergy_heat", "pv_enthalpy_change", "pv_heat_loss", "pv_fill_factor"),
 )
 _SAME_SAMPLES = 0.02  # by how much two readings' times may differ, for their means to be subtracted
 

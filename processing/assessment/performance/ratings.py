@@ -15,7 +15,7 @@ from station.readings.spans import periods_of
 from station.settings.schema import Equipment, PvArray, Station, Turbine
 
 LULL = 0.05  # of rated power
-LEAST_AVAILABLE = 0.25  # of expected power; less is an outage, however much trickles
+LEAST_AVAILABLE = 0.1  # of expected power; no more than that is an outage, as in the alerts
 
 
 def share(part: float, whole: float) -> float | None:
@@ -84,7 +84,7 @@ class Availability:
             made, expected = good.get(POWERS[kind]), good.get(f"{kind}_expected_power")
             if made is not None and expected is not None:
                 is_due = (expected > LULL * rated) & ~np.isnan(made)
-                is_up = (made >= LEAST_AVAILABLE * expected) | (good.get(f"{kind}_curtailed", 0) > 0)
+                is_up = (made > LEAST_AVAILABLE * expected) | (good.get(f"{kind}_curtailed", 0) > 0)
                 self._due[kind] += seconds[is_due].sum()
                 self._up[kind] += seconds[is_due & is_up].sum()
 

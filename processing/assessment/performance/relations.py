@@ -40,7 +40,7 @@ RELATIONS = {
     **{name: Relation("free_wind", name, 0.5) for name in ("generator_temp", "turbine_current", "turbine_voltage")},
     "generator_temp_by_air": Relation("air", "generator_temp", 1),
     **{f"{name}_by_wind": Relation("free_wind", name, 0.5) for name in ACROSS_THE_ROTOR},
-    **{f"{name}_by_speed_drop": Relation("speed_drop", name, 0.25) for name in ACROSS_THE_ROTOR},
+    **{f"{name}_by_speed_drop": Relation("speed_drop", name, 0.1) for name in ACROSS_THE_ROTOR},
     **{
         name: Relation("cell_temp", name, 2, is_by_light=True)
         for name in ("pv_energy_efficiency", "pv_exergy_efficiency", "pv_exergy_efficiency_net", "pv_fill_factor")

@@ -25,7 +25,7 @@ def _density(level: Level, names: Collection[str], number: int) -> Array:
 def at_height(
     level: Level, names: Collection[str], count: int, height: float, surface_speed: Array
 ) -> dict[str, Array]:
-    """The speed is interpolated in ln h, from that at 10 m upwards. Only as many of the `count` levels are read as it takes."""
+    """The speed is interpolated in ln h, from that at 10 m up. Of the `count` levels, only the lowest are read."""
 
     def altitude(edge: int) -> Array:
         return np.asarray((level("PH", edge) + level("PHB", edge)) / _GRAVITY).ravel()

@@ -125,6 +125,10 @@ class Outlook:
             ranges = self._range(predict, *((wind, wind) if fix else (speeds[:, _LOWEST], speeds[:, _HIGHEST])))
         modelled, corrected, totals = plant.outputs(surface), predict(wind, uncertainty=True), Totals()
         totals.add(corrected)
+        ranges = {
+            name: np.array([np.minimum(low, corrected[name]), np.maximum(high, corrected[name])])
+            for name, (low, high) in ranges.items()
+        }
         powers = [name for name in _POWERS if name in corrected and len(time) > 1]
         return {
             "cells": RINGS[ring],
