@@ -11,7 +11,7 @@ Json = dict[str, Any]
 
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _SHADE_SCALE = [[0, "#f6d77a"], [0.15, "#e9a23b"], [0.45, "#d1495b"], [1, "#8e3bb8"]]
-_KEYS = {PASSED_BY: "Usual", DESTROYED: "May be mended", TOTAL: "Gain"}
+_KEYS = {PASSED_BY: "Usual", DESTROYED: "May be mended", TOTAL: "Measured, or a gain"}
 _TALLEST_MAP = 440  # px
 _LEAST_SHOWN = 0.0005  # of the data sheet's energy; smaller bars are drawn as one
 
@@ -83,7 +83,7 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
             "marker": {"symbol": "square", "size": 11, "color": shade},
         }
         for shade, name in _KEYS.items()
-        if shade in colours[1:-1]
+        if shade in (*colours[1:-1], TOTAL)
     ]
     note = "While output and weather were both measured."
     figure = _figure("From the data sheet to the meter", note, [bars, column, *keys], layout)

@@ -60,9 +60,7 @@ def _slowing(downstream: float, offset: float, radius: float) -> float:
     complement = 1 - 4 * radius * offset / reach**2
     first_kind = elliprf(0, complement, 1)
     third_kind = first_kind + characteristic / 3 * elliprj(0, complement, 1, 1 - characteristic)
-    return float(
-        1 + 2 * downstream / (math.pi * reach) * (first_kind + (radius - offset) / (radius + offset) * third_kind)
-    )
+    return float(1 + downstream / (math.pi * reach) * (first_kind + (radius - offset) / (radius + offset) * third_kind))
 
 
 class SimulatedTurbine:

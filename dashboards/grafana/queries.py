@@ -67,6 +67,12 @@ def select(columns: Mapping[str, str], source: str = ROLLUP, tail: str = "", whe
     return f'SELECT {listed} FROM "{source}" WHERE {where} {tail}'.strip()
 
 
+def within_rotor_model(source: str) -> str:
+    """A condition for the rollups in which that turbine's model holds."""
+    share = named(source, OUTSIDE_MODEL)
+    return f'{CHOSEN} AND ("flag_unphysical" = 0 OR "{share}_sum" < {MOST_OUTSIDE} * "{share}_weight")'
+
+
 def by_rotor_model(columns: Mapping[str, str], needed: str, *, holds: bool) -> str:
     """Of a time range that has the quantity `needed`, and only if its turbine's model `holds` there, or does not."""
     figures = {f"figure_{place}": expression for place, expression in enumerate(columns.values())}

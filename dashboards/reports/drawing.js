@@ -14,7 +14,7 @@ function template(width, fontSize, isOverTime) {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must be able to scroll past a chart
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", maxheight: 0.6 },
     hoverlabel: { namelength: -1 },
-    xaxis: { ...axis, nticks: Math.max(4, Math.floor(width / 85)), tickangle: 0 },
+    xaxis: { ...axis, nticks: isOverTime ? Math.max(3, Math.floor(width / 115)) : Math.max(4, Math.floor(width / 85)), tickangle: 0 },
     yaxis: { ...axis, hoverformat: ",.4~r" },
   } };
 }

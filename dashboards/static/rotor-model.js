@@ -9,6 +9,18 @@ export const ledgerKey = (source, kind) => (source ? `${source}__${kind}` : kind
 export const failsIn = (summary, source) => summary?.rotor_model?.[ledgerKey(source, "wind")]?.holds === false;
 export const failsNow = ({ values, flags }) => values.wind_outside_model_share > 0 && !isBroken(flags.wind_outside_model_share);
 
+/** The name of the share outside the model, for a quantity that rests on it. */
+export function outsideShareOf(station, name) {
+  const share = name.replace(/(^|__)wind_(?!.*__).*/, "$1wind_outside_model_share");
+  return station.quantities[name]?.on_rotor_model && share in station.quantities ? share : null;
+}
+
+/** A quantity's means in a period, without the steps in which its model does not hold. */
+export function withinModel(station, name, { means }) {
+  const outside = means[outsideShareOf(station, name)];
+  return outside ? means[name].map((value, row) => (outside[row] >= station.most_outside_model ? null : value)) : means[name];
+}
+
 function column(share, least, most, efficiency, unit) {
   const isBounded = isNumber(least) && isNumber(most);
   const range = (low, high) => (isBounded ? `${digits(low, unit)} to ${amountText(high, unit)}` : MISSING);

@@ -31,7 +31,7 @@ from processing.totals import rollup_store
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.recent_channels import recent_channels
-from processing.totals.rotor_model import rotor_advice
+from processing.totals.rotor_model import MOST_OUTSIDE, rotor_advice
 from station.archive import Archive
 from station.readings import times
 from station.readings.flags import MEANINGS, flag_names
@@ -113,6 +113,7 @@ def description(reader: ResultReader) -> Json:
             for name, quantity in quantities.items()
         },
         "ledgers": ledgers_in(names),
+        "most_outside_model": MOST_OUTSIDE,
         "rotor_advice": {source: rotor_advice(station, source, names) for source in ("", *station.turbines)},
         "flags": MEANINGS,
         "topics": TOPICS | {source_topic(source): source_label(source) for _, source in _named_sources(station)},

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simulators.faults import FAULTS
 from simulators.reference import FARM_PLANT_FILE, FARM_WIRING_FILE, WIRING_FILE
 from simulators.simulation import Simulation
 from simulators.weather import SeededWeather
@@ -34,3 +35,9 @@ class Run:
 
 def simulate(station, seed, hours, **options):
     return Run(station, seed, **options).next(hours)
+
+
+def in_a_hubs_shadow(hours, **options):
+    run = Run(WIRED, 3, breezy=True, ideal=False, **options)
+    run.simulation.faults["hub-shadow"] = FAULTS["hub-shadow"].size
+    return run.next(hours)

@@ -9,7 +9,7 @@ import numpy as np
 from daq.journal import Entry, Journal
 from exergon.api.stations import load_station
 from simulators.reference import PLANT_FILE
-from station.archive import append
+from station.archive import Archive, append
 from station.mqtt.payloads import encode_reading
 from station.readings import times
 from station.readings.frame import Frame
@@ -75,6 +75,12 @@ def records_of(frame, stream="test"):
 
 def store(archive, frame, stream="test", station="roof"):
     return append(archive, station, records_of(frame, stream), 1.0)
+
+
+def archive_of(folder, frame):
+    with contextlib.closing(Archive(folder)) as archive:
+        store(archive, frame)
+    return folder
 
 
 def add_backlog(data_dir, records, station="roof"):

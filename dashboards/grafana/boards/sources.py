@@ -34,6 +34,7 @@ def _headlines(scope: Scope, kind: Kind, source: str, amounts: Sequence[Made]) -
     if kind == "wind" and (verdict := rotor_model(scope, source)):
         amounts = [*amounts, verdict, *(period_energy(scope, named(source, bound)) for bound in ROTOR_BOUNDS)]
     ratios = [period_mean(scope, named(source, ratio)) for ratio in _RATIOS[kind]]
+    ratios += [period_mean(scope, "wind_speed_front", "Mean wind")] * (kind == "wind" and not source)
     return [figures([*amounts, *ratios])] if fit_in_a_line([*amounts, *ratios]) else [figures(amounts), figures(ratios)]
 
 
@@ -69,10 +70,7 @@ def _weather(scope: Scope, more: str = "") -> Row:
 def wind_rows(scope: Scope) -> list[Row]:
     if not scope.is_about_wind:
         return []
-    amounts = [
-        *(period_energy(scope, name) for name in ("turbine_power", "wind_exergy_front", "wind_exergy_back")),
-        period_mean(scope, "wind_speed_front", "Mean wind"),
-    ]
+    amounts = [period_energy(scope, name) for name in ("turbine_power", "wind_exergy_front", "wind_exergy_back")]
     is_one = len(scope.equipment.turbines) <= 1 or "wind" in scope.unnamed  # several turbines have no one curve
     main = [
         *_histories(scope, "wind-output wind-speed"),

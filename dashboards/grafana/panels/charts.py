@@ -12,7 +12,7 @@ from dashboards.grafana.panels.style import coloured, framed, in_one_colour, ove
 from dashboards.grafana.queries import CHOSEN, IS_WIDE, InfluxQuery
 from dashboards.grafana.scope import Scope, known
 from station.readings import times
-from station.readings.quantities import Quantity
+from station.readings.quantities import ON_ROTOR_MODEL, OUTSIDE_MODEL, Quantity
 from station.readings.sources import bare, split_name
 
 _XY_PLUGIN_VERSION = "11.1.0"  # Grafana takes an older chart for its earlier format, and breaks it
@@ -62,14 +62,22 @@ def history(scope: Scope, panel: Panel | str) -> timeseries.Panel | None:
     if panel.difference_unit:
         return _difference(panel)
     first, labels = known(panel.quantities[0]), dict(zip(panel.quantities, _labels(panel.quantities), strict=True))
-    query = InfluxQuery(queries.over_time({label: queries.mean(name) for name, label in labels.items()}))
-    chart = lines(panel.title, panel.description, unit_of(first), query)
+    by_condition: dict[str, dict[str, str]] = {}
+    for name, label in labels.items():
+        source, quantity = split_name(name)
+        condition = queries.within_rotor_model(source) if quantity in ON_ROTOR_MODEL else CHOSEN
+        by_condition.setdefault(condition, {})[label] = queries.mean(name)
+    targets = (InfluxQuery(queries.over_time(means, where=where)) for where, means in by_condition.items())
+    gaps = " What rests on the rotor model is left out where that does not hold." * (set(by_condition) != {CHOSEN})
+    chart = lines(panel.title, panel.description + gaps, unit_of(first), *targets)
     if list(labels.values()) == [panel.title]:
         chart.legend(legend(False))
     if first.components:
         chart.draw_style(options.GraphDrawStyle.POINTS).min(0).max(360)
     elif first.name == "battery_soc":
         chart.min(0).max(100)
+    elif bare(first.name) == OUTSIDE_MODEL:
+        chart.min(0).max(1)
     elif first.unit in _FROM_ZERO or first.is_fraction:
         chart.axis_soft_min(0).axis_soft_max(0)
     for name in panel.dashed:

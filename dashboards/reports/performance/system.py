@@ -47,7 +47,7 @@ def _sankey(chain: Figures) -> Chart | None:
     # The wind's leaves at the top and the sun's at the bottom, so that no flows cross.
     ends = list(filter(None, [spent.get("turbine_power"), *flows["out"], spent.get("pv_power")]))
     starts = [flow | {"amount": flow["amount"] + flow.get("unconverted", 0)} for flow in flows["in"]]
-    hub = {"label": "Electricity", "amount": sum(flow["amount"] for flow in flows["in"]), "colour": TOTAL}
+    hub: Figures = {"label": "Electricity", "amount": sum(flow["amount"] for flow in flows["in"]), "colour": TOTAL}
     nodes = [(one["label"], one["amount"], one["colour"]) for one in (hub, *starts, *ends)]
     links = [(place, 0, flow["amount"], translucent(flow["colour"], 0.5)) for place, flow in enumerate(flows["in"], 1)]
     links += [

@@ -43,7 +43,7 @@ def _exponents(found: Figures, shear: Figures) -> list[Card | None]:
     cells = field(_EXPONENT, "wind") | {
         "x": list(range(24)),
         "y": MONTHS,
-        "z": shear["by_month_and_hour"],
+        "z": np.array(shear["by_month_and_hour"], float).round(3),
         "name": _EXPONENT,
     }
     months = {key: MONTH_AXIS[key] for key in ("type", "categoryorder", "categoryarray")} | {

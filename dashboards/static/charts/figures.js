@@ -1,7 +1,7 @@
 // Plotly figures from a period's history. Each gives { data, layout }, or null when there is nothing to draw.
 import { el } from "../dom.js";
 import { isNumber, shown, unitOf, wallTime } from "../format.js";
-import { failsIn } from "../rotor-model.js";
+import { withinModel } from "../rotor-model.js";
 
 // Plotly is large, so the live figures do not wait for it.
 export const plotly = new Promise(function load(resolve) {
@@ -92,18 +92,17 @@ export function timeFigure(station, panel, period) {
   const bands = [];
   const data = panel.quantities.map((name, place) => {
     const quantity = { ...station.quantities[name], colour: panel.colours[place] };
-    const y = broken(history, history.means[name].map((value) => shown(quantity, value)), () => null);
+    const y = broken(history, withinModel(station, name, history).map((value) => shown(quantity, value)), () => null);
     // A line needs two points, so one that stands alone gets a dot.
     const sizes = y.map((value, row) => (isDirection || (!isNumber(y[row - 1]) && !isNumber(y[row + 1])) ? 4 : 0));
     const hasDots = sizes.some((size, row) => size && isNumber(y[row]));
-    const isUnphysical = quantity.on_rotor_model && failsIn(history.summary, name.split("__").at(-2));
-    const doubt = isUnphysical ? " (unphysical)" : history.flags[name].includes("estimated") ? " (estimated)" : "";
+    const estimated = history.flags[name].includes("estimated");
     const margins = history.means[`${name}_uncertainty`]?.map((value) => shown(quantity, value));
     if (margins) bands.push({ ...band(x, y, broken(history, margins, () => null), quantity.colour), legendgroup: name });
     return {
       x, y,
       legendgroup: name,
-      name: plain(quantity.label) + doubt,
+      name: plain(quantity.label) + (estimated ? " (estimated)" : ""),
       mode: isDirection ? "markers" : hasDots ? "lines+markers" : "lines",
       line: { color: quantity.colour, width: 1.6, dash: panel.dashed.includes(name) ? "dot" : "solid" },
       marker: { color: quantity.colour, size: sizes, line: { width: 0 }, opacity: 1 },

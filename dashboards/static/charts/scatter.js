@@ -1,5 +1,6 @@
 // One quantity against another or against time, as points.
 import { isNumber, shown, unitOf, wallTime } from "../format.js";
+import { withinModel } from "../rotor-model.js";
 import { axis, layout, plain, style, timeAxis, titled } from "./figures.js";
 
 // Viridis without its ends, which would vanish on a dark or a light page; and a ring of hues for a direction.
@@ -11,7 +12,7 @@ function columnOf(station, name, period) {
   const quantity = station.quantities[name];
   const [label, unit] = [quantity.label, unitOf(quantity)].map(plain);
   const note = period.flags[name].includes("estimated") ? " (estimated)" : "";
-  return { values: period.means[name].map((value) => shown(quantity, value)), label, unit, direction: quantity.direction, title: [label + note, unit].filter(Boolean).join(", ") };
+  return { values: withinModel(station, name, period).map((value) => shown(quantity, value)), label, unit, direction: quantity.direction, title: [label + note, unit].filter(Boolean).join(", ") };
 }
 
 const isNarrow = () => innerWidth < 560;

@@ -1,6 +1,7 @@
 // The charts: which are on show, and when they are fetched again.
 import { cellFigure, plotly, powerCurveFigure, roseFigure, timeFigure } from "../charts/figures.js";
 import { byId, choice, el, fill, soft } from "../dom.js";
+import { outsideShareOf } from "../rotor-model.js";
 import { exploreChart } from "./explore.js";
 import { loadHistory, loadScatter } from "./loading.js";
 import { note } from "./note.js";
@@ -85,9 +86,10 @@ export async function drawCharts() {
 
 function load() {
   const [{ isScatter, quantities: own }] = charts;
-  if (isScatter) return loadScatter(station.id, askedPeriod(), own);
+  const withShares = (names) => [...new Set([...names, ...names.map((name) => outsideShareOf(station, name)).filter(Boolean)])];
+  if (isScatter) return loadScatter(station.id, askedPeriod(), withShares(own));
   const withMargin = (name) => (station.quantities[name].uncertain ? [name, `${name}_uncertainty`] : [name]);
-  return loadHistory(station.id, askedPeriod(), [...new Set(charts.flatMap((chart) => chart.quantities.flatMap(withMargin)))]);
+  return loadHistory(station.id, askedPeriod(), withShares(charts.flatMap((chart) => chart.quantities.flatMap(withMargin))));
 }
 
 /** In seconds. A scatter plot is fetched whole, so less often. */

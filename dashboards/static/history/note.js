@@ -23,7 +23,7 @@ export function note(period, topic) {
     period.summary ? `${points(period)}, in the station's time; bands are uncertainty, and red bars alerts.` : `${points(period)}.`,
     period.true_offsets && "The clocks go back in this period, and its times do not.",
     period.summary && totals(period.summary),
-    topic !== "pv" && failsIn(period.summary) && "The rotor model does not hold in this period.",
+    topic !== "pv" && failsIn(period.summary) && "Where the rotor model does not hold, what rests on it is left out.",
     topic === "battery" && period.battery_text,
     !period.is_summed && "Some records are not yet counted.",
   ].filter(Boolean).join(" ");

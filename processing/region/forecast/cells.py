@@ -13,6 +13,7 @@ from processing.region.forecast.transfer import Fits
 from station.readings.flags import UNPHYSICAL
 from station.readings.frame import Array, Frame
 from station.readings.quantities import uncertainty_name
+from station.readings.sources import named
 from station.settings.schema import Station
 
 Fields = dict[str, Array]
@@ -72,6 +73,8 @@ class PlantInCells:
             found["wind_exergy_aloft"] = wind.wind_power(aloft, 1, fields["speed_aloft"])
         if "SWDOWN" in fields:
             found["irradiance"] = read["global_irradiance"] = np.maximum(fields["SWDOWN"], 0)
+            level = (name for name, array in self.station.all_arrays.items() if not array.faces_the_sun)
+            read |= {named(name, "poa_irradiance"): found["irradiance"] for name in level}
             if "SWDDIF" in fields:
                 read["diffuse_irradiance"] = np.maximum(fields["SWDDIF"], 0)
             if any(array.faces_the_sun for array in self.station.all_arrays.values()):

@@ -1,20 +1,11 @@
-import contextlib
-
 import numpy as np
 import pytest
 
 import exergon
-from station.archive import Archive
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.reports import open_report, readable_text, report_json
 from tests.support.simulated import WIRED, simulate
-from tests.support.stations import REFERENCE, SITE, frame_of, station_from, store, write_station
-
-
-def archive_of(folder, frame):
-    with contextlib.closing(Archive(folder)) as archive:
-        store(archive, frame)
-    return folder
+from tests.support.stations import REFERENCE, SITE, archive_of, frame_of, station_from, write_station
 
 
 def test_a_simulated_day_against_its_own_readings(tmp_path):

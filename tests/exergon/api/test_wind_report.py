@@ -1,10 +1,14 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import exergon
 from tests.support.command import run_exergon
-from tests.support.reports import open_report, readable_text, report_json
+from tests.support.reports import open_report, readable_text, report_json, saved_table
 
 TURBINES = """
 [turbines."<img src=x onerror=alert(1)>"]
@@ -34,6 +38,74 @@ def test_the_public_mast(measured):
         (4.5826, 1.3965, 5.0072), abs=1e-4
     )
     assert len(found["shear"]) == 16 and [one["number"] for one in found["shear"] if one["rmse"] is None] == [4, 12]
+
+
+def test_the_public_mast_s_calms_shear_and_pair(tmp_path, measured, page):
+    docs = (Path(__file__).parents[3] / "docs/reports.md").read_text()
+    (tmp_path / "t.toml").write_text(re.search(r"```toml\n(.*?)```", docs, re.DOTALL)[1])
+    path, speeds = measured / "breeze_40_30_20m_10min.csv", {40: "v1_40m_avg", 30: "v2_30m_avg", 20: "v3_20m_avg"}
+    options = {"direction": "dir1_40m_avg", "deviations": {40: "v1_40m_std"}, "turbines": tmp_path / "t.toml"}
+    report = exergon.wind_report(path, speeds, **options)
+    found, table = report.data, pd.read_csv(path)
+    assert found["calm"] == {"threshold": 0.5, "is_given": False, "anemometer_floor": 0.37}
+    fit = found["weibull_without_calms"]["mle"]
+    assert (fit["k"], fit["c"]) == pytest.approx((1.7338, 5.6546), abs=1e-3)  # by SciPy, above 0.5 m/s
+
+    low, high = found["turbines"][0], found["turbines"][2]
+    assert low["hub_height"] == 12 and low["mean_speed"] == pytest.approx(table[speeds[20]].mean() * 0.6**0.0808, 1e-4)
+    assert found["measured_shear"]["exponent_between"] == pytest.approx([0.0808, 0.1734], abs=1e-4)
+    assert high["pair"]["gain"] == pytest.approx(0.007, abs=0.0005)
+    finer = exergon.wind_report(path, speeds, sectors=36, **options).data["turbines"][2]["pair"]
+    assert (finer["gain"], finer["orientation"]) == (high["pair"]["gain"], high["pair"]["orientation"])
+
+    report.save(tmp_path / "wind.html")
+    text = open_report(page, tmp_path / "wind.html")
+    assert text.startswith("Wind site assessment") and re.search(r"Weibull k\s+1.73", text)
+    assert re.search(r"\n2: power law, fixed exponent\s+1\s", text)  # its number in the docs, and then its rank
+    assert len(saved_table(page, "Speeds in Aug").query("Series == 'Calm'")) == 1
+
+
+@pytest.mark.parametrize(
+    ("speeds", "threshold"),
+    [(WIND, 0), (np.maximum(WIND, 0.63), 0.75), (np.round(WIND / 0.514) * 0.514, 0), (np.where(WIND < 1, 0, WIND), 0)],
+)
+def test_a_calm_is_found_only_where_the_anemometer_has_a_floor(tmp_path, speeds, threshold):
+    path = mast(tmp_path, v=np.tile(speeds, 2))
+    found, given = (exergon.wind_report(path, {10: "v"}, calm=calm).data for calm in (None, 2))
+    assert found["calm"]["threshold"] == threshold and given["weibull"] == found["weibull"]
+    k, _, c = stats.weibull_min.fit(speeds[speeds > 2], floc=0)
+    assert [given["weibull_without_calms"]["mle"][key] for key in "kc"] == pytest.approx([k, c], rel=1e-3)
+    assert given["histogram_without_calms"]["calm_share"] == pytest.approx((speeds <= 2).mean())
+
+
+def test_shear_capacity_factor_and_density_by_month_and_hour(tmp_path, page):
+    time = pd.date_range("2026-01-20", periods=2000, freq="10min")
+    exponent, celsius = np.where(time.hour < 12, 0.3, 0.1), np.where(time.month == 1, 0.0, 20.0)
+    columns = {"v": WIND, "low": WIND * 0.5**exponent, "t": celsius, "p": 900.0}
+    options = {"temperature": "t", "pressure": "p", "turbines": tmp_path / "turbines.toml"}
+    report = exergon.wind_report(mast(tmp_path, **columns), {20: "v", 10: "low"}, **options)
+    found, shear = report.data, report.data["measured_shear"]
+    assert shear["by_hour"] == pytest.approx([0.3] * 12 + [0.1] * 12) == shear["by_month_and_hour"][1]
+    assert shear["by_month"][0] == pytest.approx(0.2, abs=0.01) and shear["by_month"][2] is None
+    densities = [90_000 / 287.05 / 273.15, 90_000 / 287.05 / 293.15]
+    assert found["air_density_by_month"]["cipm"][:2] == pytest.approx(densities, rel=1e-3)
+    at_the_top, february = found["turbines"][0], np.clip((WIND[time.month == 2] ** 2 - 9) / 135, 0, 1).mean()
+    assert at_the_top["capacity_factor_by_month"][1] == pytest.approx(february * densities[1] / 1.225, rel=1e-3)
+
+    report.save(tmp_path / "wind.html")
+    open_report(page, tmp_path / "wind.html")
+    effect = saved_table(page, "What the difference does to the yield")
+    assert effect["Difference in yield, %"].tolist() == pytest.approx([100 * (1013.25 / 900 - 1)] * 4, abs=0.1)
+    assert effect["Series"][0] == "<img src=x onerror=alert(1)> at 20 m"
+
+
+def test_the_shares_of_what_is_missing_dropped_and_carried(tmp_path):
+    speeds = WIND.copy()
+    speeds[100:300], speeds[500:600] = np.nan, 200
+    found = exergon.wind_report(mast(tmp_path, v=speeds), {20: "v"}, turbines=tmp_path / "turbines.toml").data
+    measured = {"estimated": 0, "unphysical": 0.05, "missing": 0.1}
+    assert found["quality"]["speeds"] == [pytest.approx({"height": 20} | measured)]
+    assert found["quality"]["turbines"] == [pytest.approx(measured), pytest.approx(measured | {"estimated": 1})]
 
 
 def test_a_curve_from_alternate_days_predicts_the_others(measured):

@@ -124,6 +124,18 @@ def test_the_engineering_density_is_the_standard_atmosphere_s():
     assert air.dry_density(np.array(281.65), air.standard_pressure(1000)) == pytest.approx(1.1116, abs=0.0003)
 
 
+@pytest.mark.parametrize("sectors", [4, 12, 36])
+def test_a_pair_meets_each_wind_at_its_own_angle(sectors):
+    pair = pair_yield([(0, 1.2), (10, 0.5), (350, 0.5)], np.array([7.0, 7.0, 97.0]), np.full(3, 1000.0), sectors)
+    assert pair["orientation"] == 7 and pair["gain"] == pytest.approx((1.2 + 1.2 + 0.5) / 3 - 1)
+    assert sum(sector["energy_kwh"] for sector in pair["sectors"]) == pytest.approx(pair["energy_kwh"])
+
+
+def test_a_hub_below_the_mast_takes_the_lowest_measured_exponent():
+    mast = Profile({20: SPEEDS, 30: SPEEDS * 1.5**0.08, 40: SPEEDS * 1.3}, exponent=0.3)
+    assert at_height(mast, rank_methods(mast, None), 10)[0] == pytest.approx(SPEEDS * 0.5**0.08)
+
+
 def test_a_pair_of_turbines():
     direction, watts = np.random.default_rng(2).normal(240, 25, len(SPEEDS)) % 360, SPEEDS**3
     flat = pair_yield([(0, 1), (180, 1)], direction, watts, 12)

@@ -11,8 +11,8 @@ import exergon
 from daq.files.places import degrees, read_places
 from processing.region import angstrom, estimators
 from station.archive import Archive
-from tests.support.reports import open_report, readable_text, report_json
-from tests.support.stations import JUNE, frame_of, station_from, store
+from tests.support.reports import open_report, readable_text, report_json, saved_table
+from tests.support.stations import JUNE, archive_of, frame_of, station_from, store
 
 PLACES = np.array([[41.0, 29.0], [41.2, 29.3], [40.8, 28.7], [41.5, 28.9], [40.7, 29.6]])
 NAMES = ["<b>A</b>", "B", "C", "D", "E"]
@@ -38,7 +38,88 @@ def test_the_irish_network(tmp_path, measured, page):
     found = report_json("region", measured / "ireland_2017q1_hourly.csv", *given, "--out", tmp_path / "r.html")
     errors = [found["validation"][method]["rmse"] * 1852 / 3600 for method in ("pcsv", "idw")]
     assert errors == pytest.approx([2.09, 1.96], abs=0.1) and found["mean"] == pytest.approx(10.3451, abs=1e-4)
-    assert "The 23 stations" in open_report(page, tmp_path / "r.html")
+    text = open_report(page, tmp_path / "r.html")
+    assert "The 23 stations" in text and text.startswith("Regional estimates")
+    on_the_map = page.locator(".card", has=page.get_by_label("Mean value", exact=True))
+    assert all(
+        one["name"] in on_the_map.text_content().split('{"height"')[0] + on_the_map.locator(".key").inner_text()
+        for one in found["stations"]
+    )
+    across, up = page.evaluate(
+        "[...'xy'].map((key) => Math.abs(document.querySelector('.chart')._fullLayout[key + 'axis']._m))"
+    )
+    assert across / up == pytest.approx(np.cos(np.radians(53.4)), rel=0.01)
+
+
+def test_the_irish_stations_exergy_and_a_storm_s_semivariogram(measured):
+    files = measured / "ireland_2017q1_hourly.csv", measured / "ireland_stations.csv"
+    options = {"site": "station", "value": "wdsp", "unit": "knot", "temperature": "temp"}
+    found = exergon.region_report(*files, **options, around="mace head", moments=["2017-02-23 06:20"]).data
+    table = pd.read_csv(files[0])
+    own = table[table["station"] == "MALIN HEAD"]  # 20 m above the sea
+    watts = (101_085 / 287.05 / (own["temp"] + 273.15) * (own["wdsp"] * 0.514444) ** 3 / 2).mean()
+    assert next(one for one in found["exergy"] if one["name"] == "MALIN HEAD")["wind"]["mean"] == pytest.approx(
+        watts, 1e-3
+    )
+    storm = table[table["date"] == "2017-02-23 06:00:00"].set_index("station")["wdsp"].dropna()
+    curve = found["semivariograms"]["by_station"][found["semivariograms"]["opened"]]["2017-02-23 06:00"]
+    assert curve["semivariogram"] == pytest.approx(
+        ((storm[curve["neighbours"]] - storm["MACE HEAD"]) ** 2 / 2).cumsum().tolist()
+    )
+    assert len(curve["neighbours"]) == 22 and curve["distance"] == sorted(curve["distance"])
+
+
+def test_our_station_s_semivariogram_and_estimates_in_a_browser(tmp_path, page):
+    values = VALUES.copy()
+    values[2] = [6, 7, 9, 5, 5]
+    archive_of(
+        tmp_path,
+        frame_of(
+            {"wind_speed_front": np.repeat(np.r_[4, 6, 5, values[3:, 0]], 6) + [-0.1, 0.1] * 180}, 600, JUNE - 1_800_000
+        ),
+    )
+    options = {"unit": "m/s", "station": station_from(), "data_dir": tmp_path, "at": [(-0.5, -7.5)]}
+    report = exergon.region_report(*network(tmp_path, values), moments=["2026-06-01T11:00", "2026-06-02"], **options)
+    report.save(tmp_path / "r.html")
+    assert "-0.5, -7.5" in open_report(page, tmp_path / "r.html")
+    hour = saved_table(page, "Point cumulative semivariogram").query("Series == '2026-06-01 11:00'")
+    assert hour["Name"].tolist() == NAMES and hour.iloc[:, 2].tolist() == [
+        0.5,
+        2.5,
+        10.5,
+        10.5,
+        10.5,
+    ]
+    page.locator(".card", has_text="Point cumulative semivariogram").locator("select").select_option("B")
+    assert "roof" in saved_table(page, "Point cumulative semivariogram")["Name"].tolist()
+    ours = report.data["estimated_against_measured"][0]
+    assert ours["name"] == "roof" and ours["measured"][:3] == [4, 6, 5] and ours["check"]["count"] == 60
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"around": "Q"}, "is named 'Q'"), ({"moments": ["2027-01-01"]}, "it runs from 2026-06-01 09:00"),
+     ({"fill": "f.csv", "station": station_from()}, "--unit"), ({"temperature": "t"}, "go with --site")],
+)  # fmt: skip
+def test_mistakes_name_their_cause(tmp_path, options, words):
+    with pytest.raises(exergon.UserError, match=words):
+        exergon.region_report(*network(tmp_path, VALUES), **options)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1254"])
+@pytest.mark.parametrize("heading", ["İstasyon Adı", "Estación"])
+@pytest.mark.parametrize("is_long", [False, True])
+def test_the_list_s_names_are_found_under_any_heading(tmp_path, encoding, heading, is_long):
+    wide, places = network(tmp_path, VALUES)
+    rows = "".join(f"{17050 + n};İstanbul {n};{NAMES[n]};{lat};{lon};30\n" for n, (lat, lon) in enumerate(PLACES))
+    places.write_text(f"İstasyon No;İlçe;{heading};Enlem;Boylam;Rakım\n{rows}", encoding)
+    pd.read_csv(wide).melt("time", var_name="site").to_csv(tmp_path / "long.csv", index=False)
+    file, options = (tmp_path / "long.csv", {"site": "site", "value": "value"}) if is_long else (wide, {})
+    found = exergon.region_report(file, places, **options).data
+    assert [one["name"] for one in found["stations"]] == NAMES and found["has_elevations"]
+    places.write_text("name,lat,lon\nX,41,29\nY,42,29\n")
+    with pytest.raises(exergon.UserError, match="lists 'X', 'Y'"):
+        exergon.region_report(file, places, **options)
 
 
 @pytest.mark.parametrize("method", estimators.ESTIMATORS.values())
@@ -104,12 +185,35 @@ def test_a_gap_in_our_record_is_filled_and_flagged(tmp_path):
     assert list(table.index[table["flags"] == "estimated: wind_free_stream_speed"]) == [20, 21, 22, 23, 24]
 
 
+def test_unrelated_neighbours_fill_nothing_and_say_why(tmp_path):
+    own = np.repeat(2 + 4 * np.random.default_rng(9).random(60), 6) + np.tile([-0.1, 0.1], 180)
+    archive_of(tmp_path, frame_of({"wind_speed_front": own}, 600, JUNE - 1_800_000).take(np.r_[:120, 150:360]))
+    options = {"unit": "m/s", "station": station_from(), "data_dir": tmp_path}
+    report = exergon.region_report(*network(tmp_path, VALUES), fill=tmp_path / "f.csv", **options)
+    assert not (tmp_path / "f.csv").exists() and (report.data["fill"]["written"], report.data["fill"]["filled"]) == (
+        False,
+        0,
+    )
+    assert "Nothing was written to f.csv: the neighbours do no better than the record's own mean" in report.summary
+
+
+def test_wind_and_sun_in_one_file_in_any_units(tmp_path):
+    time = pd.date_range("2026-06-01", periods=48, freq="h")
+    rows = pd.DataFrame({"time": time, "wind": 18.0, "light [J/cm2]": [0, 288] * 24, "air [°F]": 59})
+    pd.concat(rows.assign(site=name) for name in NAMES).to_csv(tmp_path / "long.csv", index=False)
+    options = {"site": "site", "value": "wind", "unit": "km/h", "irradiance": "light", "temperature": "air"}
+    found = exergon.region_report(tmp_path / "long.csv", network(tmp_path, VALUES)[1], **options).data["exergy"][0]
+    assert (found["wind"]["mean"], found["solar"]["mean"]) == pytest.approx(
+        (1.225 / 2 * 125, 400 * (1 - 288.15 / 5777)), 1e-3
+    )
+
+
 def test_sunlight_above_the_air_is_fao_56_s():
     watts, hours = angstrom.above_the_air(np.array([246.0]), -20)
     assert (watts[0] * 0.0864, hours[0]) == pytest.approx((32.2, 11.7), abs=0.15)
 
 
-def test_angstrom_s_constants_are_recovered_and_lent_to_a_station_with_only_sunshine(tmp_path):
+def test_angstrom_s_constants_are_recovered_and_lent_to_a_station_with_only_sunshine(tmp_path, page):
     days = pd.date_range("2025-01-01", "2025-12-31")
     most, daylight = angstrom.above_the_air(days.day_of_year.to_numpy(float), 41)
     share = 0.5 + 0.3 * np.sin(days.month.to_numpy())
@@ -121,6 +225,11 @@ def test_angstrom_s_constants_are_recovered_and_lent_to_a_station_with_only_suns
     lent = report.data["angstrom"][1]
     for way in ("least_squares", "successive"):
         assert (lent[way]["a"], lent[way]["b"]) == pytest.approx((0.25, 0.5))
+    months = report.data["angstrom"][0]["month_by_month"]
+    assert (months["month"][1], months["a"][0]) == ("2025-02", None) and months["b"][1:] == pytest.approx([0.5] * 11)
+    assert report.data["exergy"][1]["solar"]["is_from_sunshine"]
+    report.save(tmp_path / "sun.html")
+    assert "Ångström's coefficients by month" in open_report(page, tmp_path / "sun.html")
     assert lent["by_month"]["2025-06"] == pytest.approx(light[days.month == 6].mean()) and "Ångström" in readable_text(
         report
     )
