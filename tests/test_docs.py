@@ -1,6 +1,9 @@
 import re
+import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from daq.profiles import find_profile
@@ -9,8 +12,10 @@ from processing.assessment.candidates import read_candidates
 from station.readings.flags import MEANINGS
 from station.readings.quantities import CHANNELS, DERIVED
 from station.settings import file_settings, schema, wiring
+from tests.support.command import run_exergon
 from tests.support.generated import assert_current
 from tests.support.stations import SITE, station_from, write_station
+from tests.support.wrf import write_wrf
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -76,3 +81,27 @@ def test_the_example_of_a_new_protocol_works(monkeypatch):
     parser = TEXT_PROTOCOLS["thermometer"].parser()
     assert station.devices["d"].channels["air_temp"].unit == "°F"
     assert ([message.values for message in parser.feed(b"1.3\r\nT=71.3\r\n")], parser.rejected) == ([{"T": 71.3}], 1)
+
+
+@pytest.mark.parametrize("name", ["reports.md", "region.md"])
+def test_the_reports_pages_work_as_they_are_written(name, tmp_path, exergon):
+    text, folder = (ROOT / "docs" / name).read_text(), shutil.copytree(ROOT / "docs/samples", tmp_path / "trial")
+    for turbines in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
+        (folder / "turbines.toml").write_text(turbines)
+    edges = np.array([0, 50, 150, 300, 600.0])[:, None, None]
+    write_wrf(
+        folder / "wrfout_d01_*",
+        6,
+        12,
+        lambda hour: {"U10": 4 + hour, "V10": 1, "U": 9, "V": 0, "PH": 0, "PHB": 9.81 * edges},
+    )
+    lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).replace("\\\n", "").splitlines()
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("exergon ")]
+    for command in commands:
+        if command[0] == "demo":
+            exergon("demo", "--data-dir", folder / command[2], "--port", 0, "--no-browser").wait_for("http").stop()
+        else:
+            done = run_exergon(*command, cwd=folder)
+            assert done.returncode == 0 and not done.stderr, (command, done.stderr)
+    assert len(commands) == 5 and len(list(folder.glob("*-report.html"))) == 2
+    assert (folder / "filled.csv").exists() == (name == "region.md")

@@ -1,6 +1,7 @@
 // The live figures: power and efficiency, energy today, the rotor's two sides, the cells, and the full list.
 import { byId, el, fill, rowName, soft, swatch } from "./dom.js";
 import { amount, amountText, flagChips, isBroken, isNumber, MISSING, percent, reading } from "./format.js";
+import { failsNow } from "./rotor-model.js";
 import { ratingOf, viewOf } from "./sources.js";
 
 const present = (station, names) => names.filter((name) => name in station.quantities);
@@ -66,6 +67,7 @@ function rotorCard(station, record) {
     return el("tr", {}, rowName(label), cell(reading(station, record, front)), cell(reading(station, record, back)),
       cell(change(values[back] - values[front], unit, [front, back])));
   };
+  const limit = failsNow(record) ? "wind_exergy_extracted_max" : "wind_betz_power"; // which needs the free wind
   const drop = isBroken(flags.rotor_pressure_drop) ? NaN : values.rotor_pressure_drop;
   const pressure = (hectopascal) =>
     Number.isFinite(hectopascal) && !isBroken(flags.air_pressure) ? [hectopascal.toFixed(2), el("span", { class: "unit" }, " hPa")] : MISSING;
@@ -82,7 +84,7 @@ function rotorCard(station, record) {
           cell(pressure(values.air_pressure)), cell(pressure(values.air_pressure - drop / 100)),
           cell([flagChips(station, flags.rotor_pressure_drop), change(-drop, "Pa", [])])),
         pair("Exergy", "wind_exergy_front", "wind_exergy_back"))),
-    rows(station, record, ["wind_exergy_efficiency_net", "wind_betz_power", "wind_shortfall", "wind_curtailed"], true));
+    rows(station, record, ["wind_exergy_efficiency_net", limit, "wind_shortfall", "wind_curtailed"], true));
 }
 
 function cellsCard(station, record) {

@@ -54,7 +54,7 @@ export function showRotorModel(view, source, today) {
   fill(card,
     el("h3", { class: "warn" }, "The rotor model does not hold"),
     soft("The readings do not fit an ideal disc, so what rests on it is flagged unphysical. These bounds need no model of the wake: " +
-      "the rotor took at least its electricity and heat, and at most the Betz limit."),
+      "the rotor took at least its electricity and heat, and at most the Betz limit, allowing for its slowing of the front sensor's wind."),
     el("div", { class: "grid pair" },
       el("table", { class: "sides" },
         el("thead", {}, el("tr", {}, el("th"), ["Now", "Today"].map((title) => el("th", { class: "number" }, title)))),

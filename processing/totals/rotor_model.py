@@ -1,11 +1,12 @@
 """Whether the rotor model held over a period, the bounds that hold anyway, and what to do if it did not."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
+from processing.derive.source_view import columns_of
 from processing.totals.rollup import Rollups, number
 from station.readings.quantities import OUTSIDE_MODEL, ROTOR_BOUNDS
-from station.readings.sources import named, sources_with
+from station.readings.sources import named, source_label, sources_with
 from station.settings.schema import Station, Turbine
 
 # Of the exergy in front. Every calm has samples outside the model, and they carry next to nothing.
@@ -53,24 +54,28 @@ def _on_a_slow_wake(turbine: Turbine) -> str:
     )
 
 
+def _advice(turbine: Turbine, has_pressure_sensor: bool) -> Iterator[str]:
+    yield f"If the wind behind the rotor is very slow, {_on_a_slow_wake(turbine)}"
+    if turbine.rotor_diameter and not (turbine.front_sensor_distance and turbine.back_sensor_distance):
+        yield (
+            "Measure how far each anemometer is from the rotor, and give that as front_sensor_distance and"
+            " back_sensor_distance."
+        )
+    if has_pressure_sensor:
+        yield (
+            "If the rotor seems to pass the Betz limit, zero the pressure sensor in a calm, and see that the wind"
+            " does not blow into its ports."
+        )
+
+
 def rotor_advice(station: Station, source: str, channels: Collection[str]) -> list[str]:
-    """What to move or measure: on one turbine, or with no `source` on any."""
-    advice = []
-    for name, turbine in station.all_turbines.items():
-        if source not in ("", name):
-            continue
-        advice.append(f"If the wind behind the rotor is very slow, {_on_a_slow_wake(turbine)}")
-        if turbine.rotor_diameter and not (turbine.front_sensor_distance and turbine.back_sensor_distance):
-            advice.append(
-                "Measure how far each anemometer is from the rotor, and give that as front_sensor_distance and"
-                " back_sensor_distance."
-            )
-        if "rotor_pressure_drop" in channels or named(name, "rotor_pressure_drop") in channels:
-            advice.append(
-                "If the rotor seems to pass the Betz limit, zero the pressure sensor in a calm, and see that the wind"
-                " does not blow into its ports."
-            )
-    return list(dict.fromkeys(advice))
+    """What to move or measure: on one turbine, or with no `source` on each, under its name."""
+    return [
+        step if source == name else f"{source_label(name)}: {step}"
+        for name, turbine in station.all_turbines.items()
+        if source in ("", name)
+        for step in _advice(turbine, "rotor_pressure_drop" in columns_of(name, channels))
+    ]
 
 
 def failure_text(figures: dict[str, Any], amount: Callable[[float], str]) -> str:

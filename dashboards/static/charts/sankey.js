@@ -62,7 +62,8 @@ export class Sankey {
     const left = isOutsideModel ? this.modelled : [REST.name];
     const branches = this.branches.filter(({ name }) => !left.includes(name));
     for (const branch of this.branches) branch.group.toggleAttribute("hidden", !branches.includes(branch));
-    const amounts = { ...values, [REST.name]: this.modelled.reduce((sum, name) => sum + values[name], 0) };
+    const margins = this.terms.filter((name) => !this.modelled.includes(name)).map((name) => values[`${name}_uncertainty`] ?? 0);
+    const amounts = { ...values, rest: this.modelled.reduce((sum, name) => sum + values[name], 0), rest_uncertainty: Math.hypot(...margins) || null };
     const input = values[this.terms[0]];
     this.drawing.toggleAttribute("hidden", Boolean(reason));
     this.empty.hidden = !reason;
