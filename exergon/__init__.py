@@ -8,7 +8,8 @@ from exergon.shadowing import shadowing_fault
 
 if TYPE_CHECKING:
     from exergon.api.dataframes import derive, read_file, read_period
-    from exergon.api.region_reports import forecast_report, region_report
+    from exergon.api.forecast_report import forecast_report
+    from exergon.api.region_report import region_report
     from exergon.api.reports import Report, performance_report, wind_report
     from exergon.api.stations import load_station
     from station.support.errors import UserError
@@ -37,7 +38,7 @@ _HOMES: dict[str, tuple[str, tuple[str, ...]]] = {
     "load_station": ("exergon.api.stations", ("station", "daq")),
     **dict.fromkeys(("derive", "read_file", "read_period"), ("exergon.api.dataframes", _TABLES)),
     **dict.fromkeys(("Report", "performance_report", "wind_report"), ("exergon.api.reports", _REPORTS)),
-    **dict.fromkeys(("forecast_report", "region_report"), ("exergon.api.region_reports", _REPORTS)),
+    **{name: (f"exergon.api.{name}", _REPORTS) for name in ("forecast_report", "region_report")},
 }
 
 

@@ -13,13 +13,13 @@ from daq.files.time.options import TimeOptions
 from daq.files.time.timeline import NO_TIME
 from daq.files.wide import row_starts
 from station.readings.frame import Array, Integers
-from station.readings.observations import Observations
+from station.readings.observations import Observations, is_light, to_watts
 from station.readings.quantities import QUANTITIES
-from station.readings.times import HOUR
-from station.readings.units import conversion, rate_of, reading_conversion
+from station.readings.units import conversion
 from station.support.errors import UserError
 
 _MOST_VALUES = 20_000_000
+_DARKEST = QUANTITIES["global_irradiance"].low
 _OTHERS = {"wind_speed_front": "wind", "global_irradiance": "irradiance", "air_temp": "temperature"}
 
 
@@ -53,16 +53,11 @@ def _in_one_unit(
     return wanted
 
 
-def to_watts(unit: str, time: Integers) -> float:
-    """From light in `unit` to W/m². An energy is that of a record, or of a day if the records are longer."""
-    hours = min(24, float(np.median(np.diff(time))) / HOUR) if len(time) > 1 else 24
-    return reading_conversion(unit, "W/m²").factor / (hours if rate_of(unit) else 1)
-
-
 def _in_our_unit(name: str, numbers: Array, unit: str, time: Integers) -> Array:
     quantity = QUANTITIES[name]
-    is_light = name == "global_irradiance" and unit
-    factor, shift = (to_watts(unit, time), 0) if is_light else conversion(unit, quantity.unit)
+    factor, shift = (
+        (to_watts(unit, time), 0) if name == "global_irradiance" and unit else conversion(unit, quantity.unit)
+    )
     numbers = np.where(np.isinf(numbers), np.nan, numbers) * factor + shift
     is_outside = (numbers < quantity.low) | (numbers > quantity.high)
     if 2 * is_outside.sum() > np.count_nonzero(~np.isnan(numbers)):
@@ -72,7 +67,7 @@ def _in_our_unit(name: str, numbers: Array, unit: str, time: Integers) -> Array:
 
 
 def _first(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:3])) + ", …" * (len(names) > 3)
+    return ", ".join(map(repr, names[:3])) + ", …" * (len(names) > 3) or "no station"
 
 
 def _long_sites(table: Table, stations: Path, site: str) -> tuple[Places, Integers]:
@@ -150,6 +145,8 @@ def read_network(
         used = {*columns, *table.layout.time.columns}
         unplaced = [name for column, name in enumerate(table.layout.names) if name and column not in used]
         row, sites, series = np.repeat(row, len(wide)), np.tile(list(wide), len(rows)), {"value": numbers.ravel()}
+    if is_light(unit):  # a pyranometer's offset at night is no gap, which would leave only the days in its means
+        series["value"][(series["value"] < 0) & (series["value"] * to_watts(unit, time) >= _DARKEST)] = 0
     spread = {
         name: _spread(row, sites, one if name in _OTHERS else np.where(one < 0, np.nan, one), (len(time), len(names)))
         for name, one in series.items()

@@ -18,6 +18,7 @@ MOST_STATIONS = 200
 _LATITUDE, _LONGITUDE = ("latitude", "lat", "enlem"), ("longitude", "lon", "long", "lng", "boylam")
 _NAMES = ("station", "name", "site", "stationname", "istasyonadi", "istasyon", "id")
 _ELEVATION = ("elevation", "elev", "altitude", "alt", "height", "rakim", "yukseklik")
+_METRES_A_FOOT = 0.3048
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([-+−NSEW]?)\s*{_NUMBER}(?:[°º:d\s]+{_NUMBER}(?:['′’:m\s]+{_NUMBER})?)?[°º'′’\"″\s]*([NSEW]?)", re.IGNORECASE
@@ -48,16 +49,21 @@ def checked_place(latitude: float, longitude: float) -> tuple[float, float]:
     return latitude, longitude
 
 
+def _heading(cell: str) -> str:
+    return plain_name(without_brackets(cell).partition(",")[0])
+
+
 def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """Its header as it is written, and its numbered rows."""
     source = open_rows(path)
     lines = list(islice(source.lines(), 20 * MOST_STATIONS)) if isinstance(source, TextRows) else None
     for rows in (
         [list(split_lines(lines, mark)) for mark in "\t;,| "] if lines else [list(islice(source, 20 * MOST_STATIONS))]
     ):
         for index, (_, row) in enumerate(rows[:50]):
-            names = [plain_name(without_brackets(cell).partition(",")[0]) for cell in row]
-            if set(names) & set(_LATITUDE) and set(names) & set(_LONGITUDE):
-                return names, [
+            names = set(map(_heading, row))
+            if names & set(_LATITUDE) and names & set(_LONGITUDE):
+                return row, [
                     (line, cells) for line, cells in rows[index + 1 :] if "".join(cells).strip() and cells != row
                 ]
     raise UserError("it needs columns named latitude and longitude, beside each station's name")
@@ -80,16 +86,21 @@ def _name_column(
     return max(columns, key=merit)
 
 
-def _elevation(text: str) -> float:
-    found = re.fullmatch(r"(-?\d+(?:[.,]\d{1,2})?)\s*m?", text.strip())
-    return metres if found and -500 <= (metres := float(found[1].replace(",", "."))) <= 6500 else math.nan
+def _elevation(text: str, heading: str) -> float:
+    """In m. Only a wind's exergy needs it, and can do without."""
+    if not (found := re.fullmatch(r"(-?\d+(?:\.\d+|,\d{1,2})?)\s*(m|ft)?", text.strip())):
+        return math.nan
+    is_feet = re.search(r"(?i)\b(ft|feet)\b", found[2] or heading)
+    metres = float(found[1].replace(",", ".")) * (_METRES_A_FOOT if is_feet else 1)
+    return metres if -500 <= metres <= 6500 else math.nan
 
 
 def read_places(path: Path, site_column: str | None, is_known: Callable[[str], bool] = lambda name: False) -> Places:
     """`is_known` tells whether the observations have a station of that name."""
     with naming(path):
         with unpacked(path) as members:
-            names, rows = _table(members[0].path)
+            header, rows = _table(members[0].path)
+        names = list(map(_heading, header))
         angle_columns = [
             next(names.index(one) for one in choices if one in names) for choices in (_LATITUDE, _LONGITUDE)
         ]
@@ -113,7 +124,9 @@ def read_places(path: Path, site_column: str | None, is_known: Callable[[str], b
             except UserError as error:
                 raise UserError(f"line {line}: {error}") from None
     elevations = {
-        row[columns[0]].strip(): _elevation(row[height]) for _, row in rows if height is not None and height < len(row)
+        row[columns[0]].strip(): _elevation(row[height], header[height])
+        for _, row in rows
+        if height is not None and height < len(row)
     }
     return Places(
         places, ["Coordinates were read as degrees and minutes run together: 4110 is 41°10′."] * together, elevations

@@ -191,7 +191,7 @@ def region(
 ) -> None:
     """Estimate wind or irradiance between weather stations."""
     from daq.files.places import degrees
-    from exergon.api.region_reports import region_report
+    from exergon.api.region_report import region_report
     from exergon.api.stations import load_station
 
     if any(point.count(",") != 1 for point in at or ()):
@@ -247,7 +247,7 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """The station's outlook, and maps of its plant, from a weather model."""
-    from exergon.api.region_reports import forecast_report
+    from exergon.api.forecast_report import forecast_report
     from exergon.api.stations import load_station
 
     report = forecast_report(

@@ -67,9 +67,8 @@ def _quality(raw: Mast, mast: Mast, cases: list[Figures]) -> Figures:
     ]
 
     def of_hub(one: Figures) -> Figures:
-        nearest = min(
-            (s for s in speeds if s["height"] in mast.speeds), key=lambda s: abs(s["height"] - one["hub_height"])
-        )
+        usable = (level for level in speeds if level["height"] in mast.speeds)
+        nearest = min(usable, key=lambda level: abs(level["height"] - one["hub_height"]))
         estimated = nearest["estimated"] if one["carried_by"] == "measured" else 1
         missing = max(0, 1 - one["records"] / slots - nearest["unphysical"])
         return {"estimated": estimated, "unphysical": nearest["unphysical"], "missing": missing}
@@ -131,11 +130,8 @@ def assess_site(raw: Mast, study: Study) -> Figures:
     outputs = (partial(yields.power, one, yields.best_curve(one)) for one in study.turbines.values())
     ranking = rank_methods(known, next(outputs, None))
     direction, power = (mast.others.get(name) for name in ("wind_direction", "turbine_power"))
-    floor, mean_density, month = (
-        weibull.anemometer_floor(speed[rows]),
-        float(density[rows].mean()),
-        mast.local.month.to_numpy(),
-    )
+    mean_density, month = float(density[rows].mean()), mast.local.month.to_numpy()
+    floor = weibull.anemometer_floor(speed[rows])
     calm = weibull.calm_threshold(floor) if study.calm is None else study.calm
     cases = _cases(mast, study, known, ranking, (density, engineering), calm)
     found = {

@@ -5,7 +5,12 @@ import pandas as pd
 from pvlib import irradiance, solarposition
 
 from processing.assessment.plain import Figures
+from processing.region.geography import distances
+from processing.region.own_record import usual_step
+from station.readings import times
 from station.readings.frame import Array
+from station.readings.observations import Observations
+from station.support.errors import UserError
 
 _SMALLEST_STEP = 0.02  # in S/S0; two months that are more alike give a and b that are only noise
 
@@ -60,3 +65,35 @@ def fit(months: pd.DataFrame) -> Figures | None:
 
 def estimate(months: pd.DataFrame, a: float, b: float) -> Array:
     return np.asarray(months["H0"] * (a + b * months["S"] / months["S0"]))
+
+
+def sunshine_relations(network: Observations, light: Array) -> list[Figures]:
+    """Fits where a station has both sunshine and `light`, in W/m²; and estimates by the nearest fit elsewhere."""
+    assert network.sunshine is not None
+    step = usual_step(network.time)
+    hours_a_day = network.sunshine * max(1, times.DAY / step)
+    days = pd.DatetimeIndex(pd.to_datetime(network.time + (step // 2 if step > times.DAY else 0), unit="ms"))
+    months = [monthly(days, network.places[n, 0], light[:, n], hours_a_day[:, n]) for n in range(len(network.sites))]
+    if any((one["S"] > 1.1 * one["S0"]).any() or (one["H"] > 1.1 * one["H0"]).any() for one in months):
+        raise UserError("there is more sunshine or light than a day holds; check --unit, and that sunshine is in hours")
+    fits, apart = list(map(fit, months)), distances(network.places, network.places)
+    if not any(fits):
+        raise UserError("Ångström's relation needs a station with both records, in three months that differ")
+    found = []
+    for site, name in enumerate(network.sites):
+        lender = min(
+            (other for other, one in enumerate(fits) if one), key=lambda other: (other != site, apart[site, other])
+        )
+        if len(months[site]) and (lent := fits[lender]):
+            watts = estimate(months[site], lent["least_squares"]["a"], lent["least_squares"]["b"])
+            by_month = dict(zip(month_names(months[site]), watts, strict=True))
+            found.append(
+                {
+                    "name": name,
+                    "fitted_at": network.sites[lender],
+                    **lent,
+                    "irradiance": watts.mean(),
+                    "by_month": by_month,
+                }
+            )
+    return found

@@ -1,15 +1,13 @@
-"""The figures of a report on a network of stations."""
+"""Estimates between a network's stations, and how well they do."""
 
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from processing.assessment.plain import Figures
-from processing.region import angstrom
 from processing.region.estimators import ESTIMATORS, dependences, left_out, semivariances
 from processing.region.geography import distances, near
-from processing.region.own_record import agreement, usual_step
+from processing.region.own_record import agreement
 from station.readings import times
 from station.readings.frame import Array
 from station.readings.observations import Observations
@@ -134,37 +132,3 @@ def assess_network(network: Network, points: list[tuple[str, float, float]], *, 
         "points": [point(*one) for one in points],
         "notes": network.notes + notes,
     }
-
-
-def sunshine_relations(network: Network, light: Array) -> list[Figures]:
-    """Fits where a station has both sunshine and `light`, in W/m²; and estimates by the nearest fit elsewhere."""
-    assert network.sunshine is not None
-    step = usual_step(network.time)
-    hours_a_day = network.sunshine * max(1, times.DAY / step)
-    days = pd.DatetimeIndex(pd.to_datetime(network.time + (step // 2 if step > times.DAY else 0), unit="ms"))
-    months = [
-        angstrom.monthly(days, network.places[n, 0], light[:, n], hours_a_day[:, n]) for n in range(len(network.sites))
-    ]
-    if any((one["S"] > 1.1 * one["S0"]).any() or (one["H"] > 1.1 * one["H0"]).any() for one in months):
-        raise UserError("there is more sunshine or light than a day holds; check --unit, and that sunshine is in hours")
-    fits, apart = list(map(angstrom.fit, months)), distances(network.places, network.places)
-    if not any(fits):
-        raise UserError("Ångström's relation needs a station with both records, in three months that differ")
-    found = []
-    for site, name in enumerate(network.sites):
-        lender = min(
-            (other for other, fit in enumerate(fits) if fit), key=lambda other: (other != site, apart[site, other])
-        )
-        if len(months[site]) and (fit := fits[lender]):
-            estimate = angstrom.estimate(months[site], fit["least_squares"]["a"], fit["least_squares"]["b"])
-            by_month = dict(zip(angstrom.month_names(months[site]), estimate, strict=True))
-            found.append(
-                {
-                    "name": name,
-                    "fitted_at": network.sites[lender],
-                    **fit,
-                    "irradiance": estimate.mean(),
-                    "by_month": by_month,
-                }
-            )
-    return found

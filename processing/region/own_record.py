@@ -1,5 +1,7 @@
 """The station's own means, at the moments of someone else's series."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from processing.derive.reader import ResultReader
@@ -10,9 +12,15 @@ from processing.totals.rollup_store import QUARTER
 from processing.totals.rotor_model import MOST_OUTSIDE
 from station.readings import times
 from station.readings.frame import Array, Integers
-from station.readings.quantities import OUTSIDE_MODEL
+from station.readings.observations import Observations
+from station.readings.quantities import OUTSIDE_MODEL, Quantity
 
 SPEEDS = ["wind_free_stream_speed", "wind_speed_front", OUTSIDE_MODEL]  # what `free_speed` needs
+
+
+class OwnRecord(NamedTuple):
+    quantity: Quantity
+    values: Array  # in our unit, at a network's times
 
 
 def usual_step(moments: Integers) -> int:
@@ -56,6 +64,14 @@ def free_speed(means: dict[str, Array] | Rollups) -> Array:
     """The front sensor's stands in where the rotor model gives none, or does not hold."""
     free, front, outside = (means.mean(name) if isinstance(means, Rollups) else means[name] for name in SPEEDS)
     return np.where(np.isnan(free) | (outside >= MOST_OUTSIDE), front, free)
+
+
+def own_record(reader: ResultReader, network: Observations) -> OwnRecord:
+    """Of what the network measures."""
+    is_light = network.kind == "light"
+    quantity = reader.station.quantity("global_irradiance" if is_light else SPEEDS[0])
+    means = means_around(reader, network.time, usual_step(network.time), [quantity.name, *SPEEDS])
+    return OwnRecord(quantity, means[quantity.name] if is_light else free_speed(means))
 
 
 def agreement(estimate: Array, measured: Array) -> dict[str, float | None] | None:

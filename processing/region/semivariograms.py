@@ -11,6 +11,7 @@ from processing.region.geography import distances
 from processing.region.own_record import usual_step
 from station.readings import times
 from station.readings.frame import Array, Integers, Mask
+from station.readings.observations import Observations
 from station.support.errors import UserError, suggest
 
 MOST_MOMENTS = 6
@@ -48,21 +49,16 @@ def _periods(time: Integers, values: Array, asked: Sequence[str], zone: tzinfo) 
     return {WHOLE_RECORD: np.ones(len(time), bool), **dict(chosen)}
 
 
-def semivariograms(
-    sites: list[str],
-    places: Array,
-    time: Integers,
-    values: Array,
-    around: str | None,
-    moments: Sequence[str],
-    zone: tzinfo,
-) -> Figures:
+def semivariograms(network: Observations, around: str | None, moments: Sequence[str]) -> Figures:
     """`around` names the site that the report opens on."""
+    sites, values, zone = network.sites, network.values, network.zone
     opened = next((site for site in sites if around is None or site.casefold() == around.casefold()), None)
     if opened is None:
         raise UserError(f"no station with values is named {around!r}. {suggest(around or '', sites)}".strip())
-    halves = {label: semivariances(values[rows]) for label, rows in _periods(time, values, moments, zone).items()}
-    apart, names = distances(places, places), np.array(sites)
+    halves = {
+        label: semivariances(values[rows]) for label, rows in _periods(network.time, values, moments, zone).items()
+    }
+    apart, names = distances(network.places, network.places), np.array(sites)
 
     def curve(site: int, semivariance: Array) -> Figures:
         others = np.flatnonzero((np.arange(len(sites)) != site) & ~np.isnan(semivariance))

@@ -2,11 +2,23 @@
 
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from station.readings.frame import Array, Integers
+from station.readings.times import HOUR
+from station.readings.units import conversion, rate_of, reading_conversion, same_kind, usual_spelling
+
+
+def is_light(unit: str) -> bool:
+    return bool(unit) and (usual_spelling(unit) in same_kind("W/m²") or rate_of(unit) == "W/m²")
+
+
+def to_watts(unit: str, time: Integers) -> float:
+    """From light in `unit` to W/m². An energy is that of a record, or of a day if the records are longer."""
+    hours = min(24, float(np.median(np.diff(time))) / HOUR) if len(time) > 1 else 24
+    return reading_conversion(unit, "W/m²").factor / (hours if rate_of(unit) else 1)
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,16 @@ class Observations:
     others: dict[str, Array]  # any of wind_speed_front, global_irradiance and air_temp, in our units
     implausible: int  # values that were left out for being below 0
     zone: tzinfo
+
+    @property
+    def kind(self) -> Literal["wind", "light"] | None:
+        """What the values are, as far as their unit tells."""
+        return "light" if is_light(self.unit) else "wind" if usual_spelling(self.unit) in same_kind("m/s") else None
+
+    @property
+    def to_our_unit(self) -> float:
+        """The factor from the values to m/s or W/m²."""
+        return to_watts(self.unit, self.time) if self.kind == "light" else conversion(self.unit, "m/s").factor
 
     def reporting(self) -> Self:
         """Without the sites and the moments that have no value."""

@@ -29,7 +29,7 @@ def readable_text(report):
 
 def _faults(page):
     page.wait_for_function(_IS_DRAWN)
-    return page.evaluate((Path(__file__).parent / "layout_faults.js").read_text())
+    return page.evaluate((Path(__file__).parent / "scripts/layout_faults.js").read_text())
 
 
 def open_report(page, path):

@@ -1,5 +1,6 @@
 """Where the energy went: a Sankey for each ledger, the balances, and the losses by size."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from station.readings.quantities import LEDGERS, ON_ROTOR_MODEL, QUANTITIES
 from station.readings.sources import POWERS, Kind, named
 
 _UNDIVIDED = "Destroyed or passed on"
+_BALANCE_TERMS = {"input_kwh": 0, "electricity_kwh": 1, "destroyed_kwh": 3}  # by their places in a ledger
 _HEIGHT, _TOP, _BOTTOM, _LABELS = 340, 30, 24, 166  # px; the last is the labels' column
 _FLOWS_HEIGHT, _LABEL_HEIGHT = 120, 34
 
@@ -42,7 +44,7 @@ def terms_of(found: Figures, kind: Kind, source: str = "") -> list[Term]:
     if kind == "pv" or not failed_model(found, source):
         return terms
     known = [term for term in terms if term.quantity not in ON_ROTOR_MODEL]
-    margin = sum((term.margin or 0) ** 2 for term in known) ** 0.5
+    margin = math.hypot(*(term.margin or 0 for term in known))
     rest = sum(term.kwh for term in terms if term not in known)
     return [*known, Term("wind_undivided", _UNDIVIDED, rest, margin, REFERENCE)]
 
@@ -82,14 +84,10 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
             "hoverinfo": "skip",
         },
     }
+    amounts = (f"<b>{with_margin(end.kwh, end.margin)}</b> · {percent(end.kwh / given.kwh)}" for end in ends)
     labels = [
-        _label(
-            f"{end.label}<br><b>{with_margin(end.kwh, end.margin)}</b> · {percent(end.kwh / given.kwh)}",
-            1,
-            1 - y,
-            xshift=6,
-        )
-        for end, y in zip(ends, middles, strict=True)
+        _label(f"{end.label}<br>{amount}", 1, 1 - y, xshift=6)
+        for end, amount, y in zip(ends, amounts, middles, strict=True)
     ]
     heading = _label(f"{given.label}: <b>{with_margin(given.kwh, given.margin)} kWh</b>", 0, 1, yshift=20)
     table = [["Term", "kWh", "± kWh"], *([term.label, term.kwh, term.margin] for term in terms)]
@@ -105,11 +103,9 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
 def _ranked(title: str, note: str, terms: Sequence[Term]) -> Chart:
     def of_kind(kind: str, shade: str) -> Trace:
         own = {row: term for row, term in enumerate(terms) if term.quantity.startswith(kind)}
-        is_known = any(term.margin for term in own.values())
-        margins = {"array": [term.margin for term in own.values()], "color": INK, "thickness": 1, "width": 3}
-        return bars(KINDS[kind], (term.kwh for term in own.values()), own, shade) | {
-            "error_x": margins | {"visible": is_known}
-        }
+        margins = [term.margin for term in own.values()]
+        whiskers = {"array": margins, "visible": any(margins), "color": INK, "thickness": 1, "width": 3}
+        return bars(KINDS[kind], (term.kwh for term in own.values()), own, shade) | {"error_x": whiskers}
 
     rows = [(text(term.label, 13), with_margin(term.kwh, term.margin)) for term in terms]
     table: list[list[Any]] = [["Source", "Loss", "kWh", "± kWh"]]
@@ -132,19 +128,16 @@ def _energy_balance(found: Figures) -> Table:
 def _exergy_balance(found: Figures) -> Table:
     def margin(key: str, term: int) -> float:
         """Of that term of a ledger, or of both."""
-        keys = POWERS if key == "both" else [key]
-        return float(
-            sum((list(found["ledgers"][one]["uncertainty_kwh"].values())[term] or 0) ** 2 for one in keys) ** 0.5
+        margins = (
+            list(found["ledgers"][one]["uncertainty_kwh"].values()) for one in (POWERS if key == "both" else [key])
         )
+        return math.hypot(*(own[term] or 0 for own in margins))
 
     def row(key: str, balance: Figures) -> list[str]:
         source, _, kind = key.rpartition("__")
-        cells = [
-            with_margin(balance[name], margin(key, term)) for name, term in (("input_kwh", 0), ("electricity_kwh", 1))
-        ]
-        if kind != "pv" and failed_model(found, source):
-            return [source_name(key), *cells, "unknown"]
-        return [source_name(key), *cells, with_margin(balance["destroyed_kwh"], margin(key, 3))]
+        cells = [with_margin(balance[name], margin(key, term)) for name, term in _BALANCE_TERMS.items()]
+        is_unknown = kind != "pv" and failed_model(found, source)
+        return [source_name(key), *cells[:-1], "unknown" if is_unknown else cells[-1]]
 
     rows = [row(key, balance) for key, balance in found["exergy_balance"].items()]
     note = "The rest leaves unused, as the diagrams show."

@@ -34,39 +34,35 @@ class TimeCharts:
     """Of one named source, or of the station as a whole."""
 
     def __init__(self, station: Station, found: Figures, source: str = "") -> None:
-        self.series, self._gaps = of_source(found, source)["over_time"], set(found["steps"]["gaps_after"])
+        self.series = of_source(found, source)["over_time"]
         self._times = [local_time(station, moment) for moment in found["steps"]["time"]]
+        breaks = [(row, True) for row in found["steps"]["gaps_after"]]
+        self._points = sorted([(row, False) for row in range(len(self._times))] + breaks)
         while_recorded = ", of the time with readings" * (found["recorded_share"] < 0.99)
-        self._axis, self.note = (
-            f"Time, {station.site.timezone}",
-            f"{_MEANS[found['steps']['step']]} means{while_recorded}.",
-        )
+        self._axis = f"Time, {station.site.timezone}"
+        self._note = f"{_MEANS[found['steps']['step']]} means{while_recorded}."
 
-    def _broken(self, values: Sequence[Any], filler: Sequence[Any] | None = None) -> list[Any]:
-        """With one more item wherever records are missing, so that no line crosses the gap."""
-        return [
-            one for row, value in enumerate(values) for one in [value, *[filler and filler[row]] * (row in self._gaps)]
-        ]
+    def _with_breaks(self, name: str, factor: float) -> list[float | None]:
+        """With an empty point before each gap in the records, so that no line crosses it."""
+        values = scaled(self.series.get(name, ()), factor)
+        return [None if is_break else values[row] for row, is_break in self._points] if values else []
 
     def line(self, name: str, label: str, shade: str, *, factor: float = 1, dashed: bool = False) -> Trace | None:
         if name not in self.series:
             return None
-        values, margins = (
-            self._broken(scaled(self.series.get(key, ()), factor)) for key in (name, uncertainty_name(name))
-        )
-        return give_or_take(line(label, self._broken(self._times, self._times), values, shade, dashed=dashed), margins)
+        moments = (self._times[row] for row, _ in self._points)
+        trace = line(label, moments, self._with_breaks(name, factor), shade, dashed=dashed)
+        return give_or_take(trace, self._with_breaks(uncertainty_name(name), factor))
 
     def bars(self, label: str, values: Values, shade: str) -> Trace:
         return bars(label, self._times, values, shade) | {"offset": 0, "marker": {"color": shade, "line": {"width": 0}}}
 
     def chart(self, title: str, note: str, y: str, traces: Iterable[Trace | None], **more: Any) -> Chart:
         shown = list(filter(None, traces))
-        note = f"{self.note} {note}{' Bands are ±.' * any('band' in trace for trace in shown)}"
+        note = f"{self._note} {note}{' Bands are ±.' * any('band' in trace for trace in shown)}"
         return chart(title, note, self._axis, y, shown, xaxis=TIME_AXIS, **more)
 
-    def of_quantities(
-        self, title: str, note: str, y: str, names: Sequence[str], dashed: Sequence[str] = (), **more: Any
-    ) -> Chart:
+    def of_quantities(self, title: str, note: str, y: str, names: Sequence[str], dashed: Sequence[str] = ()) -> Chart:
         """Each under its own label and colour."""
         every = (*names, *dashed)
         traces = (
@@ -74,7 +70,7 @@ class TimeCharts:
             for name, shade in zip(every, colours(every), strict=True)
             for known in [QUANTITIES[name]]
         )
-        return self.chart(title, note, y, traces, **more)
+        return self.chart(title, note, y, traces)
 
 
 def output(station: Station, found: Figures) -> Chart:

@@ -208,6 +208,16 @@ def test_wind_and_sun_in_one_file_in_any_units(tmp_path):
     )
 
 
+def test_a_pyranometer_s_night_offset_is_no_gap_and_an_elevation_may_be_in_feet(tmp_path):
+    wide, places = network(tmp_path, np.tile([[-2.0], [800]], (12, 5)))
+    places.write_text(
+        "name,lat,lon,Elevation (ft)\n"
+        + "".join(f"{n},{lat},{lon},3281\n" for n, (lat, lon) in zip(NAMES, PLACES, strict=True))
+    )
+    solar = exergon.region_report(wide, places, unit="W/m2").data["exergy"][0]["solar"]
+    assert solar["mean"] == pytest.approx(400 * (1 - 281.65 / 5777), rel=1e-5)  # the standard air at 1,000 m
+
+
 def test_sunlight_above_the_air_is_fao_56_s():
     watts, hours = angstrom.above_the_air(np.array([246.0]), -20)
     assert (watts[0] * 0.0864, hours[0]) == pytest.approx((32.2, 11.7), abs=0.15)

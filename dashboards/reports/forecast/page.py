@@ -3,7 +3,7 @@
 from dashboards.catalogue import REFERENCE, SUN, TOTAL, WIND
 from dashboards.reports.charts import TIME_AXIS, agreement_line, chart, choice, line, points, within
 from dashboards.reports.document import Card, Document, Table, Tile, quality_table
-from dashboards.reports.forecast_maps import EFFICIENCIES, map_cards, map_moments, mapped_names, shown_mean, title_of
+from dashboards.reports.forecast.maps import EFFICIENCIES, map_cards, map_moments, mapped_names, shown_mean, title_of
 from dashboards.reports.numbers import DASH, amount, local_time, number
 from processing.assessment.plain import Figures
 from processing.region.forecast.outlook import NEIGHBOURS, RANGE_HOLDS
@@ -152,7 +152,8 @@ def _quality(found: Figures) -> Table:
 
 def _notes(found: Figures) -> list[str]:
     outlook, (rows, columns) = found["station"], found["shape"]
-    notes = [f"{len(found['times']):,} times on a grid of {columns} × {rows} cells.", *found["notes"][not outlook :]]
+    notes = [f"{len(found['times']):,} times on a grid of {columns} × {rows} cells."]
+    notes += found["notes"] if outlook else found["notes"][1:]  # why there is no outlook is a warning
     if outlook and (fix := outlook["correction"]):
         how = f"multiplied by {fix['scale']:.3f}" if fix["scale"] != 1 else f"shifted by {number(fix['shift'], 2)} m/s"
         before = outlook["uncorrected_kwh"].get("turbine_power")
@@ -160,18 +161,14 @@ def _notes(found: Figures) -> list[str]:
         notes.append(f"The wind at the hub is {how}, from {outlook['check']['count']:,} times of the record.{without}")
     if outlook:
         notes.append(f"{_RANGES[outlook['range_from']]} An energy's range takes that error to last.")
-        notes += [f"The array's range is that of the light in the nearest {NEIGHBOURS} cells."] * (
-            "pv_power" in outlook["range"]
-        )
+    if outlook and "pv_power" in outlook["range"]:
+        notes.append(f"The array's range is that of the light in the nearest {NEIGHBOURS} cells.")
     return notes + (found["checked"]["notes"] if found["checked"] else [])
 
 
 def forecast_document(station: Station, found: Figures) -> Document:
-    moments, outlook, checked = (
-        [local_time(station, moment) for moment in found["times"]],
-        found["station"],
-        found["checked"],
-    )
+    moments = [local_time(station, moment) for moment in found["times"]]
+    outlook, checked = found["station"], found["checked"]
     energies = outlook["energy_kwh"] if outlook else {}
     unchecked = "No station has a value inside the grid at these times: check their places, and the file's time zone."
     document = Document(

@@ -1,0 +1,1 @@
+"""The page of a forecast, and its maps."""
