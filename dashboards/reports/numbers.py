@@ -7,7 +7,6 @@ from station.readings import times
 from station.settings.schema import Station
 
 DASH, SPACE = "–", "\N{NO-BREAK SPACE}"
-_MOST_DECIMALS = 4
 
 
 def local_time(station: Station, moment: str) -> str:
@@ -26,11 +25,11 @@ def number(value: float | None, decimals: int | None = None) -> str:
     return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−")
 
 
-def with_margin(value: float | None, margin: float | None, decimals: int | None = None) -> str:
-    """With its ±, if it has one, and with enough decimals to show that."""
-    if value is None or not margin:
+def with_margin(value: float | None, margin: float | None, decimals: int | None = None, most_decimals: int = 6) -> str:
+    """With enough decimals to show its ±, if it has one that `most_decimals` can show."""
+    if value is None or not margin or not round(margin, most_decimals):
         return number(value, decimals)
-    needed = min(_MOST_DECIMALS, -math.floor(math.log10(margin)))
+    needed = min(most_decimals, -math.floor(math.log10(margin)))
     decimals = max(needed, _usual_decimals(max(abs(value), margin)) if decimals is None else decimals)
     return f"{number(value, decimals)}{SPACE}±{SPACE}{number(margin, decimals)}"
 

@@ -22,13 +22,13 @@ export function withinModel(station, name, { means }) {
 }
 
 function column(share, least, most, efficiency, unit) {
-  const isBounded = isNumber(least) && isNumber(most);
+  const isBounded = isNumber(least) && least <= most; // or the front sensor, too, is wrong
   const range = (low, high) => (isBounded ? `${digits(low, unit)} to ${amountText(high, unit)}` : MISSING);
   return [
     isNumber(share) ? percent(share) : MISSING,
     range(least, most),
     isBounded ? `up to ${amountText(most - least, unit)}` : MISSING,
-    Number.isFinite(efficiency) ? `at least ${percent(efficiency)}` : MISSING,
+    isBounded && Number.isFinite(efficiency) ? `at least ${percent(efficiency)}` : MISSING,
   ];
 }
 
@@ -58,6 +58,7 @@ export function showRotorModel(view, source, today) {
     el("div", { class: "grid pair" },
       el("table", { class: "sides" },
         el("thead", {}, el("tr", {}, el("th"), ["Now", "Today"].map((title) => el("th", { class: "number" }, title)))),
-        el("tbody", {}, rows)),
+        el("tbody", {}, rows),
+        bounds?.coverage < 0.98 && el("caption", { class: "soft" }, `Today's bounds are of the ${Math.round(100 * bounds.coverage)} % of the day so far that has wind and power readings.`)),
       el("ul", {}, (station.rotor_advice[source] ?? []).map((step) => el("li", {}, step)))));
 }

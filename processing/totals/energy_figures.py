@@ -55,7 +55,7 @@ def summarise(station: Station, rollups: Rollups, seconds: float) -> dict[str, A
         "energy_kwh": {name: number(whole.energy_kwh(name)) for name in powers},
         "coverage": {name: coverage(name) for name in powers},
         "ledgers": ledgers,
-        "rotor_model": rotor_figures(station, whole),
+        "rotor_model": rotor_figures(station, whole, seconds),
         "chain": {
             "energy_kwh": chain,
             "coverage": coverage(chain_column("system_unmeasured")),

@@ -3,40 +3,59 @@
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
+import numpy as np
+
 from processing.derive.source_view import columns_of
-from processing.totals.rollup import Rollups, number
+from processing.totals.rollup import TOTAL, WEIGHT, Rollups, number
 from station.readings.quantities import OUTSIDE_MODEL, ROTOR_BOUNDS
 from station.readings.sources import named, source_label, sources_with
 from station.settings.schema import Station, Turbine
 
 # Of the exergy in front. Every calm has samples outside the model, and they carry next to nothing.
 MOST_OUTSIDE = 0.05
+NEARLY_ALL = 0.98  # of the period or of its exergy; a figure of less says so
 _CLEAR_OF_THE_HUB = (0.5, 0.8)  # radii
 
 
-def _bounds(whole: Rollups, source: str) -> dict[str, Any] | None:
-    least, most = (number(whole.energy_kwh(named(source, bound))) for bound in ROTOR_BOUNDS)
-    if least is None or most is None:
+def _bounds(whole: Rollups, source: str, seconds: float) -> dict[str, Any] | None:
+    """Of the samples that have both the wind in front and the power. There are none if those contradict each other."""
+
+    def kwh(name: str) -> float:
+        return float(whole.energy_kwh(named(source, name))[0])
+
+    least, most = map(kwh, ROTOR_BOUNDS)
+    if not least <= most:
         return None
-    electricity = least - (number(whole.energy_kwh(named(source, "wind_exergy_heat"))) or 0)
+    electricity = min(least - float(np.nan_to_num(kwh("wind_exergy_heat"))), kwh("turbine_power"))
     return {
         "least_extracted_kwh": least,
         "most_extracted_kwh": most,
         "most_destroyed_kwh": most - least,
         "least_exergy_efficiency": electricity / most if most > 0 else None,
+        "coverage": min(1.0, float(whole.layer(named(source, ROTOR_BOUNDS[0]), WEIGHT)[0]) / max(seconds, 1e-3)),
     }
 
 
-def rotor_figures(station: Station, whole: Rollups) -> dict[str, Any]:
-    """By the ledger's key, such as `wind` or `north__wind`. `holds` is None with no anemometer behind the rotor."""
+def rotor_figures(station: Station, whole: Rollups, seconds: float) -> dict[str, Any]:
+    """By the ledger's key, such as `wind` or `north__wind`.
+
+    `outside_share` is of the exergy that could be judged, which takes a good anemometer behind the rotor. With none,
+    `holds` is None.
+    """
     found = {}
     for source in ("", *sources_with("wind_exergy_front", whole.names)):
-        if any(station.is_own(named(source, name)) for name in (*ROTOR_BOUNDS, OUTSIDE_MODEL)):
+        front, outside = (named(source, name) for name in ("wind_exergy_front", OUTSIDE_MODEL))
+        if not whole.layer(front, TOTAL)[0] > 0 or any(
+            station.is_own(named(source, name)) for name in (*ROTOR_BOUNDS, OUTSIDE_MODEL)
+        ):
             continue
-        share, bounds = number(whole.mean(named(source, OUTSIDE_MODEL))), _bounds(whole, source)
-        if share is not None or bounds:
-            holds = None if share is None else share < MOST_OUTSIDE
-            found[named(source, "wind")] = {"holds": holds, "outside_share": share, "bounds": bounds}
+        share = number(whole.mean(outside))
+        found[named(source, "wind")] = {
+            "holds": None if share is None else share < MOST_OUTSIDE,
+            "outside_share": share,
+            "judged_share": min(1.0, float(whole.layer(outside, WEIGHT)[0] / whole.layer(front, TOTAL)[0])),
+            "bounds": _bounds(whole, source, seconds),
+        }
     return found
 
 
@@ -80,9 +99,18 @@ def rotor_advice(station: Station, source: str, channels: Collection[str]) -> li
 
 def failure_text(figures: dict[str, Any], amount: Callable[[float], str]) -> str:
     """Of one entry of `rotor_figures` that does not hold. `amount` writes a number of kWh."""
-    share = 100 * figures["outside_share"]
-    text = f"The rotor model does not hold: {share:.0f}\N{NO-BREAK SPACE}% of the wind's exergy came outside it."
-    if bounds := figures["bounds"]:
-        least, most = amount(bounds["least_extracted_kwh"]), amount(bounds["most_extracted_kwh"])
-        text += f" The rotor took between {least} and {most} kWh."
-    return text
+
+    def percent(share: float) -> str:
+        return f"{100 * share:.0f}\N{NO-BREAK SPACE}%"
+
+    text = f"The rotor model does not hold: {percent(figures['outside_share'])} of the wind's exergy came outside it"
+    text += (
+        "."
+        if figures["judged_share"] >= NEARLY_ALL
+        else f", of the {percent(figures['judged_share'])} that could be judged."
+    )
+    if not (bounds := figures["bounds"]):
+        return text
+    least, most = amount(bounds["least_extracted_kwh"]), amount(bounds["most_extracted_kwh"])
+    when = f", in the {percent(bounds['coverage'])} of the period that has both its wind and its power"
+    return f"{text} The rotor took between {least} and {most} kWh{'' if bounds['coverage'] >= NEARLY_ALL else when}."

@@ -96,7 +96,7 @@ def rotor_model(scope: Scope, source: str = "") -> stat.Panel | None:
     ]
     description = (
         f"It holds if under {MOST_OUTSIDE:.0%} of the time range's exergy came while the readings did not fit an ideal"
-        " disc. If not, what the rotor takes is known only within its bounds."
+        " disc. If not, what the rotor takes is known only within its bounds, for the times with wind and power."
     )
     panel = figure(f"{source_label(source)}: Rotor model" if source else "Rotor model", description, "none", *verdicts)
     return in_one_colour(worded(panel, {1: ("Holds", GOOD), 0: ("Does not hold", DOUBTFUL)}), NEUTRAL)

@@ -28,6 +28,19 @@ class Term(NamedTuple):
     colour: str
 
 
+class _Scale(NamedTuple):
+    unit: str
+    per_kwh: float
+
+    def shown(self, term: Term) -> str:
+        return with_margin(term.kwh * self.per_kwh, term.margin and term.margin * self.per_kwh, most_decimals=3)
+
+
+def _scale_for(kwh: float) -> _Scale:
+    """So that the numbers fit beside a chart on a phone."""
+    return _Scale("Wh", 1000) if kwh < 2 else _Scale("MWh", 0.001) if kwh >= 10_000 else _Scale("kWh", 1)
+
+
 def translucent(shade: str, opacity: float) -> str:
     return f"rgba({','.join(str(byte) for byte in bytes.fromhex(shade[1:]))},{opacity})"
 
@@ -67,8 +80,6 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
     trace = {
         "type": "sankey",
         "arrangement": "fixed",
-        "valuesuffix": " kWh",
-        "valueformat": ",.3~r",
         "node": {
             "color": [given.colour, *(end.colour for end, _ in drawn)],
             "x": [0.02, *[0.98] * len(drawn)],
@@ -84,16 +95,17 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
             "hoverinfo": "skip",
         },
     }
-    amounts = (f"<b>{with_margin(end.kwh, end.margin)}</b> · {percent(end.kwh / given.kwh)}" for end in ends)
+    scale = _scale_for(given.kwh)
+    amounts = (f"<b>{scale.shown(end)}</b> · {percent(end.kwh / given.kwh)}" for end in ends)
     labels = [
         _label(f"{end.label}<br>{amount}", 1, 1 - y, xshift=6)
         for end, amount, y in zip(ends, amounts, middles, strict=True)
     ]
-    heading = _label(f"{given.label}: <b>{with_margin(given.kwh, given.margin)} kWh</b>", 0, 1, yshift=20)
+    heading = _label(f"{given.label}: <b>{scale.shown(given)} {scale.unit}</b>", 0, 1, yshift=20)
     table = [["Term", "kWh", "± kWh"], *([term.label, term.kwh, term.margin] for term in terms)]
     layout = {"margin": {"l": 4, "r": _LABELS, "t": _TOP, "b": _BOTTOM}, "annotations": [heading, *labels]}
     coverage = found["ledgers"][named(source, kind)]["coverage"]
-    note = "In kWh." + f" Only {share(coverage)} of the period has every term." * (coverage < 0.995)
+    note = f"In {scale.unit}." + f" Only {share(coverage)} of the period has every term." * (coverage < 0.995)
     note += " A negative term adds to the inflow." * (made_up > 0.002 * given.kwh)
     note += " The rotor model does not hold, so the rest cannot be divided." * (ends[-1].label == _UNDIVIDED)
     title = f"{source_name(named(source, kind))}: where its exergy went"
@@ -101,16 +113,22 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
 
 
 def _ranked(title: str, note: str, terms: Sequence[Term]) -> Chart:
+    scale = _scale_for(max((abs(term.kwh) for term in terms), default=0))
+
     def of_kind(kind: str, shade: str) -> Trace:
         own = {row: term for row, term in enumerate(terms) if term.quantity.startswith(kind)}
-        margins = [term.margin for term in own.values()]
+        margins = [term.margin and term.margin * scale.per_kwh for term in own.values()]
         whiskers = {"array": margins, "visible": any(margins), "color": INK, "thickness": 1, "width": 3}
-        return bars(KINDS[kind], (term.kwh for term in own.values()), own, shade) | {"error_x": whiskers}
+        return bars(KINDS[kind], (term.kwh * scale.per_kwh for term in own.values()), own, shade) | {
+            "error_x": whiskers
+        }
 
-    rows = [(text(term.label, 13), with_margin(term.kwh, term.margin)) for term in terms]
+    rows = [(text(term.label, 13), scale.shown(term)) for term in terms]
     table: list[list[Any]] = [["Source", "Loss", "kWh", "± kWh"]]
     table += [[KINDS[term.quantity.partition("_")[0]], term.label, term.kwh, term.margin] for term in terms]
-    return ranking(title, note, "Energy, kWh", "Loss", rows, [of_kind("wind", WIND), of_kind("pv", SUN)], table, 40)
+    return ranking(
+        title, note, f"Energy, {scale.unit}", "Loss", rows, [of_kind("wind", WIND), of_kind("pv", SUN)], table, 40
+    )
 
 
 def losses_of(found: Figures) -> list[Term]:

@@ -75,7 +75,13 @@ def _warnings(station: Station, found: Figures) -> list[str]:
         for one in found["results"]
         if one["unphysical"] >= _WORTH_A_WARNING and not (failed and one["quantity"].startswith("wind_exergy"))
     ]
+    model, ledger = found["rotor_model"].get("wind"), found["ledgers"].get("wind")
+    judged = model["judged_share"] * found["energy_kwh"]["wind_exergy_front"] if model else 0
+    is_unjudged = (
+        ledger and found["has_expired_days"] and judged < _NEARLY_ALL * ledger["energy_kwh"]["wind_exergy_front"]
+    )
     conditions = {
+        "Some of the wind's ledger is from days that expired before the rotor model could be judged.": is_unjudged,
         f"Partly unphysical, so suspect a sensor or a setting: {'; '.join(unphysical)}.": unphysical,
         f"Only {percent(found['recorded_share'])} of the period was recorded.": found["recorded_share"] < _NEARLY_ALL,
     }

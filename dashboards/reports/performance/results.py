@@ -5,13 +5,14 @@ from dashboards.reports.numbers import amount, number, percent, share
 from dashboards.reports.performance.naming import failed_model, of_source
 from processing.assessment.plain import Figures
 from processing.physics.wind import MAX_INDUCTION
-from processing.totals.rotor_model import rotor_advice
+from processing.totals.rotor_model import MOST_OUTSIDE, NEARLY_ALL, rotor_advice
 from station.readings.quantities import EFFICIENCIES, LEDGERS, ON_ROTOR_MODEL, QUANTITIES, uncertainty_name
 from station.readings.sources import bare, named, source_label
-from station.settings.schema import Station
+from station.settings.schema import Station, Turbine
 
 # A power's label would be wrong on its energy.
 _AS_ENERGY = {"turbine_power": "Electricity from the wind", "pv_power": "Electricity from the sun"}
+_BOUNDED = ("wind_exergy_extracted", "wind_exergy_destroyed", "wind_exergy_efficiency")
 _NOTE = (
     "± is one standard deviation, from the sensors' stated uncertainties. Estimated and unphysical are shares of the"
     " result's own size, and missing is a share of the period."
@@ -43,45 +44,63 @@ def results_table(found: Figures, source: str = "") -> Table:
 
     def row(result: Figures) -> tuple[str, str, Figures]:
         name = bare(result["quantity"])
-        value = _shown(name, result["value"], result["uncertainty"])
-        return label_of(name), bounded(name, model) if model and name in ON_ROTOR_MODEL else value, result
+        if not (model and name in ON_ROTOR_MODEL):
+            return label_of(name), _shown(name, result["value"], result["uncertainty"]), result
+        missing = {"missing": 1 - model["bounds"]["coverage"]} if model["bounds"] and name in _BOUNDED else {}
+        return label_of(name), bounded(name, model), result | missing
 
     rows = map(row, of_source(found, source)["results"])
     return quality_table("", rows, source_label(source)) if source else quality_table(_NOTE, rows)
 
 
-def _within_model(within: Figures | None, outside_share: float) -> Table | None:
+def _within_model(within: Figures | None, model: Figures) -> Table | None:
     if not within:
         return None
     values = within["means"] | within["energy_kwh"]
     names = (*LEDGERS["wind"][:2], "wind_exergy_extracted", *LEDGERS["wind"][2:], *EFFICIENCIES["wind"])
     rows = [[label_of(n), _shown(n, values[n], values.get(uncertainty_name(n)))] for n in names if n in values]
+    part = (1 - model["outside_share"]) * model["judged_share"]
     note = (
-        f"Only the samples that fit an ideal disc, which had {share(1 - outside_share)} of the wind's exergy. A sensor"
+        f"Only the samples that fit an ideal disc, which had {share(part)} of the wind's exergy. A sensor"
         " in a shadow spoils these too."
     )
     return Table("While it is within the model", note, ["", "Value"], rows)
 
 
-def model_cards(station: Station, found: Figures, source: str) -> list[Card | None]:
-    """For a rotor whose model does not hold; or, with no anemometer behind it, cannot be tried."""
-    model, own = found["rotor_model"].get(named(source, "wind")), of_source(found, source)
-    if not model or model["holds"]:
-        return []
-    names = ("wind_exergy_extracted", "wind_exergy_destroyed", "wind_exergy_efficiency")
-    note = (
-        "They need no sensor behind the rotor. It took at least its electricity and heat, and at most the Betz limit,"
-        " allowing for its slowing of the front sensor's wind."
+def _bounds(turbine: Turbine | None, model: Figures) -> Table | None:
+    if not (bounds := model["bounds"]):
+        return None
+    note = "They need no sensor behind the rotor. It took at least its electricity and heat, and at most the Betz limit"
+    if turbine and turbine.front_sensor_distance and turbine.rotor_diameter:
+        note += ", allowing for its slowing of the front sensor's wind."
+    else:
+        note += ". That is an estimate, which takes the front sensor to see the free wind."
+    note += f" They are of {share(bounds['coverage'])} of the period." * (bounds["coverage"] < NEARLY_ALL)
+    return Table(
+        "Bounds without the model", note, ["", "Value"], [[label_of(name), bounded(name, model)] for name in _BOUNDED]
     )
-    rows = [[label_of(name), bounded(name, model)] for name in names if model["bounds"]]
-    bounds = Table("Bounds that hold without the model", note, ["", "Value"], rows)
-    if model["holds"] is None:
-        return [bounds]
+
+
+def model_cards(station: Station, found: Figures, source: str) -> list[Card | None]:
+    """For a rotor whose model does not hold, or could not be judged for much of the wind."""
+    model, own = found["rotor_model"].get(named(source, "wind")), of_source(found, source)
+    if not model or (model["holds"] and model["judged_share"] >= 1 - MOST_OUTSIDE):
+        return []
+    # A turbine that often passes the limit by its electricity alone shows that the front sensor gives no bound.
+    is_doubtful = any(
+        bare(one["quantity"]) == "wind_energy_efficiency" and one["unphysical"] >= MOST_OUTSIDE
+        for one in own["results"]
+    )
+    bounds = _bounds(station.all_turbines.get(source), model)
+    if model["holds"] is not False:
+        return [None if is_doubtful else bounds]
     causes = own["outside_model_by_cause"]
     reasons = {
         f"the wake was too slow for momentum theory: an induction of {MAX_INDUCTION} or more": causes["slow_wake"],
         "the rotor seemed to take more than the Betz limit, by more than the sensors' uncertainty": causes["over_betz"],
     }
-    why = [f"For {share(part)} of the wind's exergy, {reason}." for reason, part in reasons.items() if part]
+    why = [
+        f"For {share(part)} of the exergy that could be judged, {reason}." for reason, part in reasons.items() if part
+    ]
     advice = Remarks("What to move or measure", [*why, *rotor_advice(station, source, found["means"])])
-    return [bounds, advice, _within_model(own["within_model"], model["outside_share"])]
+    return [bounds, advice, _within_model(own["within_model"], model)]

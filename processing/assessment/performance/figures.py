@@ -30,7 +30,7 @@ from processing.totals.exact_rollups import with_expired_days
 from processing.totals.rollup import RECORDS, TOTAL, Rollups, fine_values, good_values, joined, roll_up
 from station.readings import times
 from station.readings.flags import BITS
-from station.readings.frame import Array, Frame
+from station.readings.frame import Frame
 from station.readings.sources import POWERS, named
 from station.settings.schema import Station
 from station.support.errors import UserError
@@ -59,14 +59,17 @@ class _Pass(NamedTuple):
     tallies: dict[str, _Tallies]
     flagged: Counter[tuple[str, str]]  # seconds, by channel and flag
     has_expired: bool
+    recorded: tuple[int, int]  # from the first record to the end of the last
 
 
 def _one_pass(reader: ResultReader, start: int, end: int) -> _Pass:
     station, quarters, flagged = reader.station, [], Counter[tuple[str, str]]()
     tallies = {source: _Tallies(station, source) for source in ("", *station.source_names)}
     channels, history = set(reader.archive.channels.names(station.id)), reader.settings_history()
+    edges: list[int] = []
     for frame in reader.covering_in_pieces(start, end):
-        terms: dict[str, Array] = load_terms(station, frame)
+        edges += [int(frame.time.min()), int(frame.end.max())]
+        terms = load_terms(station, frame) | over_time.coarse_terms(frame)
         for source, own in tallies.items():
             own.add(view := of_source(frame, source))
             terms |= first_law_terms(view, source, history)
@@ -79,7 +82,8 @@ def _one_pass(reader: ResultReader, start: int, end: int) -> _Pass:
     expired = summed.take(~np.isin(summed.start, fresh.start))
     for own in tallies.values():
         own.quality.add_expired(expired)
-    return _Pass(summed, tallies, flagged, bool(len(expired)))
+    edges += [int(expired.start[0]), int(expired.start[-1]) + times.QUARTER_HOUR] if len(expired) else []
+    return _Pass(summed, tallies, flagged, bool(len(expired)), (min(edges), max(edges)))
 
 
 def _steps(reader: ResultReader, summed: _Pass, start: int, end: int) -> tuple[Rollups, Figures]:
@@ -114,10 +118,9 @@ def _alerts_and_losses(reader: ResultReader, start: int, end: int) -> Figures:
 def assess_performance(reader: ResultReader, start: int, end: int) -> Figures:
     """An open end of the period is closed at the first or last record."""
     station, history, summed = reader.station, reader.settings_history(), _one_pass(reader, start, end)
-    quarters, latest = summed.quarters, reader.latest()
-    start = start or int(quarters.start[0])
-    last = int(latest.time[0] + 1000 * latest.interval[0])
-    end = min(end, last if end >= times.END_OF_TIME else max(times.now(), last))
+    quarters, (first, last) = summed.quarters, summed.recorded
+    newest = int(reader.latest().end.max(initial=last))
+    start, end = start or first, last if end >= times.END_OF_TIME else min(end, max(times.now(), newest))
     seconds, whole, hours = (end - start) / times.SECOND, quarters.whole(), quarters.every(times.HOUR)
     summary, (steps, timing) = summarise(station, whole, seconds), _steps(reader, summed, start, end)
 

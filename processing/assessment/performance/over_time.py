@@ -18,7 +18,7 @@ from processing.totals.rotor_model import MOST_OUTSIDE
 from station.archive import SettingsHistory
 from station.readings import times
 from station.readings.flags import UNPHYSICAL
-from station.readings.frame import Array, Integers
+from station.readings.frame import Array, Frame, Integers, Mark
 from station.readings.quantities import EFFICIENCIES, ON_ROTOR_MODEL, OUTSIDE_MODEL, ROTOR_BOUNDS, uncertainty_name
 from station.readings.sources import POWERS
 from station.settings.schema import Station
@@ -40,6 +40,7 @@ _CHARTED = (
     *(*POWERS.values(), *_WITH_MARGINS, *ROTOR_BOUNDS, OUTSIDE_MODEL, *ACROSS_THE_ROTOR[2:], *LOAD_PARTS.values()),
     *("pv_exergy_optical", "pv_exergy_heat", "pv_enthalpy_change", "pv_heat_loss", "pv_fill_factor"),
 )
+_COARSE = "_coarse"
 _SAME_SAMPLES = 0.02  # by how much two readings' times may differ, for their means to be subtracted
 
 
@@ -110,9 +111,15 @@ def months(station: Station, history: SettingsHistory, quarters: Rollups, period
     return found
 
 
+def coarse_terms(results: Frame) -> dict[str, Array]:
+    """A working column with a value wherever a power is the mean of a total, which says nothing of its hours."""
+    is_coarse = np.any([results.is_marked(Mark("coarse", power)) for power in POWERS.values()], axis=0)
+    return {_COARSE: np.where(is_coarse, 1.0, np.nan)} if is_coarse.any() else {}
+
+
 def together(station: Station, hours: Rollups) -> Figures | None:
     rated, (wind, sun) = rated_powers(station), map(hours.mean, POWERS.values())
-    both = ~np.isnan(wind + sun)
+    both = ~np.isnan(wind + sun) & (hours.layer(_COARSE, WEIGHT) == 0)
     if len(rated) < 2 or both.sum() < 3:
         return None
     wind, sun, floor = wind[both], sun[both], LULL * min(rated.values())

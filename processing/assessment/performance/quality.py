@@ -27,7 +27,7 @@ _RESULTS = (*_OF_SOURCES, "hybrid_exergy_efficiency", "load_power", "system_loss
 _LEDGER_OF = {term: kind for kind, terms in LEDGERS.items() for term in terms[2:]}
 # A ratio has no value in a calm or at night, and is not missing then. It is while one of these is.
 _INPUTS = {
-    "wind_energy_efficiency": ROTOR_BOUNDS,
+    "wind_energy_efficiency": ROTOR_BOUNDS,  # which are of the samples with both wind and power
     **dict.fromkeys(EFFICIENCIES["wind"][1:], ("wind_exergy_destroyed",)),
     **dict.fromkeys(("pv_energy_efficiency", "pv_performance_ratio", "pv_fill_factor"), ("pv_heat_loss",)),
     "pv_exergy_efficiency": ("pv_exergy_destroyed",),
@@ -45,7 +45,7 @@ class Quality:
     """Of one named source, or of the station as a whole."""
 
     def __init__(self, source: str) -> None:
-        self._source = source
+        self._source, self._has_expired = source, False
         self._sizes: dict[str, Array] = defaultdict(lambda: np.zeros(1 + len(_FLAGS)))  # in all, and with each flag
 
     def _add(self, name: str, size: Array, bits: Array) -> None:
@@ -62,6 +62,7 @@ class Quality:
 
     def add_expired(self, quarters: Rollups) -> None:
         """Their records are gone, so a quarter hour has a flag if any of its samples had."""
+        self._has_expired = bool(len(quarters))
         for name in _RESULTS:
             column = _column(named(self._source, name))
             self._add(name, quarters.layer(column, TOTAL), quarters.layer(column, FLAGS))
@@ -71,6 +72,12 @@ class Quality:
 
         def recorded(name: str) -> float:
             return min(1.0, float(whole.layer(_column(columns.get(name, name)), WEIGHT)[0]) / seconds)
+
+        def missing(name: str) -> float:
+            inputs = _INPUTS.get(name, (name,))
+            if inputs == ROTOR_BOUNDS and self._has_expired:  # release 0.1.0 summed no bounds
+                inputs = LEDGERS["wind"][:2]
+            return 1 - min(map(recorded, inputs))
 
         found = []
         for name in _RESULTS:
@@ -83,6 +90,7 @@ class Quality:
                 value, margin = known.get(own), known.get(uncertainty_name(own))
             if value is not None and not station.is_own(own):
                 shares = {flag: part / size if size else 0 for flag, part in zip(_FLAGS, flagged, strict=True)}
-                missing = 1 - min(map(recorded, _INPUTS.get(name, (name,))))
-                found.append({"quantity": own, "value": value, "uncertainty": margin, **shares, "missing": missing})
+                found.append(
+                    {"quantity": own, "value": value, "uncertainty": margin, **shares, "missing": missing(name)}
+                )
         return found

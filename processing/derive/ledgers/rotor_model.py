@@ -74,5 +74,6 @@ def enter_bounds(sheet: Sheet, turbine: Turbine) -> None:
     rows = ~np.isnan(least + most) & ~sheet.is_flagged("wind_exergy_front", REVERSED)
     for name, bound in zip(ROTOR_BOUNDS, (least, most), strict=True):
         sheet.put(name, bound, "turbine_power", "_heat", "wind_exergy_front", where=rows)
+    sheet.flag(UNPHYSICAL, least > most, *ROTOR_BOUNDS)
     if not (turbine.front_sensor_distance and turbine.rotor_diameter):  # the sensor is taken to see the free wind
         sheet.flag(ESTIMATED, rows, ROTOR_BOUNDS[1])

@@ -1,6 +1,7 @@
 """What a performance report says of its results' flags and uncertainties, and the figures of its charts."""
 
 import contextlib
+import html
 import re
 import xml.etree.ElementTree as ET
 
@@ -11,9 +12,20 @@ import pytest
 import exergon
 from station.archive import Archive, adopt_settings
 from station.readings import times
+from tests.support.command import run_exergon
 from tests.support.reports import chart_titles, open_report, readable_text, saved, saved_table
 from tests.support.simulated import FARM, WIRED, in_a_hubs_shadow, simulate
-from tests.support.stations import JUNE, POINT, REFERENCE, SITE, archive_of, frame_of, station_from, store
+from tests.support.stations import (
+    JUNE,
+    POINT,
+    REFERENCE,
+    SITE,
+    archive_of,
+    frame_of,
+    station_from,
+    store,
+    write_station,
+)
 
 RIPPLE = 1 + np.arange(120) % 2 / 1e4  # so that no sensor is stuck
 STEADY = {name: value * RIPPLE for name, value in POINT.items()}
@@ -25,7 +37,7 @@ def report_of(folder, readings, station=WIRED, *period, **timing):
 
 
 def words(report):
-    return " ".join(readable_text(report).split())
+    return " ".join(html.unescape(readable_text(report)).split())
 
 
 def results(report):
@@ -210,5 +222,57 @@ def test_a_farm_s_report_fits_every_screen_and_a_negative_loss_keeps_its_sign(tm
     report.save(tmp_path / "p.html")
     open_report(page, tmp_path / "p.html")
     gain = report.data["energy_kwh"]["wind_shortfall"]
-    assert f"−{-gain:.2f}" in page.get_by_label("Against the data sheets", exact=True).text_content()
+    assert f"−{-1000 * gain:.0f}" in page.get_by_label("Against the data sheets", exact=True).text_content()
     assert "North: where its exergy went" in chart_titles(report)
+
+
+def test_bounds_and_shares_say_what_they_cover(tmp_path):
+    readings = {name: column.copy() for name, column in STEADY.items()}
+    readings["wind_speed_back"] = np.r_[
+        0.3 * readings["wind_speed_front"][:12], readings["wind_speed_back"][12:60], [np.nan] * 60
+    ]
+    readings["turbine_current"][30:] = np.nan
+    report = report_of(tmp_path, readings)
+    text = words(report)
+    assert "20 % of the wind's exergy came outside it, of the 50 % that could be judged" in text
+    assert "in the 25 % of the period that has both its wind and its power" in text and "which had 40 % of" in text
+    assert re.search(r"Taken by the rotor \S+ to \S+ kWh 0 % \d+ % 75 %", text)
+
+
+def test_more_electricity_than_the_betz_limit_gives_no_bounds(tmp_path):
+    readings = {"wind_speed_front": 3 * RIPPLE, "turbine_power": 300 * RIPPLE}
+    report = report_of(tmp_path, readings, station_from())
+    assert report.data["rotor_model"]["wind"]["bounds"] is None and "Bounds" not in words(report)
+    assert "unphysical" in report.data["flags"]["wind_exergy_extracted_max"] and "suspect a sensor" in report.summary
+
+
+def test_the_least_efficiency_counts_no_heat_as_electricity(tmp_path):
+    readings = {name: column for name, column in STEADY.items() if name != "wind_speed_back"}
+    found = report_of(tmp_path, readings).data
+    bounds = found["rotor_model"]["wind"]["bounds"]
+    assert bounds["least_exergy_efficiency"] * bounds["most_extracted_kwh"] == pytest.approx(
+        found["energy_kwh"]["turbine_power"]
+    )
+
+
+def test_monthly_totals_give_whole_months_and_no_hourly_findings(tmp_path):
+    columns = "".join(
+        f'{name} = {{ column = "{name}", unit = "kWh", kind = "interval" }}\n' for name in ("turbine_power", "pv_power")
+    )
+    file = write_station(tmp_path, f"{REFERENCE}[files.columns]\n{columns}")
+    (tmp_path / "m.csv").write_text(
+        "time,turbine_power,pv_power\n" + "".join(f"2026-0{n}-01,108,54\n" for n in (1, 2, 3, 4))
+    )
+    assert run_exergon("import", file, tmp_path / "m.csv", "--data-dir", tmp_path).returncode == 0
+    found = exergon.performance_report(exergon.load_station(file), data_dir=tmp_path).data
+    assert found["calendar_capacity_factor"] == pytest.approx({"wind": 0.1, "pv": 0.1}, rel=0.01)
+    assert (
+        found["months"][3]["calendar_capacity_factor"]["pv"] == pytest.approx(0.1, rel=0.04)
+        and found["together"] is None
+    )
+
+
+def test_ten_minutes_fit_the_page_too(tmp_path, page):
+    frame, _ = simulate(WIRED, 5, 1 / 6, breezy=True)
+    exergon.performance_report(WIRED, data_dir=archive_of(tmp_path, frame)).save(tmp_path / "p.html")
+    assert not re.search(r"±\s0\.0+\b", open_report(page, tmp_path / "p.html"))

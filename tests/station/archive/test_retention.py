@@ -1,5 +1,6 @@
 import asyncio
 
+import numpy as np
 import pytest
 
 import exergon
@@ -15,7 +16,7 @@ from tests.support.processed import daily_kwh, judge, process
 from tests.support.recorded import with_closed_days
 from tests.support.rig import service_tables
 from tests.support.servers import wait_until
-from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store, write_station
+from tests.support.stations import JUNE, POINT, REFERENCE, frame_of, station_from, store, write_station
 
 TEXT = REFERENCE + '[storage]\nretention_days = 2\n[alerts.busy]\nquantity = "load_power"\nabove = 5\nfor = "2m"\n'
 STATION = station_from(TEXT)
@@ -187,3 +188,17 @@ def test_only_the_last_expired_day_keeps_any_records(tmp_path):
     import_frames(archive, "roof", [frame_of({"pv_power": [600, 601] * 100}, step=3600)])
     follow_and_expire(archive)
     assert list(archive.expired.reaches("roof")) == [JUNE - JUNE % times.DAY + 6 * times.DAY]
+
+
+def test_expired_days_keep_their_flags_shares_and_the_rotor_s_bounds(tmp_path):
+    archive, ripple = Archive(tmp_path), 1 + np.arange(60) % 2 / 1e4
+    for day in range(6):
+        readings = POINT | {"wind_speed_back": 1.5 if day < 3 else POINT["wind_speed_back"]}
+        frame = frame_of({name: value * ripple for name, value in readings.items()}, start=JUNE + day * times.DAY)
+        store(archive, frame, str(day))
+    before = exergon.performance_report(STATION, data_dir=tmp_path).data
+    assert follow_and_expire(archive) < 6
+    after = exergon.performance_report(STATION, data_dir=tmp_path).data
+    assert after["has_expired_days"] and after["rotor_model"]["wind"]["outside_share"] == pytest.approx(0.5)
+    assert after["rotor_model"]["wind"]["bounds"] == pytest.approx(before["rotor_model"]["wind"]["bounds"])
+    assert after["results"] == [pytest.approx(result, abs=1e-6) for result in before["results"]]
