@@ -11,7 +11,7 @@ from daq.files.columns.names import plain_name
 from daq.files.numbers import is_number
 from daq.files.rows import NumberedRow, filled, is_value
 from daq.files.time import headings
-from daq.files.time.columns import UNTIMED, Row, TimeColumns, find_formatted, find_time
+from daq.files.time.columns import UNTIMED, Row, TimeColumns, find_formatted, find_shared, find_time
 from daq.files.time.options import TimeOptions, UnreadableTimes
 from daq.files.time.text import is_unix_time, parse_clock, parse_moment
 from daq.files.time.zones import mentioned_zones, stated_zone, zones_in_a_column
@@ -45,7 +45,9 @@ class Layout(Header):
 
 
 def _find_time(rows: Sequence[Row], columns: Sequence[int], options: TimeOptions) -> TimeColumns | None:
-    return find_formatted(rows, columns, options.format) if options.format else find_time(rows, columns)
+    if options.format:
+        return find_formatted(rows, columns, options.format)
+    return find_time(rows, columns) or (find_shared(rows, columns) if options.is_shared else None)
 
 
 def _last_rows(rows: list[NumberedRow], options: TimeOptions) -> tuple[Sequence[Row], int, TimeColumns | None]:

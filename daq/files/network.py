@@ -1,6 +1,7 @@
 """Several stations' observations, in long or wide form."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -111,6 +112,7 @@ def read_network(
     if len(measures) > 1 and not site:
         raise UserError("--sunshine, --wind, --irradiance and --temperature go with --site and --value")
     unit, titles = measures["value"].unit, [one.column or "" for one in measures.values()]
+    options = replace(options, is_shared=bool(site))
     with table_in(path, options, [site, *titles] if site else list(read_places(stations, site).by_name)) as table:
         if not site:
             places, wide = _wide_columns(table, stations)
@@ -169,4 +171,5 @@ def read_network(
         {name: values for name, (values, _) in spread.items() if name in _OTHERS},
         int(((series["value"] < 0) & np.isfinite(series["value"]) & (sites >= 0)).sum()),
         table.zone,
+        table.layout.stamp is not None,
     )

@@ -138,9 +138,11 @@ def chart(
     """`x` and `y` are the axes' titles, with their units. A chart with only decoration has nothing to show."""
     shown = [trace for trace in traces if trace and any(value is not None for value in trace["y"])]
     shown *= any(trace.get("meta") != "decoration" for trace in shown)
+    is_large = any(abs(value or 0) >= 100_000 for trace in shown for value in trace["y"])
+    ticks = {"rangemode": "tozero" if from_zero else "normal"} | ({"tickformat": "~s"} if is_large else {})
     axes = {
         "xaxis": titled(x) | layout.pop("xaxis", {}),
-        "yaxis": titled(y, rangemode="tozero" if from_zero else "normal") | layout.pop("yaxis", {}),
+        "yaxis": titled(y, **ticks) | layout.pop("yaxis", {}),
     }
     return Chart(title, note, shown, axes | layout, wide)
 

@@ -7,7 +7,7 @@ const isNumber = (value) => typeof value === "number";
 function template(width, fontSize, isOverTime) {
   const title = { standoff: 8, font: { size: fontSize } };
   const axis = { gridcolor: "#e9edf1", zerolinecolor: "#c9d1da", automargin: true, title, separatethousands: true, exponentformat: "none", ticklabelstandoff: 4 };
-  return { layout: {
+  return { data: { heatmap: [{ colorbar: { title: { font: title.font } } }] }, layout: {
     font: { family: "Inter, system-ui, sans-serif", size: fontSize, color: "#4b5766" },
     margin: { l: 10, r: 20, t: 10, b: isOverTime ? 5.5 * fontSize : 10 }, // Plotly can miss a date's second line
     showlegend: true,
@@ -74,20 +74,24 @@ class Figure {
     // Not `react`, whose Sankeys glide into place, and so would be printed half drawn.
     Plotly.newPlot(element, [...lines, ...data.filter(({ band }) => band).map(bandOf)],
       { template: template(width, fontSize, layout.xaxis?.type === "date"), ...layout, width, height }, OPTIONS);
-    if (this.isMap) placeLabels(element, data, Math.min(fontSize - 1, width < 450 ? 9 : 11), element === this.element && this.card.querySelector(".key"));
-    return height;
+    return { height, key: this.isMap ? placeLabels(element, data, Math.min(fontSize - 1, width < 450 ? 9 : 11)) : [] };
+  }
+
+  drawInCard(...size) {
+    const { key } = this.drawIn(this.element, ...size);
+    if (this.isMap) this.card.querySelector(".key").textContent = key.join(" · ");
   }
 
   drawOnScreen() {
     this.width = this.element.clientWidth;
-    this.drawIn(this.element, this.width, this.height, 12);
+    this.drawInCard(this.width, this.height, 12);
   }
 
   drawOnPaper() {
     const { data: [first] } = this.view;
     const keepsHeight = this.isMap || first.type === "sankey" || first.orientation === "h";
     const height = Math.min(ON_PAPER.tallest, this.height * (keepsHeight ? 1 : ON_PAPER.shrinking));
-    this.drawIn(this.element, this.card.matches(".wide") ? ON_PAPER.wide : ON_PAPER.narrow, height, ON_PAPER.fontSize);
+    this.drawInCard(this.card.matches(".wide") ? ON_PAPER.wide : ON_PAPER.narrow, height, ON_PAPER.fontSize);
   }
 }
 

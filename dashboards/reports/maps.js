@@ -66,11 +66,12 @@ function landMask({ longitude, latitude, mask }) {
 function atMoment({ data, layout }) {
   const number = momentNumber();
   const { longitude, latitude, places, wind } = moments[number];
-  const land = moments.slice(0, number + 1).findLast((moment) => moment.land)?.land; // it is kept only where it changes
+  // These two are kept only where they change.
+  const [land, skew] = ["land", "skew"].map((key) => moments.slice(0, number + 1).findLast((moment) => moment[key])?.[key]);
   const filled = (trace) => {
     if (trace.frames) {
       const [zmin, zmax] = trace.scales[Math.min(number, 1)];
-      return { ...trace, frames: undefined, zmin, zmax, x: longitude, y: latitude, z: unpacked(trace.frames[number], longitude.length, trace.factor) };
+      return { ...trace, frames: undefined, skew, zmin, zmax, x: longitude, y: latitude, z: unpacked(trace.frames[number], longitude.length, trace.factor) };
     }
     if (trace.layer === "coast") return { ...trace, ...landMask(land) };
     if (trace.layer === "wind") return { ...trace, ...arrows(wind, layout.yaxis.scaleratio) };
@@ -82,8 +83,8 @@ function atMoment({ data, layout }) {
 
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
-/** Each name takes the nearest free place round its marker. One with no room gets a number, which `key` explains. */
-function placeLabels(element, data, fontSize, key) {
+/** Each name takes the nearest free place round its marker. One with no room gets a number. Returns their key. */
+function placeLabels(element, data, fontSize) {
   const { xaxis, yaxis, font } = element._fullLayout;
   const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `${fontSize}px ${font.family}` });
   const boxAt = (x, y, width, height) => ({ left: x - width / 2, right: x + width / 2, top: y - height / 2, bottom: y + height / 2 });
@@ -111,8 +112,8 @@ function placeLabels(element, data, fontSize, key) {
 
   const numbered = [];
   for (const spot of spots.filter((one) => !place(one, one.label, [3, 12]))) {
-    if (place(spot, key ? String(numbered.length + 1) : spot.label, [3, 12, 26, 42])) numbered.push(spot.label);
+    if (place(spot, String(numbered.length + 1), [3, 12, 26, 42])) numbered.push(spot.label);
   }
-  if (key) key.textContent = numbered.map((label, row) => `${row + 1}\u00a0${label}`).join(" · ");
   if (annotations.length) Plotly.relayout(element, { annotations });
+  return numbered.map((label, row) => `${row + 1}\u00a0${label}`);
 }

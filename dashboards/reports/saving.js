@@ -1,5 +1,6 @@
 // A chart as an SVG file, and its numbers as a CSV file.
 const SAVED = { width: 760, fontSize: 13 };
+const KEY_LINE = 16;
 
 function download(figure, ending, type, content) {
   const stem = figure.name.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 100);
@@ -8,14 +9,30 @@ function download(figure, ending, type, content) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
+/** With a map's key in columns under it. */
+function withKey(svg, height, key) {
+  const picture = new DOMParser().parseFromString(svg, "image/svg+xml").documentElement;
+  const columns = Math.max(1, Math.floor((SAVED.width - 20) / (8 * Math.max(...key.map(({ length }) => length)) + 16)));
+  const taller = height + KEY_LINE * Math.ceil(key.length / columns) + 8;
+  key.forEach((entry, place) => {
+    const text = picture.appendChild(document.createElementNS(picture.namespaceURI, "text"));
+    const [x, y] = [20 + (place % columns) * ((SAVED.width - 20) / columns), height + KEY_LINE * (1 + Math.floor(place / columns))];
+    for (const [name, value] of Object.entries({ x, y, style: "font: 11px Inter, system-ui, sans-serif; fill: #4b5766" })) text.setAttribute(name, value);
+    text.textContent = entry;
+  });
+  for (const sheet of [picture, picture.querySelector("rect")]) sheet.setAttribute("height", taller);
+  picture.setAttribute("viewBox", `0 0 ${SAVED.width} ${taller}`);
+  return new XMLSerializer().serializeToString(picture);
+}
+
 /** It is drawn afresh, so that a phone saves what a wide screen would. */
 async function saveSvg(figure) {
   const sheet = document.body.appendChild(Object.assign(document.createElement("div"), { style: "position:fixed;left:-9999px;top:0" }));
-  const height = figure.drawIn(sheet, SAVED.width, Math.max(figure.height, 420), SAVED.fontSize);
+  const { height, key } = figure.drawIn(sheet, SAVED.width, Math.max(figure.height, 420), SAVED.fontSize);
   const svg = await Plotly.toImage(sheet, { format: "svg", width: SAVED.width, height, imageDataOnly: true });
   Plotly.purge(sheet);
   sheet.remove();
-  download(figure, "svg", "image/svg+xml", svg);
+  download(figure, "svg", "image/svg+xml", key.length ? withKey(svg, height, key) : svg);
 }
 
 /** A label as it reads, without the markup that Plotly wants. */
@@ -32,7 +49,10 @@ function csvCell(value) {
 function rowsOf(trace, { withBand, withNames }) {
   if (trace.z) {
     const name = asRead(trace.name);
-    return trace.z.flatMap((values, row) => values.map((value, column) => [name, trace.x[column], trace.y[row], value]));
+    const [east, north] = trace.skew ? [trace.skew.east, trace.skew.north].map((field) => unpacked(field, trace.x.length)) : [];
+    const moved = (degrees, by) => (by ? Number((degrees + by).toFixed(3)) : degrees);
+    return trace.z.flatMap((values, row) => values.map((value, column) =>
+      [name, moved(trace.x[column], east?.[row][column]), moved(trace.y[row], north?.[row][column]), value]));
   }
   const [name, xs, ys] = [asRead(trace.name), trace.x ?? trace.theta, trace.y ?? trace.r];
   const rows = ys.map((y, row) => [

@@ -148,6 +148,7 @@ def assess_site(raw: Mast, study: Study) -> Figures:
         "calm_share": (speed[rows] == 0).mean(),
         "power_density": (density * speed**3)[rows].mean() / 2,
         "air_density": {"cipm": None if moist is None else moist.mean(), "engineering": engineering.mean()},
+        "elevation": study.elevation,
         "air_density_by_month": {
             name: None if values is None else climate.profile(values, month, range(1, 13))
             for name, values in (("cipm", moist), ("engineering", engineering))
@@ -162,6 +163,9 @@ def assess_site(raw: Mast, study: Study) -> Figures:
             for height, values in mast.speeds.items()
         ],
         "rose": None if direction is None else climate.rose(speed, direction, study.sectors),
+        "rose_without_calms": None
+        if direction is None
+        else climate.rose(speed * (speed > calm), direction, study.sectors),
         "turbulence": climate.turbulence(mast),
         "histogram": weibull.histogram(speed[rows])[1],
         "weibull": weibull.all_fits(speed[rows], mean_density),

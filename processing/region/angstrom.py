@@ -6,10 +6,9 @@ from pvlib import irradiance, solarposition
 
 from processing.assessment.plain import Figures
 from processing.region.geography import distances
-from processing.region.own_record import usual_step
 from station.readings import times
 from station.readings.frame import Array
-from station.readings.observations import Observations
+from station.readings.observations import Observations, usual_step
 from station.support.errors import UserError
 
 _SMALLEST_STEP = 0.02  # in S/S0; two months that are more alike give a and b that are only noise

@@ -3,9 +3,10 @@
 import numpy as np
 
 from processing.assessment.plain import Figures
-from processing.region.own_record import agreement, usual_step
+from processing.region.own_record import agreement
 from station.readings.flags import ESTIMATED
 from station.readings.frame import Array, Frame, Integers
+from station.readings.observations import usual_step
 
 FEWEST_TO_SCALE = 24
 _LEAST_GAIN = 0.02  # of the mean's RMSE; unrelated neighbours can gain less by chance

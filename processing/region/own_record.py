@@ -23,10 +23,6 @@ class OwnRecord(NamedTuple):
     values: Array  # in our unit, at a network's times
 
 
-def usual_step(moments: Integers) -> int:
-    return int(np.median(np.diff(moments))) if len(moments) > 1 else times.HOUR
-
-
 def at_turbine(sums: Rollups, source: str) -> Rollups:
     """A named turbine's sums under the bare names. Where it is the only one, the totals fill its gaps."""
     if not (own := columns_of(source, sums.names) if source else None):
@@ -42,18 +38,18 @@ def at_turbine(sums: Rollups, source: str) -> Rollups:
     return Rollups(sums.start, names, cells)
 
 
-def means_around(reader: ResultReader, moments: Integers, step: int, names: list[str]) -> dict[str, Array]:
-    """Over a `step` centred on each moment, or NaN. The wind is that at the first turbine."""
-    start, end = max(0, int(moments[0]) - step // 2), int(moments[-1]) + step // 2
-    if step % (2 * QUARTER) == 0:
+def means_over(reader: ResultReader, starts: Integers, ends: Integers, names: list[str]) -> dict[str, Array]:
+    """Of each span, or NaN. The wind is that at the first turbine."""
+    start, end = max(0, int(starts[0])), int(ends[-1])
+    if not (np.r_[starts, ends] % QUARTER).any() or np.median(ends - starts) >= times.DAY / 2:
         parts = exact_quarters(reader, start, end)
     else:
         parts = joined(
             [roll_up(frame, times.MINUTE) for frame in reader.covering_in_pieces(start, end, uncertainty=False)]
         )
-    place = np.searchsorted(moments - step // 2, parts.start, "right") - 1
-    inside = (place >= 0) & (parts.start < moments[place] + step // 2)
-    merged, found = parts.take(inside).merged(place[inside]), {name: np.full(len(moments), np.nan) for name in names}
+    place = np.searchsorted(starts, parts.start, "right") - 1
+    inside = (place >= 0) & (parts.start < ends[place])
+    merged, found = parts.take(inside).merged(place[inside]), {name: np.full(len(starts), np.nan) for name in names}
     merged = at_turbine(merged, reader.station.first_turbine[0])
     for name in names:
         found[name][merged.start] = merged.mean(name)
@@ -70,7 +66,7 @@ def own_record(reader: ResultReader, network: Observations) -> OwnRecord:
     """Of what the network measures."""
     is_light = network.kind == "light"
     quantity = reader.station.quantity("global_irradiance" if is_light else SPEEDS[0])
-    means = means_around(reader, network.time, usual_step(network.time), [quantity.name, *SPEEDS])
+    means = means_over(reader, *network.spans, [quantity.name, *SPEEDS])
     return OwnRecord(quantity, means[quantity.name] if is_light else free_speed(means))
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from processing.assessment.plain import Figures
 from processing.region.estimators import dependence, semivariances
 from processing.region.geography import distances
-from processing.region.own_record import usual_step
 from station.readings import times
 from station.readings.frame import Array, Integers, Mask
-from station.readings.observations import Observations
+from station.readings.observations import Observations, usual_step
 from station.support.errors import UserError, suggest
 
 MOST_MOMENTS = 6

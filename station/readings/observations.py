@@ -7,8 +7,12 @@ from typing import Literal, Self
 import numpy as np
 
 from station.readings.frame import Array, Integers
-from station.readings.times import HOUR
+from station.readings.times import HOUR, local_day
 from station.readings.units import conversion, rate_of, reading_conversion, same_kind, usual_spelling
+
+
+def usual_step(moments: Integers) -> int:
+    return int(np.median(np.diff(moments))) if len(moments) > 1 else HOUR
 
 
 def is_light(unit: str) -> bool:
@@ -17,7 +21,7 @@ def is_light(unit: str) -> bool:
 
 def to_watts(unit: str, time: Integers) -> float:
     """From light in `unit` to W/m². An energy is that of a record, or of a day if the records are longer."""
-    hours = min(24, float(np.median(np.diff(time))) / HOUR) if len(time) > 1 else 24
+    hours = min(24, usual_step(time) / HOUR) if len(time) > 1 else 24
     return reading_conversion(unit, "W/m²").factor / (hours if rate_of(unit) else 1)
 
 
@@ -35,6 +39,7 @@ class Observations:
     others: dict[str, Array]  # any of wind_speed_front, global_irradiance and air_temp, in our units
     implausible: int  # values that were left out for being below 0
     zone: tzinfo
+    is_stamped: bool  # whether the file or its user said which end of a step its times are
 
     @property
     def kind(self) -> Literal["wind", "light"] | None:
@@ -45,6 +50,18 @@ class Observations:
     def to_our_unit(self) -> float:
         """The factor from the values to m/s or W/m²."""
         return to_watts(self.unit, self.time) if self.kind == "light" else conversion(self.unit, "m/s").factor
+
+    @property
+    def step(self) -> int:
+        return usual_step(self.time)
+
+    @property
+    def spans(self) -> tuple[Integers, Integers]:
+        """What each value stands for: a date for its day or month, and a bare time for the step around it."""
+        is_dated = self.step > 12 * HOUR and all(local_day(int(one), self.zone)[0] == one for one in self.time[:10])
+        start = self.time if is_dated or self.is_stamped else self.time - self.step // 2
+        following = np.r_[start[1:], start[-1] + self.step]
+        return start, np.where(following - start <= 1.5 * self.step, following, start + self.step)
 
     def reporting(self) -> Self:
         """Without the sites and the moments that have no value."""

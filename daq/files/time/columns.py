@@ -205,6 +205,11 @@ def find_time(rows: Sequence[Row], columns: Sequence[int]) -> TimeColumns | None
     return next((candidate for candidate in counted if _looks_counted(candidate, rows)), None)
 
 
+def find_shared(rows: Sequence[Row], columns: Sequence[int]) -> TimeColumns | None:
+    """A date that the rows share, as many stations' readings of one day or moment do."""
+    return next((one for column in columns if _moments(one := TimeColumns((column,), parse_moment), rows)), None)
+
+
 def find_formatted(rows: Sequence[Row], columns: Sequence[int], time_format: str) -> TimeColumns | None:
     """The column, or the few that follow each other, whose times are spelled so."""
     candidates = (

@@ -25,6 +25,7 @@ class TimeOptions:
     stamp: Stamp | None = None
     decimal_mark: Mark | None = None
     is_untimed: bool = False  # only to show what a table with unreadable times holds
+    is_shared: bool = False  # every row may have the same time, since each is of another station
 
     @classmethod
     def given(

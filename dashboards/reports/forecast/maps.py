@@ -109,7 +109,7 @@ def map_moments(found: Figures, labels: list[str]) -> list[Figures]:
         return {
             "label": label,
             "places": layers,
-            **{key: axes.get(key) for key in ("longitude", "latitude", "wind", "land")},
+            **{key: axes.get(key) for key in ("longitude", "latitude", "wind", "land", "skew")},
         }
 
     mean = found["mean"]["axes"] | {"land": found["axes"][0].get("land")}

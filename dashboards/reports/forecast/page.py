@@ -4,7 +4,7 @@ from dashboards.catalogue import REFERENCE, SUN, TOTAL, WIND
 from dashboards.reports.charts import TIME_AXIS, agreement_line, chart, choice, line, points, within
 from dashboards.reports.document import Card, Document, Table, Tile, quality_table
 from dashboards.reports.forecast.maps import EFFICIENCIES, map_cards, map_moments, mapped_names, shown_mean, title_of
-from dashboards.reports.numbers import DASH, amount, local_time, number
+from dashboards.reports.numbers import DASH, amount, local_time, number, share
 from processing.assessment.plain import Figures
 from processing.region.forecast.outlook import NEIGHBOURS, RANGE_HOLDS
 from station.readings.quantities import QUANTITIES
@@ -45,11 +45,12 @@ def _outlook(station: Station, outlook: Figures | None, moments: list[str]) -> l
     ]
     time, note = f"Time, {station.site.timezone}", f"The mean of the nearest {outlook['cells']} cells, and its range."
     headers = ["Cells", "Bias", "RMSE", "Correlation"]
-    return [
+    charts: list[Card | None] = [
         chart("Wind at the hub", note, time, "Wind speed, m/s", speeds, xaxis=TIME_AXIS),
         chart("Expected power", "With its range.", time, "Electric power, W", powers, xaxis=TIME_AXIS),
-        Table("Against the station's record", "In m/s, before any correction.", headers, rings, compact=True),
     ]
+    errors = Table("Against the station's record", "In m/s, before any correction.", headers, rings, compact=True)
+    return [*charts, errors] if len(moments) > 1 else [errors]
 
 
 def _fits(fits: Figures | None) -> Table | None:
@@ -93,7 +94,7 @@ def _checks(station: Station, checked: Figures | None, moments: list[str]) -> li
             xaxis=TIME_AXIS,
         )
         for one in stations
-        if one["check"]
+        if one["check"] and len(moments) > 1
     }
     note = "The wind at 10 m, as the mean of the nearest 4 cells."
     headers = ["Station", "Times", "Bias", "RMSE", "Correlation"]
@@ -134,7 +135,21 @@ def _quality(found: Figures) -> Table:
     names = mapped_names(found)
     for name, kwh in outlook["energy_kwh"].items() if outlook else ():
         value = f"{number(kwh)} kWh" + (f" ({span})" if (span := _range(outlook, name)) else "")
-        rows.append((f"At the station: electricity from {_SOURCES[name][0]}", value, outlook["quality"][name]))
+        rows.append(
+            (
+                f"At the station: electricity from {_SOURCES[name][0]}",
+                value,
+                outlook["quality"][name] | {"missing": 1 - outlook["coverage"][name]},
+            )
+        )
+    if outlook and not outlook["energy_kwh"]:
+        rows.append(
+            (
+                "At the station: wind at the hub",
+                shown_mean("wind_speed_hub", outlook["means"]),
+                outlook["quality"]["wind_speed_hub"],
+            )
+        )
     for name in (name for name in names if outlook and name in EFFICIENCIES and outlook["means"].get(name) is not None):
         rows.append(
             (f"At the station: {EFFICIENCIES[name]}", shown_mean(name, outlook["means"]), outlook["quality"][name])
@@ -151,26 +166,37 @@ def _quality(found: Figures) -> Table:
 
 
 def _notes(found: Figures) -> list[str]:
-    outlook, (rows, columns) = found["station"], found["shape"]
-    notes = [f"{len(found['times']):,} times on a grid of {columns} × {rows} cells."]
+    outlook, (rows, columns), count = found["station"], found["shape"], len(found["times"])
+    notes = [f"{count:,} time{'s' * (count > 1)} on a grid of {columns} × {rows} cells."]
     notes += found["notes"] if outlook else found["notes"][1:]  # why there is no outlook is a warning
     if outlook and (fix := outlook["correction"]):
         how = f"multiplied by {fix['scale']:.3f}" if fix["scale"] != 1 else f"shifted by {number(fix['shift'], 2)} m/s"
         before = outlook["uncorrected_kwh"].get("turbine_power")
         without = f" Without that, the turbine would make {number(before)} kWh." * (before is not None)
         notes.append(f"The wind at the hub is {how}, from {outlook['check']['count']:,} times of the record.{without}")
-    if outlook:
+    if outlook and outlook["energy_kwh"]:
         notes.append(f"{_RANGES[outlook['range_from']]} An energy's range takes that error to last.")
     if outlook and "pv_power" in outlook["range"]:
         notes.append(f"The array's range is that of the light in the nearest {NEIGHBOURS} cells.")
     return notes + (found["checked"]["notes"] if found["checked"] else [])
 
 
+def _warnings(found: Figures) -> list[str]:
+    outlook, checked = found["station"], found["checked"]
+    warnings = [] if outlook else found["notes"][:1]
+    if outlook and (covered := min(outlook["coverage"].values(), default=1)) < 0.999:
+        warnings.append(
+            f"That is for only {share(covered)} of the period: the files have gaps, or the grid left the station."
+        )
+    if checked and not checked["overall"]:
+        warnings.append("No station has a value inside the grid at these times: check their places and the time zone.")
+    return warnings
+
+
 def forecast_document(station: Station, found: Figures) -> Document:
     moments = [local_time(station, moment) for moment in found["times"]]
     outlook, checked = found["station"], found["checked"]
     energies = outlook["energy_kwh"] if outlook else {}
-    unchecked = "No station has a value inside the grid at these times: check their places, and the file's time zone."
     document = Document(
         f"Forecast for {found['name']}",
         f"{moments[0]} to {moments[-1]}, {station.site.timezone}",
@@ -184,7 +210,7 @@ def forecast_document(station: Station, found: Figures) -> Document:
         ],
         _quality(found),
         _notes(found),
-        found["notes"][:1] * (not outlook) + [unchecked] * bool(checked and not checked["overall"]),
+        _warnings(found),
         moments=map_moments(found, moments),
     )
     document.add("At the station", *_outlook(station, outlook, moments), _fits(found["fits"]))

@@ -89,7 +89,7 @@ def wind_over_time(station: Station, found: Figures, source: str = "") -> list[C
     charts, has_failed = TimeCharts(station, found, source), bool(failed_model(found, source))
     blank = "What rests on the rotor model is left out where that does not hold." * has_failed
     exergies = ("wind_exergy_front", "wind_exergy_extracted", "wind_exergy_back")
-    bounds = ROTOR_BOUNDS if has_failed or "wind_exergy_extracted" not in charts.series else ()
+    bounds = ROTOR_BOUNDS if has_failed else ()
     return [
         charts.of_quantities("Wind exergy", blank, "Exergy flow, W", exergies, bounds),
         charts.of_quantities("Wind efficiencies", blank, "Efficiency, %", EFFICIENCIES["wind"]),

@@ -8,6 +8,7 @@ from dashboards.reports.performance.naming import of_source
 from dashboards.reports.performance.over_time import TimeCharts
 from dashboards.reports.performance.relations import BINNED, binned_line, relation_chart
 from processing.assessment.plain import Figures
+from processing.derive.source_view import columns_of
 from station.settings.schema import Station, Turbine
 
 _WIND, _SPEED_DROP = "Wind speed, m/s", "Fall in speed, m/s"
@@ -21,6 +22,8 @@ _ACROSS = {
     "wind_entropy_change": ("Air entropy change", "J/(kg K)", "An error of 0.1 K is 0.35 J/(kg K).", TOTAL, True),
     "wind_heat_loss": ("Generator heat flow", "W", "From the generator to the air.", DESTROYED, False),
 }
+# With none of these, it is only what stands in for them.
+_SENSORS = {"wind_enthalpy_change": {"air_temp_back"}, "wind_entropy_change": {"air_temp_back", "rotor_pressure_drop"}}
 _JUDGED = {
     "front_less_back": "Wind power in front less that behind, as read",
     "front_sensor": "Electricity, against the front sensor's wind",
@@ -81,6 +84,8 @@ def across_cards(station: Station, found: Figures, source: str) -> list[Card | N
     drop = [charts.line("speed_drop", "Fall in speed", WIND)]
     cards: list[Card | None] = [charts.chart("Fall in speed", "In front, less behind.", _SPEED_DROP, drop, wide=True)]
     for name, (label, unit, note, shade, is_by_drop) in _ACROSS.items():
+        if name in _SENSORS and not columns_of(source, found["means"]).keys() & _SENSORS[name]:
+            continue
         views = {
             view: relation_chart(f"{label} and the wind", x, label, unit, relations[f"{name}_by_{key}"], shade)
             for view, x, key in (("the wind", _WIND, "wind"), ("the fall in speed", _SPEED_DROP, "speed_drop"))

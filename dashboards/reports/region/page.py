@@ -17,14 +17,13 @@ from dashboards.reports.region.estimates import (
     semivariogram_cards,
     validation_cards,
 )
-from dashboards.reports.region.exergy import EXERGIES, exergy_chart
+from dashboards.reports.region.exergy import EXERGIES, exergy_charts
 from dashboards.reports.region.sunshine import sunshine_cards
 from processing.assessment.plain import Figures
 from processing.region.filling import FEWEST_TO_SCALE
 from station.readings import times
 from station.readings.units import usual_spelling
 
-_MOST_MISSING = 0.1
 _SHORT_STEP = 3 * times.HOUR
 
 
@@ -100,9 +99,6 @@ def _notes(found: Figures) -> list[str]:
     )
     conditions = {
         "There is no exergy, since the file does not say what it holds: give its --unit.": not found["exergy"],
-        "A solar exergy is the mean of the times with a value, so it is too high where nights are empty.": any(
-            one["solar"] and one["solar"]["missing"] > _MOST_MISSING for one in found["exergy"]
-        ),
         f"The wind's exergy is of dry air, at the standard pressure {pressure}.": has_wind,
         "The wind's exergy is too low, since the cube of a long mean is less than the mean of the cubes.": has_wind
         and len(moments) > 1
@@ -136,6 +132,6 @@ def region_document(found: Figures, title: str | None) -> Document:
         document.add("Map and validation", mean_map(found), *validation_cards(found))
         document.add("At your points", *point_cards(found))
         document.add("How far a station's value carries", *semivariogram_cards(found))
-    document.add("Exergy", *(exergy_chart(found, kind) for kind in EXERGIES))
+    document.add("Exergy", *(chart for kind in EXERGIES for chart in exergy_charts(found["exergy"], kind)))
     document.add("Sunshine", *sunshine_cards(found["angstrom"]))
     return document

@@ -22,14 +22,15 @@ def by_month(title: str, note: str, y: str, traces: Iterable[Trace], **more: Any
     return chart(title, note, "Month", y, traces, xaxis=MONTH_AXIS, **more)
 
 
-def _rose(rose: Figures) -> Chart:
-    edges = rose["speed_classes"]
+def _rose(rose: Figures, calm: float) -> Chart:
+    edges = [max(edge, calm) for edge in rose["speed_classes"]]
     names = [f"{low:g}–{high:g} m/s" for low, high in pairwise(edges)] + [f"over {edges[-1]:g} m/s"]
     traces = [
         {"type": "barpolar", "name": name, "theta": rose["directions"], "r": scaled(shares), "marker": {"color": shade}}
         for name, shares, shade in zip(names, rose["shares"], BLUES, strict=True)
+        if any(shares)
     ]
-    note = f"Where the wind comes from. Under {edges[0]:g} m/s: {percent(rose['calm_share'])}."
+    note = f"Where the wind comes from. Calms, up to {edges[0]:g} m/s: {percent(rose['calm_share'])}."
     return polar("Wind rose", note, "share of the time, %", traces, " %")
 
 
@@ -53,6 +54,6 @@ def climate_cards(found: Figures) -> list[Card | None]:
         chart(
             "Through the day", "Mean speed in each hour.", f"Hour, {found['timezone']}", SPEED, hours, xaxis=HOUR_AXIS
         ),
-        found["rose"] and _rose(found["rose"]),
+        found["rose_without_calms"] and _rose(found["rose_without_calms"], found["calm"]["threshold"]),
         found["turbulence"] and _turbulence(found["turbulence"]),
     ]

@@ -24,7 +24,9 @@ def _summary(found: Figures) -> list[str]:
         summary.append(
             f"The top height is best predicted by “{entry['method']}”, with an RMSE of {entry['rmse']:.2f} m/s."
         )
-    if best:
+    if best and not best["energy_kwh"]:
+        summary.append("No turbine would make anything in this wind.")
+    elif best:
         cost = f"{number(best['cost_per_kwh'], 3)} {found['economy']['currency']}".strip()
         choice = "First choice: " * (len(found["turbines"]) > 1)
         price = f", at {cost} for each" if best["cost_per_kwh"] else ""

@@ -21,8 +21,8 @@ def _profile(found: Figures, shear: Figures) -> Chart:
     heights = np.linspace(min(0.5 * shear["heights"][0], *hubs, top), 1.1 * max(top, *hubs, top), 50).round(2)
     fitted = shear["speed_at_1_m"] * heights ** shear["exponent"]
     traces = [
-        line(f"Fitted, exponent {number(shear['exponent'], 3)}", fitted, heights, WIND),
-        line("1/7, from the top", top_speed * (heights / top) ** USUAL_EXPONENT, heights, REFERENCE, dashed=True),
+        line(f"Fit: {number(shear['exponent'], 3)}", fitted, heights, WIND),
+        line("1/7", top_speed * (heights / top) ** USUAL_EXPONENT, heights, REFERENCE, dashed=True),
         points("Measured", shear["mean_speeds"], shear["heights"], TOTAL, size=9, opacity=1),
         points("At a hub", hubs.values(), hubs, SUN, size=9, opacity=1),
     ]

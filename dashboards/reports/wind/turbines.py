@@ -122,7 +122,7 @@ def _coefficient_over_rose(name: str, pair: Figures) -> Chart:
 
 def pair_cards(cases: list[Figures]) -> list[Card | None]:
     cards: list[Card | None] = []
-    for case in (case for case in cases if "pair" in case):
+    for case in (case for case in cases if case.get("pair", {}).get("apart_kwh")):
         pair, name, energy = case["pair"], case_name(case), "Energy, kWh a year"
         directions = [sector["direction"] for sector in pair["sectors"]]
         sectors = [
@@ -169,17 +169,22 @@ def air_cards(found: Figures) -> list[Card | None]:
         for case, shade in zip(cases[:_MOST_LINES], cycle(PALETTE))
     )
     method = "The engineering method takes dry air, and the pressure from the elevation."
+    at_sea = " With no --elevation it takes sea level, which may be most of the difference." * (
+        bool(moist) and found["elevation"] is None
+    )
     return [
-        by_month("Air density by month", method, "Air density, kg/m³", densities * bool(moist), from_zero=False),
+        by_month(
+            "Air density by month", method + at_sea, "Air density, kg/m³", densities * bool(moist), from_zero=False
+        ),
         by_month(
             "What the difference does to the yield",
-            "By the engineering method, against CIPM-2007.",
+            f"By the engineering method, against CIPM-2007.{at_sea}",
             "Difference in yield, %",
             effects,
         ),
         Table(
             "Air density",
-            method,
+            method + at_sea,
             ["", "CIPM-2007", "Engineering", "Difference"],
             [
                 [name, number(a, places), number(b, places), percent(b / a - 1 if a else None)]

@@ -4,10 +4,10 @@ import numpy as np
 
 from processing.assessment.plain import Figures
 from processing.region.forecast.surroundings import RINGS, Surroundings
-from processing.region.own_record import agreement, usual_step
+from processing.region.own_record import agreement
 from station.readings import times
 from station.readings.frame import Array, Integers
-from station.readings.observations import Observations
+from station.readings.observations import Observations, usual_step
 from station.support.errors import UserError
 
 _LONGEST_STEP = 6 * times.HOUR

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from processing.assessment.plain import Figures, plain
 from processing.derive.reader import ResultReader
+from processing.physics.wind import sensor_reaches
 from processing.region.forecast import transfer
 from processing.region.forecast.cells import Fields, PlantInCells, Totals
 from processing.region.forecast.checking import StationChecks
@@ -22,6 +23,7 @@ from station.readings import times
 from station.readings.observations import Observations
 from station.settings.schema import PvArray, Station
 
+_LEAST_SKEW = 1  # km
 Progress = Callable[[Iterable[Fields], int], Iterable[Fields]]
 
 
@@ -46,11 +48,13 @@ def _notes(station: Station, names: set[str], fits: Fits | None, outlook: Figure
         f"The record has under {FEWEST_TO_CORRECT} of these times, which is too few to correct the forecast by.": check
         and check["count"] < FEWEST_TO_CORRECT,
         "The ring and the correction come from the times that they are judged on, which flatters them a little. The"
-        " maps are not corrected.": check,
+        " maps are not corrected.": outlook and outlook["correction"],
         f"The wind is carried from 10 m to the hub by a power law with the exponent {exponent:.3g}.": has_hub,
         "The station file has no hub_height, so the wind is that at 10 m.": not has_hub,
         "There is no archive with enough running time to fit, so the turbine follows its power curve and the ideal disc"
         f" model, with a drivetrain of {100 * transfer.DRIVETRAIN:.0f} %.": has_curve and not fits,
+        "With no sensor distances, the ideal disc has no pressure drop between them, so the ITU study's efficiency is"
+        " the energy efficiency.": turbine and has_curve and not (fits or sensor_reaches(turbine)),
         "With neither a power curve nor an archive to fit, there is no wind electricity.": not fits and not has_curve,
         "The archive has too little time within the rotor model to fit the wake, so the ideal disc stands in.": fits
         and "wind_speed_back" not in fits.relations
@@ -111,6 +115,8 @@ def assess_forecast(
     conditions = {
         f"The wind's maps and forecast are for the first turbine, {source}.": len(station.turbines) > 1,
         f"Each time's maps show one cell in {maps.stride} each way; the figures are of every cell.": maps.stride > 1,
+        "The maps show the model's own grid. Their axes are true only through its middle, and are up to"
+        f" {maps.skew_km:,.0f} km out elsewhere; a saved CSV has each cell's own place.": maps.skew_km > _LEAST_SKEW,
         "The grid moves, so its mean is of each cell wherever it went, drawn where the grid began.": has_moved,
     }
     notes = _notes(plant.station, output.names, fits, at_station, exponent)

@@ -10,7 +10,7 @@ import numpy as np
 from processing.assessment.plain import Figures
 from processing.region.forecast.cells import Fields, mean_of, sum_and_weight
 from processing.region.forecast.surroundings import Surroundings
-from processing.region.geography import near
+from processing.region.geography import KM_A_DEGREE, near
 from station.readings.frame import Array, Integers
 
 _MAP_BYTES = 800_000  # for each quantity, over all times
@@ -48,6 +48,7 @@ class Maps:
         self._sums: dict[str, Array] = {}
         self._wind, self._land = np.zeros((2, *self._with_arrows.shape)), np.empty(0)
         self._first: Figures = {}
+        self._grid, self.skew_km = np.empty(0), 0.0
 
     def _thinned(self, stride: int, *, is_centred: bool = False) -> Integers:
         """With two cells each way at least."""
@@ -62,6 +63,15 @@ class Maps:
         latitude, longitude = fields["XLAT"][width // 2 :: width], fields["XLONG"][self._cells[height // 2]]
         longitude = near(longitude, longitude[0])
         return {"latitude": latitude[cells[:, 0] // width].round(4), "longitude": longitude[cells[0] % width].round(4)}
+
+    def _skew(self, fields: Fields, cells: Integers) -> Figures:
+        """How far each cell lies from where the axes put it, in degrees."""
+        axes = self._axes(fields, cells)
+        north = fields["XLAT"][cells] - axes["latitude"][:, None]
+        east = near(fields["XLONG"][cells] - axes["longitude"], 0)
+        away = KM_A_DEGREE * np.hypot(north, east * np.cos(np.radians(fields["XLAT"][cells])))
+        self.skew_km = max(self.skew_km, np.nan_to_num(away).max())
+        return {"east": packed(east), "north": packed(north)}
 
     def _places(self, fields: Fields) -> Figures:
         """Each is put on the map from its nearest cell."""
@@ -93,11 +103,17 @@ class Maps:
         self._wind += np.nan_to_num(wind)
         places = self._places(fields)
         self.axes.append(self._axes(fields, self._shown) | places | {"wind": self._arrows(arrow_axes, wind)})
+        if not np.array_equal(
+            grid := fields["XLONG"][self._shown] + fields["XLAT"][self._shown], self._grid, equal_nan=True
+        ):
+            self._grid, self.axes[-1]["skew"] = grid, self._skew(fields, self._shown)
         if "land" in fields and not np.array_equal(fields["land"], self._land, equal_nan=True):
             # The first serves the mean too. A nest that moves has many, which are as coarse as its maps.
             cells, self._land = self._shown if len(self._land) else self._shown_in_mean, fields["land"]
             self.axes[-1]["land"] = self._axes(fields, cells) | {"mask": packed(self._land[cells])}
-        self._first = self._first or self._axes(fields, self._shown_in_mean) | places | {"wind": arrow_axes}
+        if not self._first:
+            cells = self._shown_in_mean
+            self._first = self._axes(fields, cells) | places | {"wind": arrow_axes, "skew": self._skew(fields, cells)}
 
     def mean(self) -> Figures:
         """On the first time's axes."""

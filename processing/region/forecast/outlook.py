@@ -11,9 +11,10 @@ from processing.assessment.plain import Figures
 from processing.derive.reader import ResultReader
 from processing.region.forecast.cells import Fields, PlantInCells, Totals
 from processing.region.forecast.surroundings import RINGS, Surroundings
-from processing.region.own_record import SPEEDS, agreement, free_speed, means_around, usual_step
+from processing.region.own_record import SPEEDS, agreement, free_speed, means_over
 from station.readings import times
 from station.readings.frame import Array, Integers
+from station.readings.observations import usual_step
 
 FEWEST_TO_CORRECT = 3  # times
 RANGE_HOLDS = 0.8  # of the times
@@ -21,6 +22,7 @@ NEIGHBOURS = RINGS[1]  # whose spread is the range, where no error is known
 _SURFACE = ("speed", "T2", "PSFC", "Q2", "SWDOWN", "SWDDIF")
 _POWERS = ("turbine_power", "pv_power")
 _LOWEST, _HIGHEST = len(RINGS), len(RINGS) + 1  # the rows after the rings' means
+_LONGEST_STEP = 6 * times.HOUR  # that a run may change to, without its steps being gaps
 _STEPS_IN_RANGE = 5  # power does not rise with the wind all the way, so the ends of a range are not enough
 
 
@@ -53,11 +55,16 @@ def correction(forecast: Array, measured: Array) -> Correction | None:
     return min((judged(*way) for way in ways), key=lambda one: round(one.rmse, 9))
 
 
-def _energy(time: Integers, power: Array) -> float:
-    """In kWh, by trapezoids, and never across a gap."""
-    hours = np.diff(time) / times.HOUR
-    is_spanned = hours <= 1.5 * usual_step(time) / times.HOUR
-    return float(np.nansum(((power[1:] + power[:-1]) / 2 * hours)[is_spanned]) / 1000)
+def _spanned_hours(time: Integers) -> Array:
+    """Of each step, or 0 for a gap: one that is much longer than the usual, and than both its neighbours."""
+    steps = np.diff(time)
+    beside = np.minimum(np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], 0]), _LONGEST_STEP) if len(steps) else steps
+    return np.where(steps <= 1.5 * np.maximum(beside, usual_step(time)), steps / times.HOUR, 0)
+
+
+def _energy(hours: Array, power: Array) -> float:
+    """In kWh, by trapezoids."""
+    return float(np.nansum((power[1:] + power[:-1]) / 2 * hours) / 1000)
 
 
 def _best_ring(speeds: Array, measured: Array) -> tuple[int, list[Figures]]:
@@ -105,7 +112,8 @@ class Outlook:
         rings, plant = {name: np.array(rows) for name, rows in self._rows.items()}, self._plant
         if np.isnan(speeds := plant.to_hub * rings["speed"]).all():
             return None
-        record = means_around(reader, time, min(usual_step(time), times.HOUR), SPEEDS) if reader else None
+        half = min(usual_step(time), times.HOUR) // 2
+        record = means_over(reader, time - half, time + half, SPEEDS) if reader else None
         measured = free_speed(record) if record else np.full(len(time), np.nan)
         ring, tried = _best_ring(speeds, measured)
         place = {
@@ -130,6 +138,7 @@ class Outlook:
             for name, (low, high) in ranges.items()
         }
         powers = [name for name in _POWERS if name in corrected and len(time) > 1]
+        hours, whole = _spanned_hours(time), (time[-1] - time[0]) / times.HOUR
         return {
             "cells": RINGS[ring],
             "rings": tried,
@@ -140,9 +149,10 @@ class Outlook:
             "range": ranges,
             "range_from": "record" if fix else "stations" if margin else "cells",
             "measured_speed": measured,
-            "energy_kwh": {name: _energy(time, corrected[name]) for name in powers},
-            "energy_range_kwh": {name: [_energy(time, edge) for edge in ranges[name]] for name in powers},
-            "uncorrected_kwh": {name: _energy(time, modelled[name]) for name in powers},
+            "energy_kwh": {name: _energy(hours, corrected[name]) for name in powers},
+            "coverage": {name: hours[~np.isnan(np.diff(corrected[name]))].sum() / whole for name in powers},
+            "energy_range_kwh": {name: [_energy(hours, edge) for edge in ranges[name]] for name in powers},
+            "uncorrected_kwh": {name: _energy(hours, modelled[name]) for name in powers},
             "means": totals.means(),
             "quality": totals.shares(),
         }

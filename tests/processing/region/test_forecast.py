@@ -56,9 +56,13 @@ def test_the_public_file_for_a_station_outside_it(tmp_path, measured, page):
     assert min(net["cells"]) <= net["scale"][0] < net["scale"][1] <= max(net["cells"]) and min(light["cells"]) > 100
     with netCDF4.Dataset(measured / "wrfout_salem_allvars.nc") as file:
         celsius = file["T2"][:].mean(axis=0).ravel() - 273.15
+        longitudes = file["XLONG"][:].ravel()
     assert maps["Air temperature at 2 m"]["cells"] == pytest.approx(celsius.tolist(), abs=0.03)
     assert saved_table(page, "Air temperature at 2 m").iloc[:, 3].tolist() == pytest.approx(celsius.tolist(), abs=0.03)
     page.locator(".slider input").fill("3")
+    assert saved_table(page, "Wind speed at the hub").iloc[:, 1].tolist() == pytest.approx(
+        longitudes.tolist(), abs=0.002
+    )
     drawn = max(page.evaluate(_MAPS)["Wind speed at the hub"]["cells"])
     assert drawn == pytest.approx(found["maps"]["wind_speed_hub"][3]["high"]) and "12:00" in page.inner_text(".slider")
 
@@ -86,6 +90,18 @@ def test_a_log_profile_is_met_at_any_height_and_a_file_with_no_levels_says_so(tm
     flat = write_wrf(tmp_path / "flat", 2, 8, lambda hour: AIR | {"U10": 5})
     with pytest.raises(exergon.UserError, match="upper levels"):
         exergon.forecast_report(flat, WIRED, data_dir=tmp_path, height=80)
+
+
+@pytest.mark.parametrize(("hours", "counted"), [([0, 1, 2, 3, 4, 5, 8, 11], 11), ([0, 1, 2, 3, 9, 10, 11], 5)])
+def test_longer_steps_are_counted_and_a_gap_is_told(tmp_path, hours, counted):
+    speed, watts = WIRED.turbine.power_curve[6]
+    with xr.open_dataset(
+        write_wrf(tmp_path / "all", 12, 8, lambda hour: AIR | {"U10": speed}), decode_times=False
+    ) as file:
+        file.isel(Time=hours).to_netcdf(tmp_path / "some")
+    report = exergon.forecast_report(tmp_path / "some", WIRED, data_dir=tmp_path, exponent=0)
+    assert report.data["station"]["energy_kwh"]["turbine_power"] == pytest.approx(counted * watts / 1000, rel=1e-3)
+    assert ("for only 45" in report.summary) == (counted < 11)
 
 
 def hourly_record(folder, speeds):

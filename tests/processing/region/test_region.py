@@ -1,7 +1,9 @@
 import contextlib
+import xml.etree.ElementTree as ET
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,7 +13,7 @@ import exergon
 from daq.files.places import degrees, read_places
 from processing.region import angstrom, estimators
 from station.archive import Archive
-from tests.support.reports import open_report, readable_text, report_json, saved_table
+from tests.support.reports import open_report, readable_text, report_json, saved, saved_table
 from tests.support.stations import JUNE, archive_of, frame_of, station_from, store
 
 PLACES = np.array([[41.0, 29.0], [41.2, 29.3], [40.8, 28.7], [41.5, 28.9], [40.7, 29.6]])
@@ -216,6 +218,55 @@ def test_a_pyranometer_s_night_offset_is_no_gap_and_an_elevation_may_be_in_feet(
     )
     solar = exergon.region_report(wide, places, unit="W/m2").data["exergy"][0]["solar"]
     assert solar["mean"] == pytest.approx(400 * (1 - 281.65 / 5777), rel=1e-5)  # the standard air at 1,000 m
+
+
+@pytest.mark.parametrize("nights", ["zero", "blank", "no rows"])
+def test_empty_nights_are_dark(tmp_path, nights):
+    time = pd.date_range("2026-03-01 12:00", periods=240, freq="h")
+    light = (
+        pvlib.location.Location(41.1, 29.1)
+        .get_clearsky(time.tz_localize("UTC") + pd.Timedelta("30min"))["ghi"]
+        .to_numpy()
+    )
+    table = pd.DataFrame({name: np.where(light > 0, light, 0 if nights == "zero" else np.nan) for name in NAMES}, time)
+    table.dropna(thresh=nights == "no rows").rename_axis("time").to_csv(tmp_path / "sun.csv")
+    found = exergon.region_report(tmp_path / "sun.csv", network(tmp_path, VALUES)[1], unit="W/m2").data["exergy"]
+    assert found[0]["solar"]["mean"] == pytest.approx(light.mean() * (1 - 288.15 / 5777), rel=0.001)
+
+
+def test_a_date_stands_for_its_own_day_in_our_record(tmp_path):
+    midnight, own = JUNE - 9 * 3_600_000, np.repeat(VALUES[:30, 0], 24) + np.tile([-0.1, 0.1], 360)
+    archive_of(tmp_path, frame_of({"wind_speed_front": own}, 3600, midnight))
+    days, places = pd.date_range("2026-06-01", periods=30, name="date"), network(tmp_path, VALUES)[1]
+    pd.DataFrame(VALUES[:30], days, NAMES).to_csv(tmp_path / "days.csv")
+    found = exergon.region_report(tmp_path / "days.csv", places, unit="m/s", station=station_from(), data_dir=tmp_path)
+    assert found.data["estimated_against_measured"][0]["measured"] == pytest.approx(VALUES[:30, 0])
+
+
+@pytest.mark.parametrize("time", ["2026-06-01", "2026-06-01 00:00:00", "2026-06-01 14:00"])
+def test_a_long_file_of_one_moment(tmp_path, time):
+    (tmp_path / "one.csv").write_text(
+        "station,time,wind\n" + "".join(f"{n},{time},{v}\n" for n, v in zip(NAMES, VALUES[0], strict=True))
+    )
+    found = exergon.region_report(tmp_path / "one.csv", network(tmp_path, VALUES)[1], site="station", value="wind").data
+    assert found["mean"] == pytest.approx(VALUES[0].mean()) and found["times"][0].startswith("2026-06-01")
+
+
+def test_a_crowded_network_fits_the_page_and_its_saved_map_names_every_station(tmp_path, page):
+    names, chance = [f"International Airport number {n}" for n in range(45)], np.random.default_rng(2)
+    places = pd.DataFrame(chance.random((45, 2)) * 3 + [-20, 178.5], pd.Index(names, name="name"), ["lat", "lon"])
+    places.to_csv(tmp_path / "places.csv")
+    values = pd.DataFrame(
+        5 + chance.random((4, 45)), pd.date_range("2026-06-01", periods=4, freq="h", name="time"), names
+    )
+    values.to_csv(tmp_path / "wide.csv")
+    exergon.region_report(tmp_path / "wide.csv", tmp_path / "places.csv", unit="m/s").save(tmp_path / "r.html")
+    assert "Wind exergy at each station, 2 of 2" in open_report(page, tmp_path / "r.html")
+    texts = {
+        text.partition("\N{NO-BREAK SPACE}")[2] or text
+        for text in ET.fromstring(saved(page, "Mean wind speed", "SVG")).itertext()
+    }
+    assert texts >= set(names)
 
 
 def test_sunlight_above_the_air_is_fao_56_s():
