@@ -61,6 +61,12 @@ class Figure {
     return Object.values(this.views)[0].data.some((trace) => trace.frames);
   }
 
+  /** Whether its height is part of its design. */
+  get keepsHeight() {
+    const [first] = Object.values(this.views)[0].data;
+    return this.isMap || first.type === "sankey" || first.orientation === "h";
+  }
+
   get name() {
     const parts = [this.card.querySelector("h3").textContent, this.select?.value, this.followsSlider && chosenMoment().label];
     return parts.filter(Boolean).join(", ");
@@ -88,9 +94,7 @@ class Figure {
   }
 
   drawOnPaper() {
-    const { data: [first] } = this.view;
-    const keepsHeight = this.isMap || first.type === "sankey" || first.orientation === "h";
-    const height = Math.min(ON_PAPER.tallest, this.height * (keepsHeight ? 1 : ON_PAPER.shrinking));
+    const height = Math.min(ON_PAPER.tallest, this.height * (this.keepsHeight ? 1 : ON_PAPER.shrinking));
     this.drawInCard(this.card.matches(".wide") ? ON_PAPER.wide : ON_PAPER.narrow, height, ON_PAPER.fontSize);
   }
 }

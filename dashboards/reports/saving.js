@@ -1,5 +1,5 @@
 // A chart as an SVG file, and its numbers as a CSV file.
-const SAVED = { width: 760, fontSize: 13 };
+const SAVED = { width: 760, fontSize: 12 };
 const KEY_LINE = 16;
 
 function download(figure, ending, type, content) {
@@ -28,7 +28,7 @@ function withKey(svg, height, key) {
 /** It is drawn afresh, so that a phone saves what a wide screen would. */
 async function saveSvg(figure) {
   const sheet = document.body.appendChild(Object.assign(document.createElement("div"), { style: "position:fixed;left:-9999px;top:0" }));
-  const { height, key } = figure.drawIn(sheet, SAVED.width, Math.max(figure.height, 420), SAVED.fontSize);
+  const { height, key } = figure.drawIn(sheet, SAVED.width, figure.keepsHeight ? figure.height : 420, SAVED.fontSize);
   const svg = await Plotly.toImage(sheet, { format: "svg", width: SAVED.width, height, imageDataOnly: true });
   Plotly.purge(sheet);
   sheet.remove();

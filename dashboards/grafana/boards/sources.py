@@ -39,7 +39,7 @@ def _headlines(scope: Scope, kind: Kind, source: str, amounts: Sequence[Made]) -
 
 
 def _rotor_model(scope: Scope) -> Row:
-    steps = "\n".join(f"- {step}" for step in scope.rotor_advice)
+    steps = "\n\n".join(scope.rotor_advice)
     advice = (
         text.Panel().title("If the model does not hold").content(steps) if steps and scope.has(OUTSIDE_MODEL) else None
     )

@@ -5,7 +5,7 @@ from typing import Any
 from dashboards.catalogue import PASSED_BY, TOTAL
 from dashboards.chain import chain_flows
 from dashboards.reports.document import Card, Chart, Table
-from dashboards.reports.numbers import number, percent, share
+from dashboards.reports.numbers import SPACE, number, percent, share
 from dashboards.reports.performance.ledgers import translucent
 from dashboards.reports.performance.over_time import load_over_time, load_parts
 from processing.assessment.plain import Figures
@@ -21,8 +21,8 @@ _FLOWS = {
     "inverter_loss": "Loss up to the inverter's output",
     "system_unmeasured": "Unmeasured",
 }
-_LEAST_SLOT = 0.045
-_HALO = "0 0 2px white, 0 0 2px white, 0 0 3px white"  # a thin flow would strike its label through
+_LEAST_SLOT, _THIN = 0.06, 0.025  # of all that flows
+_HALO = "0 0 2px white, 0 0 2px white, 0 0 3px white"
 
 
 def _middles(amounts: list[float]) -> list[float]:
@@ -56,6 +56,12 @@ def _sankey(chain: Figures) -> Chart | None:
     ]
     left, right = (_middles([flow["amount"] for flow in column]) for column in (starts, ends))
     used = [middle for middle, flow in zip(right, ends, strict=True) if "from" not in flow]
+
+    def labelled(label: str, amount: float) -> str:
+        """An empty second line lifts it off a thin flow, which would strike it through."""
+        is_thin = amount < _THIN * sum(flow["amount"] for flow in starts)
+        return f"{label} {number(amount)}" + f"<br>{SPACE}" * is_thin
+
     trace: dict[str, Any] = {
         "type": "sankey",
         "arrangement": "fixed",
@@ -63,7 +69,7 @@ def _sankey(chain: Figures) -> Chart | None:
         "valueformat": ".2f",
         "textfont": {"color": "#16212e", "shadow": _HALO},
         "node": {
-            "label": ["", *(f"{label} {number(amount)}" for label, amount, _ in nodes[1:])],
+            "label": ["", *(labelled(label, amount) for label, amount, _ in nodes[1:])],
             "color": [colour for *_, colour in nodes],
             "x": [0.4, *[0.001] * len(starts), *[0.999] * len(ends)],
             "y": [used[0], *left, *right],
@@ -76,7 +82,7 @@ def _sankey(chain: Figures) -> Chart | None:
     note += f" These readings cover {percent(chain['coverage'])} of the period."
     table = [["From", "To", "kWh"], *([nodes[source][0], nodes[target][0], kwh] for source, target, kwh, _ in links)]
     layout = {"margin": {"t": 20, "b": 20}, "meta": {"table": table}}
-    return Chart("From the wind and the sun to the socket", note, [trace], layout, wide=True, height=460)
+    return Chart("From the wind and the sun to the socket", note, [trace], layout, wide=True, height=540)
 
 
 def _battery(figures: Figures) -> Table:

@@ -155,7 +155,7 @@ def air_cards(found: Figures) -> list[Card | None]:
     rows = [("Mean density, kg/m³", moist, dry, 4)]
     rows += [(f"{case_name(c)}, kWh", moist and c["energy_kwh"], c["engineering_kwh"], 0) for c in cases]
     densities = [
-        line(label, MONTHS, months[key], shade, dots=True)
+        line(label, MONTHS, months[key], shade, dots=True, dashed=key == "engineering")
         for key, label, shade in (("cipm", "CIPM-2007", WIND), ("engineering", "Engineering", REFERENCE))
         if months[key]
     ]
