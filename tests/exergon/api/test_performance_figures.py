@@ -276,3 +276,10 @@ def test_ten_minutes_fit_the_page_too(tmp_path, page):
     frame, _ = simulate(WIRED, 5, 1 / 6, breezy=True)
     exergon.performance_report(WIRED, data_dir=archive_of(tmp_path, frame)).save(tmp_path / "p.html")
     assert not re.search(r"±\s0\.0+\b", open_report(page, tmp_path / "p.html"))
+
+
+def test_a_ledger_s_input_has_the_uncertainty_of_its_own_samples(tmp_path):
+    station = station_from(ARRAY + '[channels.poa_irradiance]\nuncertainty = "2%"')
+    readings = {"poa_irradiance": np.repeat([200, 900], 60) * RIPPLE, "pv_power": np.repeat([np.nan, 800], 60) * RIPPLE}
+    ledger = report_of(tmp_path, readings, station).data["ledgers"]["pv"]
+    assert ledger["uncertainty_kwh"]["pv_exergy_solar"] == pytest.approx(0.02 * ledger["energy_kwh"]["pv_exergy_solar"])

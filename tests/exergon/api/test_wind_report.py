@@ -9,6 +9,7 @@ from scipy import stats
 import exergon
 from tests.support.command import run_exergon
 from tests.support.reports import open_report, readable_text, report_json, saved_table
+from tests.support.stations import archive_of, frame_of, station_from
 
 TURBINES = """
 [turbines."<img src=x onerror=alert(1)>"]
@@ -78,6 +79,23 @@ def test_a_calm_is_found_only_where_the_anemometer_has_a_floor(tmp_path, speeds,
     assert given["histogram_without_calms"]["calm_share"] == pytest.approx((speeds <= 2).mean())
 
 
+def test_calms_are_in_neither_the_rose_nor_the_fitted_yield(tmp_path):
+    speeds = np.r_[WIND, [0.63] * 2000]
+    path = mast(tmp_path, v=speeds, d=np.r_[[90] * 2000, [0] * 2000])
+    found = exergon.wind_report(path, {20: "v"}, direction="d", turbines=tmp_path / "turbines.toml").data
+    assert found["rose_without_calms"]["calm_share"] == pytest.approx((speeds <= 0.75).mean())
+    assert [shares[0] for shares in found["rose_without_calms"]["shares"]] == [0] * 5
+    formula = found["turbines"][0]["models"]["formula"]
+    assert formula["fit_without_calms"]["energy_kwh"] == pytest.approx(formula["series"]["energy_kwh"], rel=0.03)
+
+
+def test_an_archive_s_wind_is_estimated_where_the_front_sensor_stands_in(tmp_path):
+    front = 6 + np.arange(120) % 2 / 100
+    readings = {"wind_speed_front": front, "wind_speed_back": front * np.repeat([0.3, 0.8], [30, 90])}
+    found = exergon.wind_report(station_from(), data_dir=archive_of(tmp_path, frame_of(readings))).data
+    assert found["quality"]["speeds"][0]["estimated"] == pytest.approx(0.25, abs=0.01)
+
+
 def test_shear_capacity_factor_and_density_by_month_and_hour(tmp_path, page):
     time = pd.date_range("2026-01-20", periods=2000, freq="10min")
     exponent, celsius = np.where(time.hour < 12, 0.3, 0.1), np.where(time.month == 1, 0.0, 20.0)
@@ -97,6 +115,8 @@ def test_shear_capacity_factor_and_density_by_month_and_hour(tmp_path, page):
     effect = saved_table(page, "What the difference does to the yield")
     assert effect["Difference in yield, %"].tolist() == pytest.approx([100 * (1013.25 / 900 - 1)] * 4, abs=0.1)
     assert effect["Series"][0] == "<img src=x onerror=alert(1)> at 20 m"
+    cells = page.evaluate("""['=1+1', '-x', 'a, "b"', -1.5, null].map(csvCell)""")
+    assert cells == ["'=1+1", "'-x", '"a, ""b"""', "-1.5", ""]  # a name is no formula in a spreadsheet
 
 
 def test_the_shares_of_what_is_missing_dropped_and_carried(tmp_path):

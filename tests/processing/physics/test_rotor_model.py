@@ -74,7 +74,7 @@ def test_a_slow_wake_or_more_than_betz_flags_all_that_rests_on_the_model(text, r
     assert unphysical(flags) == set(ON_ROTOR_MODEL) and values["wind_outside_model_share"] == 1
     assert flags["wind_expected_power"] == flags["wind_betz_power"] == {"estimated"}
     if "rotor_pressure_drop" in readings:
-        assert values["wind_exergy_extracted"] == pytest.approx(947, rel=0.025)  # flagged, and not clamped
+        assert values["wind_exergy_extracted"] == pytest.approx(947, rel=0.005)  # flagged, and not clamped
 
 
 def test_a_modelled_pressure_drop_takes_the_entropy_with_it_and_unknown_distances_are_judged_too():

@@ -169,6 +169,13 @@ def test_the_model_is_checked_against_other_stations(tmp_path, page):
     assert re.search(r"Far\s+outside the grid", open_report(page, tmp_path / "f.html"))
 
 
+def test_a_free_wind_from_outside_the_rotor_model_corrects_no_forecast(tmp_path):
+    front = 6 + np.arange(240) % 2 / 100
+    archive_of(tmp_path, frame_of({"wind_speed_front": front, "wind_speed_back": 0.3 * front}))
+    outlook = forecast(tmp_path, lambda hour: AIR | {"U10": 7}).data["station"]
+    assert outlook["measured_speed"] == pytest.approx([6.005] * 3)
+
+
 def test_a_wake_from_outside_the_rotor_model_is_not_fitted(tmp_path):
     archive_of(tmp_path, in_a_hubs_shadow(24, step=60, start=JUNE - 2 * 86_400_000)[0])
     report = forecast(tmp_path, lambda hour: AIR | {"U10": 7})
