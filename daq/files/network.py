@@ -101,17 +101,20 @@ def read_network(
     stations: Path,
     options: TimeOptions,
     site: str | None,
-    measures: Mapping[str, Measure],
+    value: str | None,
+    unit: str | None,
     missing: Sequence[float],
+    more: Mapping[str, Measure] = {},
 ) -> Observations:
-    """`measures` has the `value`, with no column in a wide file; and in a long one, any `sunshine` and `_OTHERS`."""
-    if bool(site) != bool(measures["value"].column):
+    """`site` and `value` are a long file's columns. It can have `more`: `sunshine`, and any of `_OTHERS`."""
+    if bool(site) != bool(value):
         raise UserError(
             "a long file needs both --site and --value; a wide one, with a column for each station, neither"
         )
-    if len(measures) > 1 and not site:
+    if more and not site:
         raise UserError("--sunshine, --wind, --irradiance and --temperature go with --site and --value")
-    unit, titles = measures["value"].unit, [one.column or "" for one in measures.values()]
+    measures = {"value": Measure(value, unit), **more}
+    titles = [one.column or "" for one in measures.values()]
     options = replace(options, is_shared=bool(site))
     with table_in(path, options, [site, *titles] if site else list(read_places(stations, site).by_name)) as table:
         if not site:

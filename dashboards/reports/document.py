@@ -107,13 +107,17 @@ def quality_table(note: str, rows: Iterable[tuple[str, str, Figures]], title: st
 class Document:
     title: str
     subtitle: str
-    summary: list[str]
+    findings: list[str]
     tiles: list[Tile]
     quality: Table
     notes: list[str]
-    warnings: list[str] = field(default_factory=list)  # they stand out on the page, and end the summary in a terminal
+    warnings: list[str] = field(default_factory=list)  # they stand out on the page
     sections: dict[str, list[Card]] = field(default_factory=dict)
     moments: list[Figures] = field(default_factory=list)  # what the maps share: of the mean, and then of each time
+
+    @property
+    def summary(self) -> list[str]:
+        return [*self.findings, *self.warnings]
 
     def add(self, heading: str, *cards: Card | None) -> None:
         """Without the cards that have nothing to show."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from daq.files.network import Measure, read_network
+from daq.files.network import read_network
 from daq.files.time.options import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, data_folder, paths_of
@@ -71,9 +71,8 @@ def forecast_report(
     output, reader = WrfOutput(paths, height), None
     network, others = None, [Path(file) for file in (observations, stations) if file]
     if len(others) == 2:
-        network = _in_metres_a_second(
-            read_network(others[0], others[1], options, site, {"value": Measure(value, unit)}, missing).reporting()
-        )
+        observed = read_network(others[0], others[1], options, site, value, unit, missing)
+        network = _in_metres_a_second(observed.reporting())
     elif others or site or value or unit:
         raise UserError("to check the model, give both --observations and the list of their --stations")
     with contextlib.ExitStack() as stack:

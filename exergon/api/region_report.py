@@ -83,9 +83,9 @@ def region_report(
         "global_irradiance": Measure(irradiance, irradiance_unit),
         "air_temp": Measure(temperature),
     }
-    measures = {"value": Measure(value, unit)} | {name: one for name, one in more.items() if one.column}
+    given = {name: one for name, one in more.items() if one.column}
     read, options = [Path(file), Path(stations)], TimeOptions.given(time, timezone, day_first, time_format, stamp)
-    whole = read_network(read[0], read[1], options, site, measures, missing)
+    whole = read_network(read[0], read[1], options, site, value, unit, missing, given)
     network = whole.reporting()
     own = _own_record(network, station, data_dir, is_needed=bool(fill)) if station and network.sites else None
     found = assess_region(whole, points, own, around, [moments] if isinstance(moments, str) else moments)

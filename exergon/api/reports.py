@@ -25,7 +25,7 @@ class Report:
 
     def __init__(self, data: dict[str, Any], lay_out: Callable[[dict[str, Any]], Document], read: Sequence[Path] = ()):
         self.data, self._document, self._read = data, lay_out(data), read
-        self.summary = " ".join([*self._document.summary, *self._document.warnings])
+        self.summary = " ".join(self._document.summary)
 
     def html(self) -> str:
         return self._document.html()

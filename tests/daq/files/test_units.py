@@ -173,7 +173,7 @@ def test_a_network_s_stations_are_brought_to_one_unit(write):
 
     places = write(gzip.compress(b"station,lat,lon\nA,41,29\nB,42,29\n"), "places.gz")
     path = write(table_text("A (m/s),B - km/h", [(5, 18), (10, 36)], step=3600))
-    found = read_network(path, places, TimeOptions(stamp="end"), None, [], None, ())
+    found = read_network(path, places, TimeOptions(stamp="end"), None, None, None, ())
     assert (found.unit, found.values.tolist()) == ("m/s", [[5, 5], [10, 10]])
     assert found.time[0] == records_in(write(table_text("air_temp", [1]))).time[0] - 3_600_000
 
