@@ -53,7 +53,9 @@ def _fitted(periods: Rollups, figures: BatteryFigures) -> BatteryFigures:
         for sign, slope, energy in zip((1, -1), (gain, fall), energies, strict=True)
     )
     too_small = f"It needs a {{}} of {_LEAST_SWING:g} % or more."
-    if np.std(state - gain * taken + fall * given) > _WORST_FIT * np.std(state) > 0 or min(gain, fall) < -1e-6:
+    # The slope of a flow that hardly ran is noise, so its sign counts only where it explains a real swing.
+    is_reversed = min(gain * np.ptp(taken), fall * np.ptp(given)) < -_LEAST_SWING / 2
+    if np.std(state - gain * taken + fall * given) > _WORST_FIT * np.std(state) > 0 or is_reversed:
         if np.ptp(state) >= _LEAST_SWING:
             return figures._replace(
                 note="battery_soc does not follow battery_power, which is positive into the battery."

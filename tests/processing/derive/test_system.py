@@ -95,6 +95,12 @@ def cycled(powers, gap=slice(0)):
         (cycled([1000, 1500, 1000, 0, -800, -700]), 0.8, 4, None),  # it ends fuller than it began
         (cycled([1000, 1500, 1000, 0, -800, -700, -900, 800, 900], slice(250, 330)), 0.8, 4, None),
         (cycled([1000, 1500]), None, None, "discharge of 20 %"),
+        (  # a current sensor's offset at rest is no discharge
+            cycled([1000, 1500, 30, 30]) | {"battery_power": cycled([1000, 1500, -2, -2])["battery_power"]},
+            None,
+            None,
+            "discharge of 20 %",
+        ),
         (cycled([200, -200] * 2), None, None, "20 %"),
         (
             cycled([1000, 1500, -900, -900]) | {"battery_power": -cycled([1000, 1500, -900, -900])["battery_power"]},
