@@ -10,7 +10,7 @@ from grafana_foundation_sdk.models.common import DataSourceRef
 from processing.outputs.influx.points import ALERTS, LIVE, LOSSES, MINUTES, QUARTERS, READINGS, loss_field
 from processing.totals.rotor_model import MOST_OUTSIDE
 from station.readings.flags import BAD, SUPERSEDED, flag_names
-from station.readings.quantities import OUTSIDE_MODEL
+from station.readings.quantities import OUTSIDE_MODEL, ROTOR_BOUNDS
 from station.readings.sources import declaration, named, split_name
 from station.readings.times import DAY, HOUR
 
@@ -81,6 +81,13 @@ def by_rotor_model(columns: Mapping[str, str], needed: str, *, holds: bool) -> s
     listed = ", ".join(f'"{figure}" AS "{label}"' for figure, label in zip(figures, columns, strict=True))
     verdict = f'"outside" {"<" if holds else ">="} {MOST_OUTSIDE}'
     return f'SELECT {listed} FROM ({inner}) WHERE $timeFilter AND "read" > 0 AND {verdict}'
+
+
+def by_rotor_bounds(name: str, expression: str, *, agree: bool) -> str:
+    """Of a time range that has the bound `name`, and only if the lower is within the upper there, or is not."""
+    least, most = (kwh(named(split_name(name)[0], bound)) for bound in ROTOR_BOUNDS)
+    inner = select({"figure": expression, "room": f"{most} - {least}"})
+    return f'SELECT "figure" AS "{name}" FROM ({inner}) WHERE $timeFilter AND "room" {">=" if agree else "<"} 0'
 
 
 def over_time(columns: Mapping[str, str], source: str = ROLLUP, fill: str = "null", where: str = CHOSEN) -> str:

@@ -94,6 +94,15 @@ def test_grafana_says_that_a_shadowed_rotor_is_outside_its_model(tmp_path, influ
     assert not shown(influxd, PANELS["wind/Rotor model"], (0, JUNE))
 
 
+def test_grafana_gives_no_bounds_that_contradict_each_other(tmp_path, influxd):
+    """1 kW from a wind of 4 m/s, which brings this rotor under 300 W."""
+    slow = {"wind_speed_front": 4, "wind_speed_back": 3, "turbine_power": [1000] * 3}
+    fill(tmp_path, influxd, frame_of(POINT | slow))
+    for end in ("least", "most"):
+        assert in_grafana(influxd, f"wind/Taken, at {end}", (JUNE, JUNE + times.HOUR)) == "Unphysical"
+        assert not shown(influxd, PANELS[f"wind/Taken, at {end}"], (0, JUNE))
+
+
 def test_the_page_says_so_too_with_bounds_that_hold(tmp_path, exergon, page):
     frame, truth = in_a_hubs_shadow(10 / 3600)
     frame = replace(frame, time=frame.time - frame.time[-1] + times.now())  # June's noon, just now

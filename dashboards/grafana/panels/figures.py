@@ -19,7 +19,7 @@ from dashboards.grafana.panels.style import (
 from dashboards.grafana.queries import InfluxQuery
 from dashboards.grafana.scope import Scope, known
 from processing.totals.rotor_model import MOST_OUTSIDE
-from station.readings.quantities import ON_ROTOR_MODEL, OUTSIDE_MODEL
+from station.readings.quantities import ON_ROTOR_MODEL, OUTSIDE_MODEL, ROTOR_BOUNDS
 from station.readings.sources import bare, named, source_label, split_name
 
 _UNPHYSICAL = -999999  # InfluxQL cannot give a text, so this stands for one
@@ -60,11 +60,16 @@ def now(scope: Scope, name: str) -> stat.Panel | None:
 
 
 def _of_period(title: str, description: str, unit: str, name: str, expression: str) -> stat.Panel:
-    """A figure that rests on the rotor model gives way to a word where that does not hold."""
-    if bare(name) not in ON_ROTOR_MODEL:
+    """A word stands for a figure whose rotor model does not hold, and for bounds that contradict each other."""
+    word = f"{expression} * 0 + {_UNPHYSICAL}"
+    if bare(name) in ON_ROTOR_MODEL:
+        valid = queries.by_rotor_model({name: expression}, name, holds=True)
+        invalid = queries.by_rotor_model({name: word}, name, holds=False)
+    elif bare(name) in ROTOR_BOUNDS:
+        valid = queries.by_rotor_bounds(name, expression, agree=True)
+        invalid = queries.by_rotor_bounds(name, word, agree=False)
+    else:
         return figure(title, description, unit, queries.select({name: expression}))
-    valid = queries.by_rotor_model({name: expression}, name, holds=True)
-    invalid = queries.by_rotor_model({name: f"{expression} * 0 + {_UNPHYSICAL}"}, name, holds=False)
     return worded(figure(title, description, unit, valid, invalid), {_UNPHYSICAL: ("Unphysical", DOUBTFUL)})
 
 
