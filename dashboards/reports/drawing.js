@@ -41,6 +41,11 @@ function withLonePoints(trace) {
   return size.some(Boolean) ? { ...trace, mode: "lines+markers", marker: { size, line: { width: 0 }, opacity: 1 } } : trace;
 }
 
+/** Plotly rounds the step between ticks up, which can leave a narrow chart with one, and so with no scale. */
+function addTicksUntilTwo(element) {
+  for (let most = 4; most <= 6 && element.querySelectorAll(".xtick").length < 2; most++) Plotly.relayout(element, { "xaxis.nticks": most });
+}
+
 class Figure {
   constructor(element) {
     Object.assign(this, JSON.parse(element.nextElementSibling.textContent), { element, card: element.closest(".card") });
@@ -80,6 +85,7 @@ class Figure {
     // Not `react`, whose Sankeys glide into place, and so would be printed half drawn.
     Plotly.newPlot(element, [...lines, ...data.filter(({ band }) => band).map(bandOf)],
       { template: template(width, fontSize, layout.xaxis?.type === "date"), ...layout, width, height }, OPTIONS);
+    if (layout.xaxis?.type === "date") addTicksUntilTwo(element);
     return { height, key: this.isMap ? placeLabels(element, data, Math.min(fontSize - 1, width < 450 ? 9 : 11)) : [] };
   }
 

@@ -1,6 +1,7 @@
 """The charts of a performance report over time."""
 
 import math
+from calendar import monthrange
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -18,9 +19,11 @@ from station.readings.quantities import (
     uncertainty_name,
 )
 from station.readings.sources import POWERS, named
+from station.readings.times import DAY, HOUR, MINUTE, QUARTER_HOUR
 from station.settings.schema import Station
 
 _MEANS = {"minute": "One-minute", "quarter hour": "Quarter-hour", "hour": "Hourly", "day": "Daily", "month": "Monthly"}
+_WIDTHS = {"minute": MINUTE, "quarter hour": QUARTER_HOUR, "hour": HOUR, "day": DAY}
 _NEGLIGIBLE = 0.0005  # of the load
 _LOAD_PARTS = {
     "direct": ("From the generators", TOTAL),
@@ -40,7 +43,8 @@ class TimeCharts:
         self._points = sorted([(row, False) for row in range(len(self._times))] + breaks)
         while_recorded = ", of the time with readings" * (found["recorded_share"] < 0.99)
         self._axis = f"Time, {station.site.timezone}"
-        self._note = f"{_MEANS[found['steps']['step']]} means{while_recorded}."
+        self._step = found["steps"]["step"]
+        self._note = f"{_MEANS[self._step]} means{while_recorded}."
 
     def _with_breaks(self, name: str, factor: float) -> list[float | None]:
         """With an empty point before each gap in the records, so that no line crosses it."""
@@ -55,7 +59,10 @@ class TimeCharts:
         return give_or_take(trace, self._with_breaks(uncertainty_name(name), factor))
 
     def bars(self, label: str, values: Values, shade: str) -> Trace:
-        return bars(label, self._times, values, shade) | {"offset": 0, "marker": {"color": shade, "line": {"width": 0}}}
+        """Each as wide as its step. Plotly would stretch them over the gaps between steps that stand alone."""
+        width = _WIDTHS.get(self._step) or [monthrange(int(at[:4]), int(at[5:7]))[1] * DAY for at in self._times]
+        style = {"offset": 0, "width": width, "marker": {"color": shade, "line": {"width": 0}}}
+        return bars(label, self._times, values, shade) | style
 
     def chart(self, title: str, note: str, y: str, traces: Iterable[Trace | None], **more: Any) -> Chart:
         shown = list(filter(None, traces))

@@ -215,6 +215,18 @@ def test_every_chart_of_a_full_station_saves_as_svg_and_csv(tmp_path, page):
         assert picture.tag.endswith("svg") and picture.get("width") == "760" and text in "".join(picture.itertext())
 
 
+def test_three_junes_in_seven_years_have_a_time_scale_and_bars_of_a_month(tmp_path, page):
+    readings = {"pv_power": [500, 600, 700], "irradiance": [600, 700, 800], "air_temp": 20, "cell_temp": 40}
+    starts = (JUNE - years * 365 * times.DAY for years in (15, 12, 8))
+    with contextlib.closing(Archive(tmp_path)) as archive:
+        for start in starts:
+            store(archive, frame_of(readings, start=start), str(start))
+    exergon.performance_report(station_from(REFERENCE), data_dir=tmp_path).save(tmp_path / "p.html")
+    assert "Monthly means" in open_report(page, tmp_path / "p.html")
+    drawn = page.get_by_label("Output", exact=True).evaluate("({ calcdata }) => calcdata[0].map(({ w }) => w)")
+    assert drawn == [30 * times.DAY] * 3
+
+
 def test_a_farm_s_report_fits_every_screen_and_a_negative_loss_keeps_its_sign(tmp_path, page):
     frame, _ = simulate(FARM, 2, 8, step=300, breezy=True)
     frame.values["north__turbine_power"] *= 1.08

@@ -19,6 +19,9 @@
       if (!isInside(box(text), box(chart))) yield `“${text.textContent}” is cut`;
       for (const other of texts.slice(place + 1)) if (overlap(box(text), box(other), 1)) yield `“${text.textContent}” overlaps “${other.textContent}”`;
     }
+    if (chart._fullLayout.xaxis?.type === "date" && chart.querySelectorAll(".xtick").length < 2 && new Set(chart._fullData[0].x).size > 2) yield "its time axis has no scale";
+    const { nextElementSibling: note, lastElementChild: buttons } = chart.closest(".card").querySelector(".top");
+    if (box(buttons).height && box(note).top - box(buttons).bottom < 2) yield "its buttons touch what follows";
     const area = chart.querySelector(".nsewdrag");
     for (const key of area ? chart.querySelectorAll(".legendtext, .cbfill") : []) if (overlap(box(key), box(area), 1)) yield "its legend covers it";
     if (area && Math.min(box(area).width, box(area).height) < 70) yield "it has no room to draw in";
