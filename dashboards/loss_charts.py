@@ -13,6 +13,8 @@ _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _SHADE_SCALE = [[0, "#f6d77a"], [0.15, "#e9a23b"], [0.45, "#d1495b"], [1, "#8e3bb8"]]
 _KEYS = {PASSED_BY: "Usual", DESTROYED: "May be mended", TOTAL: "Measured, or a gain"}
 _TALLEST_MAP = 440  # px
+# An unseen trace, without which Plotly would not draw the second axis, whose ticks are the bars' amounts.
+AMOUNTS_COLUMN = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip", "showlegend": False}
 _LEAST_SHOWN = 0.0005  # of the data sheet's energy; smaller bars are drawn as one
 
 
@@ -73,7 +75,6 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
         "yaxis": _axis("Cause", ticktext=[_wrapped(step["label"]) for step in steps], ticklabelstandoff=6, **rows_axis),
         "yaxis2": rows_axis | {"ticktext": amounts, "overlaying": "y", "side": "right", "ticklabelstandoff": 6},
     }
-    column = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip", "showlegend": False}
     keys = [
         {
             "name": name,
@@ -86,7 +87,7 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
         if shade in (*colours[1:-1], TOTAL)
     ]
     note = "While output and weather were both measured."
-    figure = _figure("From the data sheet to the meter", note, [bars, column, *keys], layout)
+    figure = _figure("From the data sheet to the meter", note, [bars, AMOUNTS_COLUMN, *keys], layout)
     table = [["Step", "kWh"], *([step["label"], step["kwh"] * (1 if step in (first, last) else -1)] for step in steps)]
     return figure | {"height": max(280, 100 + 38 * len(steps)), "table": table}
 

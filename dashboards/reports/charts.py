@@ -12,7 +12,7 @@ from html import escape
 from typing import Any
 
 from dashboards.catalogue import DESTROYED, GRID, HEAT, PASSED_BY, REFERENCE, SUN, TOTAL, WAKE, WIND
-from dashboards.loss_charts import amount_ticks
+from dashboards.loss_charts import AMOUNTS_COLUMN, amount_ticks
 from dashboards.reports.document import Chart
 from station.readings.times import DAY
 
@@ -120,8 +120,7 @@ def ranking(
         "meta": {"table": table},
     }
     bars = [trace | {"orientation": "h", "width": 0.7, "hoverinfo": "skip"} for trace in traces if trace["x"]]
-    column = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip", "showlegend": False}
-    return Chart(title, note, bars and [*bars, column], layout, height=max(240, 100 + row_height * len(rows)))
+    return Chart(title, note, bars and [*bars, AMOUNTS_COLUMN], layout, height=max(240, 100 + row_height * len(rows)))
 
 
 def chart(

@@ -41,15 +41,16 @@ def sensor_reach(distance: float, offset: float, diameter: float) -> float:
     return float(np.mean(distance / np.hypot(distance, to_rim)))
 
 
+def front_reach(turbine: Turbine) -> float | None:
+    """None where the sensor's place is not known, so that it is taken to see the free wind."""
+    distance, diameter = turbine.front_sensor_distance, turbine.rotor_diameter
+    return sensor_reach(distance, turbine.front_sensor_offset, diameter) if distance and diameter else None
+
+
 def sensor_reaches(turbine: Turbine) -> tuple[float, float] | None:
     """None without both distances; and for a vertical axis, since the flow along a disc's axis is not its flow."""
-    front, back, diameter = turbine.front_sensor_distance, turbine.back_sensor_distance, turbine.rotor_diameter
-    if not (front and back and diameter):
-        return None
-    return (
-        sensor_reach(front, turbine.front_sensor_offset, diameter),
-        sensor_reach(back, turbine.back_sensor_offset, diameter),
-    )
+    front, back, diameter = front_reach(turbine), turbine.back_sensor_distance, turbine.rotor_diameter
+    return (front, sensor_reach(back, turbine.back_sensor_offset, diameter)) if front and back and diameter else None
 
 
 def most_extracted(turbine: Turbine, front_power: Array) -> Array:
@@ -57,9 +58,7 @@ def most_extracted(turbine: Turbine, front_power: Array) -> Array:
 
     A disc takes 4a(1 − a)² / (1 − a(1 − s))³ of the power that a sensor of reach s sees. The peak of that is 16 / 27s.
     """
-    distance, diameter = turbine.front_sensor_distance, turbine.rotor_diameter
-    reach = sensor_reach(distance, turbine.front_sensor_offset, diameter) if distance and diameter else 1
-    return BETZ_LIMIT * front_power / reach
+    return BETZ_LIMIT * front_power / (front_reach(turbine) or 1)
 
 
 def actuator_disc(front_speed: Array, back_speed: Array, front_reach: float, back_reach: float) -> Disc:

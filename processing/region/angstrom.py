@@ -8,7 +8,7 @@ from processing.assessment.plain import Figures
 from processing.region.geography import distances
 from station.readings import times
 from station.readings.frame import Array
-from station.readings.observations import Observations, usual_step
+from station.readings.observations import Observations
 from station.support.errors import UserError
 
 _SMALLEST_STEP = 0.02  # in S/S0; two months that are more alike give a and b that are only noise
@@ -69,7 +69,7 @@ def estimate(months: pd.DataFrame, a: float, b: float) -> Array:
 def sunshine_relations(network: Observations, light: Array) -> list[Figures]:
     """Fits where a station has both sunshine and `light`, in W/m²; and estimates by the nearest fit elsewhere."""
     assert network.sunshine is not None
-    step = usual_step(network.time)
+    step = network.step
     hours_a_day = network.sunshine * max(1, times.DAY / step)
     days = pd.DatetimeIndex(pd.to_datetime(network.time + (step // 2 if step > times.DAY else 0), unit="ms"))
     months = [monthly(days, network.places[n, 0], light[:, n], hours_a_day[:, n]) for n in range(len(network.sites))]

@@ -10,6 +10,7 @@ from dashboards.reports.charts import TIME_AXIS, Trace, Values, bars, chart, giv
 from dashboards.reports.document import Card, Chart
 from dashboards.reports.numbers import local_time
 from dashboards.reports.performance.naming import failed_model, of_source, source_name
+from processing.assessment.performance.over_time import STEP_LENGTHS
 from processing.assessment.plain import Figures
 from station.readings.quantities import (
     EFFICIENCIES,
@@ -19,11 +20,11 @@ from station.readings.quantities import (
     uncertainty_name,
 )
 from station.readings.sources import POWERS, named
-from station.readings.times import DAY, HOUR, MINUTE, QUARTER_HOUR
+from station.readings.times import DAY
 from station.settings.schema import Station
 
 _MEANS = {"minute": "One-minute", "quarter hour": "Quarter-hour", "hour": "Hourly", "day": "Daily", "month": "Monthly"}
-_WIDTHS = {"minute": MINUTE, "quarter hour": QUARTER_HOUR, "hour": HOUR, "day": DAY}
+_WIDTHS = STEP_LENGTHS | {"day": DAY}  # on the clock's axis, where every day is as long
 _NEGLIGIBLE = 0.0005  # of the load
 _LOAD_PARTS = {
     "direct": ("From the generators", TOTAL),

@@ -4,7 +4,7 @@ from dashboards.reports.document import Card, Remarks, Table, quality_table
 from dashboards.reports.numbers import amount, number, percent, share
 from dashboards.reports.performance.naming import failed_model, of_source
 from processing.assessment.plain import Figures
-from processing.physics.wind import MAX_INDUCTION
+from processing.physics.wind import MAX_INDUCTION, front_reach
 from processing.totals.rotor_model import MOST_OUTSIDE, NEARLY_ALL, rotor_advice
 from station.readings.quantities import EFFICIENCIES, LEDGERS, ON_ROTOR_MODEL, QUANTITIES, uncertainty_name
 from station.readings.sources import bare, named, source_label
@@ -71,7 +71,7 @@ def _bounds(turbine: Turbine | None, model: Figures) -> Table | None:
     if not (bounds := model["bounds"]):
         return None
     note = "They need no sensor behind the rotor. It took at least its electricity and heat, and at most the Betz limit"
-    if turbine and turbine.front_sensor_distance and turbine.rotor_diameter:
+    if turbine and front_reach(turbine):
         note += ", allowing for its slowing of the front sensor's wind."
     else:
         note += ". That is an estimate, which takes the front sensor to see the free wind."

@@ -18,7 +18,7 @@ _EXPONENT = "Shear exponent"
 def _profile(found: Figures, shear: Figures) -> Chart:
     hubs = {one["hub_height"]: one["mean_speed"] for one in found["turbines"] if one["carried_by"] != "measured"}
     top, top_speed = shear["heights"][-1], shear["mean_speeds"][-1]
-    heights = np.linspace(min(0.5 * shear["heights"][0], *hubs, top), 1.1 * max(top, *hubs, top), 50).round(2)
+    heights = np.linspace(min(0.5 * shear["heights"][0], *hubs, top), 1.1 * max([top, *hubs]), 50).round(2)
     fitted = shear["speed_at_1_m"] * heights ** shear["exponent"]
     traces = [
         line(f"Fit: {number(shear['exponent'], 3)}", fitted, heights, WIND),

@@ -1,7 +1,5 @@
 """The cards on the candidate turbines: yield and cost, pairs, and what the air's density does to them."""
 
-from itertools import cycle
-
 from dashboards.catalogue import PASSED_BY, REFERENCE, TOTAL, WIND
 from dashboards.reports.charts import PALETTE, bars, chart, line, polar, scaled
 from dashboards.reports.document import Card, Chart, Table
@@ -166,7 +164,7 @@ def air_cards(found: Figures) -> list[Card | None]:
 
     effects = (
         line(case_name(case), MONTHS, effect(case), shade, dots=True)
-        for case, shade in zip(cases[:_MOST_LINES], cycle(PALETTE))
+        for case, shade in zip(cases, PALETTE, strict=False)
     )
     method = "The engineering method takes dry air, and the pressure from the elevation."
     at_sea = " With no --elevation it takes sea level, which may be most of the difference." * (

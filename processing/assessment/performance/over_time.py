@@ -30,7 +30,7 @@ _LONGEST_SPANS: dict[Step, int] = {  # of each step, which keeps a chart to some
     "hour": 16 * times.DAY,
     "day": 800 * times.DAY,
 }
-_LENGTHS: dict[Step, int] = {"minute": times.MINUTE, "quarter hour": times.QUARTER_HOUR, "hour": times.HOUR}
+STEP_LENGTHS: dict[Step, int] = {"minute": times.MINUTE, "quarter hour": times.QUARTER_HOUR, "hour": times.HOUR}
 _RATIOS = (*EFFICIENCIES["wind"], *EFFICIENCIES["pv"], "hybrid_exergy_efficiency")
 _WITH_MARGINS = (
     *("wind_exergy_front", "wind_exergy_extracted", "wind_exergy_back", "wind_exergy_destroyed"),
@@ -61,8 +61,8 @@ def _calendar_edges(first: int, last: int, step: Step, zone: tzinfo) -> Integers
 
 def in_steps(sums: Rollups, step: Step, zone: tzinfo) -> tuple[Rollups, Integers]:
     """With the end of each."""
-    if step in _LENGTHS:
-        return (steps := sums.every(_LENGTHS[step])), steps.start + _LENGTHS[step]
+    if step in STEP_LENGTHS:
+        return (steps := sums.every(STEP_LENGTHS[step])), steps.start + STEP_LENGTHS[step]
     edges = _calendar_edges(int(sums.start[0]), int(sums.start[-1]), step, zone)
     steps = sums.merged(edges[np.searchsorted(edges, sums.start, "right") - 1])
     return steps, edges[np.searchsorted(edges, steps.start, "right")]

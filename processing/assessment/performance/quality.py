@@ -15,7 +15,7 @@ from processing.totals.rollup import FLAGS, TOTAL, WEIGHT, Rollups, denominator
 from station.readings.flags import BITS
 from station.readings.frame import Array, Frame
 from station.readings.quantities import EFFICIENCIES, LEDGERS, ROTOR_BOUNDS, uncertainty_name
-from station.readings.sources import named
+from station.readings.sources import bare, named
 from station.settings.schema import Station
 
 _FLAGS = ("estimated", "unphysical", "partial")
@@ -38,7 +38,7 @@ _INPUTS = {
 
 def _column(name: str) -> str:
     """A loss counts over its ledger's samples."""
-    return ledger_column(name) if name.rpartition("__")[2] in _LEDGER_OF else name
+    return ledger_column(name) if bare(name) in _LEDGER_OF else name
 
 
 class Quality:

@@ -75,5 +75,5 @@ def enter_bounds(sheet: Sheet, turbine: Turbine) -> None:
     for name, bound in zip(ROTOR_BOUNDS, (least, most), strict=True):
         sheet.put(name, bound, "turbine_power", "_heat", "wind_exergy_front", where=rows)
     sheet.flag(UNPHYSICAL, least > most, *ROTOR_BOUNDS)
-    if not (turbine.front_sensor_distance and turbine.rotor_diameter):  # the sensor is taken to see the free wind
+    if not wind.front_reach(turbine):
         sheet.flag(ESTIMATED, rows, ROTOR_BOUNDS[1])

@@ -7,7 +7,7 @@ from processing.region.forecast.surroundings import RINGS, Surroundings
 from processing.region.own_record import agreement
 from station.readings import times
 from station.readings.frame import Array, Integers
-from station.readings.observations import Observations, usual_step
+from station.readings.observations import Observations
 from station.support.errors import UserError
 
 _LONGEST_STEP = 6 * times.HOUR
@@ -18,7 +18,7 @@ class StationChecks:
     """The stations, whose values are in m/s, are the last of the surroundings' places."""
 
     def __init__(self, network: Observations, surroundings: Surroundings) -> None:
-        if usual_step(network.time) > _LONGEST_STEP:
+        if network.step > _LONGEST_STEP:
             raise UserError(f"{network.name} has values over 6 hours apart; a forecast is checked against hourly ones")
         self._network, self._surroundings = network, surroundings
         self._modelled: list[list[float]] = []
@@ -32,7 +32,7 @@ class StationChecks:
         later = np.searchsorted(network.time, time).clip(0, len(network.time) - 1)
         earlier = np.maximum(later - 1, 0)
         row = np.where(time - network.time[earlier] <= network.time[later] - time, earlier, later)
-        is_near = np.abs(network.time[row] - time) <= min(_FURTHEST_APART, usual_step(network.time) / 2)
+        is_near = np.abs(network.time[row] - time) <= min(_FURTHEST_APART, network.step / 2)
         measured = np.where(is_near[:, None], network.values[row], np.nan)
         stations = [
             {
