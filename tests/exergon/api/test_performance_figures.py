@@ -216,7 +216,7 @@ def test_every_chart_of_a_full_station_saves_as_svg_and_csv(tmp_path, page):
 
 
 def test_three_junes_in_seven_years_have_a_time_scale_and_bars_of_a_month(tmp_path, page):
-    readings = {"pv_power": [500, 600, 700], "irradiance": [600, 700, 800], "air_temp": 20, "cell_temp": 40}
+    readings = {"pv_power": [500, 600, 700], "poa_irradiance": [600, 700, 800], "air_temp": 20, "cell_temp": 40}
     starts = (JUNE - years * 365 * times.DAY for years in (15, 12, 8))
     with contextlib.closing(Archive(tmp_path)) as archive:
         for start in starts:
