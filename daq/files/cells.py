@@ -1,6 +1,7 @@
 """Cells that are more than a number: `1.2 kW`, or a point of the compass."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 
 from daq.files.columns.names import is_any_unit, narrow
@@ -25,8 +26,8 @@ def bearing(cell: str) -> float | None:
 class CellUnits:
     """Each series' cells are brought to one unit: that which was stated for it, or else the first that they have."""
 
-    def __init__(self) -> None:
-        self.units: dict[Place, str] = {}
+    def __init__(self, stated: Mapping[Place, str]) -> None:
+        self.units = dict(stated)
 
     def number(self, cell: str, mark: Mark | None, series: Place) -> float | None:
         if (degrees := bearing(cell)) is not None:

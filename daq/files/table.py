@@ -3,22 +3,22 @@
 import contextlib
 import tempfile
 from array import array
-from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from daq.files.cells import CellUnits, Place
+from daq.files.cells import Place
 from daq.files.clean_blocks import read_clean
-from daq.files.columns.unit_columns import find_unit_columns, unit_in
+from daq.files.column_reader import ColumnReader
+from daq.files.columns.unit_columns import find_unit_columns
 from daq.files.formats.opening import open_rows
 from daq.files.formats.packed import unpacked
 from daq.files.layout import find_layout
-from daq.files.numbers import SENTINELS, Mark, Undecided, column_marks, parse_numbers
+from daq.files.numbers import Mark, column_marks
+from daq.files.omissions import Omissions
 from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows, split_lines
 from daq.files.time.options import TimeOptions
 from daq.files.time.timeline import NO_TIME, Timeline
@@ -28,7 +28,6 @@ from station.support.errors import UserError
 
 _CELLS_AT_ONCE = 10_000  # few enough to stay in the processor's cache, and out of the garbage collector's way
 _LINES_AT_ONCE = 2500
-_LINES_LISTED = 1000
 
 
 class Labelling(NamedTuple):
@@ -39,23 +38,6 @@ class Labelling(NamedTuple):
 
     def of(self, row: Sequence[str]) -> str:
         return " ".join(row[column].strip() for column in self.columns if column < len(row))
-
-
-@dataclass
-class Omissions:
-    """What was left out, and why: every case is counted, and the first thousand of each kind are listed."""
-
-    counts: Counter[str] = field(default_factory=Counter)
-    lines: defaultdict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
-
-    def add(self, cause: str, lines: Sequence[int]) -> None:
-        if len(lines):
-            self.counts[cause] += len(lines)
-            self.lines[cause] += map(int, lines[: _LINES_LISTED - len(self.lines[cause])])
-
-    def forget(self, cause: str) -> None:
-        self.counts.pop(cause, None)
-        self.lines.pop(cause, None)
 
 
 @contextlib.contextmanager
@@ -76,8 +58,9 @@ class Table:
         with naming(self.name):
             self.source = source = open_rows(path, options.format)
             sample = list(islice(source, SAMPLE_LINES))
-            is_spaced = isinstance(source, TextRows) and source.separator == " "
-            lines = dict(islice(source.lines(), SAMPLE_LINES)) if isinstance(source, TextRows) and is_spaced else {}
+            lines = {}
+            if isinstance(source, TextRows) and source.separator == " ":
+                lines = dict(islice(source.lines(), SAMPLE_LINES))
             self.layout = find_layout(sample, expected, options, lines)
         rows = [row for line, row in sample if line >= self.layout.first_line]
         self._lines_above = len(sample) - len(rows)
@@ -90,19 +73,15 @@ class Table:
 
     def _start_over(self, columns: Sequence[int], labelling: Labelling | None, units: Mapping[Place, str]) -> None:
         self.columns, self._labelling = list(columns), labelling
-        self.skipped_rows, self.empty_cells = Omissions(), Omissions()
+        self.skipped_rows = Omissions()
         self.zone_used: str | None = None
         self.day_first: bool | None = None  # where the dates had to be read one way or the other
         self.time: Integers = np.empty(0, np.int64)  # of each row that was kept, or NO_TIME
         self.lines = np.empty(0, np.int32)
         self.labels: dict[str, int] = {}
         self._row_labels = array("i")
-        self._cell_units = CellUnits()
-        self._cell_units.units.update(units.items())
-        self._has_bare_numbers: set[Place] = set()
-        self._examples: dict[int, str] = {}  # of a cell that is not a number
-        self._unreadable = Counter[int]()
-        self.faults: dict[int, str] = {}  # why a column cannot be used
+        self._reader = ColumnReader(self.layout, self.columns, self.unit_columns, units)
+        self.empty_cells, self.faults = self._reader.empty_cells, self._reader.faults
         self._spill.truncate(self._spill.seek(0))
 
     @property
@@ -115,7 +94,7 @@ class Table:
         return np.asarray(self._row_labels)
 
     def unit_of_cells(self, place: Place) -> str | None:
-        return self._cell_units.units.get(place)
+        return self._reader.cell_units.units.get(place)
 
     def close(self) -> None:
         self._spill.close()
@@ -165,15 +144,12 @@ class Table:
     def _carefully(self, rows: Iterator[NumberedRow], marks: list[Mark | None]) -> Iterator[tuple[list[int], Array]]:
         while chunk := list(islice(rows, max(100, _CELLS_AT_ONCE // self.layout.width))):
             labels = [self._labelling.of(row) for _, row in chunk] if self._labelling else None
-            matrix = np.empty((len(chunk), len(self.columns)))
-            for index, (column, mark) in enumerate(zip(self.columns, marks, strict=True)):
-                matrix[:, index] = self._numbers(chunk, labels, column, mark)
-            yield [line for line, _ in chunk], matrix
+            yield [line for line, _ in chunk], self._reader.parse(chunk, labels, marks)
 
     def _blocks(self, timeline: Timeline) -> Iterator[tuple[list[int], Array]]:
         """Line numbers, and the numbers in those lines."""
         source, layout = self.source, self.layout
-        in_watt_hours = [column for (column, _), unit in self._cell_units.units.items() if unit == "Wh"]
+        in_watt_hours = [column for (column, _), unit in self._reader.cell_units.units.items() if unit == "Wh"]
         marks = column_marks(self.first_rows, self.columns, layout.value_columns, source.separator, in_watt_hours)
         if not isinstance(source, TextRows):
             yield from self._carefully(self._data_rows(self.rows(), timeline), marks)
@@ -188,9 +164,7 @@ class Table:
             worth_trying = may_be_clean and len(block) == _LINES_AT_ONCE
             if worth_trying and (clean := read_clean(texts, source.separator, layout, self.columns, *one_mark)):
                 timeline.extend(numbers, clean.stamps)
-                if len(self._has_bare_numbers) < len(self.columns):
-                    has_numbers = np.flatnonzero((np.abs(clean.values) > 0).any(axis=0))
-                    self._has_bare_numbers.update((self.columns[index], "") for index in has_numbers)
+                self._reader.note_clean(clean.values)
                 yield numbers, clean.values
             else:
                 yield from self._carefully(self._data_rows(split_lines(block, source.separator), timeline), marks)
@@ -205,61 +179,15 @@ class Table:
     ) -> None:
         """Cells that carry a unit are brought to those in `units`, where it has one."""
         self._start_over(columns, labelling, units or {})
-        timeline, names = Timeline(numbers_hours=self.layout.numbers_hours), list(map(self.layout.title, columns))
-        readable = np.zeros(len(columns), np.int64)
+        timeline = Timeline(numbers_hours=self.layout.numbers_hours)
         with naming(self.name):
             for lines, matrix in self._blocks(timeline):
-                is_low = matrix <= SENTINELS[-1]
-                for index in np.flatnonzero(is_low.any(axis=0)) if is_low.any() else ():
-                    coded = np.flatnonzero(np.isin(matrix[:, index], SENTINELS)).tolist()
-                    self.empty_cells.add(f"{names[index]}: a logger's code for no value", [lines[row] for row in coded])
-                    matrix[coded, index] = np.nan
-                readable += np.count_nonzero(~np.isnan(matrix), axis=0)
+                self._reader.sift(lines, matrix)
                 self._spill.write(matrix.tobytes())
-            self._find_faults(readable, units or {})
+            self._reader.finish(is_long=labelling is not None)
             if refuse_faults and self.faults:
                 raise UserError(next(iter(self.faults.values())))
             self._resolve(timeline)
-
-    def _find_faults(self, readable: Integers, stated_units: Collection[Place]) -> None:
-        for column, count in zip(self.columns, readable, strict=True):
-            if self._unreadable[column] > count:
-                name = self.layout.title(column)
-                self.faults.setdefault(column, f"column {name!r} does not hold numbers: {self._examples[column]}")
-                if not self._labelling:  # else some of its series may be sound
-                    self.empty_cells.forget(f"{name}: not a number")
-        for place in self._has_bare_numbers:
-            if place not in stated_units and (unit := self.unit_of_cells(place)) and unit != "°":
-                self.faults[place[0]] = (
-                    f"some cells of {place[1] or self.layout.title(place[0])!r} have a unit, such as {unit}, and"
-                    " others none; give that of the others as its `unit` under [files.columns]"
-                )
-
-    def _numbers(self, chunk: list[NumberedRow], labels: list[str] | None, column: int, mark: Mark | None) -> Array:
-        cells = [row[column] for _, row in chunk]
-        if (unit_column := self.unit_columns.get(column)) is not None:
-            cells = [_with_unit(cell, row[unit_column]) for cell, (_, row) in zip(cells, chunk, strict=True)]
-        try:
-            numbers, others = parse_numbers(cells, mark)
-            bare = np.flatnonzero(np.abs(numbers) > 0)
-            self._has_bare_numbers.update(
-                (column, labels[row] if labels else "") for row in bare[: None if labels else 1]
-            )
-            found = [self._cell_units.number(cells[n], mark, (column, labels[n] if labels else "")) for n in others]
-        except Undecided as cell:
-            line = next(line for line, row in chunk if str(cell).strip() in row[column])
-            self.faults.setdefault(
-                column,
-                f"{cell} on line {line} could have a decimal comma or a thousands separator; save the file without"
-                ' thousands separators, or give decimal_mark = "." or "," under [files]',
-            )
-            return np.full(len(chunk), np.nan)
-        numbers[others] = np.array(found, np.float64)
-        if unreadable := [row for row, number in zip(others, found, strict=True) if number is None]:
-            self._unreadable[column] += len(unreadable)
-            self._examples.setdefault(column, f"line {chunk[unreadable[0]][0]} has {cells[unreadable[0]][:40]!r}")
-            self.empty_cells.add(f"{self.layout.title(column)}: not a number", [chunk[row][0] for row in unreadable])
-        return numbers
 
     def _resolve(self, timeline: Timeline) -> None:
         series = self.row_labels if self._labelling else None
@@ -295,10 +223,6 @@ class Table:
         rows = np.flatnonzero(is_wanted)
         is_in_order = (self.time[1:] >= self.time[:-1]).all()
         return rows if is_in_order else rows[np.argsort(self.time[rows], kind="stable")]
-
-
-def _with_unit(cell: str, unit: str) -> str:
-    return f"{cell} {unit_in(unit)}" if cell.strip()[-1:].isdigit() and unit_in(unit) else cell
 
 
 @contextlib.contextmanager

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from daq.files.columns.matching import Matched
+from daq.files.omissions import Omissions
 from daq.files.records import FileRecords
-from daq.files.table import Omissions, Table
+from daq.files.table import Table
 from daq.files.time.options import TimeOptions
 from processing.alerts.engine import Engine
 from processing.alerts.wording import as_json
