@@ -55,7 +55,7 @@ class StreamedDevice:
             channel: make_converter(spec, station.quantity(channel).unit, is_vane=is_vane(channel))
             for channel, spec in self._fields.items()
         }
-        self._extras = station.signals.keys().isdisjoint(GUST_AND_DEVIATION)
+        self._adds_gusts = station.signals.keys().isdisjoint(GUST_AND_DEVIATION)
         self._samples: dict[str, _Samples] = {}
         self._standing: dict[str, float] = {}
         self._began = self._heard_at = monotonic()
@@ -135,7 +135,7 @@ class StreamedDevice:
         values = standing | {
             channel: (Broken if one.broken else float)(self._summary(channel, one)) for channel, one in taken.items()
         }
-        if self._extras and (wind := taken.get("wind_speed_front")) and wind.count > 1:
+        if self._adds_gusts and (wind := taken.get("wind_speed_front")) and wind.count > 1:
             values |= zip(
                 GUST_AND_DEVIATION, (float(wind.max), round(math.sqrt(wind.squares / wind.count), 4)), strict=True
             )

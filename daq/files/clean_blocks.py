@@ -8,8 +8,8 @@ import numpy as np
 
 from daq.files.layout import Layout
 from daq.files.time.columns import TimeColumns, date_and_clock
+from daq.files.time.row_times import LOCAL, Stamps
 from daq.files.time.text import DateParts, parse_clock, parse_date, parse_moment
-from daq.files.time.timeline import LOCAL, Stamps
 from station.readings import times
 from station.readings.frame import Array, Integers
 from station.support.arrow import from_arrow

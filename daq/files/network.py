@@ -11,7 +11,7 @@ from daq.files.columns.names import plain_name
 from daq.files.places import Places, read_places
 from daq.files.table import Labelling, Table, naming, table_in
 from daq.files.time.options import TimeOptions
-from daq.files.time.timeline import NO_TIME
+from daq.files.time.row_times import NO_TIME
 from daq.files.wide import row_starts
 from station.readings.frame import Array, Integers
 from station.readings.observations import Observations, is_light, to_watts

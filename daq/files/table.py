@@ -21,7 +21,7 @@ from daq.files.numbers import Mark, column_marks
 from daq.files.omissions import Omissions
 from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows, split_lines
 from daq.files.time.options import TimeOptions
-from daq.files.time.timeline import NO_TIME, Timeline
+from daq.files.time.row_times import NO_TIME, RowTimes
 from station.readings.frame import Array, Integers
 from station.readings.times import time_zone
 from station.support.errors import UserError
@@ -104,7 +104,7 @@ class Table:
         with naming(self.name):
             yield from islice(self.source, self._lines_above, None)
 
-    def _data_rows(self, rows: Iterable[NumberedRow], timeline: Timeline) -> Iterator[NumberedRow]:
+    def _data_rows(self, rows: Iterable[NumberedRow], row_times: RowTimes) -> Iterator[NumberedRow]:
         layout, width, labelling = self.layout, self.layout.width, self._labelling
         torn = self.source.unended_line if isinstance(self.source, TextRows) else None
         # Between spaces an empty cell leaves no mark, so there a short row may lack any of its cells.
@@ -127,7 +127,7 @@ class Table:
             if moment is None or cause:
                 self.skipped_rows.add(cause or "", [line])
                 continue
-            timeline.append(line, moment)
+            row_times.append(line, moment)
             if labelling:
                 self._row_labels.append(self.labels.setdefault(label, len(self.labels)))
             yield line, row if len(row) >= width else row + [""] * (width - len(row))
@@ -146,13 +146,13 @@ class Table:
             labels = [self._labelling.of(row) for _, row in chunk] if self._labelling else None
             yield [line for line, _ in chunk], self._reader.parse(chunk, labels, marks)
 
-    def _blocks(self, timeline: Timeline) -> Iterator[tuple[list[int], Array]]:
+    def _blocks(self, row_times: RowTimes) -> Iterator[tuple[list[int], Array]]:
         """Line numbers, and the numbers in those lines."""
         source, layout = self.source, self.layout
         in_watt_hours = [column for (column, _), unit in self._reader.cell_units.units.items() if unit == "Wh"]
         marks = column_marks(self.first_rows, self.columns, layout.value_columns, source.separator, in_watt_hours)
         if not isinstance(source, TextRows):
-            yield from self._carefully(self._data_rows(self.rows(), timeline), marks)
+            yield from self._carefully(self._data_rows(self.rows(), row_times), marks)
             return
         marks = [self.options.decimal_mark or mark for mark in marks]  # other formats' numbers come with a point
         lines = islice(source.lines(), self._lines_above, None)
@@ -163,11 +163,11 @@ class Table:
             numbers, texts = [number for number, _ in block], [text for _, text in block]
             worth_trying = may_be_clean and len(block) == _LINES_AT_ONCE
             if worth_trying and (clean := read_clean(texts, source.separator, layout, self.columns, *one_mark)):
-                timeline.extend(numbers, clean.stamps)
+                row_times.extend(numbers, clean.stamps)
                 self._reader.note_clean(clean.values)
                 yield numbers, clean.values
             else:
-                yield from self._carefully(self._data_rows(split_lines(block, source.separator), timeline), marks)
+                yield from self._carefully(self._data_rows(split_lines(block, source.separator), row_times), marks)
 
     def read(
         self,
@@ -179,22 +179,22 @@ class Table:
     ) -> None:
         """Cells that carry a unit are brought to those in `units`, where it has one."""
         self._start_over(columns, labelling, units or {})
-        timeline = Timeline(numbers_hours=self.layout.numbers_hours)
+        row_times = RowTimes(numbers_hours=self.layout.numbers_hours)
         with naming(self.name):
-            for lines, matrix in self._blocks(timeline):
+            for lines, matrix in self._blocks(row_times):
                 self._reader.sift(lines, matrix)
                 self._spill.write(matrix.tobytes())
             self._reader.finish(is_long=labelling is not None)
             if refuse_faults and self.faults:
                 raise UserError(next(iter(self.faults.values())))
-            self._resolve(timeline)
+            self._resolve(row_times)
 
-    def _resolve(self, timeline: Timeline) -> None:
+    def _resolve(self, row_times: RowTimes) -> None:
         series = self.row_labels if self._labelling else None
-        self.time = timeline.resolve(self.zone, self.options.day_first, self.layout.day_first, series)
-        self.day_first = timeline.day_first
-        self.lines = np.asarray(timeline.lines)
-        self.zone_used = self._zone_name if timeline.used_zone else None
+        self.time = row_times.resolve(self.zone, self.options.day_first, self.layout.day_first, series)
+        self.day_first = row_times.day_first
+        self.lines = np.asarray(row_times.lines)
+        self.zone_used = self._zone_name if row_times.used_zone else None
         self.skipped_rows.add("no such date", self.lines[self.time == NO_TIME].tolist())
         if not (self.time != NO_TIME).any():
             causes = "; ".join(f"line {lines[0]}: {cause}" for cause, lines in self.skipped_rows.lines.items())

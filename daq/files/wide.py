@@ -12,7 +12,7 @@ from daq.files.series.gathering import CONFLICT, REPEAT, refuse_conflicts
 from daq.files.series.samples import Samples, spans_at_steps
 from daq.files.steps import FileSpans, Presence
 from daq.files.table import Table
-from daq.files.time.timeline import NO_TIME
+from daq.files.time.row_times import NO_TIME
 from station.readings.frame import Array, Frame, Integers, Mask
 
 ROWS_AT_ONCE = 20_000

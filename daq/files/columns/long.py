@@ -17,7 +17,7 @@ from daq.files.columns.unit_columns import VALUE_NAMES
 from daq.files.numbers import NUMBER_AND_UNIT, is_no_value
 from daq.files.rows import filled, is_value
 from daq.files.table import Labelling, Table
-from daq.files.time.timeline import NO_TIME
+from daq.files.time.row_times import NO_TIME
 from station.readings.frame import Array, Integers
 from station.settings.file_settings import Column, ColumnName, Long
 from station.support.errors import UserError, suggest

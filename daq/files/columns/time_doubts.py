@@ -6,8 +6,8 @@ import numpy as np
 
 from daq.files.columns.matching import Matched
 from daq.files.table import Table
+from daq.files.time.row_times import NO_TIME
 from daq.files.time.text import parse_count
-from daq.files.time.timeline import NO_TIME
 from daq.files.time.zones import is_in_zone
 from station.readings import times
 from station.readings.frame import Integers

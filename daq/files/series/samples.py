@@ -146,9 +146,9 @@ def held(samples: Samples, lone: float) -> tuple[Series, Integers]:
 
 def midnights(time: Integers, zone: tzinfo) -> Integers:
     """For each of these rising times, the start of its day."""
-    hours, place = np.unique(time // times.QUARTER_HOUR, return_inverse=True)
+    quarters, place = np.unique(time // times.QUARTER_HOUR, return_inverse=True)
     starts, end = [], -1
-    for moment in (hours * times.QUARTER_HOUR).tolist():
+    for moment in (quarters * times.QUARTER_HOUR).tolist():
         if moment >= end:
             start, end = times.local_day(moment, zone)
         starts.append(start)

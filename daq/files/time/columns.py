@@ -10,6 +10,7 @@ from itertools import pairwise
 from daq.files.time.text import (
     Clock,
     DateParts,
+    Moment,
     full_year,
     month_named,
     parse_clock,
@@ -22,7 +23,6 @@ from daq.files.time.text import (
 from station.readings import times
 
 Row = Sequence[str]
-Moment = tuple[DateParts, Clock]
 _ENOUGH = 0.6  # share of sample rows that must agree; the rest may be notes or damage
 
 # What each of several number columns can be, in the orders that loggers use.

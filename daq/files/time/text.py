@@ -62,6 +62,9 @@ class Clock(NamedTuple):
     offset_minutes: int | None = None
 
 
+Moment = tuple[DateParts, Clock]
+
+
 def full_year(year: str) -> int:
     return int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 70 else 1900)
 
@@ -119,7 +122,7 @@ def parse_clock(text: str) -> Clock | None:
     return _clock(found) if found else None
 
 
-def _from_day_count(epoch: date, milliseconds: int, offset: int | None) -> tuple[DateParts, Clock]:
+def _from_day_count(epoch: date, milliseconds: int, offset: int | None) -> Moment:
     day = epoch + timedelta(days=milliseconds // times.DAY)
     return DateParts(day.year, day.month, day.day), Clock(milliseconds % times.DAY, offset)
 
@@ -128,7 +131,7 @@ def is_unix_time(text: str) -> bool:
     return bool(_UNIX.fullmatch(text.strip()))
 
 
-def parse_count(text: str) -> tuple[DateParts, Clock] | None:
+def parse_count(text: str) -> Moment | None:
     """Unix seconds or milliseconds, or a spreadsheet's day number. Any number might be one, so these come last."""
     text = text.strip().replace(",", ".")
     if unix := _UNIX.fullmatch(text):
@@ -138,7 +141,7 @@ def parse_count(text: str) -> tuple[DateParts, Clock] | None:
     return None
 
 
-def parse_month(text: str) -> tuple[DateParts, Clock] | None:
+def parse_month(text: str) -> Moment | None:
     """`2026-06`, `06/2026` or `June 2026`, as its first day."""
     if not (found := _MONTH.fullmatch(text.strip())):
         return None
@@ -147,7 +150,7 @@ def parse_month(text: str) -> tuple[DateParts, Clock] | None:
     return (DateParts(int(found[1] or found[4]), month, 1), Clock(0)) if month and month <= 12 else None
 
 
-def parse_formatted(time_format: str, *cells: str) -> tuple[DateParts, Clock] | None:
+def parse_formatted(time_format: str, *cells: str) -> Moment | None:
     """Several cells are joined by spaces. 24:00, which strptime lacks, ends the day."""
     text = " ".join(cell.strip() for cell in cells)
     for spelled, hours in ((text, 0), (re.sub(r"\b24(?=[:.h]00)", "00", text), 24)):
@@ -164,7 +167,7 @@ def parse_formatted(time_format: str, *cells: str) -> tuple[DateParts, Clock] | 
     return None
 
 
-def parse_moment(text: str) -> tuple[DateParts, Clock] | None:
+def parse_moment(text: str) -> Moment | None:
     """A date with its time of day. A date alone is midnight, as spreadsheets write it."""
     text = text.strip(" \t\xa0'")
     if len(text) > 60:

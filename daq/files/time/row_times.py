@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.files.time.columns import Moment
 from daq.files.time.options import UnreadableTimes
-from daq.files.time.text import DateParts
+from daq.files.time.text import DateParts, Moment
 from station.readings import times
 from station.readings.frame import Integers, Mask
 
@@ -40,7 +39,7 @@ def _offset_at(wall: int, zone: tzinfo, fold: int = 0) -> int:
     return wall - times.from_datetime(times.to_datetime(wall).replace(tzinfo=zone, fold=fold))
 
 
-class Timeline:
+class RowTimes:
     def __init__(self, *, numbers_hours: bool) -> None:
         self._numbers_hours = numbers_hours
         self._dates: dict[DateParts, int] = {}
