@@ -44,6 +44,10 @@ class Layout(Header):
         return [column for column in range(self.width) if column not in self.time.columns]
 
 
+def _no_time(options: TimeOptions) -> UnreadableTimes:
+    return UnreadableTimes(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
+
+
 def _find_time(rows: Sequence[Row], columns: Sequence[int], options: TimeOptions) -> TimeColumns | None:
     if options.format:
         return find_formatted(rows, columns, options.format)
@@ -125,7 +129,7 @@ def _time_by_header(
         return time
     time = guess if options.format else headings.believed(tail, header.names, guess)
     if time is None:
-        raise UnreadableTimes(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
+        raise _no_time(options)
     return time
 
 
@@ -140,7 +144,7 @@ def find_layout(
     tail, width, guess = _last_rows(rows, options)
     first = _first_data(rows, width, guess)
     if first == 0 and guess is None:
-        raise UnreadableTimes(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
+        raise _no_time(options)
     above, first_line = rows[:first], rows[first][0]
     lined_up = lines if "  " in lines.get(first_line, "").strip() and len(rows[first][1]) == width else {}
     header = read_header(above, width, expected, bool(guess and guess.columns == (0, 1)), lined_up, first_line)

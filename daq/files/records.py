@@ -107,10 +107,11 @@ class FileRecords:
 
     @cached_property
     def zone_warning(self) -> str | None:
+        if self._longitude is None or {"poa_irradiance", "global_irradiance"}.isdisjoint(self.channels):
+            return None
         check = NoonCheck(self._longitude)
-        if self._longitude is not None and {"poa_irradiance", "global_irradiance"} & set(self.channels):
-            for frame in islice(self.frames(), _FRAMES_CHECKED):
-                check.add(frame)
+        for frame in islice(self.frames(), _FRAMES_CHECKED):
+            check.add(frame)
         return check.warning()
 
     def warnings(self) -> list[str]:

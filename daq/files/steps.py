@@ -18,7 +18,7 @@ from station.readings.times import SECOND
 Presence = tuple[list[str], Iterator[tuple[Integers, Mask]]]
 
 _VALUES_AT_ONCE = 20_000
-_CLEARLY_LONGER = 1.5  # than the rows' step
+CLEARLY_LONGER = 1.5  # than the rows' step
 
 
 class FileSpans:
@@ -60,7 +60,7 @@ class FileSpans:
         for name, time, own in self._own_steps:
             first, last = np.searchsorted(time, (rows.time[0], rows.time[-1] + 1))
             at, own = rows.time.searchsorted(time[first:last]), own[first:last]
-            spans[name][at] = np.where(own > _CLEARLY_LONGER * spans[name][at], own, spans[name][at])
+            spans[name][at] = np.where(own > CLEARLY_LONGER * spans[name][at], own, spans[name][at])
         left = np.stack([np.where(np.isnan(rows.values[name]), np.nan, span) for name, span in spans.items()])
         shortest = np.fmin.reduce(left)
         is_empty = np.isnan(shortest)
@@ -104,5 +104,5 @@ def _own_steps(time: Integers, present: Mask) -> tuple[Integers, Array]:
         steps = find_steps(moments[since : first + _VALUES_AT_ONCE + NEIGHBOURS + 1], live=False)
         parts.append(np.where(steps.is_steady, steps.span, np.nan)[first - since :][:_VALUES_AT_ONCE])
     spans = np.concatenate(parts)
-    is_own = is_wanted[is_near] & (spans > _CLEARLY_LONGER * np.diff(time).min())
+    is_own = is_wanted[is_near] & (spans > CLEARLY_LONGER * np.diff(time).min())
     return moments[is_own], spans[is_own] / SECOND

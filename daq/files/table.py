@@ -22,12 +22,13 @@ from daq.files.omissions import Omissions
 from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows, split_lines
 from daq.files.time.options import TimeOptions
 from daq.files.time.row_times import NO_TIME, RowTimes
-from station.readings.frame import Array, Integers
+from station.readings.frame import Array, Integers, Mask
 from station.readings.times import time_zone
 from station.support.errors import UserError
 
 _CELLS_AT_ONCE = 10_000  # few enough to stay in the processor's cache, and out of the garbage collector's way
 _LINES_AT_ONCE = 2500
+_REPEAT, _CONFLICT = "a repeat of another row", "the time of an earlier row, with other values"
 
 
 class Labelling(NamedTuple):
@@ -199,6 +200,17 @@ class Table:
         if not (self.time != NO_TIME).any():
             causes = "; ".join(f"line {lines[0]}: {cause}" for cause, lines in self.skipped_rows.lines.items())
             raise UserError(f"none of its rows can be used ({causes})")
+
+    def skip_repeats(self, rows: Integers, differs: Mask, out_of: int) -> None:
+        """Lists rows that have an earlier one's time. `differs` marks those with other values, which must be few."""
+        self.skipped_rows.add(_REPEAT, self.lines[rows[~differs]].tolist())
+        self.skipped_rows.add(_CONFLICT, self.lines[rows[differs]].tolist())
+        if (conflicts := int(differs.sum())) > max(2, out_of / 4):
+            raise UserError(
+                f"{self.name}: {conflicts} rows, from line {self.skipped_rows.lines[_CONFLICT][0]} on, have another"
+                " row's time but other values. Were the seconds lost in a spreadsheet? If it holds several series, name"
+                " their column with `long` under [files]"
+            )
 
     def _spilled(self) -> Array:
         self._spill.flush()

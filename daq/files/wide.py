@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.files.columns.sources import Source
-from daq.files.series.gathering import CONFLICT, REPEAT, refuse_conflicts
 from daq.files.series.samples import Samples, spans_at_steps
 from daq.files.steps import FileSpans, Presence
 from daq.files.table import Table
@@ -22,15 +21,12 @@ def count_repeats(table: Table) -> None:
     order = table.rows_of()
     time = table.time[order]
     repeats = np.flatnonzero(time[1:] == time[:-1])
-    conflicts = 0
+    differs = np.zeros(len(repeats), bool)
     for start in range(0, len(repeats), ROWS_AT_ONCE):
-        part = repeats[start : start + ROWS_AT_ONCE]
-        earlier, later = order[part], order[part + 1]
-        differs = (np.abs(table.values(earlier) - table.values(later)) > 0).any(axis=1)
-        table.skipped_rows.add(REPEAT, table.lines[later[~differs]].tolist())
-        table.skipped_rows.add(CONFLICT, table.lines[later[differs]].tolist())
-        conflicts += int(differs.sum())
-    refuse_conflicts(table, conflicts, len(order))
+        part = slice(start, start + ROWS_AT_ONCE)
+        earlier, later = (table.values(order[repeats[part] + step]) for step in (0, 1))
+        differs[part] = (np.abs(earlier - later) > 0).any(axis=1)
+    table.skip_repeats(order[repeats + 1], differs, len(order))
 
 
 def row_starts(table: Table, lone: float) -> Integers:

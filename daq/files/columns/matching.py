@@ -44,10 +44,13 @@ def long_file(table: Table, station: Station) -> LongFile | None:
     return None
 
 
+def is_on_change(table: Table, station: Station) -> bool:
+    return table.layout.is_on_change if station.files.on_change is None else station.files.on_change
+
+
 def _match(table: Table, station: Station) -> Matched:
     files, long = station.files, long_file(table, station)
-    is_on_change = table.layout.is_on_change if files.on_change is None else files.on_change
-    found = Matched(table, {}, long, is_on_change, files.long is not False)
+    found = Matched(table, {}, long, is_on_change(table, station), files.long is not False)
     for channel, spec in specs_of(station).items():
         target = Target.of(station, channel)
         try:

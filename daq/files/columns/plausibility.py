@@ -74,12 +74,19 @@ def is_like_a_counter(source: Source, values: Array) -> bool:
     return bool((not falls and is_far_from_zero) or (rises > 100 and 20 * falls < rises))
 
 
-def is_reversed(target: Target, watts: Array) -> bool:
+def is_reversed_power(target: Target, watts: Array) -> bool:
     """Some meters count what a source makes as negative."""
     watts = watts[~np.isnan(watts)]
     if target.unit != "W" or not target.rated or not len(watts):
         return False
     return bool(watts.sum() < 0 and -target.rated * 2 < np.percentile(watts, 5) < -0.1 * target.rated)
+
+
+def is_reversed(source: Source, values: Array) -> bool:
+    """Of a column as it is read. Energy has no power until its kind is known, so only its sum can tell."""
+    if source.is_energy:
+        return bool(source.target.rated and source.spec.scale > 0 and np.nansum(values) < 0)
+    return is_reversed_power(source.target, values)
 
 
 def doubt_about(source: Source, values: Array) -> str | None:
@@ -88,7 +95,7 @@ def doubt_about(source: Source, values: Array) -> str | None:
         return None
     if is_like_a_counter(source, values):
         return f'{source}: it hardly ever falls. If it counts energy, give its `unit` and kind = "counter"'
-    if is_reversed(source.target, values):
+    if is_reversed(source, values):
         return f"{source}: {REVERSED}"
     if (units := better_units(source, values)) is None:
         return None

@@ -74,6 +74,11 @@ class Source:
         return rate_of(self.unit) is not None and rate_of(self.target.unit) is None and is_unit(self.target.unit)
 
     @property
+    def sign(self) -> int:
+        """-1 where its `scale` turns the file's numbers round, so that a counter runs downwards."""
+        return -1 if self.spec.scale < 0 else 1
+
+    @property
     def convert(self) -> Conversion:
         return reading_conversion(self.unit, self.target.unit)
 

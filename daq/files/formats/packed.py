@@ -18,6 +18,7 @@ _MOST_MEMBERS = 500
 _LARGEST_DIRECTORY = 4 << 20  # bytes; the library holds several times that in memory
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _NO_TABLE = re.compile(r"(^|/)(__MACOSX/|\.|read_?me|licen[cs]e)|(/|\.(pdf|png|jpe?g|md|html?|json|xml|db))$", re.I)
+_TOO_MANY = f"it holds over {_MOST_MEMBERS} files; unpack it, and give fewer at a time"
 _TOO_LARGE = f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB; unpack it yourself, or split it"
 
 
@@ -39,7 +40,7 @@ def open_zip(path: Path) -> zipfile.ZipFile:
         file.seek(max(0, path.stat().st_size - (1 << 17)))
         _, has_directory, ending = file.read().rpartition(b"PK\x05\x06")
     if has_directory and int.from_bytes(ending[8:12], "little") > _LARGEST_DIRECTORY:
-        raise UserError(f"it holds over {_MOST_MEMBERS} files; unpack it, and give fewer at a time")
+        raise UserError(_TOO_MANY)
     packed = zipfile.ZipFile(path)
     with contextlib.ExitStack() as unless_sound:
         unless_sound.enter_context(packed)
@@ -77,7 +78,7 @@ def _from_zip(path: Path, folder: Path) -> list[Member]:
         if not tables:
             raise UserError("it is a zip archive with no table in it")
         if len(tables) > _MOST_MEMBERS:
-            raise UserError(f"it holds over {_MOST_MEMBERS} files; unpack it, and give fewer at a time")
+            raise UserError(_TOO_MANY)
         members = []
         for number, member in enumerate(sorted(tables, key=lambda one: one.filename)):
             with packed.open(member) as file:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from daq.files.columns.guessing import guess_columns
 from daq.files.columns.header import TwinNames
+from daq.files.columns.matching import is_on_change
 from daq.files.columns.names import plain_name, split_unit, words_of
 from daq.files.columns.plausibility import REVERSED, better_units, is_like_a_counter, is_reversed
 from daq.files.columns.sources import Source, Target, make_source
@@ -57,12 +58,10 @@ def _tried(surveyed: Survey, found: Found, channel: str, spec: Column, target: T
     """With the unit where it could be missed, and the kind of energy."""
     source, table = _source(found, channel, spec, target, surveyed), surveyed.table
     samples = samples_of(table, source)
-    is_negative_energy = source.is_energy and target.rated and spec.scale > 0 and samples.known().value.sum() < 0
-    if is_negative_energy or (not source.is_energy and is_reversed(target, samples.value)):
+    if is_reversed(source, samples.value):
         raise _Doubt(REVERSED)
     if source.is_energy:
-        is_on_change = table.layout.is_on_change if station.files.on_change is None else station.files.on_change
-        if not (kind := Part(table, source, samples, is_on_change).kind()):
+        if not (kind := Part(table, source, samples, is_on_change(table, station)).kind()):
             raise _Doubt('add kind = "interval" if each row has its own energy, or "counter" for a running total')
         return replace(spec, unit=spec.unit or usual_spelling(source.unit or ""), kind=kind)
     if spec.unit or spec.scale != 1:
@@ -104,12 +103,16 @@ def _name_for_guessing(surveyed: Survey, found: Found) -> str:
     return _PREFIX.sub("", series) if series and is_generic else own
 
 
+def _is_called_a_total(name: str) -> bool:
+    return not {"total", "sum", "all"}.isdisjoint(words_of(name))
+
+
 def _are_parts(surveyed: Survey, found: Sequence[Found]) -> bool:
     """Whether they are one quantity of several strings or inverters, which add up."""
     names = {_name_for_guessing(surveyed, one) for one in found}
     layout = surveyed.table.layout
     is_alike = len(names) == 1 or (not surveyed.long and len({layout.other_names[one.place[0]] for one in found}) == 1)
-    return is_alike and not any({"total", "sum", "all"} & set(words_of(one.place[1])) for one in found)
+    return is_alike and not any(_is_called_a_total(one.place[1]) for one in found)
 
 
 class _Proposer:
@@ -172,7 +175,7 @@ class _Proposer:
             if surveyed.long:
                 self.proposal.doubts[channel] = (found[0].spec, f"choose one of {len(found)} series")
                 return
-        totals = [one for one in found if {"total", "sum", "all"} & set(words_of(one.title))]
+        totals = [one for one in found if _is_called_a_total(one.title)]
         if len(found) > 1 and channel in POWERS.values() and not totals and len({one.unit_text for one in found}) == 1:
             self.proposal.doubts[channel] = (found[0].spec, f"{len(found)} columns could be this, or parts of it")
             return

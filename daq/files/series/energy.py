@@ -108,7 +108,7 @@ def from_intervals(samples: Samples, source: Source, zone: tzinfo, stamp: Stamp,
 
 def between_readings(earlier: CounterReading, later: CounterReading, source: Source) -> Series | None:
     """Of one counter in two imports, if it has plainly run on."""
-    span, rise = later.time - earlier.time, (later.value - earlier.value) * (-1 if source.spec.scale < 0 else 1)
+    span, rise = later.time - earlier.time, (later.value - earlier.value) * source.sign
     most = source.target.most or counters.LARGEST_UNRATED
     if not (0 < span <= _LONGEST_BRIDGE and 0 <= rise * times.HOUR <= most * span):
         return None
@@ -118,8 +118,7 @@ def between_readings(earlier: CounterReading, later: CounterReading, source: Sou
 
 def from_counter(samples: Samples, source: Source, zone: tzinfo) -> tuple[Series, list[str], list[str]]:
     """With warnings, and notes."""
-    sign = -1 if source.spec.scale < 0 else 1
-    samples = Samples(samples.time, sign * samples.value).known()
+    samples = Samples(samples.time, source.sign * samples.value).known()
     if len(samples.time) < 2:
         raise UserError(f"{source}: a counter needs two readings to give any energy")
     is_telling = len(samples.time) > 20 or np.median(np.diff(samples.time)) > 20 * times.HOUR
@@ -133,7 +132,7 @@ def from_counter(samples: Samples, source: Source, zone: tzinfo) -> tuple[Series
     # In a fine file, a long span with no energy is known to the minute.
     is_idle = (found.energy == 0) & (np.median(np.diff(samples.time)) <= LONGEST_FINE_SPAN) & (not found.is_coarse)
     is_coarse = ((span > LONGEST_FINE_SPAN) | found.is_coarse) & ~is_idle
-    energy = np.where(span > _LONGEST_SPAN, np.nan, sign * found.energy + 0.0)
+    energy = np.where(span > _LONGEST_SPAN, np.nan, source.sign * found.energy + 0.0)
     gaps = np.sort(np.concatenate([found.leaps, found.end[span > _LONGEST_SPAN]]))
     doubts = {"a wild reading was left out": found.wild, "a leap that no output could make is left as a gap": gaps}
     warnings = [f"{source}: {what}, {first_of(moments)}" for what, moments in doubts.items() if len(moments)]

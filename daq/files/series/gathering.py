@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from daq.files.columns.plausibility import HOUSE_POWERS, LEAST_HOUSE_PEAK, REVERSED, is_reversed
+from daq.files.columns.plausibility import HOUSE_POWERS, LEAST_HOUSE_PEAK, REVERSED, is_reversed_power
 from daq.files.columns.sources import Source
 from daq.files.series import energy
 from daq.files.series.energy import first_of
@@ -19,17 +19,6 @@ from station.readings.frame import Integers, Mask
 from station.readings.records import CounterReading
 from station.settings.file_settings import EnergyKind
 from station.support.errors import UserError
-
-REPEAT, CONFLICT = "a repeat of another row", "the time of an earlier row, with other values"
-
-
-def refuse_conflicts(table: Table, conflicts: int, rows: int) -> None:
-    if conflicts > max(2, rows / 4):
-        raise UserError(
-            f"{table.name}: {conflicts} rows, from line {table.skipped_rows.lines[CONFLICT][0]} on, have another row's"
-            " time but other values. Were the seconds lost in a spreadsheet? If it holds several series, name their"
-            " column with `long` under [files]"
-        )
 
 
 def _each_time_once(samples: Samples) -> tuple[Samples, Integers, Mask]:
@@ -50,9 +39,7 @@ def samples_of(table: Table, source: Source, *, is_on_change: bool = False, coun
         Samples(table.time[rows], source.apply(table.column(source.place[0], rows)))
     )
     if count_repeats and not is_on_change:
-        table.skipped_rows.add(REPEAT, table.lines[rows[again[~differs]]].tolist())
-        table.skipped_rows.add(CONFLICT, table.lines[rows[again[differs]]].tolist())
-        refuse_conflicts(table, int(differs.sum()), len(rows))
+        table.skip_repeats(rows[again], differs, len(rows))
     return samples
 
 
@@ -77,8 +64,8 @@ class Part:
     def kind(self) -> EnergyKind | None:
         if self.source.spec.kind or self.is_sma_counter:
             return self.source.spec.kind or "counter"
-        sign = -1 if self.source.spec.scale < 0 else 1
-        kind = energy.infer_kind(Samples(self.samples.time, sign * self.samples.value).known(), self.source.target)
+        as_written = Samples(self.samples.time, self.source.sign * self.samples.value).known()
+        kind = energy.infer_kind(as_written, self.source.target)
         return None if self.is_on_change and kind == "interval" and self.samples.known().value.any() else kind
 
 
@@ -206,7 +193,7 @@ def _remark_on_energy(source: Source, series: Series, found: Gathered) -> None:
             f"{source} never passes {peak:.2g} {source.target.unit}. Check its unit, and if dots part its thousands,"
             ' give decimal_mark = "," under [files]'
         )
-    if is_reversed(source.target, series.value):
+    if is_reversed_power(source.target, series.value):
         found.warnings.append(f"{source}: {REVERSED}")
     if 10 * energies[series.flags & COARSE != 0].sum() > energies.sum():
         found.notes.append(f"{source} gives energy, but is too coarse for efficiencies, losses and alerts")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.files.steps import CLEARLY_LONGER
 from station.readings import times
 from station.readings.flags import IMPORTED
 from station.readings.frame import Array, FlagBits, Frame, Integers, Mask
@@ -14,7 +15,6 @@ from station.settings.file_settings import Stamp
 
 LONGEST_HOLD = 12 * times.HOUR  # of a state other than 0; a longer silence is taken for an outage
 _LONGEST_REST = 32 * times.DAY  # at 0
-_CLEARLY_LONGER = 1.5
 
 
 class Samples(NamedTuple):
@@ -118,7 +118,7 @@ def _onwards(time: Integers, is_known: Mask, lone: float) -> Integers:
     spans = np.where(np.isnan(seconds), lone, seconds) * times.SECOND
     if 1 < np.count_nonzero(is_known) <= len(time) / 2:
         own = find_steps(time[is_known], live=False)
-        is_own = own.is_steady & (own.span > _CLEARLY_LONGER * spans[is_known])
+        is_own = own.is_steady & (own.span > CLEARLY_LONGER * spans[is_known])
         spans[is_known] = np.where(is_own, own.span, spans[is_known])
     return np.round(spans).astype(np.int64)
 

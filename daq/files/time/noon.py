@@ -12,7 +12,7 @@ _SUSPICIOUS_HOURS = 3.0  # an array that faces east or west, or a cloudy morning
 
 
 class NoonCheck:
-    def __init__(self, longitude: float | None) -> None:
+    def __init__(self, longitude: float) -> None:
         self._longitude = longitude
         self._light, self._recorded, self._seconds = 0j, 0j, 0.0
 
@@ -26,7 +26,7 @@ class NoonCheck:
 
     def warning(self) -> str | None:
         round_the_clock = self._seconds > 20 * 3600 and abs(self._recorded) < 0.2 * self._seconds
-        if self._longitude is None or not round_the_clock or abs(self._light) < 10 * self._seconds:
+        if not round_the_clock or abs(self._light) < 10 * self._seconds:
             return None
         hours_late = (cmath.phase(self._light) / math.tau * 24 + self._longitude / 15) % 24 - 12
         if abs(hours_late) < _SUSPICIOUS_HOURS:
