@@ -47,6 +47,7 @@ _WITH_MARK = {
     mark: re.compile(rf"[-+]?(?:\d+|\d{{1,3}}(?:[{group}' ]\d{{3}})+|)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
     for mark, group in ((".", ","), (",", "."))
 }
+_TO_A_POINT = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 
 
 class Undecided(Exception):
@@ -63,14 +64,17 @@ def _tidy(cell: str) -> str:
 
 
 def _as_number(text: str, mark: str) -> float | None:
-    if _WITH_MARK[mark].fullmatch(text):
-        with contextlib.suppress(ValueError):
-            return float(re.sub(r"[.,' ]", lambda found: "." * (found[0] == mark), text))
-    return None
+    if not _WITH_MARK[mark].fullmatch(text):
+        return None
+    try:
+        return float(text.translate(_TO_A_POINT[mark]))
+    except ValueError:  # it has no digit
+        return None
 
 
 def is_number(cell: str) -> bool:
-    return any(_as_number(_tidy(cell), mark) is not None for mark in _WITH_MARK)
+    text = _tidy(cell)
+    return _as_number(text, ".") is not None or _as_number(text, ",") is not None
 
 
 def is_no_value(cell: str) -> bool:

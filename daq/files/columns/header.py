@@ -135,10 +135,11 @@ def _with_upper_row(upper: Row, names: list[str]) -> list[str]:
 
 def _unit_in_notes(name: str, notes: Sequence[str]) -> HeaderUnit | None:
     """From a legend, such as `T2M  Temperature at 2 Meters (C)`, `P in kW`, or `U[V], I[mA]` for `DC1 I`."""
-    if not name:
+    word = name.rpartition(" ")[2]
+    if not name or not any(word in note for note in notes):  # which spares compiling two patterns for each name
         return None
     begins = re.compile(rf"[#\s]*(\d+\. )?{re.escape(name)}([:.=]|\s+=|\s\s|\s(?=\w+ \w+ ))")
-    last_word = re.escape(name.rpartition(" ")[2])
+    last_word = re.escape(word)
     listed = re.compile(rf"(?<!\w)(?:{last_word}\[([^\]]+)\](?![^,\s])|{re.escape(name)} in ([^\s,]+)(?=,|\s\s|$))")
     entries = (f"[{found[1] or found[2]}]" for note in notes if (found := listed.search(note)))
     units = (split_unit(entry)[1] for entry in [*filter(begins.match, notes), *entries])

@@ -45,6 +45,7 @@ class HeaderUnit(NamedTuple):
     is_set_apart: bool = True  # in brackets or in a row of its own, where nobody can miss it
 
 
+@lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """Names match whatever their case, spacing, accents and punctuation."""
     decomposed = unicodedata.normalize("NFKD", name.replace("ı", "i").casefold())
@@ -56,6 +57,7 @@ def narrow(text: str) -> str:
     return text.translate(_FULL_WIDTH)
 
 
+@lru_cache(maxsize=4096)
 def without_brackets(name: str) -> str:
     return BRACKETED.sub("", narrow(name)).strip()
 
