@@ -21,7 +21,7 @@ FORMATS = {
 }
 
 Decoder = Callable[[bytes], float | None]
-_LARGEST_POWER = 10  # SunSpec's own limit; beyond it lies its code for a factor that is not implemented
+LARGEST_POWER = 10  # SunSpec's own limit; beyond it lies its code for a factor that is not implemented
 _FLOAT32 = struct.Struct(">f")
 
 
@@ -63,7 +63,7 @@ def _scale(factor: ScaleFactor, data: bytes, at: int) -> float | None:
     if factor.kind == "fixed-point":
         return int.from_bytes(data[at : at + 4]) / 65536 or None
     power = int.from_bytes(data[at : at + 2], signed=True)
-    return 10.0 ** (power if factor.kind == "times-ten-to" else -power) if abs(power) <= _LARGEST_POWER else None
+    return 10.0 ** (power if factor.kind == "times-ten-to" else -power) if abs(power) <= LARGEST_POWER else None
 
 
 def make_decoder(register: Register, unit: str, start: int = 0, *, is_vane: bool = False) -> Decoder:

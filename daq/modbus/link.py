@@ -70,7 +70,6 @@ class Link:
         self._silences = 0
         self._last_heard = 0.0
         self.reply_times: dict[int, float] = {}  # by unit, late replies included
-        self.strays = 0  # sound frames that answered no open request
 
     def close(self) -> None:
         if self._port:
@@ -108,10 +107,8 @@ class Link:
                 self.reply_times[reply.unit_id] = self._last_heard - asked.sent
                 if not asked.answer.done():
                     asked.answer.set_result(reply)
-                    continue
             elif asked and asked.is_answered_by(reply, numbered=False):
                 asked.other_transaction = reply.transaction
-            self.strays += 1
 
     def ready_at(self, unit_id: int) -> float:
         """An RTU reply does not say what it answers, so a unit that may yet answer late is not asked again."""

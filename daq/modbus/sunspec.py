@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from daq.modbus.decoding import LARGEST_POWER
 from daq.modbus.link import Link, NoReply, Refused
 from daq.modbus.plan import Request
 from daq.signals import make_converter
@@ -49,17 +50,21 @@ async def _pair_at(link: Link, unit_id: int, address: int, patience: float | Non
     return await link.read(Request(unit_id, "holding", address, 2), patience)
 
 
+async def _is_marker(link: Link, unit_id: int, base: int, patience: float | None) -> bool:
+    with contextlib.suppress(Refused):
+        return await _pair_at(link, unit_id, base, patience) == b"SunS"
+    return False
+
+
 async def _find_base(link: Link, unit_id: int, patience: float | None) -> int:
     """Some devices refuse a register that they lack, and others keep silent."""
     silences = []
     for base in _BASES:
         try:
-            if await _pair_at(link, unit_id, base, patience) == b"SunS":
+            if await _is_marker(link, unit_id, base, patience):
                 return base
         except NoReply as silence:
             silences.append(silence)
-        except Refused:
-            continue
     if len(silences) == len(_BASES):
         raise silences[0]
     raise Refused("it has no SunSpec marker at register 40000, 0 or 50000")
@@ -90,12 +95,6 @@ async def find_models(link: Link, device: Device, patience: float | None = None,
         listed = ", ".join(map(str, models)) or "none"
         raise Refused(f"it has no inverter model from 101 to 103 or 111 to 113, only {listed}")
     return Chain(base, inverter, models)
-
-
-async def _is_marker(link: Link, unit_id: int, base: int, patience: float | None) -> bool:
-    with contextlib.suppress(Refused):
-        return await _pair_at(link, unit_id, base, patience) == b"SunS"
-    return False
 
 
 def _dc_powers(device: Device) -> dict[str, Register]:
@@ -144,7 +143,7 @@ def strings_power(model: bytes) -> float | None:
         if not string[_STRING_NAME].lower().startswith(_BATTERY_INPUTS)
     ]
     known = [reading for reading in readings if reading != _NOT_IMPLEMENTED]
-    return float(f"{sum(known) * 10.0**power:.15g}") if known and abs(power) <= 10 else None
+    return float(f"{sum(known) * 10.0**power:.15g}") if known and abs(power) <= LARGEST_POWER else None
 
 
 async def stand_ins(
