@@ -1,9 +1,8 @@
 """The rule on a shortfall: a loss against what the source has given lately."""
 
 import math
-from statistics import median
 
-from processing.alerts.losses import causes
+from processing.alerts.losses import causes, renaming
 from processing.alerts.losses.evidence import (
     BY_A_SHADOW,
     IDLE,
@@ -17,11 +16,11 @@ from processing.alerts.losses.evidence import (
     for_recovery,
     steady_run,
 )
-from processing.alerts.losses.verdict import LONGEST_PASSING, SERIOUS, Context, Verdict
+from processing.alerts.losses.verdict import SERIOUS, Context, Verdict, recurs_at
 from processing.learning.lessons import DIFFUSE, Episode
 from processing.learning.model import DAYS_TO_LEARN, Learned
 from station.archive import Alert
-from station.readings.times import DAY, HOUR, SECOND
+from station.readings.times import DAY, HOUR
 from station.settings.rules import as_built_in
 
 _MOST_OWED = 1.25  # of its level
@@ -32,7 +31,6 @@ _MUCH_WORSE = 0.25  # of what was left
 _SURE_AFTER = {"pv": 8 * 3600.0, "wind": 14 * 3600.0}
 _LIKE_A_BAD_DAY = 8  # times the scatter of days; a smaller loss is not over after just a few good readings
 _PARTLY_BACK_AFTER = 4 * 3600.0
-_TIMES_BEFORE_SHADE = {"step": 1, "shade": 1, "unknown": 1, "outage": 1, "snow": 3}  # at that hour, within a week
 _CHANGEFUL = ("snow", "shade")
 _DOUBT_FROM = 0.25  # of a proof
 _DIAGNOSED_EVERY = HOUR // 2
@@ -72,7 +70,7 @@ class Shortfall(Verdict):
         rule, evidence, learned = self.rule, self._evidence, context.learned
         scatter = doubt_of(context.recent) if learned.day_count >= DAYS_TO_LEARN else look.scatter
         shadows = (one for one in evidence.past if one.is_recurring or (one.is_passing and look.is_by_a_shadow))
-        if loss < 1 - DIFFUSE and any(_recurs_at(look.start, one) for one in shadows):
+        if loss < 1 - DIFFUSE and any(recurs_at(look.start, one) for one in shadows):
             scatter = max(look.scatter, BY_A_SHADOW)
         # Where it usually gives far more than elsewhere, its sensor is in a shadow, which may lift.
         owed = min(look.usual, _MOST_OWED * learned.level * look.promised) if learned.day_count else look.usual
@@ -125,7 +123,8 @@ class Shortfall(Verdict):
             evidence.seen_at = look.end
         is_judged = not self._could_go_on_unseen(look, learned) or look.end - evidence.seen_at > _WEEK
         if is_judged and self._has_recovered(look, loss, learned):
-            self._diagnose_at_the_end(alert, context)
+            if cause := renaming.at_the_end(alert, context, evidence.past, evidence.seconds, rule.level):
+                alert.cause_kind, alert.cause = cause
             self._end(alert, evidence.recovery.since, evidence.recovery.lost)
             return
         if self._is_much_worse(look, loss) and (alert.cause_kind not in _CHANGEFUL or evidence.quick.loss > IDLE):
@@ -154,7 +153,6 @@ class Shortfall(Verdict):
         return self._evidence.easing.weigh(1 if is_between else -1, look, look.usual, needed)
 
     def _diagnose(self, alert: Alert, context: Context) -> None:
-        """An outage keeps its name while it eases, since that ends it or raises another alert."""
         evidence, look = self._evidence, context.recent[-1]
         if look.end - evidence.diagnosed_at < _DIAGNOSED_EVERY and look.end - alert.raised > _DIAGNOSED_EVERY:
             return
@@ -163,31 +161,8 @@ class Shortfall(Verdict):
         evidence.diagnosed_at = look.end
         looks = [one for one in context.recent if one.end > alert.start]
         cause = causes.of_a_loss(context.learned, looks, evidence.seconds, evidence.was_sudden_in_sunshine)
-        is_still_idle = median(one.loss for one in looks[-3:]) > IDLE
-        is_melting = alert.cause_kind == "snow" and (evidence.told > IDLE or cause.kind != "step")
-        has_stopped = alert.cause_kind in ("outage", "stop") and evidence.told > IDLE
-        if has_stopped and (cause.kind == "snow" or not is_still_idle):
+        if renaming.outlasts(alert, cause, looks, is_stopped=evidence.told > IDLE):
             return
-        if is_melting and not (cause.kind == "outage" and look.end - alert.start > 3 * DAY):
-            return
-        if not alert.cause_kind or (cause.kind != "unknown" and (alert.cause_kind, cause.kind) != ("sensor", "step")):
+        if renaming.says_more(cause, alert.cause_kind):
             alert.cause_kind, alert.cause = cause
         evidence.limit = max(one.made for one in looks[-3:]) if cause.kind == "clipping" else math.inf
-
-    def _diagnose_at_the_end(self, alert: Alert, context: Context) -> None:
-        evidence = self._evidence
-        if context.learned.kind == "pv" and evidence.seconds <= LONGEST_PASSING:
-            lately = sum(_recurs_at(alert.start, one) for one in evidence.past if alert.start - one.start < _WEEK)
-            if alert.worst < 1 - DIFFUSE and lately >= _TIMES_BEFORE_SHADE.get(alert.cause_kind, math.inf):
-                alert.cause_kind, alert.cause = causes.RECURRING_SHADE
-        last = context.recent[-1]
-        has_learned_since = alert.against == "the data sheet" and context.learned.day_count
-        if has_learned_since and 1 - last.made / last.promised > self.rule.level:
-            alert.cause_kind, alert.cause = causes.FROM_THE_START
-
-
-def _recurs_at(moment: int, earlier: Episode) -> bool:
-    """Whether that is a later day, within an hour of the same time."""
-    days, offset = divmod(moment - earlier.start + HOUR, DAY)
-    length = earlier.end - earlier.start
-    return days > 0 and length < DAY and offset <= min(length, LONGEST_PASSING * SECOND) + 2 * HOUR

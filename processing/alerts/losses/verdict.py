@@ -183,6 +183,13 @@ class Verdict:
                 self._evidence.quick.score = 0.0
 
 
+def recurs_at(moment: int, earlier: Episode) -> bool:
+    """Whether that is a later day, within an hour of the same time."""
+    days, offset = divmod(moment - earlier.start + HOUR, DAY)
+    length = earlier.end - earlier.start
+    return days > 0 and length < DAY and offset <= min(length, LONGEST_PASSING * SECOND) + 2 * HOUR
+
+
 def _mean(looks: Sequence[Look], name: str) -> float:
     known = [(getattr(look, name), look.seconds) for look in looks if not math.isnan(getattr(look, name))]
     return sum(value * seconds for value, seconds in known) / sum(s for _, s in known) if known else math.nan
