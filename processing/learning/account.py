@@ -10,7 +10,7 @@ from station.readings.frame import Array, Mask
 from station.readings.times import DAY, HOUR
 
 # Of every row that has both a promise and an output. Together they are the data sheet's energy.
-OF_ROWS = OUTPUT, SHORTFALL, HEAT, CONVERSION, LIMIT, HELD_BACK, STORM = range(7)
+OUTPUT, SHORTFALL, HEAT, CONVERSION, LIMIT, HELD_BACK, STORM = range(7)
 # The parts of the shortfall in the usable rows.
 OF_SLICES = SYSTEM, SHADE, DECLINE, CLIPPING, MISSING = range(7, 12)
 # Of the usable rows that were neither clipped nor under an alert.

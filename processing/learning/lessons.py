@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from processing.learning.expectation import Expectation, Expected
 from processing.learning.model import (
     DAYS_TO_LEARN,
+    NUMBER,
     VISITS,
     Learned,
     less_sure,
@@ -41,7 +42,7 @@ _LIKE_THE_DATA_SHEET = (0.75, 1.25)
 _BELIEVABLE = (0.6, 2.0)  # of a source that has never given anything else
 _LEAST_ACCEPTED = 0.1
 _LONGEST_FIRST_WAIT = 21 * DAY
-_LONGEST_PASSING = 2 * DAY
+_LONGEST_ALERTED_WAIT = 2 * DAY  # of notes under an alert, which may yet prove to be passing
 _KNOWN_SECTOR = 6.0  # visits
 _LEAST_LEVEL = 0.05
 
@@ -124,7 +125,7 @@ def learn(
         is_new_sector = visits[notes["cell"] // learned.habits.shape[1]] < _KNOWN_SECTOR
         is_told &= is_standing | ~is_new_sector | (notes["ratio"] < _BELIEVABLE[0] / 2)
     is_doubted = _during(notes, [one for one in episodes if one.is_doubt]) & (days < learned.habits.longest_doubt)
-    waits = np.where(is_told, is_standing & (age <= _LONGEST_PASSING), is_doubted)
+    waits = np.where(is_told, is_standing & (age <= _LONGEST_ALERTED_WAIT), is_doubted)
     taken: Mask | None = ~is_told & ~waits
     if not learned.day_count:
         taken = _first_lesson(notes, is_told, days, today)
@@ -150,7 +151,7 @@ def _after_day(expectation: Expectation, notes: Notes, end: int, is_declining: b
         if (of_the_day := weighted_quantile(ratio / shape, weights)) < _LEAST_LEVEL:
             return learned
         weight = min(1.0, seconds.sum() / _WHOLE_DAY)
-        if not (learned.day_count and learned.packed_days and end // DAY <= learned.days[0, -1]):
+        if not (learned.day_count and learned.packed_days and end // DAY <= learned.days[NUMBER, -1]):
             learned = with_day(learned, end, of_the_day, weight, is_declining=is_declining)
         # One day's sun crosses many cells, which shows what they have in common. One day's wind does not.
         level = of_the_day if learned.kind == "pv" else learned.level

@@ -118,7 +118,7 @@ def is_sound(watches: EngineState) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _expectation(learned: Learned, healthy: bytes) -> Expectation:
+def _expectation_of(learned: Learned, healthy: bytes) -> Expectation:
     return Expectation(learned, msgspec.msgpack.decode(healthy))
 
 
@@ -141,7 +141,7 @@ class SourceWatch:
 
     @property
     def _expectation(self) -> Expectation:
-        return _expectation(_learned(self._source.kind, self._state), msgspec.msgpack.encode(self._healthy))
+        return _expectation_of(_learned(self._source.kind, self._state), msgspec.msgpack.encode(self._healthy))
 
     def _expected(self, readings: Readings) -> tuple[Expected, Integers]:
         source = self._source
@@ -220,11 +220,12 @@ class SourceWatch:
         is_clipped = is_at_limit | ((expected.usual < near_the_peak) & (slices.made > UNCAPPED * expected.usual))
         account.book(books, memory.day_end, slices, account.parts_of_shortfall(slices, expected, is_clipped))
         memory.notes += notes_of(slices, cells, expected, is_clipped).tobytes()
+        learned, has_baseline = self._expectation.learned, self._healthy is not None
         for look in _looks(slices, expected):
             if len(gone_at):
                 self._end_if_gone(gone_at, look.start)
             memory.recent = [*memory.recent[1 - _LOOKS_KEPT :], look]
-            context, is_in_hand = self._context(), False
+            context, is_in_hand = Context(learned, has_baseline, memory.recent), False
             for verdict in self._verdicts:
                 if verdict.can_judge(context) and not (is_in_hand and isinstance(verdict, Decline)):
                     verdict.judge(look, context)
