@@ -4,12 +4,13 @@ from daq.files.following import FileFollower
 from station.archive import Archive
 from station.readings import times
 from station.support.errors import UserError
+from tests.support.hurried import HurriedExergon
 from tests.support.servers import get_json, wait_until
 from tests.support.stations import JUNE, SITE, station_from, write_station
 
 
 @pytest.mark.parametrize("encoding", ["cp1254", "utf-16-le"])
-def test_a_growing_file_gets_in_once_through_restarts_and_rotation(tmp_path, exergon, encoding):
+def test_a_growing_file_gets_in_once_through_restarts_and_rotation(tmp_path, cleanup, encoding):
     station, log = write_station(tmp_path, SITE + '[files]\nfollow = "log-*.csv"'), tmp_path / "log-1.csv"
     header = "\ufeff" * (encoding != "cp1254") + "Çatı\r\nTarih;Saat;air_temp [°C]\r\n"
 
@@ -25,7 +26,8 @@ def test_a_growing_file_gets_in_once_through_restarts_and_rotation(tmp_path, exe
         found = list(zip(frame.time, frame.values.get("air_temp", []), frame.interval, strict=False))
         return found == [(JUNE + 60_000 * n, n + 0.25, 60) for n in range(count)]
 
-    hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0)
+    pauses = {"daq.files.following._LOOK_EVERY": 0.05}
+    hub = cleanup.enter_context(HurriedExergon(tmp_path, pauses, "run", station, "--data-dir", tmp_path, "--port", 0))
     wait_until(lambda: "there is no file" in str(get_json(f"{hub.url}/api/stations/roof/health")["devices"]))
     add(header + rows(0, 1, 2) + rows(3)[:-3])
     wait_until(lambda: has(3))

@@ -13,6 +13,7 @@ from station.mqtt.payloads import Status
 from station.readings import times
 from station.settings.rules import compile_rules
 from tests.support.command import run_exergon
+from tests.support.hurried import HurriedExergon
 from tests.support.processed import judge
 from tests.support.recorded import ruin
 from tests.support.rig import CountingDevice, service_tables
@@ -142,9 +143,7 @@ def test_rules_on_the_running_system(tmp_path, rule):
     assert archive.alerts.active("roof") == []
 
 
-def test_a_dead_device_reaches_mqtt_influxdb_and_a_webhook_that_first_refuses(
-    tmp_path, cleanup, exergon, mosquitto, influxd
-):
+def test_a_dead_device_reaches_mqtt_influxdb_and_a_webhook_that_first_refuses(tmp_path, cleanup, mosquitto, influxd):
     webhook, device = cleanup.enter_context(Webhook(refusals=2)), cleanup.enter_context(CountingDevice())
     text = (
         device.station()
@@ -153,7 +152,8 @@ def test_a_dead_device_reaches_mqtt_influxdb_and_a_webhook_that_first_refuses(
     text += '[buses.gone]\nprotocol = "modbus-rtu"\ndevice = "unplugged"\n'
     station = write_station(tmp_path, text + webhook.table + service_tables(mosquitto, influxd))
     published = cleanup.enter_context(mosquitto.listening("exergon/roof/alerts"))
-    hub = exergon("run", station, "--data-dir", tmp_path, "--port", 0)
+    pauses = {"processing.alerts.service._SYSTEM_EVERY": 0.25, "processing.alerts.notifying.sending._FIRST_RETRY": 0.05}
+    hub = cleanup.enter_context(HurriedExergon(tmp_path, pauses, "run", station, "--data-dir", tmp_path, "--port", 0))
     _, message = wait_until(lambda: published)[0]
     assert (message["rule"], message["subject"], message["state"]) == ("silent_device", "mute", "active")
     wait_until(lambda: webhook.received and influxd.rows("SELECT * FROM alerts WHERE rule = 'silent_device'"))

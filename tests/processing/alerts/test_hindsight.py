@@ -16,6 +16,7 @@ from station.archive import Archive, adopt_settings
 from station.readings import times
 from tests.support.alerts.made_records import ARRAY, CURVE, TURBINE, Array, Turbine
 from tests.support.command import command, run_exergon
+from tests.support.hurried import HurriedExergon
 from tests.support.processed import judge
 from tests.support.servers import wait_until
 from tests.support.stations import station_from, store, write_station
@@ -194,9 +195,10 @@ def test_a_weekly_summary_is_of_monday_to_sunday(tmp_path):
     assert [one["title"] for one in notices] == ["roof: summary of 2026-05-04 to 2026-05-10"]
 
 
-def test_a_running_station_sends_its_summary(tmp_path, cleanup, exergon):
+def test_a_running_station_sends_its_summary(tmp_path, cleanup):
     webhook = cleanup.enter_context(Webhook())
-    text = f'{ARRAY}{webhook.table}summary = "daily"'
-    exergon("run", write_station(tmp_path, text), "--data-dir", tmp_path, "--port", 0)
+    station = write_station(tmp_path, f'{ARRAY}{webhook.table}summary = "daily"')
+    pauses = {"processing.alerts.tracker._BACKLOG_ENDS_AFTER": 0.1}
+    cleanup.enter_context(HurriedExergon(tmp_path, pauses, "run", station, "--data-dir", tmp_path, "--port", 0))
     (notice,) = wait_until(lambda: [one for one in webhook.received if "summary of" in one["title"]])
     assert notice["message"].startswith("Nothing was recorded.")
