@@ -24,9 +24,9 @@ def read_record(folder):
     return record.set_axis(pd.to_datetime(record.index, format="ISO8601"))
 
 
-def _warnings(folder, record):
+def _warnings(folder, record, stamps):
     with tempfile.TemporaryDirectory() as scratch:
-        record.to_csv(file := Path(scratch, "data.csv"))
+        record.set_axis(stamps).to_csv(file := Path(scratch, "data.csv"))
         shown = run_exergon("analyze", file, "--station", folder / "station.toml", "--json")
     found = json.loads(shown.stdout)["alerts"]
     alerts = pd.DataFrame(found, columns=["rule", "severity", "start", "raised", "end", "cause_kind", "lost_kwh"])
@@ -57,11 +57,13 @@ def score(folder, record, seeds=(1,)):
     power = next(name for name in _KINDS if name in record)
     label, share, patience = _KINDS[power]
     known = label(record).since(record[power].first_valid_index() + _LEFT_OUT)
-    alerts = _warnings(folder, record)
+    stamps = record.index.astype(str)  # most of the time that it takes to write a file
+    alerts = _warnings(folder, record, stamps)
     losses = alerts[alerts["rule"] != "bad_sensor"]
+    periods = list(zip(losses["raised"], losses["end"], strict=True))
 
     def stands(start, end):
-        return bool(((losses["raised"] <= end) & (losses["end"] > start)).any())
+        return any(raised <= end and over > start for raised, over in periods)
 
     counts = Counter(
         healthy=len(known.healthy),
@@ -78,7 +80,7 @@ def score(folder, record, seeds=(1,)):
         weakened, starts = record.copy(), _trials(known, patience, seed)
         for start in starts:
             weakened.loc[start : start + _INJECTED_FOR, power] *= 1 - share
-        raised = _warnings(folder, weakened).query("rule != 'bad_sensor'")["raised"]
+        raised = _warnings(folder, weakened, stamps).query("rule != 'bad_sensor'")["raised"]
         new = raised[~raised.isin(alerts["raised"])]
         counts.update(injected=len(starts), caught=sum(bool(new.between(at, at + patience).any()) for at in starts))
     return counts
