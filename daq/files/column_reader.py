@@ -18,7 +18,7 @@ class ColumnReader:
     """For one pass through a table. Each matrix that it takes or gives is [row, column]."""
 
     def __init__(
-        self, layout: Layout, columns: Sequence[int], unit_columns: Mapping[int, int], stated_units: Mapping[Place, str]
+        self, layout: Layout, columns: list[int], unit_columns: Mapping[int, int], stated_units: Mapping[Place, str]
     ) -> None:
         self._layout, self._columns, self._unit_columns = layout, columns, unit_columns
         self._stated_units, self.cell_units = stated_units, CellUnits(stated_units)
