@@ -4,7 +4,7 @@ from daq.files.following import FileFollower
 from station.archive import Archive
 from station.readings import times
 from station.support.errors import UserError
-from tests.support.hurried import HurriedExergon
+from tests.support.alerts.hurried import HurriedExergon
 from tests.support.servers import get_json, wait_until
 from tests.support.stations import JUNE, SITE, station_from, write_station
 

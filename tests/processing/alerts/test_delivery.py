@@ -12,8 +12,8 @@ from station.archive import ALERTS, Archive, last_repair, open_for_recording
 from station.mqtt.payloads import Status
 from station.readings import times
 from station.settings.rules import compile_rules
+from tests.support.alerts.hurried import HurriedExergon
 from tests.support.command import run_exergon
-from tests.support.hurried import HurriedExergon
 from tests.support.processed import judge
 from tests.support.recorded import ruin
 from tests.support.rig import CountingDevice, service_tables

@@ -14,9 +14,9 @@ from processing.alerts.tracker import has_judged
 from processing.derive.reader import ResultReader
 from station.archive import Archive, adopt_settings
 from station.readings import times
+from tests.support.alerts.hurried import HurriedExergon
 from tests.support.alerts.made_records import ARRAY, CURVE, TURBINE, Array, Turbine
 from tests.support.command import command, run_exergon
-from tests.support.hurried import HurriedExergon
 from tests.support.processed import judge
 from tests.support.servers import wait_until
 from tests.support.stations import station_from, store, write_station
