@@ -8,24 +8,23 @@ full. While the disk takes no writes, records wait in memory and are sent from t
 import asyncio
 import logging
 import math
-import sqlite3
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 
-from daq.journal import START, Entry, Journal, Key
-from daq.pacing import MAX_WINDOW, RECEIPT_TIMEOUT, Pacing, covers
+from daq.journal import START, Entry, Key, Spool
+from daq.pacing import MAX_WINDOW, RECEIPT_TIMEOUT, Pacing
 from daq.receipt_watch import ReceiptWatch
 from station.mqtt import payloads, probe
 from station.mqtt.client import Broker, Connection
+from station.mqtt.local_streams import USUAL_SYNC_INTERVAL, LocalStreams
 from station.mqtt.payloads import DeviceStatus, Kind, Malformed, Receipt, Status, topic
 from station.mqtt.problem_file import SUFFIX
 from station.readings import times
 from station.readings.records import Record
 from station.settings.schema import Station
-from station.support.errors import UserError, reason
-from station.support.tasks import Worker, background, keep_running, wait_for_event
+from station.support.tasks import background, keep_running, wait_for_event
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +33,6 @@ SLOW_STATUS_EVERY = 12.0  # with a slow link's delay, still short of the 20 s at
 _LIVE_SECONDS = 3.0  # a record that has waited for longer goes with the backlog
 _MAX_LIVE = 32
 _LIVE_SENDINGS = 4  # that the broker has not taken yet. More would only queue on the link
-_MAX_UNWRITTEN_BYTES = 16 << 20
 
 
 class Delivery:
@@ -44,15 +42,12 @@ class Delivery:
         path: Path,
         broker: Broker,
         devices: Callable[[], dict[str, DeviceStatus]] = dict,
+        local_streams: LocalStreams | None = None,
     ) -> None:
-        self._id = station.id
-        self._path = path
-        self._devices = devices
-        try:
-            self._journal = Journal(path, station.storage.journal_limit_mib << 20)
-        except sqlite3.Error as error:
-            raise UserError(f"cannot open the journal {path}: {error}") from None
-        self._worker = Worker("journal")
+        """`local_streams` are those of a recorder in this process."""
+        self._id, self._storage = station.id, station.storage
+        self._devices, self._local_streams = devices, local_streams or LocalStreams()
+        self._spool = Spool(path, station.storage)
         self._connection = Connection(
             broker,
             "daq",
@@ -63,32 +58,34 @@ class Delivery:
         self._paced = (0, Pacing())
         self._new: list[Entry] = []
         self._new_live: list[Entry] = []
-        self._unwritten: list[Entry] = []  # waiting for a disk that takes them
-        self._disk_problem: str | None = None
-        self._dropped = 0
-        self._receipts: deque[Receipt] = deque(maxlen=10_000)  # heard, and not yet applied to the journal
+        self._committing: set[Key] = set()  # live ones
         self._live: deque[tuple[Entry, float]] = deque(maxlen=_MAX_LIVE)  # committed, and when
+        self._polled_stream = ""
         self._last_added = -math.inf
-        self._commit_lock = asyncio.Lock()
         self._has_new, self._has_live = asyncio.Event(), asyncio.Event()
         self._has_receipt = asyncio.Event()
 
-    def add(self, record: Record, *, is_live: bool = True) -> None:
-        assert record.stream is not None
-        self._new.append(Entry(record.stream, record.seq, payloads.encode_reading(record)))
-        if is_live:
-            self._new_live.append(self._new[-1])
-        self._last_added = monotonic()
+    def add(self, record: Record) -> None:
+        """One that has just been polled."""
+        self._polled_stream = self._add(record, is_live=True).stream
         self._has_new.set()
+
+    def _add(self, record: Record, *, is_live: bool) -> Entry:
+        assert record.stream is not None
+        self._new.append(entry := Entry(record.stream, record.seq, payloads.encode_reading(record)))
+        if is_live:
+            self._new_live.append(entry)
+        self._last_added = monotonic()
+        return entry
 
     async def add_all(self, records: list[Record]) -> None:
         """Returns once they are on the disk. Only the last is live."""
         for record in records:
-            self.add(record, is_live=record is records[-1])
-        await self._commit()
-        while self._unwritten:
+            self._add(record, is_live=record is records[-1])
+        await self._commit(at_once=True)
+        while self._spool.disk_problem:
             await asyncio.sleep(1)
-            await self._commit()
+            await self._commit(at_once=True)
 
     async def run(self) -> None:
         try:
@@ -102,11 +99,12 @@ class Delivery:
                     ):
                         await keep_running("the status", self._send_status)
                 finally:
-                    await self._commit()
+                    self._local_streams.discard(self._id, self._polled_stream)
+                    await self._commit(at_once=True)
                     await self._connection.publish(topic(self._id, "status"), self._status(False), qos=0, retain=True)
                     await asyncio.sleep(0.02)
         finally:
-            self._worker.close(self._journal.close)
+            self._spool.close()
 
     @property
     def _pacing(self) -> Pacing:
@@ -122,44 +120,34 @@ class Delivery:
             return
         if receipt.stream == probe.STREAM:
             return
-        self._receipts.append(receipt)
+        self._spool.take_receipt(receipt)
         answered = self._pacing.take_receipt(receipt, monotonic())
         self._watch.take_receipt(receipt, answers_a_batch=any(not flight.is_live for flight in answered))
         self._has_receipt.set()
+        if receipt.stream == self._polled_stream:  # receipts get through, so the next ones can be waited for
+            self._local_streams.add(self._id, receipt.stream, self._take_arrival)
 
-    def _receipted(self) -> int:
-        """How many records the journal has yet to forget."""
-        return sum(last - first + 1 for receipt in self._receipts for first, last in receipt.ranges)
+    def _take_arrival(self, arrived: Receipt) -> None:
+        self._spool.take_arrival(arrived)
+        self._pacing.take_receipt(arrived, monotonic())
 
-    async def _commit(self) -> None:
+    async def _commit(self, *, at_once: bool = False) -> None:
         """Receipts are applied in the same commit as the next record, which spares an SD card half its writes."""
-        async with self._commit_lock:
-            new, self._new = self._new, []
-            live, self._new_live = self._new_live, []
-            receipts = list(self._receipts)
-            self._receipts.clear()
-            if not (new or receipts or self._unwritten):
-                return
-            try:
-                await asyncio.shield(self._worker.run(self._journal.commit, self._unwritten + new, receipts))
-                self._unwritten, self._disk_problem = [], None
-            except sqlite3.Error as error:
-                self._hold_in_memory(new, receipts, error)
-            if live:
-                self._live.extend((entry, monotonic()) for entry in live)
-                self._has_live.set()
-
-    def _hold_in_memory(self, new: list[Entry], receipts: list[Receipt], error: Exception) -> None:
-        self._disk_problem = f"cannot write the journal ({reason(error)}); records wait in memory"
-        log.error("%s: %s", self._path, self._disk_problem)
-        held = [e for e in self._unwritten + new if not any(covers(receipt, e.key) for receipt in receipts)]
-        room = _MAX_UNWRITTEN_BYTES // len(held[-1].payload) if held else 0
-        self._dropped += max(0, len(held) - room)
-        self._unwritten = held[-room:]
+        new, self._new = self._new, []
+        live, self._new_live = self._new_live, []
+        self._committing |= (keys := {entry.key for entry in live})
+        try:
+            await self._spool.commit(new, at_once=at_once)
+        finally:
+            self._committing -= keys
+        if live:
+            self._live.extend((entry, monotonic()) for entry in live)
+            self._has_live.set()
 
     async def _write_journal(self) -> None:
         while True:
-            await self._has_new.wait()
+            # With a sync interval, what has had no answer must get to the disk though no other record comes.
+            await (wait_for_event(self._has_new, 1.1) if self._storage.sync_interval else self._has_new.wait())
             self._has_new.clear()
             await self._commit()
 
@@ -191,30 +179,15 @@ class Delivery:
                         self._send(tasks, "readings", [entry])
                 self._send(tasks, "readings", [newest]).add_done_callback(lambda _: room.release())
 
-    async def _entries_after(self, key: Key, count: int) -> list[Entry]:
-        max_bytes = payloads.MAX_PAYLOAD_BYTES - 2
-        try:
-            entries = await self._worker.run(self._journal.after, key, count, max_bytes)
-        except sqlite3.Error as error:
-            log.error("cannot read the journal %s: %s", self._path, error)
-            entries = []
-        if not entries and (held := [entry for entry in self._unwritten if entry.key > key]):
-            entries = held[: max(1, min(count, max_bytes // (2 * len(held[0].payload))))]
-        return entries
+    def _on_their_way(self) -> set[Key]:
+        return self._pacing.on_their_way() | self._committing | {entry.key for entry, _ in self._live}
 
     async def _overdue(self, after: Key, count: int) -> list[Entry]:
-        """The next entries past `after` that are neither receipted nor on their way."""
-        async with self._commit_lock:  # in the middle of a commit, a record is neither live nor receipted
-            while entries := await self._entries_after(after, max(count, _MAX_LIVE)):
-                busy = self._pacing.on_their_way() | {entry.key for entry, _ in self._live}
-                if due := [
-                    entry
-                    for entry in entries
-                    if entry.key not in busy and not any(covers(receipt, entry.key) for receipt in self._receipts)
-                ]:
-                    return due[:count]
-                after = entries[-1].key
-        return []
+        if self._spool.doubt_arrivals(2 * max(self._storage.sync_interval, USUAL_SYNC_INTERVAL)):
+            self._local_streams.discard(self._id, self._polled_stream)
+        if not (self._connection.connected.is_set() and self._spool.unanswered):
+            return []
+        return await self._spool.overdue(after, count, self._on_their_way)
 
     async def _send_backlog(self) -> None:
         """It goes round the journal, so that records which the recorder refuses hold up no others."""
@@ -229,29 +202,28 @@ class Delivery:
                 if not (count := pacing.batch_size(monotonic())):
                     await wait_for_event(self._has_receipt, 0.25)
                     continue
-                batch = await self._overdue(cursor, count) if self._connection.connected.is_set() else []
+                batch = await self._overdue(cursor, count)
                 if batch and pacing is self._pacing:
                     cursor = batch[-1].key
                     self._send(tasks, "backlog", batch)
                     self._watch.batch_sent(cursor)
-                    if self._receipted() >= MAX_WINDOW:
+                    if self._spool.receipted >= MAX_WINDOW:
                         await self._commit()
                     continue
                 cursor, connected = START, self._connection.connected
                 await (asyncio.sleep(1) if connected.is_set() else wait_for_event(connected, 1))
-                if self._receipts and monotonic() - self._last_added > RECEIPT_TIMEOUT:
+                if self._spool.receipted and monotonic() - self._last_added > RECEIPT_TIMEOUT:
                     await self._commit()
 
     def _status(self, online: bool) -> bytes:
-        awaiting = self._journal.size + len(self._unwritten)
-        problems = (self._watch.problem, self._disk_problem or self._journal.problem)
+        problems = (self._watch.problem, self._spool.problem)
         return payloads.encode(
             Status(
                 online=online,
                 time=times.to_datetime(times.now()),
                 devices=self._devices(),
-                backlog=max(0, awaiting - self._receipted()),
-                dropped=self._dropped + self._journal.dropped,
+                backlog=self._spool.unanswered,
+                dropped=self._spool.dropped,
                 problem="; ".join(filter(None, problems)) or None,
             )
         )

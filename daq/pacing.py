@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from daq.journal import Key
+from daq.journal import Key, covers
 from station.mqtt.patience import Patience
 from station.mqtt.payloads import Receipt
 
@@ -21,10 +21,6 @@ _SLOW_SECONDS = 0.5
 _HOLD_SECONDS = 15.0
 _LONGEST_PROVEN = 3.0
 _DOUBT_AFTER = 300.0  # a longer least time than was proven may be a queue that never emptied
-
-
-def covers(receipt: Receipt, key: Key) -> bool:
-    return receipt.stream == key[0] and any(first <= key[1] <= last for first, last in receipt.ranges)
 
 
 @dataclass(eq=False)

@@ -7,8 +7,7 @@ from time import monotonic
 
 import aiomqtt
 
-from daq.journal import Key
-from daq.pacing import covers
+from daq.journal import Key, covers
 from station.mqtt.client import Broker, Connection, explain
 from station.mqtt.payloads import Receipt
 from station.mqtt.probe import NO_RECEIPT, probe

@@ -9,8 +9,9 @@ from pathlib import Path
 from processing.alerts.service import Alerting
 from processing.alerts.tracker import judge_archive
 from processing.derive.reader import ResultReader
-from processing.following.follower import Follower
-from processing.following.result_feed import SUM_EVERY, result_feeds
+from processing.following.follower import FollowedStation, Follower
+from processing.following.result_feed import result_feeds
+from processing.following.steps import Results, SharedSteps
 from processing.outputs import home_assistant
 from processing.outputs.mqtt_results import publish_results
 from processing.totals import rollup_store
@@ -18,7 +19,6 @@ from processing.totals.fresh_sums import FreshSums
 from station.archive import PROCESSING, Archive, Doorbell, adopt_settings, expire
 from station.mqtt.client import Broker, Connection
 from station.readings import times
-from station.readings.frame import Frame
 from station.settings.schema import Station
 from station.support.tasks import Worker, background, keep_running, wait_for_event
 
@@ -41,10 +41,11 @@ class Processing:
         data_dir: Path,
         broker: Broker | None,
         doorbell: Doorbell,
-        sum_every: float = SUM_EVERY,
+        sum_every: float | None = None,
+        shared: SharedSteps | None = None,
     ) -> None:
         self._follower = Follower(PROCESSING, stations, data_dir, doorbell)
-        self._feeds = result_feeds(self, len(stations), sum_every)
+        self._feeds = result_feeds(self, sum_every, shared)
         self._stations = stations
         self._connection = Connection(broker, PROCESSING) if broker else None
         self._alerting = self._connection and Alerting(stations, data_dir, self._connection, doorbell)
@@ -90,9 +91,9 @@ class Processing:
         finally:
             worker.close(archive.close)
 
-    async def take_results(self, station: Station, results: Frame, after: int, through: int) -> None:
+    async def take_results(self, station: Station, results: Results, after: int, through: int) -> None:
         if self._connection:
-            await publish_results(self._connection, station.id, results, after, through)
+            await publish_results(self._connection, station.id, results.frame, after, through)
 
     async def forget(self, station: Station, start: int, end: int) -> None:
         """Never called: a rollup is replaced whole."""
@@ -100,6 +101,9 @@ class Processing:
     async def take_rollups(self, station: Station, sums: FreshSums) -> None:
         archive, run = self._follower.archive, self._follower.worker.run
         await run(rollup_store.update, archive, station, sums.start, sums.end, sums.minutes, sums.quarters)
+
+    async def store_position(self, followed: FollowedStation, *, at_once: bool) -> None:
+        await followed.worker.run(followed.store)
 
 
 async def process_archive(data_dir: Path, station: Station) -> None:

@@ -39,7 +39,7 @@ def test_sql_stands_only_in_the_archive_the_journal_and_the_reader_of_weewx():
     )  # two in InfluxQL
     outside = {path for path in SOURCES if uses_sql(path) and not any(map(path.is_relative_to, rooms))}
     assert outside == {
-        ROOT / "daq/journal.py",
+        ROOT / "daq/journal/store.py",
         ROOT / "daq/files/formats/weewx.py",
         ROOT / "station/support/database.py",
     }

@@ -143,7 +143,7 @@ def _losses(reader: ResultReader, asked: Json) -> Json:
         times.round_up(period[1] - shift, times.HOUR) + shift,
     )
     local = [local_time(reader.station, min(max(0, moment), max(period[1], now))) for moment in hours]
-    judged = has_judged(reader.archive, reader.station.id)
+    judged = has_judged(reader.archive, reader.station)
     return found | {"charts": loss_charts(found), "judged": judged, "local_hours": local}
 
 

@@ -28,6 +28,7 @@ from processing.following.health import health as station_health
 from processing.outputs.mqtt_results import record_message
 from processing.sessions.replays import present
 from processing.totals import rollup_store
+from processing.totals.current_rollups import current_rollups
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.recent_channels import recent_channels
@@ -186,7 +187,7 @@ def today(reader: ResultReader) -> Json:
     if station.is_replay:  # its day's rollup may reach past the playhead
         day = exact_quarters(reader, start, now + 1)
     else:
-        day = rollup_store.load(reader.archive, station.id, rollup_store.LOCAL_DAY, start, end)
+        day = current_rollups(reader, rollup_store.LOCAL_DAY, start, end)
     summary = summarise(station, day, (now - start) / times.SECOND)
     if chain := summary["chain"]:
         chain["flows"] = chain_flows(chain["energy_kwh"])

@@ -85,7 +85,7 @@ def alerts(
             book = rulebook.load(archive, settings)
             found = [alert_as_json(settings, one) for one in hindsight.try_rules(reader, book, book.rules, *period)]
         else:
-            if not has_judged(archive, settings.id):
+            if not has_judged(archive, settings):
                 print(
                     "Some records are not judged yet; `exergon run` does that, and --try shows them now.",
                     file=sys.stderr,

@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Collection, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from exergon.runtime.lifecycle import announce
 from station.mqtt.client import Broker
+from station.mqtt.local_streams import LocalStreams
 from station.settings.schema import Station, Web
 from station.settings.toml_tables import with_environment
 from station.support.errors import UserError
@@ -35,6 +36,7 @@ class Hub:
         self._stack, self._stations, self._data_dir, self._services = stack, stations, data_dir, services
         self._listener: socket.socket | None = None
         self._web = Web()
+        self._local_streams = LocalStreams()
         self.page_address = ""
 
     def claim(self, port: int | None = None) -> None:
@@ -87,7 +89,7 @@ class Hub:
         await start(background(release_freed_memory()))
         recorder = None
         if broker and "record" in self._services:
-            recorder = Recorder(self._stations, self._data_dir, broker, doorbell)
+            recorder = Recorder(self._stations, self._data_dir, broker, doorbell, self._local_streams)
         else:
             await start(background(doorbell.watch(self._data_dir)))
         if broker and "process" in self._services:
@@ -108,14 +110,17 @@ class Hub:
             await start(web.serve(self._listener))
 
     async def _start_processing(self, broker: Broker, doorbell: "Doorbell") -> None:
+        from processing.following.steps import SharedSteps
         from processing.service import Processing
 
-        start = self._stack.enter_async_context
-        await start(background(Processing(self._stations, self._data_dir, broker, doorbell).run()))
-        if influxdb := self._stations[0].influxdb:
+        start, stations, data_dir = self._stack.enter_async_context, self._stations, self._data_dir
+        influxdb = stations[0].influxdb
+        shared = self._stack.enter_context(closing(SharedSteps(stations, data_dir))) if influxdb else None
+        await start(background(Processing(stations, data_dir, broker, doorbell, shared=shared).run()))
+        if influxdb:
             from processing.outputs.influx.writer import InfluxWriter
 
-            await start(background(InfluxWriter(self._stations, self._data_dir, influxdb, doorbell).run()))
+            await start(background(InfluxWriter(stations, data_dir, influxdb, doorbell, shared).run()))
 
     async def _start_daq(self, broker: Broker, instruments: Starter | None) -> None:
         """On a thread of its own: a flood of messages or requests must not cost a poll."""
@@ -129,6 +134,7 @@ class Hub:
             if instruments:
                 await instruments(stack)
             for station in polled:
-                await stack.enter_async_context(background(Daq(station, self._data_dir, broker).run()))
+                daq = Daq(station, self._data_dir, broker, self._local_streams)
+                await stack.enter_async_context(background(daq.run()))
 
         await self._stack.enter_async_context(on_own_thread("daq", start))

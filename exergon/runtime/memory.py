@@ -4,7 +4,7 @@ import asyncio
 import ctypes
 import os
 
-_TRIM_EVERY = 2.0
+_TRIM_EVERY = 10.0
 
 
 async def release_freed_memory() -> None:

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from time import monotonic
 
 from processing.alerts.notifying.notices import post_notices
 from processing.alerts.notifying.sending import Sender
@@ -20,27 +19,48 @@ from station.settings.schema import Station
 from station.support.tasks import keep_running
 
 _PAUSE = 0.5
+_JUDGE_EVERY = 10.0  # one call costs much the same for one record as for a hundred
 _SYSTEM_EVERY = 5.0
+_JUDGED_AT_ONCE = 100  # arrivals
 
 
 class _LiveTracker(Tracker):
-    """It also runs the rules on the system itself, and posts notices to the outbox."""
+    """It lets arrivals gather, also runs the rules on the system itself, and posts notices to the outbox."""
 
     def __init__(self, targets: dict[str, list[Target]], posted: Doorbell, followed: FollowedStation) -> None:
         super().__init__(followed)
         self._targets, self._posted = [target.key for target in targets[followed.station.id]], posted
-        self._system, self._system_checked_at = SystemWatch(followed.archive, followed.station), 0.0
+        self._system = SystemWatch(followed.archive, followed.station)
+        self._judging, self._checking = followed.schedule(_JUDGE_EVERY), followed.schedule(_SYSTEM_EVERY)
+        self._judged = followed.reached
+        self._is_unfinished = False
+
+    async def take(self, after: int, count: int) -> None:
+        """They wait for the end of a round."""
+
+    def _is_time_to_judge(self) -> bool:
+        reached = self._followed.reached
+        new = reached.arrival - self._judged.arrival
+        is_urgent = new >= _JUDGED_AT_ONCE or reached.revision != self._judged.revision or self._is_unfinished
+        return (
+            self._judging.take_turn() or is_urgent or self._station.is_replay or (new > 0 and self._followed.is_quiet)
+        )
 
     async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
-        if await self._followed.worker.run(self._judge_and_post, is_behind):
+        # A replay has no devices or disk of its own.
+        judges, checks = self._is_time_to_judge(), self._checking.take_turn() and not self._station.is_replay
+        if (judges or checks) and await self._followed.worker.run(self._work_and_post, judges, checks, is_behind):
             self._posted.ring()
 
-    def _judge_and_post(self, is_behind: bool) -> bool:
-        # A replay's records come in order, so nothing need wait. And it has no devices or disk of its own.
-        is_replay = self._station.is_replay
-        self._judge_and_save(is_behind, at_once=is_replay)
-        if not is_replay and monotonic() - self._system_checked_at > _SYSTEM_EVERY:
-            self._system_checked_at = monotonic()
+    def _work_and_post(self, judges: bool, checks_system: bool, is_behind: bool) -> bool:
+        is_replay = self._station.is_replay  # its records come in order, so nothing need wait
+        if judges:
+            judged, self._judged = self._judged, self._followed.reached
+            if new := self._judged.arrival - judged.arrival:
+                self._take(judged.arrival, new)
+            self._judge_and_save(is_behind, at_once=is_replay)
+            self._is_unfinished = is_behind or not self.is_settled
+        if checks_system:
             self._system.check(self.book.rules)
         if is_behind or not (self.is_settled or is_replay):
             return False

@@ -16,9 +16,10 @@ from processing.alerts import matching, rulebook
 from processing.alerts.engine import Engine, find_alerts
 from processing.alerts.losses.source_watch import learned_in, memory_of, open_days, state_key
 from processing.alerts.snapshots import Snapshots
+from processing.derive.changes import Change, changes_of
 from processing.derive.reader import ResultReader
-from processing.following.changes import Change, changes_of
 from processing.following.follower import FollowedStation, Follower
+from processing.following.schedule import store_every
 from processing.learning.model import Learned, differ
 from station.archive import ALERTS, Alert, Archive, Checkpoint, Doorbell, EngineState, NewNormal, Revision, SourceDay
 from station.readings import times
@@ -28,7 +29,6 @@ from station.settings.rules import is_on_readings
 from station.settings.schema import Station
 
 BATCH = 20_000  # arrivals in one round; large, since nothing is derived for them
-_SAVE_EVERY = 15.0  # in between, a crash only means that the same records are judged again
 _BACKLOG_ENDS_AFTER = 4.0  # seconds with no late record
 _LONGEST_WAIT_FOR_A_BACKLOG = 120.0
 _CHECKPOINT_EVERY = times.HOUR
@@ -73,12 +73,13 @@ def judged_until(archive: Archive, station_id: str) -> int:
     return min([archive.alert_state.tracker.get(station_id).cursor, *_changed_since_judged(archive, station_id)])
 
 
-def has_judged(archive: Archive, station_id: str) -> bool:
+def has_judged(archive: Archive, station: Station) -> bool:
     """Whether the stored alerts cover the whole archive, but for its last minutes."""
-    cursor, latest = archive.alert_state.tracker.get(station_id).cursor, archive.trusted_time(station_id) or 0
-    if 0 < cursor <= latest - CLOCK_TOLERANCE < cursor + times.DAY:  # a migration trusts its last day to the end
-        latest = int(archive.read(station_id, cursor, latest + 1).time.max(initial=0))
-    return cursor > max(0, latest - CLOCK_TOLERANCE) and not awaits_rejudging(archive, station_id)
+    id, last_minutes = station.id, CLOCK_TOLERANCE + round(times.SECOND * store_every(station))
+    cursor, latest = archive.alert_state.tracker.get(id).cursor, archive.trusted_time(id) or 0
+    if 0 < cursor <= latest - last_minutes < cursor + times.DAY:  # a migration trusts its last day to the end
+        latest = int(archive.read(id, cursor, latest + 1).time.max(initial=0))
+    return cursor > max(0, latest - last_minutes) and not awaits_rejudging(archive, id)
 
 
 def _by_identity(alerts: Iterable[Alert]) -> dict[tuple[str, int], Alert]:
@@ -105,7 +106,8 @@ class Tracker:
         self._snapshots = Snapshots()
         self._events = self._saved_events = 0  # counts each time that alerts begin or end
         self._rules_version: object = None
-        self._saved_at = self._first_late_at = 0.0
+        self._saving = followed.store_schedule()  # in between, a crash only means that records are judged again
+        self._first_late_at = 0.0
         self._last_late_at = self._last_arrival_at = monotonic()
         self._is_late_urgent = False
         self._load_rules_if_changed()
@@ -198,7 +200,7 @@ class Tracker:
             self._unsaved_alerts |= _by_identity(self._judge(self._engine, state.cursor, until))
             state.cursor = until
         has_moved = self._followed.reached != self._followed.stored or state.cursor != self._saved_cursor
-        is_due = has_moved and (at_once or monotonic() - self._saved_at > _SAVE_EVERY)
+        is_due = has_moved and (at_once or self._saving.take_turn(even_early=self._followed.is_quiet))
         if is_due or self._events != self._saved_events:
             self._save()
 
@@ -212,7 +214,7 @@ class Tracker:
         for frame in self._reader.in_pieces(start, end, held=True, uncertainty=engine.needs_uncertainty):
             first = int(frame.time[0])
             if first // _CHECKPOINT_EVERY != (start - 1) // _CHECKPOINT_EVERY and first > end - _CHECKPOINTS_KEPT:
-                with self._archive.writing():
+                with self._archive.writing_results():
                     self._archive.alert_state.add_checkpoint(self._id, Checkpoint(start, engine.state))
                     self._archive.alert_state.delete_checkpoints(self._id, before=start - _CHECKPOINTS_KEPT)
             last = self._snapshot_time(frame) if end >= self._state.cursor else None
@@ -238,13 +240,13 @@ class Tracker:
         return found
 
     def _save(self) -> None:
-        with self._archive.writing():
+        with self._archive.writing_results():
             matching.save_alerts(self._archive, self._id, self._unsaved_alerts.values())
             self._archive.source_days.put(self._id, self._unsaved_days)
             self._archive.alert_state.tracker.put(self._id, self._state)
             self._followed.store()
         self._unsaved_days = []
-        self._unsaved_alerts, self._saved_cursor, self._saved_at = {}, self._state.cursor, monotonic()
+        self._unsaved_alerts, self._saved_cursor = {}, self._state.cursor
         self._saved_events = self._events
 
     def _rewound_to(self, moment: int) -> tuple[int, Engine]:

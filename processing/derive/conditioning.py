@@ -43,7 +43,7 @@ def condition(timeline: Timeline, history: SettingsHistory, plant: Plant, past: 
         if quantity in CHANNELS and (not source or source in plant.source_names):
             trail = past.get(name, _NO_TRAIL)
             bits, trails[name] = flag_channel(name, raw, values[name], timeline.steps[name], plant, trail)
-            if bits.any():
+            if np.count_nonzero(bits):
                 flags[name] = bits
     for name, needs in needs_of.items():
         for other in needs.keys() & flags.keys():

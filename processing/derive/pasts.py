@@ -26,22 +26,28 @@ class Pasts:
         self._recent: dict[int, Past] = {}
         self._by_quarter: dict[int, Past] = {}
         self._history: SettingsHistory = []
-        self._arrival = self._revision = 0
+        self._arrival = self.revision = 0  # the last of each that have been heeded
 
     def forget_after(self, moment: int) -> None:
         for known in (self._recent, self._by_quarter):
             for key in [key for key, past in known.items() if past.until > moment]:
                 del known[key]
 
+    def forget_for(self, after: int, through: int) -> None:
+        """Those that the arrivals from `after`, not included, to `through` outdate."""
+        if not 0 <= through - after <= _MOST_ARRIVALS_CHECKED:
+            self.forget_after(-1)
+        elif through > after and len(arrived := self._archive.arrivals(self._id, after, through - after)):
+            self.forget_after(int(arrived[0]))
+
     def forget_outdated(self, history: SettingsHistory) -> None:
         last_arrival = self._archive.progress(self._id).last_arrival
-        new = last_arrival - self._arrival
-        revised = self._archive.revisions.after(self._id, self._revision)
-        self._revision = revised[-1].number if revised else self._revision
-        if revised or history != self._history or not 0 <= new <= _MOST_ARRIVALS_CHECKED:
+        revised = self._archive.revisions.after(self._id, self.revision)
+        self.revision = revised[-1].number if revised else self.revision
+        if revised or history != self._history:
             self.forget_after(-1)
-        elif new and len(arrived := self._archive.arrivals(self._id, self._arrival, new)):
-            self.forget_after(int(arrived[0]))
+        else:
+            self.forget_for(self._arrival, last_arrival)
         self._history, self._arrival = history, last_arrival
 
     def remember(self, past: Past) -> None:

@@ -25,7 +25,7 @@ def seen_columns(raw: Frame, past: Mapping[str, Trail]) -> dict[str, Array]:
     columns = {}
     for name in (name for name in raw.values.keys() | past.keys() if is_sought(name) or name in _TEMPERATURES):
         is_missing = raw.lacks(name)
-        if is_missing.any():
+        if np.count_nonzero(is_missing):
             is_reading = ~(is_missing | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
             before = past[name].time[-1] if name in past and len(past[name].time) else -2 * _REMEMBERED
             last = np.maximum.accumulate(np.where(is_reading, raw.time, before))

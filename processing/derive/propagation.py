@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache, reduce
+from operator import and_
 
 import numpy as np
 from msgspec import structs
@@ -16,6 +18,7 @@ from station.settings.formulas import inputs_of
 from station.settings.schema import Plant
 
 Physics = Callable[[Frame, Plant], dict[str, Array]]
+Feeds = tuple[tuple[str, frozenset[str]], ...]  # each sensor, with the channels that it goes into
 
 _BULK = 1000  # rows
 _NUDGE = 1e-3  # of a sensor's uncertainty: small enough to be linear, large enough to stand above rounding
@@ -29,6 +32,7 @@ _SUN = {"poa_irradiance", "cell_temp", "air_temp", "air_temp_front", "wind_speed
 _SUN |= {"pv_voltage", "pv_current", "pv_power"}
 _EXTRACTED, _CONVERSION = "wind_exergy_extracted", "wind_exergy_efficiency"
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_PAIR_WEIGHTS = np.outer(_WEIGHTS, _WEIGHTS).ravel() / _WEIGHTS.sum() ** 2
 _LEAST_DENOMINATOR = 0.25  # of its value; a ratio whose denominator can reach 0 has no finite spread
 _LEVEL_LIGHT = {"global_irradiance", "diffuse_irradiance"}
 
@@ -38,25 +42,27 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
     feeds = _sensors(conditioned, plant)
     sensors = list(feeds)
     outputs = (named(source, name) for source in ("", *plant.source_names) for name in UNCERTAIN)
-    reaching = {name: found for name in outputs if name in results.values and (found := _reaching(name, feeds))}
-    variances = {name: np.zeros(len(conditioned)) for name in reaching}
-    shifts = {name: np.zeros(len(conditioned)) for name in reaching if bare(name) == _EXTRACTED}
-    for group, inputs, part in _groups(conditioned, results, plant, sensors) if variances else ():
+    reaching = _reaching(tuple(name for name in outputs if name in results.values), tuple(feeds.items()))
+    if not (names := list(reaching)):
+        return {}
+    all_variances, all_shifts = np.zeros((2, len(names), len(conditioned)))
+    for group, inputs, part in _groups(conditioned, results, plant, sensors):
         size = _ROWS_AT_ONCE // max(len(group), 1)
         for first in range(0, len(conditioned), size):
             rows = slice(first, first + size)
-            piece = inputs.take(rows)
+            piece = inputs.take(rows) if len(inputs) > size else inputs
             if not (nudges := _nudges(piece, group, plant)):
                 break
             nudged = physics(_nudged_copies(piece, nudges, part), part)
-            for name in variances.keys() & nudged.keys():
-                change = nudged[name].reshape(len(nudges), -1) - results.values[name][rows]
-                if not np.isfinite(variance := _variance(change, len(group))).all():
-                    change[~np.isfinite(change)] = 0  # the nudge crossed a threshold, such as cut-in
-                    variance = _variance(change, len(group))
-                variances[name][rows] += variance
-                if name in shifts:
-                    shifts[name][rows] += change[len(group) :].sum(axis=0) / 2
+            if not (moved := [place for place, name in enumerate(names) if name in nudged]):
+                continue
+            change = np.array([nudged[names[place]] for place in moved]).reshape(len(moved), len(nudges), -1)
+            change -= np.array([results.values[names[place]][rows] for place in moved])[:, None]
+            np.copyto(change, 0, where=~np.isfinite(change))  # the nudge crossed a threshold, such as cut-in
+            all_variances[moved, rows] += _variance(change, len(group))
+            all_shifts[moved, rows] += change[:, len(group) :].sum(axis=1) / 2
+    variances = dict(zip(names, all_variances, strict=True))
+    shifts = {name: shift for name, shift in zip(names, all_shifts, strict=True) if bare(name) == _EXTRACTED}
     for name, shift in shifts.items():
         if (ratio := named(split_name(name)[0], _CONVERSION)) in variances:
             extracted = results.values[name]
@@ -66,16 +72,13 @@ def uncertainties(conditioned: Frame, results: Frame, plant: Plant, physics: Phy
     is_idle = {
         name: np.isnan(conditioned.values[name]) | (set(map(bare, fed)) <= _LEVEL_LIGHT) for name, fed in feeds.items()
     }
-    is_unreached = {some: np.all([is_idle[name] for name in some], axis=0) for some in set(reaching.values())}
-    return {
-        uncertainty_name(name): np.where(
-            np.isnan(results.values[name]) | (is_unreached[reaching[name]] & (variance == 0)), np.nan, np.sqrt(variance)
-        )
-        for name, variance in variances.items()
-    }
+    is_unreached = {some: reduce(and_, [is_idle[name] for name in some]) for some in set(reaching.values())}
+    is_unknown = np.array([is_unreached[some] for some in reaching.values()]) & (all_variances == 0)
+    is_unknown |= np.isnan([results.values[name] for name in names])
+    return dict(zip(map(uncertainty_name, names), np.where(is_unknown, np.nan, np.sqrt(all_variances)), strict=True))
 
 
-def _sensors(conditioned: Frame, plant: Plant) -> dict[str, set[str]]:
+def _sensors(conditioned: Frame, plant: Plant) -> dict[str, frozenset[str]]:
     """Those with a stated uncertainty that bears on a ledger, each with the ledgers' channels that it goes into."""
     feeds = {name: {name} for name in plant.uncertainties if name in conditioned.values}
     products = products_in_formulas(conditioned.values, plant.kept_units)
@@ -84,8 +87,8 @@ def _sensors(conditioned: Frame, plant: Plant) -> dict[str, set[str]]:
         for fed in feeds.values():
             fed.update([name] if fed & inputs else [])
     used = _WIND | _SUN | (_LEVEL_LIGHT if _may_estimate_light(conditioned, plant) else set())
-    feeds = {sensor: {name for name in fed if bare(name) in used} for sensor, fed in feeds.items()}
-    return {sensor: fed for sensor, fed in feeds.items() if fed}
+    bearing = {sensor: frozenset(name for name in fed if bare(name) in used) for sensor, fed in feeds.items()}
+    return {sensor: fed for sensor, fed in bearing.items() if fed}
 
 
 def _may_estimate_light(conditioned: Frame, plant: Plant) -> bool:
@@ -128,8 +131,9 @@ def _groups(
 
 
 def _variance(change: Array, sensors: int) -> Array:
-    slopes, curvatures = change[:sensors], change[sensors::2] + change[sensors + 1 :: 2]
-    return np.asarray(np.einsum("ij,ij->j", slopes, slopes) / _NUDGE**2 + (curvatures**2).sum(axis=0) / 2)
+    """`change` is by result, nudge and row."""
+    slopes, curvatures = change[:, :sensors], change[:, sensors::2] + change[:, sensors + 1 :: 2]
+    return np.asarray(np.einsum("rij,rij->rj", slopes, slopes) / _NUDGE**2 + (curvatures**2).sum(axis=1) / 2)
 
 
 def _reciprocal_excess(variance: Array, shift: Array) -> Array:
@@ -140,13 +144,18 @@ def _reciprocal_excess(variance: Array, shift: Array) -> Array:
     """
     normal = np.sqrt(np.maximum(variance - 2 * shift**2, 0))
     x = 1 + normal * _NODES[:, None, None] + shift * _NODES[:, None] ** 2
-    weights, reciprocal = np.outer(_WEIGHTS, _WEIGHTS) / _WEIGHTS.sum() ** 2, 1 / np.maximum(x, _LEAST_DENOMINATOR)
-    mean, square = (np.tensordot(weights, moment) for moment in (reciprocal, reciprocal**2))
+    reciprocal = 1 / np.maximum(x, _LEAST_DENOMINATOR).reshape(len(_PAIR_WEIGHTS), -1)
+    mean, square = _PAIR_WEIGHTS @ reciprocal, _PAIR_WEIGHTS @ reciprocal**2
     return np.asarray(np.maximum(square - mean**2 - variance, 0))
 
 
-def _reaching(output: str, feeds: dict[str, set[str]]) -> tuple[str, ...]:
-    """A result that no stated uncertainty reaches gets none, since ± 0 would be a false promise."""
+@lru_cache(maxsize=256)
+def _reaching(outputs: tuple[str, ...], feeds: Feeds) -> dict[str, tuple[str, ...]]:
+    """The sensors of each. One that no stated uncertainty reaches gets none, since ± 0 would be a false promise."""
+    return {output: sensors for output in outputs if (sensors := _sensors_of(output, feeds))}
+
+
+def _sensors_of(output: str, feeds: Feeds) -> tuple[str, ...]:
     source, quantity = split_name(output)
     kind = quantity.partition("_")[0]
     sunny = _SUN | _LEVEL_LIGHT
@@ -159,7 +168,7 @@ def _reaching(output: str, feeds: dict[str, set[str]]) -> tuple[str, ...]:
         owner, name = split_name(channel)
         return name in inputs and (not source or owner == source or (not owner and name not in electric))
 
-    return tuple(sensor for sensor, fed in feeds.items() if any(map(reaches, fed)))
+    return tuple(sensor for sensor, fed in feeds if any(map(reaches, fed)))
 
 
 def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[str, Array]]:
@@ -168,10 +177,8 @@ def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[
     The air's exergy goes with the square of its warming, so near no warming it has no slope, yet an error in
     either thermometer moves it.
     """
-    stated = {
-        name: np.dot(plant.uncertainties[name], [np.ones(len(conditioned)), np.abs(conditioned.values[name])])
-        for name in sensors
-    }
+    errors = ((name, *plant.uncertainties[name]) for name in sensors)
+    stated = {name: absolute + relative * np.abs(conditioned.values[name]) for name, absolute, relative in errors}
     # The back speed is nudged down, so that two equal speeds do not become a reversed wind.
     nudges = [
         (name, (-_NUDGE if bare(name) == "wind_speed_back" else _NUDGE) * error) for name, error in stated.items()
@@ -183,14 +190,14 @@ def _nudges(conditioned: Frame, sensors: list[str], plant: Plant) -> list[tuple[
             front: Array | float = 0.0
             for name in reversed(fronts):
                 front = np.where(np.isnan(conditioned.values.get(name, np.nan)), front, stated.get(name, 0))
-            warming = np.hypot(np.nan_to_num(front), np.nan_to_num(stated.get(back, 0)))
+            warming = np.hypot(np.fmax(front, 0), np.fmax(stated.get(back, 0), 0))
             nudges += [(back, warming), (back, -warming)]
     return nudges
 
 
 def _nudged_copies(conditioned: Frame, nudges: list[tuple[str, Array]], plant: Plant) -> Frame:
     size, copies = len(conditioned), len(nudges)
-    values = {name: np.tile(column, copies) for name, column in conditioned.values.items()}
+    values = dict(zip(conditioned.values, np.tile(np.array([*conditioned.values.values()]), copies), strict=True))
     as_read = {name: column.copy() for name, column in values.items()} if plant.formulas else None
     for index, (name, nudge) in enumerate(nudges):
         values[name][index * size : (index + 1) * size] += nudge

@@ -1,6 +1,7 @@
 """Flagging one channel's readings as out of range, a spike, or stuck. Each check looks only backwards."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -93,16 +94,13 @@ def flag_channel(
 ) -> tuple[FlagBits, Trail]:
     """The flags of `column`, which is the channel's calibrated values, and the trail that its readings leave."""
     bits = raw.flags[name].copy() if name in raw.flags else np.zeros(len(raw), np.uint16)
-    lowest, highest, is_held = (
-        column.min(initial=np.inf),
-        column.max(initial=-np.inf),
-        raw.marks.get(Mark("held", name)),
-    )
-    quantity, jump = CHANNELS[bare(name)], _JUMPS.get(bare(name))
-    if not quantity.low <= lowest <= highest <= quantity.high:  # or some are missing
+    quantity, is_held = CHANNELS[bare(name)], raw.marks.get(Mark("held", name))
+    jump = _JUMPS.get(quantity.name)
+    is_all_inside = np.count_nonzero((column >= quantity.low) & (column <= quantity.high)) == len(column)
+    if not is_all_inside:  # or some are missing
         bits |= flag_where((column < quantity.low) | (column > quantity.high), OUT_OF_RANGE)
     rows: Integers | slice = slice(None)
-    if is_held is not None or math.isnan(lowest) or not raw.interval.all():
+    if is_held is not None or not is_all_inside or np.count_nonzero(raw.interval) < len(column):
         is_reading = ~(np.isnan(column) | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
         rows = np.flatnonzero(is_reading)
     found, last_found = np.zeros(len(own := column[rows]), np.uint16), trail.flags
@@ -116,7 +114,7 @@ def flag_channel(
             stuck, run = _stuck(name, raw, rows, time[first:], value[first:], step[rows], plant, trail.run)
             if stuck is not None:
                 found |= flag_where(stuck, STUCK)
-        if found.any():
+        if np.count_nonzero(found):
             found *= bits[rows] & OUT_OF_RANGE == 0
             bits[rows] |= found
         trail = Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
@@ -137,7 +135,8 @@ def _spikes(time: Integers, value: Array, jump: _Jump) -> Mask:
     return spikes
 
 
-def _stuck_rule(name: str, plant: Plant) -> _StuckRule:
+@lru_cache(maxsize=1024)
+def _stuck_rule(name: str, turbines: tuple[str, ...], arrays: tuple[str, ...]) -> _StuckRule:
     """A source's channel is witnessed by its own and by the station's weather; the station's, by every source's."""
     source, quantity = split_name(name)
     rule = _STUCK_RULES[quantity]
@@ -146,7 +145,7 @@ def _stuck_rule(name: str, plant: Plant) -> _StuckRule:
         return rule._replace(witnesses=(*(named(source, witness) for witness in rule.witnesses), *weather))
     outputs = [
         named(owner, witness)
-        for owners, witnesses in ((plant.turbines, _TURBINE), (plant.arrays, _ARRAY))
+        for owners, witnesses in ((turbines, _TURBINE), (arrays, _ARRAY))
         for owner in owners
         for witness in witnesses
         if witness in rule.witnesses
@@ -157,7 +156,7 @@ def _stuck_rule(name: str, plant: Plant) -> _StuckRule:
 def _witnesses(rule: _StuckRule, raw: Frame, rows: Integers | slice) -> Array:
     """A row of values for each, and a last one that is all missing."""
     missing = np.full(len(raw.time[rows]), np.nan)
-    return np.stack([*(raw.values[name][rows] if name in raw.values else missing for name in rule.witnesses), missing])
+    return np.array([*(raw.values[name][rows] if name in raw.values else missing for name in rule.witnesses), missing])
 
 
 def _first_with_a_value(witnesses: Array) -> Integers:
@@ -178,11 +177,11 @@ def _stuck(
     run: _Run | None,
 ) -> tuple[Mask | None, _Run]:
     """With `run`, the first of `time` and `value` is the last reading of the past."""
-    rule = _stuck_rule(name, plant)
+    rule = _stuck_rule(name, (*plant.turbines,), (*plant.arrays,))
     same = value[1:] == value[:-1]
     if run and run.witness > len(rule.witnesses):  # the station has lost a source since
         run = run._replace(witness=len(rule.witnesses))
-    if not same.any():
+    if not np.count_nonzero(same):
         row = -1 if isinstance(rows, slice) else rows[-1]
         seen = [raw.values[other][row] if other in raw.values else math.nan for other in rule.witnesses]
         last, level = next((one for one in enumerate(seen) if not math.isnan(one[1])), (len(seen), math.nan))
@@ -191,8 +190,8 @@ def _stuck(
     witnesses, past_rows = _witnesses(rule, raw, rows), 1 if run else 0
     if run:
         before = np.where(np.arange(len(witnesses)) == run.witness, run.last_witness, np.nan)
-        witnesses, step = np.column_stack([before, witnesses]), np.concatenate([step[:1], step])
-    same &= np.diff(time) <= np.maximum(5 * MINUTE, 3 * step[1:])
+        witnesses, step = np.concatenate([before[:, None], witnesses], axis=1), np.concatenate([step[:1], step])
+    same &= time[1:] - time[:-1] <= np.maximum(5 * MINUTE, 3 * step[1:])
     begins_a_run = np.concatenate([[True], ~same])
     start = np.maximum.accumulate(np.where(begins_a_run, np.arange(len(time)), 0))  # the row where each one's run began
     chosen = _first_with_a_value(witnesses)[start]

@@ -1,6 +1,6 @@
 """Reading results from the archive: raw records and what is derived from them, by the settings of their time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,17 +42,20 @@ class ResultReader:
         self._plant = station.plant
         self.pasts = Pasts(archive, station.id)
         self._last_as_of = 0
+        self._identified: tuple[SettingsHistory, list[str]] = [], []
 
     def settings_history(self) -> SettingsHistory:
         history = read_settings_history(self.archive, self.station.id) or [(0, self._plant)]
-        if kept := self._plant.kept_units:  # they never change, but release 0.1.0 did not store them
+        kept = self._plant.kept_units  # they never change, but release 0.1.0 did not store them
+        if any(kept.keys() - plant.kept_units.keys() for _, plant in history):
             return [(since, structs.replace(plant, kept_units=kept | plant.kept_units)) for since, plant in history]
         return history
 
     def settings_ids(self, moments: Integers) -> list[str]:
         """Which settings made the results of each moment."""
-        history = self.settings_history()
-        ids = [settings_id(plant) for _, plant in history]
+        if (history := self.settings_history()) != self._identified[0]:
+            self._identified = history, [settings_id(plant) for _, plant in history]
+        ids = self._identified[1]
         return [ids[index] for index in periods_of(history, moments).tolist()]
 
     def look_back(self) -> int:
@@ -91,7 +94,7 @@ class ResultReader:
         return in_sequence([records, archive.with_margins(id, read_until, until, as_of)])
 
     def _derive(
-        self, start: int, end: int, *, is_clipped: bool, held: bool, uncertainty: bool, as_of: int | None = None
+        self, start: int, end: int, *, cuts: Sequence[int], held: bool, uncertainty: bool, as_of: int | None = None
     ) -> Frame:
         with self.archive.reading():
             history = self.settings_history()
@@ -103,7 +106,7 @@ class ResultReader:
             expired = self.archive.expired_days(self.station.id, start, end) if _has_margins(records) else []
         is_current = as_of is None or as_of >= self._last_as_of  # a look further back must not be remembered
         self._last_as_of = max(self._last_as_of, as_of or 0)
-        timeline = timeline_of(_with_channels(records, channels), slow, (start, end) if is_clipped else ())
+        timeline = timeline_of(_with_channels(records, channels), slow, cuts)
         trails = trails_after(timeline.between(past.until, start), history, past.trails)
         results, last_trails = derive_rows(timeline.between(start, end), history, trails, held, uncertainty)
         for moment, known in ((start, trails), (end, last_trails)) if is_current and start < end else ():
@@ -121,12 +124,16 @@ class ResultReader:
         With `as_of`, they are what the records up to that arrival gave. A reader that is used so must go through
         `changes_of` with each later arrival, which makes it forget what that outdates.
         """
-        results = self._derive(start, end, is_clipped=False, held=held, uncertainty=uncertainty, as_of=as_of)
+        results = self._derive(start, end, cuts=(), held=held, uncertainty=uncertainty, as_of=as_of)
         return without_lone_totals(results, self._plant)
 
     def covering(self, start: int, end: int, *, uncertainty: bool = True, as_of: int | None = None) -> Frame:
         """Rows for all that stands in the period and for no time outside it, so that periods' sums add up."""
-        return self._derive(start, end, is_clipped=True, held=True, uncertainty=uncertainty, as_of=as_of)
+        return self._derive(start, end, cuts=(start, end), held=True, uncertainty=uncertainty, as_of=as_of)
+
+    def beginning_in(self, start: int, end: int, *, as_of: int | None = None) -> Frame:
+        """As `covering`, but without the rest of a row that began before the period."""
+        return self._derive(start, end, cuts=(end,), held=True, uncertainty=True, as_of=as_of)
 
     def days(self, start: int, end: int, *, with_emptied: bool = False) -> list[tuple[int, int]]:
         """The part within the period of each UTC day that can have results."""

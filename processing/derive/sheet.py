@@ -1,6 +1,12 @@
-"""A worksheet on which every result inherits the flags of what it was computed from."""
+"""A worksheet on which every result inherits the flags of what it was computed from.
+
+A live record is one row, so here the number of calls costs more than their work. `count_nonzero` takes a fifth of the
+time of `any`.
+"""
 
 from dataclasses import replace
+from functools import reduce
+from operator import add, or_
 
 import numpy as np
 
@@ -14,7 +20,7 @@ class Sheet:
     """Names that begin with `_` are working values, and are left out of the result."""
 
     def __init__(self, frame: Frame) -> None:
-        self._frame = frame
+        self._frame, self._size = frame, len(frame)
         self._values = dict(frame.values)
         self._flags = dict(frame.flags)
         self.marks = dict(frame.marks)
@@ -26,46 +32,38 @@ class Sheet:
         return Sheet(replace(self._frame, values={}, flags={}, marks={}))
 
     def __len__(self) -> int:
-        return len(self._frame)
+        return self._size
 
     def __getitem__(self, name: str) -> Array:
         return self._values[name]
 
     def has(self, *names: str) -> bool:
-        return all(name in self._values for name in names)
+        return all(map(self._values.__contains__, names))
 
     def names(self) -> list[str]:
         return list(self._values)
 
     def get(self, name: str) -> Array:
         """All missing, if there is no such column."""
-        return self._values[name] if name in self._values else np.full(len(self), np.nan)
+        return self._values[name] if name in self._values else np.full(self._size, np.nan)
 
     def lacks(self, name: str) -> Mask:
-        return np.isnan(self.get(name))
+        return np.isnan(self._values[name]) if name in self._values else ~np.zeros(self._size, bool)
 
     def flags_of(self, name: str) -> FlagBits:
-        return self._flags[name] if name in self._flags else np.zeros(len(self), np.uint16)
+        return self._flags[name] if name in self._flags else np.zeros(self._size, np.uint16)
 
     def is_marked(self, mark: Mark) -> Mask:
-        return self.marks[mark] if mark in self.marks else np.zeros(len(self), bool)
-
-    def _inherited(self, *inputs: str) -> FlagBits | None:
-        bits = None
-        for name in inputs:
-            if (more := self._flags.get(name)) is not None:
-                bits = more if bits is None else bits | more
-        return bits
+        return self.marks[mark] if mark in self.marks else np.zeros(self._size, bool)
 
     def put(self, name: str, value: Array, *inputs: str, where: Mask | None = None) -> Array:
         """Enter `value`, computed from `inputs`; it is missing outside `where`."""
-        self._values[name] = value if where is None else np.where(where, value, np.nan)
-        bits = self._inherited(*inputs)
-        if bits is None:
+        value = self._values[name] = value if where is None else np.where(where, value, np.nan)
+        if self._flags.keys().isdisjoint(inputs):
             self._flags.pop(name, None)
         else:
-            self._flags[name] = bits
-        return self._values[name]
+            self._flags[name] = reduce(or_, [self._flags[other] for other in inputs if other in self._flags])
+        return value
 
     def put_flagged(self, name: str, value: Array, bits: FlagBits) -> None:
         self._values[name], self._flags[name] = value, bits
@@ -116,27 +114,28 @@ class Sheet:
         for other in filter(self.has, stand_ins):
             if not self.has(name):
                 self.put(name, self[other], other)
-                self.flag(flag, np.full(len(self), bool(flag)), name)
+                if flag:
+                    self.flag(flag, np.ones(self._size, bool), name)
                 if other in self._flags:
                     self._mark_inherited(name, self.is_flagged(other, BAD))
             elif (gaps := self.lacks(name) & ~self.lacks(other)).any():
                 self.put_over(name, other, gaps, flag)
 
     def flag(self, bit: int, where: Mask, *names: str) -> None:
-        if where.any():
+        if np.count_nonzero(where):
             bits = flag_where(where, bit)
             for name in names:
                 if name in self._values:
                     self._flags[name] = self._flags[name] | bits if name in self._flags else bits
 
     def is_flagged(self, name: str, bits: int) -> Mask:
-        is_set: Mask = self.flags_of(name) & bits != 0
-        return is_set
+        return (self._flags[name] & bits).astype(bool) if name in self._flags else np.zeros(self._size, bool)
 
     def is_good(self, name: str) -> Mask:
-        if name not in self._flags:
-            return ~self.lacks(name)
-        return ~(self.lacks(name) | self.is_flagged(name, BAD))
+        if name not in self._values:
+            return np.zeros(self._size, bool)
+        has_value = ~np.isnan(self._values[name])
+        return has_value & ~self.is_flagged(name, BAD) if name in self._flags else has_value
 
     def first_of(self, name: str, *sources: str, default: float | None = None, stand_in: int = ESTIMATED) -> bool:
         """Enter as `name` the first good one of `sources`, sample by sample, and say whether there is any.
@@ -146,7 +145,7 @@ class Sheet:
         """
         size = len(self._frame)
         offered = [source for source in sources if source in self._values]
-        if offered and offered[0] == sources[0] and self.is_good(sources[0]).all():
+        if offered and offered[0] == sources[0] and np.count_nonzero(self.is_good(sources[0])) == size:
             self.put(name, self[sources[0]], sources[0])
             return True
         if not offered and default is None:
@@ -164,9 +163,9 @@ class Sheet:
     def sum_of(self, name: str, *parts: str) -> Mask:
         """Enter the sum of the parts that are good, or where none is, of the bad ones. Returns where each is in it."""
         size, offered = len(self._frame), [part for part in parts if part in self._values]
-        is_used = np.stack([self.is_good(part) for part in parts])
+        is_used = np.array([self.is_good(part) for part in parts])
         if len(offered) == len(parts) and is_used.all():
-            self.put(name, np.sum([self[part] for part in parts], axis=0), *parts)
+            self.put(name, reduce(add, [self[part] for part in parts]), *parts)
         elif offered:
             has_no_good, total, bits = ~is_used.any(axis=0), np.zeros(size), np.zeros(size, np.uint16)
             for part in offered:
@@ -189,11 +188,11 @@ class Sheet:
         for name, column in self._values.items():
             if name[0] != "_":
                 infinite = np.isinf(column)
-                values[name] = np.where(infinite, np.nan, column) if infinite.any() else column
+                values[name] = np.where(infinite, np.nan, column) if np.count_nonzero(infinite) else column
         flags = {}
         for name, bits in self._flags.items():
             if name in values:
                 bits = np.where(np.isnan(values[name]), np.uint16(0), bits)
-            if name[0] != "_" and bits.any():
+            if name[0] != "_" and np.count_nonzero(bits):
                 flags[name] = bits
         return Frame(frame.time, frame.interval, frame.arrival, values, flags, self.marks, self.workings)

@@ -8,16 +8,20 @@ position once its own work on them is safe. If it raises, or the process dies, t
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Protocol
+from time import monotonic
+from typing import NamedTuple, Protocol
 
+from processing.following.schedule import QUIET_AFTER, Schedule, store_every
 from station.archive import Archive, Doorbell, Revision, StorageError, ask_for_repair_if_damaged, last_repair
 from station.settings.schema import Station
 from station.support.tasks import Worker, wait_for_event
 
 BATCH = 2000  # arrivals in one round
+NOTE_EVERY = 10.0  # seconds between notes of how far it has come
 _LAST_ROUND_SECONDS = 0.8
+_ENDS_ARE_OLD_AFTER = 0.2  # seconds. In a long round, the last stations would else be given old news
 
 
 class FollowedStation:
@@ -26,14 +30,29 @@ class FollowedStation:
     `reached` is the position up to which the consumer has been fed. `stored` is the one from which a restart goes on.
     """
 
-    def __init__(self, archive: Archive, worker: Worker, station: Station, follower: str) -> None:
+    def __init__(
+        self, archive: Archive, worker: Worker, station: Station, follower: str, place: int, station_count: int
+    ) -> None:
         self.archive, self.worker, self.station, self._follower = archive, worker, station, follower
         self.reached = self.stored = archive.positions.get(station.id, follower)
+        self._place = place, station_count
+        self.taken_at = monotonic()
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether its records have stopped coming, at least for the moment."""
+        return monotonic() - self.taken_at >= QUIET_AFTER
+
+    def schedule(self, period: float) -> Schedule:
+        return Schedule.spread(period, *self._place)
+
+    def store_schedule(self) -> Schedule:
+        return Schedule(store_every(self.station), *self._place)
 
     def store(self) -> None:
         """Joins a transaction that is open, so that a consumer can commit its own state with the position."""
         reached = self.reached
-        with self.archive.writing():
+        with self.archive.writing_results():
             self.archive.positions.put(self.station.id, self._follower, reached)
         self.stored = reached
 
@@ -41,8 +60,8 @@ class FollowedStation:
 class Consumer(Protocol):
     """What a follower feeds, for one station."""
 
-    async def take(self, after: int, count: int) -> None:
-        """The `count` arrivals that follow `after`."""
+    async def take(self, after: int, count: int) -> int | None:
+        """The `count` arrivals that follow `after`. If it takes another number, it returns the last that it took."""
 
     async def revise(self, revision: Revision, since: int) -> int | None:
         """Some of the revision's period, from `since` on. Returns the time that it got to, or None if it is done."""
@@ -52,6 +71,15 @@ class Consumer(Protocol):
 
 
 MakeConsumer = Callable[[FollowedStation], Consumer]
+
+
+class _Ends(NamedTuple):
+    """Where the archive has got to, by station."""
+
+    arrivals: dict[str, int]
+    revisions: dict[str, int]
+    repair: object
+    read_at: float
 
 
 class Follower:
@@ -74,26 +102,41 @@ class Follower:
         self.worker.close(self.archive.close)
 
     def _consumers(self, make: MakeConsumer) -> dict[FollowedStation, Consumer]:
-        stations = (FollowedStation(self.archive, self.worker, station, self.name) for station in self._stations)
+        stations = (
+            FollowedStation(self.archive, self.worker, station, self.name, place, len(self._stations))
+            for place, station in enumerate(self._stations)
+        )
         return {followed: make(followed) for followed in stations}
 
-    async def follow(self, make: MakeConsumer, *, pause: float = 0.0, last_round: bool = True) -> None:
+    async def follow(
+        self,
+        make: MakeConsumer,
+        *,
+        pause: float = 0.0,
+        last_round: bool = True,
+        after_round: Callable[[], Awaitable[None]] | None = None,
+    ) -> None:
         """From the stored positions on, resting for `pause` seconds whenever it has caught up.
 
         With `last_round`, a stop waits a moment for one more round, which leaves less to do again at the next start.
         """
         consumers: dict[FollowedStation, Consumer] = {}
-        known_repair = None
+        known_repair, noting, noted = None, Schedule(NOTE_EVERY, 0, 1), dict[str, int]()
         with self._doorbell.listen() as rung:
             try:
                 while True:
                     rung.clear()
-                    repair = await self.worker.run(last_repair, self.archive)
-                    if not consumers or repair != known_repair:  # a repair moves the stored positions
-                        consumers, known_repair = await self.worker.run(self._consumers, make), repair
-                    if not await self._round(consumers, at_once=False):
+                    ends = await self.worker.run(self._ends)
+                    if not consumers or ends.repair != known_repair:  # a repair moves the stored positions
+                        consumers, known_repair = await self.worker.run(self._consumers, make), ends.repair
+                    is_behind = await self._round(consumers, ends, at_once=False)
+                    if after_round:
+                        await after_round()
+                    if noting.take_turn():
+                        await self._note_reached(consumers, noted)
+                    if not is_behind:
                         await asyncio.sleep(pause)
-                        await wait_for_event(rung, 1)
+                        await wait_for_event(rung, QUIET_AFTER)
             except StorageError as error:
                 ask_for_repair_if_damaged(self.archive.data_dir, error)
                 raise
@@ -104,24 +147,38 @@ class Follower:
                             await self._round(consumers, at_once=True)
                 raise
 
+    async def _note_reached(self, stations: Iterable[FollowedStation], noted: dict[str, int]) -> None:
+        reached = {one.station.id: one.reached.arrival for one in stations if one.reached != one.stored}
+        if news := dict(reached.items() - noted.items()):
+            await self.worker.run(self.archive.positions.reached(self.name).note, news)
+            noted |= news
+
     async def catch_up(self, make: MakeConsumer) -> None:
         consumers = await self.worker.run(self._consumers, make)
         while await self._round(consumers, at_once=True):
             pass
 
-    async def _round(self, consumers: dict[FollowedStation, Consumer], *, at_once: bool) -> bool:
+    def _ends(self) -> _Ends:
+        archive = self.archive
+        with archive.reading():
+            return _Ends(archive.last_arrivals(), archive.revisions.last_numbers(), last_repair(archive), monotonic())
+
+    async def _round(
+        self, consumers: dict[FollowedStation, Consumer], ends: _Ends | None = None, *, at_once: bool
+    ) -> bool:
         """Says whether any station is still behind."""
-        last_arrivals = await self.worker.run(self.archive.last_arrivals)
-        last_revisions = await self.worker.run(self.archive.revisions.last_numbers)
         any_behind = False
         for followed, consumer in consumers.items():
-            last_arrival = last_arrivals.get(followed.station.id, 0)
-            last_revision = last_revisions.get(followed.station.id, 0)
+            if ends is None or monotonic() - ends.read_at > _ENDS_ARE_OLD_AFTER:
+                ends = await self.worker.run(self._ends)
+            last_arrival = ends.arrivals.get(followed.station.id, 0)
+            last_revision = ends.revisions.get(followed.station.id, 0)
             if followed.reached.revision < last_revision:
                 await self._revise(followed, consumer)
-            if (count := min(last_arrival - followed.reached.arrival, self._batch)) > 0:
-                await consumer.take(followed.reached.arrival, count)
-                followed.reached = followed.reached._replace(arrival=followed.reached.arrival + count)
+            after = followed.reached.arrival
+            if (count := min(last_arrival - after, self._batch)) > 0:
+                followed.reached = followed.reached._replace(arrival=await consumer.take(after, count) or after + count)
+                followed.taken_at = monotonic()
             is_behind = followed.reached.arrival < last_arrival or followed.reached.revision < last_revision
             await consumer.end_round(is_behind=is_behind, at_once=at_once)
             any_behind |= is_behind

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from processing.following.follower import BATCH
-from processing.following.result_feed import SUM_EVERY
+from processing.following.follower import BATCH, NOTE_EVERY
 from processing.following.sleep import is_asleep
 from station.archive import PROCESSING, Archive, last_repair
 from station.mqtt.payloads import DeviceStatus, Status
@@ -120,9 +119,11 @@ def health(archive: Archive, station: Station) -> dict[str, Any]:
         records = archive.progress(station.id).last_arrival
 
         def lag(follower: str) -> dict[str, Any]:
-            behind = records - archive.positions.get(station.id, follower).arrival
-            # A follower stores its position only now and then, so it always seems a little behind.
-            return {"behind": behind, "keeping_up": behind <= 2 + 3 * SUM_EVERY / station.site.interval}
+            stored = archive.positions.get(station.id, follower).arrival
+            reached = archive.positions.reached(follower).get(station.id)
+            behind = records - (reached if stored < reached <= min(records, stored + BATCH) else stored)
+            # A follower notes that only now and then, so it always seems a little behind.
+            return {"behind": behind, "keeping_up": behind <= 2 + 3 * NOTE_EVERY / station.site.interval}
 
         processing, influxdb = lag(PROCESSING), lag(influx.follower)
     status_age = (times.now() - times.from_datetime(status.time)) / times.SECOND if status.time else None

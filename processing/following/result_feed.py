@@ -2,23 +2,21 @@
 
 from collections.abc import Iterator
 from functools import partial
-from time import monotonic
 from typing import Protocol
 
+from processing.derive.changes import Change, changes_of
 from processing.derive.reader import ResultReader
-from processing.following.changes import changes_of
 from processing.following.follower import BATCH, FollowedStation, MakeConsumer
 from processing.following.retractions import retracted_period
-from processing.totals.fresh_sums import FreshSums, sum_afresh
+from processing.following.steps import Results, SharedSteps, Step, results_between
+from processing.totals.current_rollups import is_summed_when_read
+from processing.totals.fresh_sums import FreshSums, RunningSums
 from station.archive import Revision
 from station.readings import times
-from station.readings.frame import Frame
 from station.readings.times import QUARTER_HOUR
 from station.settings.schema import Station
 
-# Rollups are summed again and the position stored this often, not each tick, to spare an SD card.
-SUM_EVERY = 5.0
-_STATIONS_AT_FULL_RATE = 50  # a larger hub sums less often, which leaves its time to live records
+SUM_EVERY = 10.0  # seconds, as often as a dashboard refreshes
 _LONGEST_READ = 6 * times.HOUR
 
 Period = tuple[int, int]
@@ -30,7 +28,7 @@ class Sink(Protocol):
     # Whether what comes again keeps any value that it had before and now lacks. Only then is `forget` called.
     keeps_old_values: bool
 
-    async def take_results(self, station: Station, results: Frame, after: int, through: int) -> None:
+    async def take_results(self, station: Station, results: Results, after: int, through: int) -> None:
         """Results around the arrivals from `after`, not included, to `through`. Late ones change their successors."""
 
     async def take_rollups(self, station: Station, sums: FreshSums) -> None: ...
@@ -38,18 +36,28 @@ class Sink(Protocol):
     async def forget(self, station: Station, start: int, end: int) -> None:
         """The period is about to come again, and may lack values that it had before."""
 
+    async def store_position(self, followed: FollowedStation, *, at_once: bool) -> None:
+        """Once all that it has been given is safe."""
 
-def result_feeds(sink: Sink, station_count: int, sum_every: float = SUM_EVERY) -> MakeConsumer:
-    return partial(_ResultFeed, sink, sum_every * max(1, station_count / _STATIONS_AT_FULL_RATE))
+
+def result_feeds(sink: Sink, sum_every: float | None = SUM_EVERY, shared: SharedSteps | None = None) -> MakeConsumer:
+    """With no `sum_every`, rollups come only as often as the archive should be written."""
+    return partial(_ResultFeed, sink, sum_every, shared)
 
 
 class _ResultFeed:
-    def __init__(self, sink: Sink, sum_every: float, followed: FollowedStation) -> None:
-        self._sink, self._sum_every, self._followed = sink, sum_every, followed
+    def __init__(
+        self, sink: Sink, sum_every: float | None, shared: SharedSteps | None, followed: FollowedStation
+    ) -> None:
+        self._sink, self._shared, self._followed = sink, shared, followed
         self._station, self._run = followed.station, followed.worker.run
         self._reader = ResultReader(followed.archive, followed.station)
-        self._unsummed: list[Period] = []
-        self._summed_at = 0.0
+        self._running, self._unsummed = RunningSums(), list[Period]()
+        self._prompt = followed.schedule(sum_every or SUM_EVERY)
+        self._sparing = None if sum_every else followed.store_schedule()
+        self._can_wait = True  # whether readers can do without the sums that are due
+        if shared:
+            shared.forget(self._station.id)
 
     async def _pieces(self, start: int, end: int) -> list[Period]:
         if end - start <= _LONGEST_READ:
@@ -61,12 +69,14 @@ class _ResultFeed:
         return arrival if self._sink.keeps_old_values else None
 
     async def _give_results(self, start: int, end: int, after: int, through: int) -> None:
-        results = await self._run(partial(self._reader.between, start, end, held=False, as_of=self._as_of(through)))
+        results = await self._run(results_between, self._reader, start, end, self._as_of(through))
         await self._sink.take_results(self._station, results, after, through)
 
     async def _give_rollups(self, start: int, end: int) -> None:
-        sums = await self._run(sum_afresh, self._reader, start, end, self._as_of(self._followed.reached.arrival))
-        await self._sink.take_rollups(self._station, sums)
+        as_of = self._as_of(self._followed.reached.arrival)
+        await self._sink.take_rollups(
+            self._station, await self._run(self._running.sum, self._reader, start, end, as_of)
+        )
 
     async def _forget(self, start: int, end: int) -> None:
         """What a sink has of an expired day could not be given to it again."""
@@ -75,19 +85,38 @@ class _ResultFeed:
             if day not in expired:
                 await self._sink.forget(self._station, max(start, day), min(end, day + times.DAY))
 
-    async def take(self, after: int, count: int) -> None:
-        for change in await self._run(changes_of, self._reader, after, count):
-            for start, end in await self._pieces(change.start, change.end):
-                may_retract = change.may_retract and self._sink.keeps_old_values
-                if may_retract and (
-                    gone := await self._run(retracted_period, self._reader, start, end, after, after + count)
-                ):
-                    await self._forget(*gone)
-                    start, end = min(start, gone[0]), max(end, gone[1])
-                await self._give_results(start, end, after, after + count)
-                self._unsummed.append((start, end))
-            if change.sums_end > change.end:
-                self._unsummed += await self._pieces(change.end, change.sums_end)
+    async def _steps(self, after: int, through: int) -> list[Step]:
+        if self._shared:
+            if steps := await self._shared.following(self._station.id, self._followed.reached, through):
+                return steps
+            through = self._shared.next_meeting(self._station.id, after, through)
+        return [Step(through, await self._run(changes_of, self._reader, after, through - after))]
+
+    async def take(self, after: int, count: int) -> int:
+        for step in await self._steps(after, after + count):
+            for change in step.changes[:1]:
+                self._reader.pasts.forget_after(change.start)
+            for change in step.changes:
+                await self._take_change(change, after, step)
+            after = step.through
+        return after
+
+    async def _take_change(self, change: Change, after: int, step: Step) -> None:
+        self._can_wait &= is_summed_when_read(change)
+        for start, end in await self._pieces(change.start, change.end):
+            may_retract = change.may_retract and self._sink.keeps_old_values
+            if may_retract and (
+                gone := await self._run(retracted_period, self._reader, start, end, after, step.through)
+            ):
+                await self._forget(*gone)
+                start, end = min(start, gone[0]), max(end, gone[1])
+            if change in step.results and (start, end) == (change.start, change.end):
+                await self._sink.take_results(self._station, step.results[change], after, step.through)
+            else:
+                await self._give_results(start, end, after, step.through)
+            self._unsummed.append((start, end))
+        if change.sums_end > change.end:
+            self._unsummed += await self._pieces(change.end, change.sums_end)
 
     async def revise(self, revision: Revision, since: int) -> int | None:
         """One day at a time, so that live records get their turn in between."""
@@ -100,6 +129,7 @@ class _ResultFeed:
         days = await self._run(partial(self._reader.days, first, last_affected, with_emptied=True))
         if not days:
             return None
+        self._running = RunningSums()
         if self._sink.keeps_old_values and not (only_adds_records or revision.only_sums):
             await self._forget(*days[0])
         for start, end in await self._pieces(*days[0]) or days[:1]:
@@ -108,15 +138,19 @@ class _ResultFeed:
             await self._give_rollups(start, end)
         return days[0][1] if len(days) > 1 else None
 
+    def _is_time_to_sum(self) -> bool:
+        if self._sparing and self._can_wait:
+            return self._sparing.take_turn(even_early=self._followed.is_quiet)
+        return self._prompt.take_turn(even_early=self._followed.is_quiet)
+
     async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
         reached, stored = self._followed.reached, self._followed.stored
-        has_revised = (reached.revision, reached.revised_until) != (stored.revision, stored.revised_until)
-        is_due = reached.arrival - stored.arrival >= BATCH or monotonic() - self._summed_at >= self._sum_every
-        if reached != stored and (at_once or has_revised or is_due):
+        at_once |= (reached.revision, reached.revised_until) != (stored.revision, stored.revised_until)
+        if reached != stored and (at_once or reached.arrival - stored.arrival >= BATCH or self._is_time_to_sum()):
             for start, end in _joined(self._unsummed):
                 await self._give_rollups(start, end)
-            await self._run(self._followed.store)
-            self._unsummed, self._summed_at = [], monotonic()
+            await self._sink.store_position(self._followed, at_once=at_once)
+            self._unsummed, self._can_wait = [], True
 
 
 def _joined(periods: list[Period]) -> Iterator[Period]:

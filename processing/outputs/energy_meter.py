@@ -8,13 +8,13 @@ from time import monotonic
 
 import numpy as np
 
+from processing.derive.reader import ResultReader
 from processing.derive.workings import imported_column
-from processing.totals import rollup_store
+from processing.totals.current_rollups import current_rollups
 from processing.totals.rollup import HIGH, JOULES_PER_KWH, LOW, WEIGHT, Rollups, joined, metered
 from processing.totals.rollup_store import LOCAL_DAY, QUARTER
-from station.archive import PROCESSING, Archive, Meter
+from station.archive import PROCESSING, Meter
 from station.readings import times
-from station.settings.schema import Station
 
 _PAST_DAYS_EVERY = 600.0
 _CATCHING_UP = 2.0  # times the highest power that there has been
@@ -30,13 +30,13 @@ def _live_kwh(whole: Rollups, power: str) -> float:
 
 
 class EnergyMeter:
-    def __init__(self, archive: Archive, station: Station, read_every: float) -> None:
-        self._archive, self._station = archive, station
+    def __init__(self, reader: ResultReader, read_every: float) -> None:
+        self._reader, self._archive, self._station = reader, reader.archive, reader.station
         self._read_at = monotonic() - read_every
         self._past, self._past_period, self._past_summed_at = joined([]), (0, 0), 0.0
 
     def _days(self, start: int, end: int = times.END_OF_TIME) -> Rollups:
-        return rollup_store.load(self._archive, self._station.id, LOCAL_DAY, start, end)
+        return current_rollups(self._reader, LOCAL_DAY, start, end)
 
     def _since(self, since: int) -> Rollups:
         """As one period. All but the last two days are summed only now and then."""
@@ -46,7 +46,7 @@ class EnergyMeter:
         if self._past_period != (first_midnight, yesterday) or monotonic() > self._past_summed_at + _PAST_DAYS_EVERY:
             self._past = self._days(first_midnight, yesterday).whole()
             self._past_period, self._past_summed_at = (first_midnight, yesterday), monotonic()
-        first_day = rollup_store.load(self._archive, self._station.id, QUARTER, since, first_midnight)
+        first_day = current_rollups(self._reader, QUARTER, since, first_midnight)
         return joined([first_day, self._past, self._days(yesterday)]).whole()
 
     def _start(self, shown: dict[str, float] | None) -> Meter:
@@ -80,5 +80,5 @@ class EnergyMeter:
             most = _CATCHING_UP * peak * seconds / JOULES_PER_KWH
             shown[power] = due if before is None else min(max(due, last - most), last + most)
         if shown != before:
-            state.meter_shown.put(id, shown)
+            state.meter_shown.note({id: shown})
         return shown

@@ -106,7 +106,7 @@ def discovery(station: Station, names: list[str]) -> dict[str, bytes]:
 class _State:
     def __init__(self, reader: ResultReader) -> None:
         self.reader = reader
-        self._meter = EnergyMeter(reader.archive, reader.station, PUBLISH_EVERY)
+        self._meter = EnergyMeter(reader, PUBLISH_EVERY)
         self.names: list[str] = []
         self._recorded: list[str] = []
         self._looked_at = -math.inf

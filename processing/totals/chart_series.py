@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from processing.derive.reader import ResultReader
 from processing.totals import rollup_store
+from processing.totals.current_rollups import current_rollups
 from processing.totals.exact_rollups import from_records
 from processing.totals.fresh_sums import by_minute
 from processing.totals.rollup import RECORDS, WEIGHT, Rollups, joined, roll_up, roll_up_by_start
@@ -46,7 +47,7 @@ def _minutes(reader: ResultReader, start: int, end: int, quarters: Rollups) -> R
     """They are stored only for some days. Older ones are summed again, unless their records are gone or too many."""
     archive, id = reader.archive, reader.station.id
     if start >= times.now() - MINUTES_KEPT:
-        return rollup_store.load(archive, id, MINUTE, start, end)
+        return current_rollups(reader, MINUTE, start, end)
     if quarters.layer(RECORDS, WEIGHT).sum() > _MOST_RECORDS_READ or archive.expired_days(id, start, end):
         return None
     return joined([by_minute(frame) for frame in reader.covering_in_pieces(start, end)])
@@ -67,7 +68,7 @@ def _has_records_to_show(reader: ResultReader, start: int, end: int, step: int) 
 def _from_rollups(reader: ResultReader, start: int, end: int, step: int) -> tuple[int, Rollups, Rollups]:
     """The nearest step that can be had, the series at that step, and the quarter hours that the period touches."""
     coarser = max(step, QUARTER)
-    quarters = rollup_store.load(reader.archive, reader.station.id, QUARTER, times.round_down(start, coarser), end)
+    quarters = current_rollups(reader, QUARTER, times.round_down(start, coarser), end)
     minutes = _minutes(reader, times.round_down(start, step), end, quarters) if MINUTE <= step < QUARTER else None
     if minutes is None:
         return coarser, quarters.every(coarser), quarters
@@ -82,7 +83,7 @@ def chart_series(reader: ResultReader, start: int, end: int) -> ChartSeries:
         return ChartSeries(start, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
     if step == LOCAL_DAY:
         start = times.local_day(start, reader.station.zone)[0]
-        days = rollup_store.load(reader.archive, reader.station.id, LOCAL_DAY, start, end)
+        days = current_rollups(reader, LOCAL_DAY, start, end)
         return ChartSeries(start, step, days, days.whole())
     step, series, quarters = _from_rollups(reader, start, end, step)
     return ChartSeries(start, step, series, _exact_whole(reader, start, end, quarters))

@@ -196,9 +196,9 @@ def joined(parts: Sequence[Rollups]) -> Rollups:
     """Successive periods as one series."""
     names = list(dict.fromkeys(name for part in parts for name in part.names))
     sums = np.tile(EMPTY_CELL, (sum(map(len, parts)), len(names), 1))
-    row = 0
+    row, positions = 0, {name: position for position, name in enumerate(names)}
     for part in parts:
-        sums[row : row + len(part), [names.index(name) for name in part.names]] = part.sums
+        sums[row : row + len(part), [positions[name] for name in part.names]] = part.sums
         row += len(part)
     parts = [part for part in parts if len(part)] or parts
     bins = [part.bins for part in parts if part.bins is not None]

@@ -78,7 +78,7 @@ def _replace(archive: Archive, station_id: str, step: int, fresh: Rollups, start
 def update(archive: Archive, station: Station, start: int, end: int, minutes: Rollups, quarters: Rollups) -> None:
     """Store a period's fresh rollups, and sum again the days that they fall in."""
     oldest_minute = times.now() - MINUTES_KEPT
-    with archive.writing():
+    with archive.writing_results():
         fresh = minutes.take(minutes.start >= oldest_minute)
         fresh = Rollups(fresh.start, fresh.names, fresh.sums)
         if archive.expired_days(station.id, start, end):

@@ -5,13 +5,13 @@ from datetime import UTC
 from pathlib import Path
 
 from station.archive.day_files import DamagedDay, DayFile, read_day
+from station.archive.tables.arrivals import Seen
 from station.archive.tables.columns import Columns
 from station.archive.tables.days import ClosedDay, ClosedDays
 from station.archive.tables.plants import Plants, SettingsHistory
 from station.archive.tables.positions import Positions
 from station.archive.tables.records import Records
 from station.archive.tables.revisions import Revisions
-from station.archive.tables.seen import Seen
 from station.mqtt.payloads import ranges_of
 from station.readings import times
 from station.readings.flags import DOUBTFUL_CLOCK
@@ -65,7 +65,7 @@ def _adopt(db: sqlite3.Connection, station: str, folder: Path, after_damage: boo
         first_arrival = min(entry.first_arrival for entry in adopted)
         Revisions(db).add(station, adopted[0].day, max(entry.reach for entry in adopted), first_arrival)
     if adopted or after_damage:
-        _catch_up(db, station, max(last_times, default=None))
+        catch_up(db, station, max(last_times, default=None))
 
 
 def _read(path: Path) -> DayFile | None:
@@ -87,7 +87,7 @@ def _enter(db: sqlite3.Connection, station: str, records: StoredRecords) -> list
     return [int(moment) for moment in trusted[-1:]]
 
 
-def _catch_up(db: sqlite3.Connection, station: str, last_time: int | None) -> None:
+def catch_up(db: sqlite3.Connection, station: str, last_time: int | None = None) -> None:
     """New records are numbered past all that exist, and past all that a follower has passed."""
     db.execute("INSERT OR IGNORE INTO stations (id) VALUES (?)", (station,))
     db.execute(

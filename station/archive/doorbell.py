@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from station.archive.store import Archive
+from station.archive.tail.file import TAIL_NAME, file_version
 
 
 class Doorbell:
@@ -31,7 +32,7 @@ class Doorbell:
         with contextlib.closing(Archive(data_dir)) as archive:
             known = None
             while True:
-                (version,) = archive.db.execute("PRAGMA data_version").fetchone()
+                version = archive.db.execute("PRAGMA data_version").fetchone(), file_version(data_dir / TAIL_NAME)
                 if version != known:
                     known = version
                     self.ring()

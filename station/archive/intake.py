@@ -1,11 +1,12 @@
 """Adding records to the archive, each once."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
-from station.archive.store import Archive, Progress
+from station.archive.store import Archive
+from station.archive.tables.arrivals import Arrivals, Progress, enter
+from station.archive.tables.records import rows_of
 from station.readings import times
 from station.readings.flags import DOUBTFUL_CLOCK, IMPORTED, ORIGIN, UNSTATED_INTERVAL, flag_bits
 from station.readings.quantities import MAX_CHANNELS
@@ -16,8 +17,20 @@ _SAME_MOMENT = 5 * times.SECOND  # by two clocks that are both right
 
 
 class Outcome(NamedTuple):
-    added: int
+    arrivals: list[Arrivals]  # one, or none if no record was new
     refused: list[Record]  # they would take the station past MAX_CHANNELS
+
+    @property
+    def added(self) -> int:
+        return sum(len(one.rows) for one in self.arrivals)
+
+
+class _Stored(NamedTuple):
+    """A record as it is stored."""
+
+    record: Record
+    interval: float
+    flags: dict[str, int]
 
 
 def append(
@@ -27,40 +40,56 @@ def append(
     usual_interval: float,
     live: Record | None = None,
 ) -> Outcome:
-    """Store those of `records` that are new. `live` is one that its station has just measured.
-
-    `usual_interval` is the seconds that a record stands for when neither it nor its neighbours show that.
-    """
+    """`admit` them, straight into the tables."""
     with archive.writing():
-        archive.db.execute("INSERT OR IGNORE INTO stations (id) VALUES (?)", (station,))
-        progress = start = archive.progress(station)
-        trusted = archive.trusted_time(station)
-        columns = archive.channels.names(station)
-        known = set(columns)
-        refused = []
-        now, is_replay = times.now(), "~" in station
-        for record in records:
-            if not known.issuperset(record.values):
-                if len(known.union(record.values)) > MAX_CHANNELS:
-                    refused.append(record)
-                    continue
-                columns = archive.channels.add(station, record.values)
-                known = set(columns)
-            interval, flags = usual_interval if record.interval is None else record.interval, _flags(record)
-            if not _is_new(archive, station, record, interval, flags):
+        outcome = admit(archive, station, records, usual_interval, live)
+        enter(archive.db, outcome.arrivals)
+    return outcome
+
+
+def admit(
+    archive: Archive, station: str, records: Sequence[Record], usual_interval: float, live: Record | None
+) -> Outcome:
+    """Number those of `records` that are new. The caller is the archive's only writer until it has stored them.
+
+    `usual_interval` is the seconds that a record stands for when neither it nor its neighbours show that. `live` is a
+    record that its station has just measured.
+    """
+    names, fitting, refused = _with_channels(archive, station, records)
+    stored = (_Stored(one, usual_interval if one.interval is None else one.interval, _flags(one)) for one in fitting)
+    if not (new := _new_among(archive, station, list(stored))):
+        return Outcome([], refused)
+    progress, trusted = archive.progress(station), archive.trusted_time(station)
+    first_arrival, now, is_replay = progress.last_arrival + 1, times.now(), "~" in station
+    for record, interval, flags in new:
+        if record is live or is_replay or (interval > 0 and _is_newest(record.time, progress, now)):
+            progress = Progress(progress.last_arrival, record.time, now)
+        if not flags.get("time", 0) & DOUBTFUL_CLOCK:
+            trusted = _trusted_after(record.time, trusted, now)
+    rows = rows_of(new, first_arrival, names)
+    arrivals = Arrivals(station, rows, progress._replace(last_arrival=rows[-1].arrival), trusted)
+    if is_replay:
+        arrivals.sent_as = arrivals.numbers
+        origins = (record.origin for record, _, _ in new)
+        arrivals.rows = [r if one is None else r._replace(stream=one) for r, one in zip(rows, origins, strict=True)]
+    return Outcome([arrivals], refused)
+
+
+def _with_channels(
+    archive: Archive, station: str, records: Sequence[Record]
+) -> tuple[tuple[str, ...], list[Record], list[Record]]:
+    """The station's channels, with any new ones; the records that fit among them; and those that do not."""
+    names = archive.channels.names(station)
+    known, fitting, refused = set(names), [], []
+    for record in records:
+        if not known.issuperset(record.values):
+            if len(known.union(record.values)) > MAX_CHANNELS:
+                refused.append(record)
                 continue
-            progress = progress._replace(last_arrival=progress.last_arrival + 1)
-            stored = replace(record, stream=record.origin) if is_replay and record.origin is not None else record
-            archive.records.add(station, progress.last_arrival, stored, interval, flags, columns)
-            if record is live or is_replay or (interval > 0 and _is_newest(record.time, progress, now)):
-                progress = progress._replace(latest_time=record.time, latest_received=now)
-            if not flags.get("time", 0) & DOUBTFUL_CLOCK:
-                trusted = _trusted_after(record.time, trusted, now)
-        archive.db.execute(
-            "UPDATE stations SET last_arrival = ?, latest_time = ?, latest_received = ?, trusted_time = ? WHERE id = ?",
-            (*progress, trusted, station),
-        )
-    return Outcome(progress.last_arrival - start.last_arrival, refused)
+            names = archive.channels.add(station, record.values)
+            known = set(names)
+        fitting.append(record)
+    return tuple(names), fitting, refused
 
 
 def _is_newest(moment: int, progress: Progress, now: int) -> bool:
@@ -90,16 +119,39 @@ def _flags(record: Record) -> dict[str, int]:
     return {name: bits for name, bits in flags.items() if bits}
 
 
-def _is_new(archive: Archive, station: str, record: Record, interval: float, flags: dict[str, int]) -> bool:
+def _new_among(archive: Archive, station: str, offered: list[_Stored]) -> list[_Stored]:
     """A numbered record is known by its stream and number. A plain one is, if one of its time says all that it does."""
-    if record.stream is not None:
-        return archive.seen.add(station, record.stream, record.seq, record.seq)
-    same_time = archive.stored(station, record.time, record.time + 1)
-    frame = same_time.frame
-    return not any(
-        not same_time.stream[row]
-        and frame.values_at(row).items() >= record.values.items()
-        and (own := frame.flags_at(row)) == flags
-        and (own.get("time", 0) & UNSTATED_INTERVAL or frame.interval[row] == interval)
-        for row in range(len(frame))
+    seqs = defaultdict[str, list[int]](list)
+    for record, _, _ in offered:
+        if record.stream is not None:
+            seqs[record.stream].append(record.seq)
+    seen = {stream: archive.seen.among(station, stream, own) for stream, own in seqs.items()}
+    tail, plain, new = archive.tail.view, dict[int, list[_Stored]](), []
+    for one in offered:
+        stream, seq, time = one.record.stream, one.record.seq, one.record.time
+        if stream is None:
+            if time not in plain:
+                plain[time] = _plain_records_at(archive, station, time)
+            if not any(_says_all_of(known, one) for known in plain[time]):
+                plain[time].append(one)
+                new.append(one)
+        elif seq not in seen[stream] and not tail.has_number(station, stream, seq):
+            seen[stream].add(seq)
+            new.append(one)
+    return new
+
+
+def _plain_records_at(archive: Archive, station: str, time: int) -> list[_Stored]:
+    found = archive.stored(station, time, time + 1)
+    frame, rows = found.frame, (row for row in range(len(found)) if not found.stream[row])
+    return [
+        _Stored(Record(time, frame.values_at(row)), float(frame.interval[row]), frame.flags_at(row)) for row in rows
+    ]
+
+
+def _says_all_of(known: _Stored, other: _Stored) -> bool:
+    return (
+        known.record.values.items() >= other.record.values.items()
+        and known.flags == other.flags
+        and bool(known.flags.get("time", 0) & UNSTATED_INTERVAL or known.interval == other.interval)
     )

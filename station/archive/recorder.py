@@ -1,40 +1,52 @@
-"""From MQTT into the archive. A receipt goes out only after the commit.
+"""From MQTT into the archive. A receipt goes out only once the record is on the disk.
 
 Messages gather in an inbox for each station. Whatever has gathered while the last commit ran goes into the next, so one
 sync of the disk serves many records. A commit that fails is tried again for as long as it takes.
+
+The sync, and with it the receipt, is put off where nobody is the worse for that: for a record that a journal in this
+process has, and for a plain one within its station's `storage.sync_interval`.
 """
 
 import asyncio
 import contextlib
 import logging
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
+from time import monotonic
 
 from msgspec import structs
 
 from station.archive.closing import DayCloser
 from station.archive.doorbell import Doorbell
-from station.archive.intake import append
+from station.archive.intake import admit
 from station.archive.repair import ask_for_repair_if_damaged, open_for_recording, repair_if_asked
 from station.archive.store import Archive, StorageError
 from station.archive.tables.state import Refusals
+from station.archive.tail.file import Note
 from station.mqtt import payloads, probe
 from station.mqtt.client import Broker, Connection, Handler
+from station.mqtt.local_streams import USUAL_SYNC_INTERVAL, LocalStreams
 from station.mqtt.payloads import Malformed, Receipt, Status, station_of, topic
 from station.readings import times
 from station.readings.quantities import MAX_CHANNELS
 from station.readings.records import Record
 from station.settings.schema import Station
 from station.support.errors import reason
-from station.support.tasks import Worker, background, keep_running
+from station.support.tasks import Worker, background, keep_running, wait_for_event
 
 log = logging.getLogger(__name__)
 
 MAX_WAITING_VALUES = 200_000  # for each station, so that one that floods costs the others nothing
 _RECORD_OVERHEAD = 4  # a record's time, interval, stream and number count as values too
 _CLOSE_DAYS_EVERY = 60.0
+# Each commit wakes every follower, so a hub lets its messages gather for some milliseconds.
+_GATHERING_PER_STATION, _LONGEST_GATHERING = 0.001, 0.1
+_MOST_UNSYNCED = 50  # records of one station, so that they do not outlast their place in the journal's ring
+_QUIET_STATUS_EVERY = timedelta(seconds=9)  # well within the age at which a status is stale
 
 
 @dataclass
@@ -42,6 +54,7 @@ class _Inbox:
     records: list[Record] = field(default_factory=list)
     size: int = 0  # in values
     live: Record | None = None
+    has_backlog: bool = False
     is_probed: bool = False
     status: Status | None = None
     refusals: Refusals = field(default_factory=Refusals)
@@ -54,6 +67,7 @@ class Recorder:
         data_dir: Path,
         broker: Broker,
         doorbell: Doorbell,
+        local_streams: LocalStreams | None = None,
         *,
         maintains_archive: bool = True,
     ) -> None:
@@ -62,11 +76,14 @@ class Recorder:
         self._stations = {station.id: station for station in stations}
         # Channels that other publishers add to a polled station's records, now and then.
         self._slow_channels = {s.id: s.plant.slow_channels.keys() if s.devices else set() for s in stations}
-        self._doorbell = doorbell
-        self._archive = open_for_recording(data_dir) if maintains_archive else Archive(data_dir)
+        self._doorbell, self._local_streams = doorbell, local_streams or LocalStreams()
+        self._archive = open_for_recording(data_dir) if maintains_archive else Archive(data_dir, durable=True)
         self._worker = Worker("recorder")
         self._inboxes: defaultdict[str, _Inbox] = defaultdict(_Inbox)
         self._waiting = asyncio.Event()
+        self._unsynced = defaultdict[str, list[tuple[str, int]]](list)  # by station, the numbers that await a receipt
+        self._sync_at = math.inf
+        self._gathering = min(_LONGEST_GATHERING, _GATHERING_PER_STATION * (len(stations) - 1))
         handlers: dict[str, Handler] = {}
         for station in self._stations:
             handlers[topic(station, "readings")] = self._take_reading
@@ -84,7 +101,8 @@ class Recorder:
         finally:
             # Plain publishers never send again, so what has come in is stored before leaving.
             with contextlib.suppress(*StorageError):
-                await self._worker.run(self._commit, self._inboxes)
+                await self._worker.run(self._commit, self._inboxes, True)
+                await self._worker.run(self._archive.tail.empty)
             self._worker.close(self._archive.close)
 
     def _refuse(self, topic_name: str, cause: object) -> None:
@@ -124,6 +142,7 @@ class Recorder:
             self._inboxes[station_of(topic_name)].live = record
 
     def _take_backlog(self, topic_name: str, payload: bytes) -> None:
+        self._inboxes[station_of(topic_name)].has_backlog = True
         try:
             for reading in payloads.split_backlog(payload):
                 self._take(topic_name, reading)
@@ -139,48 +158,84 @@ class Recorder:
         except Malformed as error:
             self._refuse(topic_name, error)
 
+    def _may_wait(self, station: str, inbox: _Inbox) -> float:
+        """The seconds for which the sync of these messages can be put off."""
+        storage, streams = self._stations[station].storage, {record.stream for record in inbox.records}
+        if inbox.has_backlog or not all(self._local_streams.has(station, one) for one in streams if one is not None):
+            return 0
+        if not streams:
+            return math.inf
+        if storage.sync_interval or None in streams:
+            return storage.sync_after
+        return USUAL_SYNC_INTERVAL if len(self._unsynced[station]) < _MOST_UNSYNCED else 0
+
     async def _record(self) -> None:
         while True:
-            await self._waiting.wait()
+            is_all_synced = self._sync_at == math.inf
+            await (
+                self._waiting.wait() if is_all_synced else wait_for_event(self._waiting, self._sync_at - monotonic())
+            )
             self._waiting.clear()
             inboxes, self._inboxes = self._inboxes, defaultdict(_Inbox)
-            refused = await self._commit_until_done(inboxes)
+            self._sync_at = min([self._sync_at, *(monotonic() + self._may_wait(*one) for one in inboxes.items())])
+            is_synced = self._sync_at <= monotonic()
+            refused = await self._commit_until_done(inboxes, is_synced)
             self._doorbell.ring()
             for station, inbox in inboxes.items():
                 for _ in refused[station]:
                     self._refuse(topic(station, "readings"), f"a station can have {MAX_CHANNELS} channels")
-                for receipt in _receipts(inbox.records, refused[station]) + [probe.RECEIPT] * inbox.is_probed:
-                    # A lost receipt costs only a repeat, so the broker is not waited for.
-                    await self.connection.publish(topic(station, "receipts"), payloads.encode(receipt), qos=0)
+                numbers = _numbers(inbox.records, refused[station])
+                self._unsynced[station] += numbers
+                for arrived in () if is_synced else _receipts(numbers):
+                    self._local_streams.tell_arrival(station, arrived)
+                if inbox.is_probed:
+                    await self._publish_receipts(station, [probe.RECEIPT])
+            if is_synced:
+                synced, self._unsynced, self._sync_at = self._unsynced, defaultdict(list), math.inf
+                for station, numbers in synced.items():
+                    await self._publish_receipts(station, _receipts(numbers))
+            if self._gathering:
+                await asyncio.sleep(self._gathering)
 
-    async def _commit_until_done(self, inboxes: dict[str, _Inbox]) -> dict[str, list[Record]]:
+    async def _publish_receipts(self, station: str, receipts: list[Receipt]) -> None:
+        for receipt in receipts:
+            # A lost receipt costs only a repeat, so the broker is not waited for.
+            await self.connection.publish(topic(station, "receipts"), payloads.encode(receipt), qos=0)
+
+    async def _commit_until_done(self, inboxes: dict[str, _Inbox], is_synced: bool) -> dict[str, list[Record]]:
+        has_failed = False
         while True:
             try:
-                return await asyncio.shield(self._worker.run(self._commit, inboxes))
+                if has_failed:  # after a sync that failed, the next may succeed without having written those bytes
+                    await self._worker.run(self._repair_and_fold)
+                return await asyncio.shield(self._worker.run(self._commit, inboxes, is_synced))
             except StorageError as error:
                 log.error("cannot write the archive in %s: %s", self._archive.data_dir, reason(error))
                 ask_for_repair_if_damaged(self._archive.data_dir, error)
+                has_failed = True
                 await asyncio.sleep(1)
 
-    def _commit(self, inboxes: dict[str, _Inbox]) -> dict[str, list[Record]]:
+    def _repair_and_fold(self) -> None:
+        if self._maintains_archive:
+            repair_if_asked(self._archive)
+        self._archive.tail.empty()
+
+    def _commit(self, inboxes: dict[str, _Inbox], is_synced: bool) -> dict[str, list[Record]]:
         archive = self._archive
         if self._maintains_archive:
             repair_if_asked(archive)
         refused: dict[str, list[Record]] = defaultdict(list)
-        with archive.writing():
+        with archive.tail.appending():
+            arrivals, notes = [], list[Note]()
             for station, inbox in inboxes.items():
                 if inbox.records:
                     interval = self._stations[station].site.interval
-                    refused[station] = append(archive, station, inbox.records, interval, inbox.live).refused
-                if status := inbox.status:
-                    if status.time is None:  # a last will knows nothing of the devices
-                        known = archive.state.daq_status.get(station) or status
-                        status = structs.replace(known, online=status.online)
-                    archive.state.daq_status.put(station, status)
-                if inbox.refusals.count:
-                    earlier = archive.state.refusals.get(station)
-                    total = structs.replace(inbox.refusals, count=earlier.count + inbox.refusals.count)
-                    archive.state.refusals.put(station, total)
+                    new, refused[station] = admit(archive, station, inbox.records, interval, inbox.live)
+                    arrivals += new
+                notes += _notes(archive, station, inbox)
+            archive.tail.append(arrivals, notes)
+        if is_synced:
+            archive.tail.sync()
         return refused
 
     async def _close_days(self) -> None:
@@ -198,11 +253,37 @@ class Recorder:
             worker.close(archive.close)
 
 
-def _receipts(records: list[Record], refused: list[Record]) -> list[Receipt]:
+def _notes(archive: Archive, station: str, inbox: _Inbox) -> Iterator[Note]:
+    if status := inbox.status:
+        known = archive.state.daq_status.get(station)
+        if status.time is None:  # a last will knows nothing of the devices
+            status = structs.replace(known or status, online=status.online)
+        if not (known and _only_counts_on(known, status)):
+            yield archive.state.daq_status.as_note(station, status)
+    if inbox.refusals.count:
+        count = archive.state.refusals.get(station).count + inbox.refusals.count
+        yield archive.state.refusals.as_note(station, structs.replace(inbox.refusals, count=count))
+
+
+def _only_counts_on(known: Status, status: Status) -> bool:
+    """Whether it comes soon after the known one, and says only that polling goes on as it did."""
+
+    def news(one: Status) -> object:
+        devices = {name: (device.state, device.error, device.failures) for name, device in one.devices.items()}
+        return one.online, one.backlog, one.dropped, one.problem, devices
+
+    is_soon = bool(known.time and status.time and timedelta() <= status.time - known.time < _QUIET_STATUS_EVERY)
+    return is_soon and news(known) == news(status)
+
+
+def _numbers(records: list[Record], refused: list[Record]) -> list[tuple[str, int]]:
     """Duplicates get a receipt too: their first one was lost."""
     left_out = {id(record) for record in refused}
-    by_stream: defaultdict[str, list[int]] = defaultdict(list)
-    for record in records:
-        if record.stream and id(record) not in left_out:
-            by_stream[record.stream].append(record.seq)
+    return [(record.stream, record.seq) for record in records if record.stream and id(record) not in left_out]
+
+
+def _receipts(numbers: Iterable[tuple[str, int]]) -> list[Receipt]:
+    by_stream = defaultdict[str, list[int]](list)
+    for stream, seq in numbers:
+        by_stream[stream].append(seq)
     return [Receipt(stream=stream, ranges=payloads.ranges_of(seqs)) for stream, seqs in by_stream.items()]

@@ -11,7 +11,7 @@ import subprocess
 from pathlib import Path
 
 from station.archive import salvage
-from station.archive.adoption import adopt_day_files
+from station.archive.adoption import adopt_day_files, catch_up
 from station.archive.migration import migrate_from_format_1
 from station.archive.store import Archive, database_path
 from station.archive.tables.alert_state import AlertState, TrackerState
@@ -22,6 +22,7 @@ from station.archive.tables.revisions import Revisions
 from station.archive.tables.rollups import RollupRows
 from station.archive.tables.schema import FORMAT_VERSION
 from station.archive.tables.state import EVERY_STATION, Repair, State
+from station.archive.tail.access import Tail
 from station.readings import times
 from station.support.database import connect, damaged_name, is_damage, set_aside, sole_writer
 from station.support.errors import UserError, reason
@@ -48,6 +49,7 @@ def repair_if_asked(archive: Archive) -> None:
     if _request_path(archive.data_dir).exists():
         if salvage.is_damaged(archive.db, thorough=True):
             _repair(archive.data_dir)
+        archive.tail.empty()
         _request_path(archive.data_dir).unlink(missing_ok=True)
 
 
@@ -68,7 +70,11 @@ def _open_if_sound(data_dir: Path) -> Archive | None:
             archive = unless_sound.enter_context(contextlib.closing(Archive(data_dir, durable=True)))
             if salvage.is_damaged(archive.db, thorough=False):
                 return None
-            adopt_day_files(archive.db, data_dir)
+            with archive.writing():
+                adopt_day_files(archive.db, data_dir)
+                for station, last_arrival in archive.last_arrivals().items():
+                    if archive.positions.furthest(station).arrival > last_arrival:  # the tail has lost its end
+                        catch_up(archive.db, station)
         except sqlite3.DatabaseError as error:
             if is_damage(error):
                 return None
@@ -121,6 +127,8 @@ def _rebuild(path: Path, kept: Path) -> None:
             salvage.copy_sound_rows(damaged, sound, version)
             if version == 1:
                 migrate_from_format_1(sound, path.parent)
+            with (tail := Tail(sound, path)).writing():
+                tail.fold()
             _make_whole(sound, path.parent)
             State(sound).last_repair.put(EVERY_STATION, Repair(times.now(), kept.name))
             sound.execute(f"PRAGMA user_version = {FORMAT_VERSION}")

@@ -18,6 +18,7 @@ from station.archive.day_files import DamagedDay, decode_day
 from station.archive.tables.columns import Columns
 from station.archive.tables.records import checksum
 from station.archive.tables.schema import COPIED, FORMAT_VERSION, statements
+from station.archive.tables.state import inflated
 from station.support.database import connect, is_damage
 
 Row = dict[str, Any]  # text comes as bytes, since damaged text cannot be decoded
@@ -53,7 +54,9 @@ class _RowCheck:
             if self._version == 1:
                 return len(row["readings"]) <= 8 * len(names) and msgspec.json.decode(row["flags"] or b"{}") is not None
             return bool(row["checksum"] == checksum(names, row["readings"], row["flags"]))
-        if table in _JSON_COLUMNS:
+        if table == "state":
+            msgspec.json.decode(inflated(row["value"]))
+        elif table in _JSON_COLUMNS:
             msgspec.json.decode(row[_JSON_COLUMNS[table]])
         elif table == "rollups":
             for packed in filter(None, (row["sums"], row["bins"])):

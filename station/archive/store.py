@@ -1,9 +1,9 @@
-"""The source of truth: recent records in SQLite, closed days in Parquet, read as one.
+"""The source of truth: the newest records in the tail, open days in SQLite, closed days in Parquet, read as one.
 
-A record is written to SQLite first, under its station's next arrival number. When its UTC day has ended, the day is
-closed: its records move into one file. A late record waits in SQLite and is read together with that file, until the day
-is closed again. `closed_days` lists the last arrival number in each file, and rows past that are not read, so that
-replacing a file and committing are one step to a reader.
+A record gets its station's next arrival number, and comes to SQLite by way of the tail. When its UTC day has ended, the
+day is closed: its records move into one file. A late record waits in SQLite and is read together with that file, until
+the day is closed again. `closed_days` lists the last arrival number in each file, and rows past that are not read, so
+that replacing a file and committing are one step to a reader.
 """
 
 import contextlib
@@ -15,7 +15,6 @@ from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,36 +25,30 @@ from station.archive.imports.withdrawals import without_withdrawn
 from station.archive.migration import migrate_from_format_1
 from station.archive.tables.alert_state import AlertState, SourceDays
 from station.archive.tables.alerts import Alerts
+from station.archive.tables.arrivals import Progress, Seen
 from station.archive.tables.columns import Columns
 from station.archive.tables.days import ClosedDay, ClosedDays, ExpiredDays
 from station.archive.tables.outbox import Outbox
 from station.archive.tables.plants import Plants
-from station.archive.tables.positions import Positions
-from station.archive.tables.records import Records
 from station.archive.tables.replays import Replays
 from station.archive.tables.revisions import Revisions
 from station.archive.tables.rollups import RollupRows
 from station.archive.tables.schema import FORMAT_VERSION, LONG_INTERVAL, statements
-from station.archive.tables.seen import Seen
 from station.archive.tables.sessions import Sessions
-from station.archive.tables.state import State
+from station.archive.tail.access import Tail
+from station.archive.tail.file import TAIL_NAME
+from station.archive.tail.overlays import PositionsWithTail, RecordsWithTail, StateWithTail, StationsWithTail
 from station.readings import times
 from station.readings.frame import Frame, Integers
 from station.readings.spans import furthest_end
 from station.readings.stored import StoredRecords, merged
-from station.support.database import damage, open_database, set_aside, transaction
+from station.support.database import damage, open_database, set_aside
 from station.support.errors import UserError
 
 log = logging.getLogger(__name__)
 
 _MOST_ARRIVALS_LOOKED_AT = 2000
 _LONG = LONG_INTERVAL * times.SECOND
-
-
-class Progress(NamedTuple):
-    last_arrival: int = 0
-    latest_time: int | None = None  # of the record that stands for "now"
-    latest_received: int | None = None
 
 
 def database_path(data_dir: Path) -> Path:
@@ -68,6 +61,8 @@ def _upgrade(data_dir: Path, db: sqlite3.Connection, found: int) -> None:
         return
     for statement in statements(FORMAT_VERSION):
         db.execute(statement)
+    if (tail := data_dir / TAIL_NAME).exists() and tail.stat().st_size:
+        set_aside(tail, "the tables that name its channels are gone")
     adopt_day_files(db, data_dir)  # before any connection can write
 
 
@@ -88,14 +83,16 @@ class Archive:
         upgrade = partial(_upgrade, data_dir)
         # Only this package may use `db`. Others use the tables below, and the methods.
         self.db = open_database(database_path(data_dir), upgrade, FORMAT_VERSION, durable=durable, shared=True)
-        self.records = Records(self.db)
+        self.tail = Tail(self.db, database_path(data_dir))
+        self.records = RecordsWithTail(self.db, self.tail)
+        self._stations = StationsWithTail(self.db, self.tail)
         self.seen = Seen(self.db)
         self.closed = ClosedDays(self.db)
         self.expired = ExpiredDays(self.db)
         self.plants = Plants(self.db)
         self.channels = Columns(self.db, "records")
         self.revisions = Revisions(self.db)
-        self.positions = Positions(self.db)
+        self.positions = PositionsWithTail(self.db, self.tail)
         self.rollups = RollupRows(self.db)
         self.alerts = Alerts(self.db)
         self.alert_state = AlertState(self.db)
@@ -103,7 +100,7 @@ class Archive:
         self.outbox = Outbox(self.db)
         self.sessions = Sessions(self.db)
         self.replays = Replays(self.db)
-        self.state = State(self.db)
+        self.state = StateWithTail(self.db, self.tail)
 
     @classmethod
     def has_records(cls, data_dir: Path, station: str) -> bool:
@@ -123,7 +120,12 @@ class Archive:
         self.db.close()
 
     def writing(self) -> AbstractContextManager[None]:
-        return transaction(self.db)
+        """Within it, the tables have all that the tail had."""
+        return self.tail.writing()
+
+    def writing_results(self) -> AbstractContextManager[None]:
+        """For what is worked out from the records. It leaves those in the tail, which spares the disk."""
+        return self.tail.writing(fold=False)
 
     @contextlib.contextmanager
     def writing_unsynced(self) -> Iterator[None]:
@@ -137,22 +139,20 @@ class Archive:
             self.db.execute(f"PRAGMA synchronous = {usual}")
 
     def reading(self) -> AbstractContextManager[None]:
-        return transaction(self.db, write=False)
+        return self.tail.reading()
 
     def folder(self, station: str) -> Path:
         return self.data_dir / "archive" / station
 
     def progress(self, station: str) -> Progress:
-        query = "SELECT last_arrival, latest_time, latest_received FROM stations WHERE id = ?"
-        return Progress(*self.db.execute(query, (station,)).fetchone() or ())
+        return self._stations.progress(station)
 
     def trusted_time(self, station: str) -> int | None:
         """Up to when it is known to have recorded. No doubtful or future time moves this."""
-        row = self.db.execute("SELECT trusted_time FROM stations WHERE id = ?", (station,)).fetchone()
-        return row[0] if row else None
+        return self._stations.trusted_time(station)
 
     def last_arrivals(self) -> dict[str, int]:
-        return dict(self.db.execute("SELECT id, last_arrival FROM stations"))
+        return self._stations.last_arrivals()
 
     def read(self, station: str, start: int, end: int) -> Frame:
         return self.stored(station, start, end).frame
@@ -240,7 +240,7 @@ class Archive:
         return before < times.END_OF_TIME and not (self.arrivals(station, position.arrival, waiting) < before).any()
 
     def open_days(self, station: str) -> list[int]:
-        """The UTC days that have records in SQLite."""
+        """The UTC days that have records in no file yet."""
         return self.records.days(station)
 
     def days(

@@ -163,6 +163,12 @@ class Web(Section, frozen=True, kw_only=True):
 class Storage(Section, frozen=True, kw_only=True):
     journal_limit_mib: Annotated[int, Meta(ge=1)] = 2048
     retention_days: Annotated[int, Meta(ge=1, le=100_000)] | None = None
+    sync_interval: Annotated[float, Meta(ge=0, le=300)] = 0  # seconds of records that a power cut may lose
+
+    @property
+    def sync_after(self) -> float:
+        """Sooner than that, since a record is older than its arrival, and the sync itself takes time."""
+        return max(self.sync_interval - 2, self.sync_interval / 2)
 
 
 class HomeAssistant(Section, frozen=True, kw_only=True):

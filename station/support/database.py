@@ -80,6 +80,7 @@ def open_database(
             with sole_writer(path.parent):  # two services that start together would otherwise race
                 _upgrade(connection, schema, _format(connection, path, version), version)
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        connection.execute("PRAGMA secure_delete = FAST")  # some builds write zeros over every page that is freed
         connection.execute("PRAGMA journal_size_limit = 8388608")
     except BaseException:
         connection.close()

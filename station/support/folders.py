@@ -25,6 +25,13 @@ def sync(path: Path) -> None:
         os.close(handle)
 
 
+def write_whole(handle: int, data: bytes, offset: int) -> None:
+    """A disk that fills up takes part of a write without an error, and refuses only the rest."""
+    while data:
+        written = os.pwrite(handle, data, offset)
+        data, offset = data[written:], offset + written
+
+
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Waits for whichever thread or process has the folder."""

@@ -84,7 +84,8 @@ class PointStore:
     def __init__(self):
         self.points = defaultdict(dict)
 
-    async def take_results(self, station, results, after, through):
+    async def take_results(self, station, given, after, through):
+        results = given.frame
         repeats = np.arange(len(results)) - np.searchsorted(results.time, results.time)
         for row in np.flatnonzero(results.arrival <= through):
             self.points["readings", int(results.time[row]), int(repeats[row])] |= results.values_at(row)
@@ -97,6 +98,9 @@ class PointStore:
 
     async def forget(self, station, start, end):
         self.points = defaultdict(dict, {key: one for key, one in self.points.items() if not start <= key[1] < end})
+
+    async def store_position(self, followed, *, at_once):
+        await followed.worker.run(followed.store)
 
     def joules(self, kind, name):
         joules = Counter()
@@ -132,7 +136,7 @@ class Hub(RuleBasedStateMachine):
         )
         makers = {
             processing._follower: processing._feeds,
-            Follower("points", [self.station], self.folder, Doorbell(), batch=7): result_feeds(self.influx, 1),
+            Follower("points", [self.station], self.folder, Doorbell(), batch=7): result_feeds(self.influx),
             Follower(ALERTS, [self.station], self.folder, Doorbell()): Tracker,
         }
         self.followers = {follower: follower._consumers(make) for follower, make in makers.items()}

@@ -101,14 +101,15 @@ def test_after_a_message_from_the_future_an_alert_is_still_raised_at_once(tmp_pa
 
 
 def test_publishers_that_cut_into_each_others_rows_give_the_alerts_of_a_file_with_no_more_writes(tmp_path, monkeypatch):
-    monkeypatch.setattr("processing.alerts.tracker.monotonic", lambda: 0.0)
+    for module in ("alerts.tracker", "following.follower", "following.schedule"):
+        monkeypatch.setattr(f"processing.{module}.monotonic", lambda: 0.0)
     archive, start = Archive(tmp_path), times.now() // 1000 * 1000 - times.MINUTE
     with live_alerts(tmp_path) as a_round:
         for second in range(12):
             for late, values in ((0, {"load_power": 9 if second > 7 else 0}), (400, {"air_temp": second})):
                 append(archive, "roof", [Record(start + 1000 * second + late, values, 1)], 1)
                 a_round()
-            assert second > 7 or not archive.positions.get("roof", ALERTS).arrival
+            assert second > 7 or archive.positions.get("roof", ALERTS).arrival == 1  # as the first round left it
     assert [(row.alert.start - start, row.alert.raised - start) for row in archive.alerts.active("roof")] == [
         (8000, 10_000)
     ]

@@ -1,7 +1,6 @@
 import asyncio
 import json
 import signal
-import sqlite3
 
 from msgspec.structs import replace
 
@@ -32,8 +31,8 @@ def counters(folder):
     return Archive(folder).read("roof", 0, times.END_OF_TIME).values["counter"].tolist()
 
 
-def waiting(folder):
-    return sqlite3.connect(folder / "j.sqlite").execute("SELECT count(*) FROM entries").fetchone()[0]
+def waiting(delivery):
+    return delivery._spool._journal.size
 
 
 def services(folder, url):
@@ -58,9 +57,9 @@ async def test_a_brokers_acknowledgement_clears_nothing_and_a_receipt_does(tmp_p
             "interval": 1,
             "values": {"counter": 1},
         }
-        assert heard[:2] == [message, [message]] and waiting(tmp_path) == 1
+        assert heard[:2] == [message, [message]] and waiting(delivery) == 1
         async with background(recorder.run()):
-            await eventually(lambda: waiting(tmp_path) == 0)
+            await eventually(lambda: waiting(delivery) == 0)
     assert counters(tmp_path) == [1]
 
 
@@ -73,7 +72,7 @@ async def test_live_records_go_ahead_of_a_backlog_far_larger_than_the_brokers_qu
     async with background(recorder.run()), background(delivery.run()):
         await eventually(lambda: archive.progress("roof").last_arrival)
         delivery.add(record(30_000))
-        await eventually(lambda: waiting(tmp_path) == 0)
+        await eventually(lambda: waiting(delivery) == 0)
     assert counters(tmp_path) == list(range(30_001))
     assert archive.read("roof", record(30_000).time, times.END_OF_TIME).arrival[0] < 30_000
     assert archive.progress("roof").latest_time == record(30_000).time
@@ -81,12 +80,12 @@ async def test_live_records_go_ahead_of_a_backlog_far_larger_than_the_brokers_qu
 
 async def test_on_a_full_disk_records_wait_in_memory_and_still_arrive(tmp_path, cleanup, mosquitto):
     delivery, recorder = services(tmp_path, mosquitto.url)
-    delivery._journal._db.execute("PRAGMA max_page_count = 3")
+    (tmp_path / "j.sqlite-ring").symlink_to("/dev/full")
     statuses = cleanup.enter_context(mosquitto.listening("exergon/roof/status"))
     async with background(delivery.run()):
         for seq in range(200):
             delivery.add(record(seq))
-        await eventually(lambda: any("disk is full" in str(status["problem"]) for _, status in statuses))
+        await eventually(lambda: any("space" in str(status["problem"]) for _, status in statuses))
         async with background(recorder.run()):
             archive = Archive(tmp_path)
             await eventually(lambda: archive.progress("roof").last_arrival == 200)

@@ -99,7 +99,8 @@ def drain(tmp_path, monkeypatch):
         return None
 
     monkeypatch.setattr(fake_clock, "_REAL_SHARE", 0)
-    monkeypatch.setattr(delivering, "Worker", Inline)
+    monkeypatch.setattr("daq.journal.spool.Worker", Inline)
+    monkeypatch.setattr("os.fdatasync", lambda file: None)
     monkeypatch.setattr("daq.receipt_watch.probe", unasked)
 
     async def run(link, count, *, each_second=lambda second: None, is_live=True, until=0):
@@ -107,10 +108,10 @@ def drain(tmp_path, monkeypatch):
         monkeypatch.setattr(delivering, "Connection", link)
         add_backlog(tmp_path, [record(seq, "backlog") for seq in range(count)])
         delivery = Delivery(STATION, tmp_path / "journal/roof.sqlite", Broker(Mqtt(url="mqtt://127.0.0.1")))
-        delivery._journal._db.execute("PRAGMA synchronous = OFF")
-        link.commits = []
-        commit = delivery._journal.commit
-        delivery._journal.commit = lambda *changes: (link.commits.append(changes), commit(*changes))
+        journal, link.commits = delivery._spool._journal, []
+        journal._db.execute("PRAGMA synchronous = OFF")
+        commit = journal.commit
+        journal.commit = lambda *changes, synced: (link.commits.append(changes), commit(*changes, synced=synced))
         async with background(delivery.run()):
             for second in range(2000):
                 if link.drained == count - len(link.refused) and second >= until:

@@ -8,6 +8,7 @@ import gc
 import multiprocessing
 import os
 import sys
+from unittest import mock
 
 from exergon.cli import main
 from tests.support.servers import Exergon
@@ -27,12 +28,14 @@ _context.set_forkserver_preload(
 )
 
 
-def _run(arguments, log, environment):
+def _run(arguments, log, environment, pauses):
     gc.freeze()  # collecting among the inherited objects would copy all their pages
     os.environ.clear()
     os.environ.update(environment)
     for stream in (sys.stdout, sys.stderr):
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream.fileno())
+    for name, seconds in pauses.items():
+        mock.patch(name, seconds).start()
     sys.argv = ["exergon", *arguments]
     main()
 
@@ -56,7 +59,10 @@ class _Process(_context.Process):
 
 
 class ForkedExergon(Exergon):
+    """The option `pauses` shortens those that a test would only sit through: seconds, by a constant's dotted name."""
+
     def _spawn(self, log):
-        process = _Process(target=_run, args=(self.arguments, self.log, dict(self.options.get("env", os.environ))))
+        environment, pauses = dict(self.options.get("env", os.environ)), self.options.get("pauses", {})
+        process = _Process(target=_run, args=(self.arguments, self.log, environment, pauses))
         process.start()
         return process

@@ -102,7 +102,7 @@ def _steps(reader: ResultReader, summed: _Pass, start: int, end: int) -> tuple[R
 def _alerts_and_losses(reader: ResultReader, start: int, end: int) -> Figures:
     """After an import with no service running, nothing is stored yet, and that must not pass for a healthy plant."""
     archive, station = reader.archive, reader.station
-    is_judged, period = has_judged(archive, station.id), hindsight.as_stored(reader, start, end)
+    is_judged, period = has_judged(archive, station), hindsight.as_stored(reader, start, end)
     first_day = next(iter(archive.days(station.id, start, end)), (end,))[0]
     is_kept = bool(period.days) and period.days[0].end <= first_day + 2 * times.DAY  # release 0.1.0 kept none
     is_long = end - start > _JUDGED_AGAIN or bool(archive.expired_days(station.id, start, end))

@@ -65,7 +65,7 @@ def _good(sheet: Sheet, name: str) -> Array:
 
 
 def _good_or_zero(sheet: Sheet, name: str) -> Array | float:
-    return np.where(sheet.is_good(name), sheet[name], 0) if sheet.has(name) else 0.0
+    return np.where(sheet.is_good(name), sheet[name], 0.0) if sheet.has(name) else 0.0
 
 
 def _is_imported(station: Sheet, flow: str) -> Mask:

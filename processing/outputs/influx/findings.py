@@ -32,6 +32,10 @@ class Findings:
         self._alerts_written.put(self._id, 0)
         self._archive.source_days.note_change(self._id, 0, times.END_OF_TIME, may_have_shrunk=True)
 
+    def has_news(self) -> bool:
+        has_new_alerts = self._archive.alerts.last_change(self._id) > self._alerts_written.get(self._id)
+        return has_new_alerts or bool(self._archive.source_days.changed.get(self._id))
+
     async def send_alerts(self) -> None:
         """Those that have changed since the last time."""
 
@@ -45,7 +49,7 @@ class Findings:
 
     def _note_sent(self, rows: list[StoredAlert]) -> None:
         """An alert gives its cause to the hours that it touches, so those are owed again when it changes."""
-        with self._archive.writing():
+        with self._archive.writing_results():
             for row in (row for row in rows if row.alert.rule in ON_LOSSES):
                 alert = row.alert
                 if row.state != "active" or self._active_causes.get(row.id) != (alert.start, alert.cause_kind):

@@ -69,9 +69,7 @@ class Marks:
         return lacking is None or not (lacking or new.keys() - old.keys())
 
     def _remember(self, marks: dict[str, InfluxMark]) -> None:
-        with self._archive.writing():
-            for id, mark in marks.items():
-                self._archive.state.influxdb_mark.put(id, mark)
+        self._archive.state.influxdb_mark.note({**marks})
 
     async def settle(self) -> None:
         """Sets the writer's positions back to what the database has. Nothing else may be writing meanwhile."""

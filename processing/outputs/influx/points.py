@@ -1,17 +1,19 @@
 """What goes into InfluxDB. docs/interfaces.md describes each measurement."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from processing.alerts.wording import brief_text, full_text, headline
 from processing.following.health import is_device_up, is_up
-from processing.outputs.influx.line_protocol import line, series
+from processing.following.steps import Results
+from processing.outputs.influx.line_protocol import line, line_of_floats, series
 from processing.totals.rollup import JOULES_PER_KWH
 from station.archive import InfluxMark, Position, StoredAlert
 from station.readings import times
-from station.readings.frame import Array, Frame
+from station.readings.frame import Array
 from station.settings.schema import Station
 
 READINGS, MINUTES, QUARTERS = "readings", "rollup_1m", "rollup_15m"
@@ -31,20 +33,19 @@ def present_lines(lines: Iterable[str | None]) -> list[str]:
     return [text for text in lines if text]
 
 
-def reading_lines(station: Station, results: Frame, rows: Sequence[int], settings: Sequence[str]) -> list[str]:
+def reading_lines(station: Station, results: Results, rows: list[int]) -> list[str]:
     # Records that share a time after a clock step get a tag, or the later would overwrite the earlier.
-    repeats = results.repeat.tolist()
+    repeats = results.frame.repeat[rows].tolist()
     keys = {repeat: series_of(READINGS, station, repeat=str(repeat or "")) for repeat in set(repeats)}
-    names, flags = list(results.values), results.flag_texts()
-    matrix = np.stack(list(results.values.values()), axis=1) if names else np.empty((len(results), 0))
+    frame = results.frame if len(rows) == len(results.frame) else results.frame.take(np.array(rows, np.int64))
+    names, matrix = list(frame.values), np.array(list(frame.values.values())).reshape(len(frame.values), len(rows)).T
+    numbers = zip(matrix.tolist(), np.isfinite(matrix).tolist(), strict=True)
+    fields = (dict(compress(zip(names, own, strict=True), is_finite)) for own, is_finite in numbers)
     return present_lines(
-        line(
-            keys[repeats[row]],
-            int(results.time[row]),
-            dict(zip(names, matrix[row].tolist(), strict=True)),
-            {"flags": flags[row], "settings": settings[row]},
+        line_of_floats(keys[repeat], time, floats, {"flags": flags, "settings": results.settings[row]})
+        for row, repeat, time, floats, flags in zip(
+            rows, repeats, frame.time.tolist(), fields, frame.flag_texts(), strict=True
         )
-        for row in rows
     )
 
 

@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from station.archive.tables.alerts import Alert
-from station.archive.tables.state import StateKey
+from station.archive.tables.state import DeflatedKey, StateKey
 from station.readings import times
 from station.settings.schema import RuleSettings
 from station.support.database import decoding, transaction
@@ -75,7 +75,7 @@ class Checkpoint(NamedTuple):
 class AlertState:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self.tracker = StateKey[TrackerState](db, TRACKER_KEY, TrackerState, TrackerState)
+        self.tracker = DeflatedKey[TrackerState](db, TRACKER_KEY, TrackerState, TrackerState)
         self.edited_rules = StateKey[dict[str, RuleSettings]](db, "rules", dict[str, RuleSettings], dict)
         self.baseline = StateKey[Baseline | None](db, "baseline", Baseline, lambda: None)
         self.new_normals = StateKey[list[NewNormal]](db, "new normals", list[NewNormal], list)

@@ -17,7 +17,7 @@ def slow_channels(history: SettingsHistory) -> SlowChannels:
     return [(since, plant.slow_channels) for since, plant in history] or [(0, {})]
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=4096)
 def _decode(settings: bytes) -> Plant:
     return decode_json(settings, Plant)
 

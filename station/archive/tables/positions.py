@@ -26,12 +26,16 @@ class _OldAlertPosition(Struct):
     revision: int = 0
 
 
+def arrival_key(follower: str) -> str:
+    return f"position {follower}"
+
+
 class Positions:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
 
     def _arrival(self, follower: str) -> StateKey[int]:
-        return StateKey(self._db, f"position {follower}", int, int)
+        return StateKey(self._db, arrival_key(follower), int, int)
 
     def _revision(self, follower: str) -> StateKey[tuple[int, int]]:
         return StateKey(self._db, f"revision {follower}", tuple[int, int], lambda: (0, 0))
@@ -61,4 +65,4 @@ class Positions:
 
     def start_over_after_damage(self) -> None:
         """That rebuilds the rollups and is harmless to InfluxDB. Alerts stay, since people have been told of them."""
-        self._db.execute("DELETE FROM state WHERE key LIKE 'position %' AND key != ?", (f"position {ALERTS}",))
+        self._db.execute("DELETE FROM state WHERE key LIKE 'position %' AND key != ?", (arrival_key(ALERTS),))

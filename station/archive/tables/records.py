@@ -3,14 +3,14 @@
 import json
 import math
 import sqlite3
-import struct
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from station.archive.packing import count_in, pack, unpack
 from station.archive.tables.columns import Columns
 from station.archive.tables.schema import LONG_INTERVAL
 from station.readings import times
@@ -20,7 +20,17 @@ from station.readings.stored import NO_RECORDS, StoredRecords
 from station.support.database import damage
 
 _SELECT = "SELECT time, interval, arrival, stream, seq, readings, CAST(flags AS BLOB), checksum FROM records"
-_NUMBER_BYTES = 8
+
+
+class Row(NamedTuple):
+    time: int
+    interval: float
+    arrival: int
+    stream: str
+    seq: int
+    readings: bytes
+    flags: bytes | None  # as JSON
+    checksum: int
 
 
 @lru_cache(maxsize=256)
@@ -30,7 +40,24 @@ def _names_checksum(names: tuple[str, ...], count: int) -> int:
 
 def checksum(names: tuple[str, ...], readings: bytes, flags: bytes | None) -> int:
     """`names` may have grown since the row was written."""
-    return zlib.crc32(readings + (flags or b""), _names_checksum(names, len(readings) // _NUMBER_BYTES))
+    return zlib.crc32(readings + (flags or b""), _names_checksum(names, count_in(readings)))
+
+
+def is_sound(row: Row, names: tuple[str, ...]) -> bool:
+    return row.checksum == checksum(names, row.readings, row.flags)
+
+
+def rows_of(
+    records: Sequence[tuple[Record, float, Mapping[str, int]]], first_arrival: int, names: tuple[str, ...]
+) -> list[Row]:
+    """Each record comes with its interval and its flags."""
+    numbers = np.array([[record.values.get(name, math.nan) for name in names] for record, _, _ in records], np.float64)
+    rows: list[Row] = []
+    for (record, interval, flags), readings in zip(records, pack(numbers), strict=True):
+        text, arrival = json.dumps(flags).encode() if flags else None, first_arrival + len(rows)
+        check = checksum(names, readings, text)
+        rows.append(Row(record.time, float(interval), arrival, record.stream or "", record.seq, readings, text, check))
+    return rows
 
 
 class Records:
@@ -38,33 +65,35 @@ class Records:
         self._db = db
         self._columns = Columns(db, "records")
 
-    def add(
-        self, station: str, arrival: int, record: Record, interval: float, flags: Mapping[str, int], names: list[str]
-    ) -> None:
-        readings = struct.pack(f"<{len(names)}d", *[record.values.get(name, math.nan) for name in names])
-        text = json.dumps(flags) if flags else None
-        check = checksum(tuple(names), readings, text.encode() if text else None)
-        row = (station, arrival, record.time, interval, record.stream or "", record.seq, readings, text, check)
-        self._db.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+    def add(self, station: str, rows: Sequence[Row]) -> None:
+        self._db.executemany(
+            "INSERT INTO records (station, time, interval, arrival, stream, seq, readings, flags, checksum)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, CAST(? AS TEXT), ?)",
+            [(station, *row) for row in rows],
+        )
 
-    def _select(self, station: str, clauses: str, *arguments: int) -> StoredRecords:
-        rows = self._db.execute(f"{_SELECT} {clauses}", (station, *arguments)).fetchall()
+    def _select(self, station: str, clauses: str, *arguments: int) -> list[Row]:
+        return self._db.execute(f"{_SELECT} {clauses}", (station, *arguments)).fetchall()
+
+    def _unpacked(self, station: str, rows: list[Row]) -> StoredRecords:
         return _unpack(rows, tuple(self._columns.names(station))) if rows else NO_RECORDS
 
-    def between(self, station: str, start: int, end: int, through: int | None = None) -> StoredRecords:
-        """By time and then by arrival; with `through`, only up to that arrival."""
+    def _between(self, station: str, start: int, end: int, through: int | None) -> list[Row]:
         clauses = "INDEXED BY records_by_time WHERE station = ? AND time >= ? AND time < ? AND arrival <= ?"
         return self._select(
             station, f"{clauses} ORDER BY time, arrival", start, end, 2**62 if through is None else through
         )
 
-    def last_up_to(self, station: str, moment: int, count: int) -> StoredRecords:
-        clauses = "INDEXED BY records_by_time WHERE station = ? AND time <= ? ORDER BY time DESC, arrival DESC LIMIT ?"
-        return self._select(station, clauses, moment, count).take(slice(None, None, -1))
+    def between(self, station: str, start: int, end: int, through: int | None = None) -> StoredRecords:
+        """By time and then by arrival; with `through`, only up to that arrival."""
+        return self._unpacked(station, self._between(station, start, end, through))
 
-    def with_long_intervals(self, station: str) -> StoredRecords:
-        clauses = f"INDEXED BY long_records WHERE station = ? AND interval > {LONG_INTERVAL} ORDER BY time, arrival"
-        return self._select(station, clauses)
+    def _last_up_to(self, station: str, moment: int, count: int) -> list[Row]:
+        clauses = "INDEXED BY records_by_time WHERE station = ? AND time <= ? ORDER BY time DESC, arrival DESC LIMIT ?"
+        return self._select(station, clauses, moment, count)
+
+    def _with_long_intervals(self, station: str) -> list[Row]:
+        return self._select(station, f"INDEXED BY long_records WHERE station = ? AND interval > {LONG_INTERVAL}")
 
     def times_of(self, station: str, after: int, count: int) -> Integers:
         """Of the `count` arrival numbers that follow `after`."""
@@ -91,15 +120,14 @@ class Records:
         self._db.executemany(query, [(station, *run, day, day + times.DAY) for run in arrivals])
 
 
-def _unpack(rows: Sequence[tuple[Any, ...]], names: tuple[str, ...]) -> StoredRecords:
+def _unpack(rows: Sequence[Row], names: tuple[str, ...]) -> StoredRecords:
     time, interval, arrival, stream, seq, readings, flag_texts, checksums = zip(*rows, strict=True)
-    seeds = {size: _names_checksum(names, size // _NUMBER_BYTES) for size in set(map(len, readings))}
-    for blob, text, expected in zip(readings, flag_texts, checksums, strict=True):
-        if zlib.crc32(blob + text if text else blob, seeds[len(blob)]) != expected:
+    counts = list(map(count_in, readings))
+    seeds = {count: _names_checksum(names, count) for count in set(counts)}
+    for blob, count, text, expected in zip(readings, counts, flag_texts, checksums, strict=True):
+        if zlib.crc32(blob + text if text else blob, seeds[count]) != expected:
             raise damage("a record fails its checksum")
-    missing = np.full(len(names), np.nan, "<f8").tobytes()
-    packed = b"".join(blob + missing[len(blob) :] for blob in readings)
-    matrix = np.frombuffer(packed, "<f8").reshape(len(rows), len(names)).T.copy()
+    matrix = unpack(readings, len(names)).T.copy()
     flags: dict[str, FlagBits] = {}
     parsed = {text: json.loads(text) for text in set(flag_texts) if text}
     for row, text in enumerate(flag_texts) if parsed else ():

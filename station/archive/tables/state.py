@@ -1,19 +1,29 @@
 """The `state` table: one JSON value for each station and key. Keys and shapes belong to the archive's format."""
 
 import sqlite3
+import zlib
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Struct
 
-from station.mqtt.payloads import Status
 from station.readings.records import CounterReading
-from station.support.database import decode_json
+from station.support.database import decoding
 
 T = TypeVar("T")
 
 EVERY_STATION = ""  # the owner of what is true of the whole archive
+_ZLIB_BEGINS = b"x"
+
+
+def put_text(db: sqlite3.Connection, station: str, key: str, text: str | bytes) -> None:
+    db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", (station, key, text))
+
+
+def inflated(stored: bytes) -> bytes:
+    """No JSON begins as a zlib stream does."""
+    return zlib.decompress(stored) if stored.startswith(_ZLIB_BEGINS) else stored
 
 
 class StateKey(Generic[T]):
@@ -32,12 +42,19 @@ class StateKey(Generic[T]):
         text = self.text(station)
         if text is None or text == b"null":
             return self._default()
-        value: T = decode_json(text, self._kind)
+        with decoding():
+            value: T = msgspec.json.decode(inflated(text), type=self._kind)
         return value
 
     def put(self, station: str, value: T) -> None:
-        text = msgspec.json.encode(value).decode()
-        self._db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", (station, self._key, text))
+        put_text(self._db, station, self._key, msgspec.json.encode(value).decode())
+
+
+class DeflatedKey(StateKey[T]):
+    """For a long value that is written often."""
+
+    def put(self, station: str, value: T) -> None:
+        put_text(self._db, station, self._key, zlib.compress(msgspec.json.encode(value), 1))
 
 
 class Refusals(Struct):
@@ -139,13 +156,11 @@ class State:
     """What the services note of their own work."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
-        self.daq_status = StateKey[Status | None](db, "status", Status, lambda: None)
-        self.refusals = StateKey[Refusals](db, "refusals", Refusals, Refusals)
         self.influxdb = StateKey[InfluxHealth](db, "influxdb", InfluxHealth, InfluxHealth)
-        self.influxdb_mark = StateKey[InfluxMark | None](db, "influxdb mark", InfluxMark, lambda: None)
         # The writer that has been given what no record leads to: past alerts, losses, and the sums of expired days.
         self.influxdb_past_sent_to = StateKey[str](db, "influxdb past", str, str)
         self.last_repair = StateKey[Repair | None](db, "repair", Repair, lambda: None)  # of EVERY_STATION
+        self.tail_folded = StateKey[int](db, "tail folded", int, int)  # of EVERY_STATION: an entry's serial number
         self.old_imports = StateKey[list[OldImport]](db, "old imports", list[OldImport], list)
         self.imports = StateKey[list[PastImport]](db, "imports", list[PastImport], list)
         self.unpurged = StateKey[Unpurged](db, "unpurged", Unpurged, Unpurged)
@@ -153,4 +168,3 @@ class State:
         self.emptied = StateKey[list[tuple[int, int]]](db, "emptied", list[tuple[int, int]], list)
         self.home_assistant = StateKey[Announced | None](db, "home assistant", Announced, lambda: None)
         self.meter = StateKey[Meter | None](db, "meter", Meter, lambda: None)
-        self.meter_shown = StateKey[dict[str, float] | None](db, "meter shown", dict[str, float], lambda: None)

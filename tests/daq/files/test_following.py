@@ -4,7 +4,7 @@ from daq.files.following import FileFollower
 from station.archive import Archive
 from station.readings import times
 from station.support.errors import UserError
-from tests.support.alerts.hurried import HurriedExergon
+from tests.support.forked import ForkedExergon
 from tests.support.servers import get_json, wait_until
 from tests.support.stations import JUNE, SITE, station_from, write_station
 
@@ -27,7 +27,9 @@ def test_a_growing_file_gets_in_once_through_restarts_and_rotation(tmp_path, cle
         return found == [(JUNE + 60_000 * n, n + 0.25, 60) for n in range(count)]
 
     pauses = {"daq.files.following._LOOK_EVERY": 0.05}
-    hub = cleanup.enter_context(HurriedExergon(tmp_path, pauses, "run", station, "--data-dir", tmp_path, "--port", 0))
+    hub = cleanup.enter_context(
+        ForkedExergon(tmp_path, "run", station, "--data-dir", tmp_path, "--port", 0, pauses=pauses)
+    )
     wait_until(lambda: "there is no file" in str(get_json(f"{hub.url}/api/stations/roof/health")["devices"]))
     add(header + rows(0, 1, 2) + rows(3)[:-3])
     wait_until(lambda: has(3))

@@ -25,7 +25,7 @@ def test_the_journal_is_synced_before_a_record_is_published(tmp_path, cleanup, m
     calls = daq.calls()
     for _, reading in heard[:5]:
         record = b'"stream":"%s","seq":%d,' % (reading["stream"].encode(), reading["seq"])
-        assert is_synced(calls, "journal/roof.sqlite-wal", record, before=first(calls, SENDS, holding=record))
+        assert is_synced(calls, "journal/roof.sqlite-ring", record, before=first(calls, SENDS, holding=record))
 
 
 def test_the_archive_is_synced_before_a_receipt_is_published(tmp_path, cleanup, mosquitto):
@@ -42,7 +42,7 @@ def test_the_archive_is_synced_before_a_receipt_is_published(tmp_path, cleanup, 
     calls = wait_until(lambda: first(calls := recorder.calls(), SENDS, holding=b"[[5,5]]") and calls)
     for seq, power in powers.items():
         receipt = first(calls, SENDS, holding=b'"ranges":[[%d,%d]]' % (seq, seq))
-        assert is_synced(calls, "archive.sqlite-wal", struct.pack("<d", power), before=receipt)
+        assert is_synced(calls, "archive.tail", struct.pack("<d", power), before=receipt)
 
 
 def assert_replaced_safely(calls, name, folder):

@@ -12,8 +12,8 @@ from station.archive import ALERTS, Archive, last_repair, open_for_recording
 from station.mqtt.payloads import Status
 from station.readings import times
 from station.settings.rules import compile_rules
-from tests.support.alerts.hurried import HurriedExergon
 from tests.support.command import run_exergon
+from tests.support.forked import ForkedExergon
 from tests.support.processed import judge
 from tests.support.recorded import ruin
 from tests.support.rig import CountingDevice, service_tables
@@ -153,7 +153,9 @@ def test_a_dead_device_reaches_mqtt_influxdb_and_a_webhook_that_first_refuses(tm
     station = write_station(tmp_path, text + webhook.table + service_tables(mosquitto, influxd))
     published = cleanup.enter_context(mosquitto.listening("exergon/roof/alerts"))
     pauses = {"processing.alerts.service._SYSTEM_EVERY": 0.25, "processing.alerts.notifying.sending._FIRST_RETRY": 0.05}
-    hub = cleanup.enter_context(HurriedExergon(tmp_path, pauses, "run", station, "--data-dir", tmp_path, "--port", 0))
+    hub = cleanup.enter_context(
+        ForkedExergon(tmp_path, "run", station, "--data-dir", tmp_path, "--port", 0, pauses=pauses)
+    )
     _, message = wait_until(lambda: published)[0]
     assert (message["rule"], message["subject"], message["state"]) == ("silent_device", "mute", "active")
     wait_until(lambda: webhook.received and influxd.rows("SELECT * FROM alerts WHERE rule = 'silent_device'"))

@@ -14,9 +14,9 @@ from processing.alerts.tracker import has_judged
 from processing.derive.reader import ResultReader
 from station.archive import Archive, adopt_settings
 from station.readings import times
-from tests.support.alerts.hurried import HurriedExergon
 from tests.support.alerts.made_records import ARRAY, CURVE, TURBINE, Array, Turbine
 from tests.support.command import command, run_exergon
+from tests.support.forked import ForkedExergon
 from tests.support.processed import judge
 from tests.support.servers import wait_until
 from tests.support.stations import station_from, store, write_station
@@ -126,9 +126,9 @@ def test_an_archive_is_judged_once_its_last_record_is_though_a_migration_trusted
     frame = Array(0.5).frame()
     archive = recorded(tmp_path, frame, [slice(100)])
     archive.db.execute("UPDATE stations SET trusted_time = ?", (int(frame.time[0]) + times.DAY,))
-    assert has_judged(archive, "roof")
+    assert has_judged(archive, STATION)
     store(archive, frame.take(slice(100, None)), "more")
-    assert not has_judged(archive, "roof")
+    assert not has_judged(archive, STATION)
 
 
 def losses_of(folder, made, text, *period):
@@ -199,6 +199,6 @@ def test_a_running_station_sends_its_summary(tmp_path, cleanup):
     webhook = cleanup.enter_context(Webhook())
     station = write_station(tmp_path, f'{ARRAY}{webhook.table}summary = "daily"')
     pauses = {"processing.alerts.tracker._BACKLOG_ENDS_AFTER": 0.1}
-    cleanup.enter_context(HurriedExergon(tmp_path, pauses, "run", station, "--data-dir", tmp_path, "--port", 0))
+    cleanup.enter_context(ForkedExergon(tmp_path, "run", station, "--data-dir", tmp_path, "--port", 0, pauses=pauses))
     (notice,) = wait_until(lambda: [one for one in webhook.received if "summary of" in one["title"]])
     assert notice["message"].startswith("Nothing was recorded.")

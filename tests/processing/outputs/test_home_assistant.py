@@ -4,6 +4,7 @@ import jinja2
 import pytest
 
 from processing.derive.pipeline import result_names
+from processing.derive.reader import ResultReader
 from processing.outputs import energy_meter
 from processing.outputs.energy_meter import EnergyMeter
 from processing.outputs.home_assistant import discovery
@@ -53,7 +54,7 @@ def ten_seconds_a_reading(monkeypatch):
     async def read(archive):
         """Each time by a new meter, as after a restart."""
         await process(archive.data_dir)
-        return EnergyMeter(archive, station_from(), 10).read()["pv_power"]
+        return EnergyMeter(ResultReader(archive, station_from()), 10).read()["pv_power"]
 
     return read
 
@@ -84,7 +85,7 @@ async def test_a_total_is_not_given_until_the_archive_has_been_summed(tmp_path, 
     """After the database was lost, it would otherwise begin again at nothing."""
     archive = Archive(tmp_path)
     store(archive, frame_of({"pv_power": [600] * 60}))
-    assert EnergyMeter(archive, station_from(), 10).read() == {}
+    assert EnergyMeter(ResultReader(archive, station_from()), 10).read() == {}
     assert await ten_seconds_a_reading(archive) == pytest.approx(0.6)
 
 

@@ -41,15 +41,15 @@ def send(mosquitto, values_by_seq):
 
 
 async def test_no_receipt_goes_out_until_the_commit_has_succeeded(tmp_path, mosquitto, monkeypatch):
-    append, failures = recording.append, [sqlite3.OperationalError("database or disk is full")]
+    admit, failures = recording.admit, [sqlite3.OperationalError("database or disk is full")]
 
     def failing_once(*arguments, **options):
-        outcome = append(*arguments, **options)
+        outcome = admit(*arguments, **options)
         if failures:
             raise failures.pop()
         return outcome
 
-    monkeypatch.setattr(recording, "append", failing_once)
+    monkeypatch.setattr(recording, "admit", failing_once)
     async with recorder_with_receipts(tmp_path, mosquitto) as receipts:
         send(mosquitto, {1: {"pv_power": 600}, 2: {"pv_power": 601}})
         await eventually(lambda: receipts)

@@ -14,8 +14,8 @@ from exergon.cli import main  # noqa: E402 (the clock must be replaced first)
 commit = Journal.commit
 
 
-def witnessed(journal, entries, receipts):
-    commit(journal, entries, receipts)
+def witnessed(journal, entries, receipts, *, synced):
+    commit(journal, entries, receipts, synced=synced)
     for entry in entries:
         os.write(pipe, entry.payload + b"\n")
 

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from processing.outputs.influx import writer
+from processing.outputs.influx import sink, writer
 from processing.outputs.influx.writer import write_what_waits
 from station.archive import Archive, Doorbell, close_day, expire
 from station.readings import times
@@ -133,9 +133,9 @@ async def test_a_backfill_makes_no_point_on_the_event_loop(tmp_path, influxd, mo
     threads = {}
 
     def watched(name):
-        make = getattr(writer, name)
+        make = getattr(sink, name)
         monkeypatch.setattr(
-            writer, name, lambda *given: threads.update({name: threading.current_thread()}) or make(*given)
+            sink, name, lambda *given: threads.update({name: threading.current_thread()}) or make(*given)
         )
 
     for name in ("reading_lines", "minute_lines", "quarter_lines"):

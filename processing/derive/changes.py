@@ -5,6 +5,7 @@ after it. Spans are found with and without the new records, and compared.
 """
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +46,8 @@ def changes_of(reader: ResultReader, after: int, count: int) -> list[Change]:
         history, moments = reader.settings_history(), archive.arrivals(id, after, count)
         slow = slow_channels(history)
         reader.pasts.forget_after(int(moments.min(initial=times.END_OF_TIME)))
-        for run in np.split(moments, np.flatnonzero(np.diff(moments // times.DAY)) + 1) if len(moments) else ():
-            first, last = int(run[0]), int(run[-1])
+        for _, run in groupby(moments.tolist(), lambda moment: moment // times.DAY):
+            first, last = (of_one_day := list(run))[0], of_one_day[-1]
             past = reader.past(first, history)
             since = archive.with_margins(id, past.until, last + look_back(slow), through=after + count)
             earlier = in_sequence([past.records, since.between(past.until, first)])
@@ -70,7 +71,7 @@ def _follows_on(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels
         interval > 0
         and (new.arrival > after).all()
         and (later.stream == stream).all()
-        and (np.diff(new.time, prepend=old.time[-1]) == round(times.SECOND * interval)).all()
+        and (new.time == old.time[-1] + round(times.SECOND * interval) * np.arange(1, len(new) + 1)).all()
         and (new.interval == interval).all()
         and (old.interval[is_own] == interval).all()
         and not (new.is_flagged("time", ORIGIN).any() or old.is_flagged("time", ORIGIN)[is_own].any())

@@ -1,0 +1,42 @@
+"""When a follower does the work that can wait. Doing it for every record would wear out a card, or swamp a hub."""
+
+from time import monotonic
+
+from station.settings.schema import Station
+
+_STATIONS_AT_FULL_RATE = 50
+_STORE_EVERY = 60.0
+_SPARING_STORE_EVERY = 900.0  # with `storage.sync_interval`
+_EARLY_TURNS = 20
+QUIET_AFTER = 1.5  # seconds with no new record
+
+
+def store_every(station: Station) -> float:
+    """The seconds between writes of rollups and of the rules' state. Both can be worked out again after a crash."""
+    return _SPARING_STORE_EVERY if station.storage.sync_interval else _STORE_EVERY
+
+
+class Schedule:
+    """One turn in each period. Some turns can be had early, as long as there is one more only for each period."""
+
+    def __init__(self, period: float, place: int, station_count: int) -> None:
+        """`place` is the station's among a hub's, so that their turns do not all come together."""
+        self._period = period
+        self._due_at = monotonic() + period * place / max(station_count, _STATIONS_AT_FULL_RATE)
+        self._early_turns_back_at = monotonic()
+
+    @classmethod
+    def spread(cls, period: float, place: int, station_count: int) -> "Schedule":
+        """With a longer period on a large hub, which leaves its time to live records."""
+        return cls(period * max(1, station_count / _STATIONS_AT_FULL_RATE), place, station_count)
+
+    def take_turn(self, *, even_early: bool = False) -> bool:
+        """Says whether there was one to take."""
+        now = monotonic()
+        if now < self._due_at:
+            if not even_early or self._early_turns_back_at - now > _EARLY_TURNS * self._period:
+                return False
+            self._early_turns_back_at = max(now, self._early_turns_back_at) + self._period
+        else:
+            self._due_at += (now - self._due_at) // self._period * self._period + self._period
+        return True
