@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.assessment.performance.ratings import share
 from processing.assessment.plain import Figures
-from processing.totals.rollup import WEIGHT, Rollups, denominator, fine_values, good_values, number
+from processing.totals.rollup import WEIGHT, Rollups, denominator, number
 from station.archive import SettingsHistory
 from station.readings.flags import PARTIAL
 from station.readings.frame import Array, Frame
@@ -22,9 +22,9 @@ LOAD_PARTS = {part: f"_load_{part}" for part in ("direct", "battery", "grid", "u
 _GENERATED = "_load_generated"
 
 
-def first_law_terms(results: Frame, source: str, history: SettingsHistory) -> dict[str, Array]:
+def first_law_terms(results: Frame, good: dict[str, Array], source: str, history: SettingsHistory) -> dict[str, Array]:
     """The input and output of each kind, on just the samples that have both, by the array's area of the time."""
-    good, terms = good_values(results), dict[str, Array]()
+    terms: dict[str, Array] = {}
     areas = [
         sum(array.area for name, array in plant.all_arrays.items() if source in ("", name)) for _, plant in history
     ]
@@ -38,17 +38,16 @@ def first_law_terms(results: Frame, source: str, history: SettingsHistory) -> di
     return terms
 
 
-def load_terms(station: Station, results: Frame) -> dict[str, Array]:
+def load_terms(station: Station, results: Frame, fine: dict[str, Array]) -> dict[str, Array]:
     """The grid's part is the import. The generators serve the rest first, and then the battery does."""
-    good = fine_values(results)
-    powers = [power for power in POWERS.values() if power in good]
-    if not powers or "self_sufficiency" not in good or station.is_own("self_sufficiency"):
+    powers = [power for power in POWERS.values() if power in fine]
+    if not powers or "self_sufficiency" not in fine or station.is_own("self_sufficiency"):
         return {}
-    generated = sum(np.where(results.is_flagged(power, PARTIAL), np.nan, good[power]) for power in powers)
-    load = np.maximum(good["load_power"], 0) + 0 * generated
-    own = np.where(load > 0, load * good["self_sufficiency"], load)
+    generated = sum(np.where(results.is_flagged(power, PARTIAL), np.nan, fine[power]) for power in powers)
+    load = np.maximum(fine["load_power"], 0) + 0 * generated
+    own = np.where(load > 0, load * fine["self_sufficiency"], load)
     direct = np.clip(generated, 0, own)
-    stored = np.minimum(own - direct, np.nan_to_num(good.get("battery_discharge_power", 0)))
+    stored = np.minimum(own - direct, np.nan_to_num(fine.get("battery_discharge_power", 0)))
     parts = (direct, stored, load - own, own - direct - stored)
     return dict(zip(LOAD_PARTS.values(), parts, strict=True)) | {_GENERATED: generated + 0 * own}
 
@@ -76,32 +75,30 @@ def _energy_balances(station: Station, whole: Rollups) -> Figures:
         key: np.concatenate([whole.energy_kwh(f"_{key}_{end}") for end in ("in", "out")])
         for key in _balance_keys(station)
     }
-    inputs = {source: pair for source, pair in sums.items() if not np.isnan(pair[0])}
+    inputs = {key: pair for key, pair in sums.items() if not np.isnan(pair[0])}
     if inputs.keys() >= POWERS.keys():
         inputs["both"] = inputs["wind"] + inputs["pv"]
     return {
-        source: {
+        key: {
             "input_kwh": given,
             "electricity_kwh": made,
             "rest_kwh": given - made,
             "efficiency": share(made, given),
         }
-        for source, (given, made) in inputs.items()
+        for key, (given, made) in inputs.items()
     }
 
 
 def _exergy_balances(station: Station, ledgers: Figures) -> Figures:
     found = {}
-    for source in filter(ledgers.__contains__, _balance_keys(station)):
-        given, made, *lost = ledgers[source]["energy_kwh"].values()
-        destroyed = ledgers[source]["energy_kwh"][f"{source}_exergy_destroyed"]
-        found[source] = np.array([given, made, destroyed, sum(lost) - destroyed])
+    for key in filter(ledgers.__contains__, _balance_keys(station)):
+        given, made, *lost = ledgers[key]["energy_kwh"].values()
+        destroyed = ledgers[key]["energy_kwh"][f"{key}_exergy_destroyed"]
+        found[key] = np.array([given, made, destroyed, sum(lost) - destroyed])
     if found.keys() >= POWERS.keys():
         found["both"] = found["wind"] + found["pv"]
     keys = ("input_kwh", "electricity_kwh", "destroyed_kwh", "rest_kwh")
-    return {
-        source: dict(zip(keys, row, strict=True), efficiency=share(row[1], row[0])) for source, row in found.items()
-    }
+    return {key: dict(zip(keys, row, strict=True), efficiency=share(row[1], row[0])) for key, row in found.items()}
 
 
 def _ranked(energy: Figures) -> list[Figures]:

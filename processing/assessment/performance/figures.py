@@ -30,7 +30,7 @@ from processing.totals.exact_rollups import with_expired_days
 from processing.totals.rollup import RECORDS, TOTAL, Rollups, fine_values, good_values, joined, roll_up
 from station.readings import times
 from station.readings.flags import BITS
-from station.readings.frame import Frame
+from station.readings.frame import Array, Frame
 from station.readings.sources import POWERS, named
 from station.settings.schema import Station
 from station.support.errors import UserError
@@ -46,12 +46,11 @@ class _Tallies:
         self.relations = Relations(station.all_turbines.get(source))
         self.rotor, self.quality = RotorChecks(), Quality(source)
 
-    def add(self, results: Frame) -> None:
-        fine = fine_values(results)
+    def add(self, results: Frame, good: dict[str, Array], fine: dict[str, Array]) -> None:
         self.availability.add(fine, results.interval)
         self.relations.add(results, fine)
         self.rotor.add(results, fine)
-        self.quality.add(results, good_values(results))
+        self.quality.add(results, good)
 
 
 class _Pass(NamedTuple):
@@ -69,10 +68,14 @@ def _one_pass(reader: ResultReader, start: int, end: int) -> _Pass:
     edges: list[int] = []
     for frame in reader.covering_in_pieces(start, end):
         edges += [int(frame.time.min()), int(frame.end.max())]
-        terms = load_terms(station, frame) | over_time.coarse_terms(frame)
+        terms = over_time.coarse_terms(frame)
         for source, own in tallies.items():
-            own.add(view := of_source(frame, source))
-            terms |= first_law_terms(view, source, history)
+            view = of_source(frame, source)
+            good, fine = good_values(view), fine_values(view)
+            own.add(view, good, fine)
+            terms |= first_law_terms(view, good, source, history)
+            if not source:
+                terms |= load_terms(station, frame, fine)
         quarters.append(roll_up(replace(frame, values=frame.values | terms), times.QUARTER_HOUR))
         for name, bits in frame.flags.items():
             if name in channels and bits.any():
@@ -93,7 +96,8 @@ def _steps(reader: ResultReader, summed: _Pass, start: int, end: int) -> tuple[R
         step = "quarter hour"
     elif step == "minute":
         frame = reader.covering(start, end)
-        sums = roll_up(replace(frame, values=frame.values | load_terms(reader.station, frame)), times.MINUTE)
+        terms = load_terms(reader.station, frame, fine_values(frame))
+        sums = roll_up(replace(frame, values=frame.values | terms), times.MINUTE)
     steps, ends = over_time.in_steps(sums, step, reader.station.zone)
     gaps = np.flatnonzero(steps.start[1:] > ends[:-1])
     return steps, {"step": step, "time": list(map(times.iso, steps.start.tolist())), "gaps_after": gaps}

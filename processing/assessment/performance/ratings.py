@@ -79,12 +79,12 @@ class Availability:
     def __init__(self, ratings: dict[Kind, float]) -> None:
         self._ratings, self._due, self._up = ratings, Counter[Kind](), Counter[Kind]()
 
-    def add(self, good: dict[str, Array], seconds: Array) -> None:
+    def add(self, fine: dict[str, Array], seconds: Array) -> None:
         for kind, rated in self._ratings.items():
-            made, expected = good.get(POWERS[kind]), good.get(f"{kind}_expected_power")
+            made, expected = fine.get(POWERS[kind]), fine.get(f"{kind}_expected_power")
             if made is not None and expected is not None:
                 is_due = (expected > LULL * rated) & ~np.isnan(made)
-                is_up = (made > LEAST_AVAILABLE * expected) | (good.get(f"{kind}_curtailed", 0) > 0)
+                is_up = (made > LEAST_AVAILABLE * expected) | (fine.get(f"{kind}_curtailed", 0) > 0)
                 self._due[kind] += seconds[is_due].sum()
                 self._up[kind] += seconds[is_due & is_up].sum()
 

@@ -50,17 +50,17 @@ RELATIONS = {
 _READ = {"air_density", "facing_power", *(name for one in RELATIONS.values() for name in one[:2])}
 
 
-def _by_minute(results: Frame, good: dict[str, Array]) -> dict[str, Array]:
+def _by_minute(results: Frame, fine: dict[str, Array]) -> dict[str, Array]:
     none = np.full(len(results), np.nan)
-    wind = np.where(results.is_flagged("wind_exergy_front", REVERSED), np.nan, free_wind(good, results))
-    values = good | {name: good.get(one, none) - good.get(other, none) for name, (one, other) in DIFFERENCES.items()}
+    wind = np.where(results.is_flagged("wind_exergy_front", REVERSED), np.nan, free_wind(fine, results))
+    values = fine | {name: fine.get(one, none) - fine.get(other, none) for name, (one, other) in DIFFERENCES.items()}
     values |= {
         "free_wind": wind,
-        "facing_power": good.get("turbine_power", none) + 0 * wind,
-        "air": good.get("air_temp_front", good.get("air_temp", none)),
+        "facing_power": fine.get("turbine_power", none) + 0 * wind,
+        "air": fine.get("air_temp_front", fine.get("air_temp", none)),
     }
     is_unphysical = results.is_flagged("wind_entropy_change", UNPHYSICAL)
-    values["wind_entropy_change"] = np.where(is_unphysical, np.nan, good.get("wind_entropy_change", none))
+    values["wind_entropy_change"] = np.where(is_unphysical, np.nan, fine.get("wind_entropy_change", none))
     wanted = {*_READ, *map(weight_of, _READ)}
     few = Frame(results.time, results.interval, results.arrival, {n: v for n, v in values.items() if n in wanted})
     minutes = roll_up_by_start(few, times.MINUTE)
@@ -72,8 +72,8 @@ class Relations:
         self._control = turbine.control if turbine else "stall"
         self._bins = {name: Bins(relation.step) for name, relation in RELATIONS.items()}
 
-    def add(self, results: Frame, good: dict[str, Array]) -> None:
-        means = _by_minute(results, good)
+    def add(self, results: Frame, fine: dict[str, Array]) -> None:
+        means = _by_minute(results, fine)
         means["standard_wind"], means["standard_power"] = at_standard_density(
             means["free_wind"], means["facing_power"], means["air_density"], self._control
         )

@@ -24,11 +24,11 @@ class RotorChecks:
         self._seconds, self._joules = Counter[str](), Counter[str]()
         self._within: Rollups = joined([])
 
-    def add(self, results: Frame, good: dict[str, Array]) -> None:
+    def add(self, results: Frame, fine: dict[str, Array]) -> None:
         def column(name: str) -> Array:
-            return good.get(name, np.full(len(results), np.nan))
+            return fine.get(name, np.full(len(results), np.nan))
 
-        if "wind_exergy_front" not in good:
+        if "wind_exergy_front" not in fine:
             return
         power, front, limit = column("turbine_power"), column("wind_exergy_front"), column("wind_betz_power")
         ratio, induction = column("wind_speed_ratio"), column("wind_axial_induction")
@@ -44,13 +44,13 @@ class RotorChecks:
             "over_by_free_wind": corrected & (power > limit),
         }
         self._seconds.update({name: results.interval[holds].sum() for name, holds in conditions.items()})
-        if OUTSIDE_MODEL not in good:
+        if OUTSIDE_MODEL not in fine:
             return
         is_slow = np.where(np.isnan(induction), (1 - ratio) / 2, induction) >= MAX_INDUCTION
-        is_within, is_outside = good[OUTSIDE_MODEL] == 0, good[OUTSIDE_MODEL] > 0
+        is_within, is_outside = fine[OUTSIDE_MODEL] == 0, fine[OUTSIDE_MODEL] > 0
         causes = {"within": is_within, "slow_wake": is_outside & is_slow, "over_betz": is_outside & ~is_slow}
         self._joules.update({name: front[rows] @ results.interval[rows] for name, rows in causes.items()})
-        within = Frame(results.time, results.interval, results.arrival, {n: good[n] for n in _SUMMED & good.keys()})
+        within = Frame(results.time, results.interval, results.arrival, {n: fine[n] for n in _SUMMED & fine.keys()})
         self._within = joined([self._within, roll_up_by_start(within.take(is_within), times.END_OF_TIME)]).whole()
 
     def figures(self, station: Station, seconds: float) -> Figures:
