@@ -45,7 +45,10 @@ def _by_month(turbine: Candidate, wind: HubWind, density: Array) -> Array:
 def case(turbine: Candidate, wind: HubWind, price: float | None, economy: Economy, sectors: int) -> Figures:
     curves, best = yields.curve_models(turbine), yields.best_curve(turbine)
     series = {name: yields.from_series(turbine, curve, wind.speed, wind.density) for name, curve in curves.items()}
-    fitted, without_calms = (_from_fit(turbine, wind, (wind.speed > 0) & rows) for rows in (True, ~wind.is_calm))
+    is_moving = wind.speed > 0
+    fitted = without_calms = _from_fit(turbine, wind, is_moving)
+    if (is_moving & wind.is_calm).any():
+        without_calms = _from_fit(turbine, wind, is_moving & ~wind.is_calm)
     model, made = next(iter(series.items()))
     found = made._asdict() | {
         "mean_speed": wind.speed.mean(),

@@ -93,11 +93,11 @@ def turbulence(mast: Mast) -> dict[str, Any] | None:
     speed = np.where(mast.speeds[height] >= _CALM_FOR_TURBULENCE, mast.speeds[height], np.nan)
     intensity = mast.deviations[height] / speed
     windy = intensity[(speed >= TURBULENCE_FROM) & ~np.isnan(intensity)]
-    by_speed, squares = binned(speed, intensity, 1.0), binned(speed, intensity**2, 1.0)
+    by_speed = binned(speed, intensity, 1.0)
     return {
         "height": height,
         "mean": windy.mean() if len(windy) else None,
         "speed": by_speed["x"],
         "intensity": by_speed["y"],
-        "representative": by_speed["y"] + 1.28 * np.sqrt(np.maximum(squares["y"] - by_speed["y"] ** 2, 0)),
+        "representative": by_speed["y"] + 1.28 * by_speed["deviation"],
     }

@@ -6,7 +6,7 @@ from processing.assessment import shear
 from processing.assessment.bins import binned
 from processing.assessment.plain import Figures
 from processing.assessment.shear import Profile
-from processing.assessment.shear_ranking import held_out
+from processing.assessment.shear_ranking import best_first, held_out
 from station.readings.frame import Array, Mask
 from station.readings.mast import Mast
 
@@ -54,7 +54,7 @@ def measured_shear(mast: Mast) -> Figures | None:
 
 def predictions(known: Profile, ranking: list[Figures]) -> Figures | None:
     """Of each method that ran, best first: means in bins of the measured speed, and some single records."""
-    if not (ranked := sorted((entry for entry in ranking if entry["rank"]), key=lambda entry: entry["rank"])):
+    if not (ranked := best_first(ranking)):
         return None
     lower, measured = held_out(known)
     # By chance, and not at a stride, which could meet the same hours of every day.

@@ -63,6 +63,11 @@ def rank_methods(mast: Profile, power: Callable[[Array], Array] | None) -> list[
     return entries
 
 
+def best_first(ranking: list[Entry]) -> list[Entry]:
+    """Those that could run."""
+    return sorted((entry for entry in ranking if entry["rank"]), key=lambda entry: entry["rank"])
+
+
 def _lowest_exponent(mast: Profile) -> float | None:
     """Between the two lowest heights, from the means of the records that have both."""
     if len(mast.speeds) < 2:
@@ -87,9 +92,10 @@ def at_height(mast: Profile, ranking: list[Entry], height: float) -> tuple[Array
         if not np.isnan(between := mast.speeds[low] * (1 - share) + mast.speeds[base] * share).all():
             return between, "interpolated"
     known = replace(mast, speeds={level: speeds for level, speeds in mast.speeds.items() if level <= base})
-    ranked = sorted((entry for entry in ranking if entry["rank"]), key=lambda entry: entry["rank"])
-    unranked = ["log law"] if mast.roughness and mast.exponent is None else []
-    for name, on_means in [*((e["method"], e["on"] == "means") for e in ranked), *((n, True) for n in unranked)]:
+    methods = [(entry["method"], entry["on"] == "means") for entry in best_first(ranking)]
+    if mast.roughness and mast.exponent is None:
+        methods.append(("log law", True))
+    for name, on_means in methods:
         try:
             return shear.carry(shear.METHODS[name], known, height, on_means=on_means), name
         except CannotRun:

@@ -133,6 +133,7 @@ def assess_site(raw: Mast, study: Study) -> Figures:
     mean_density, month = float(density[rows].mean()), mast.local.month.to_numpy()
     floor = weibull.anemometer_floor(speed[rows])
     calm = weibull.calm_threshold(floor) if study.calm is None else study.calm
+    fits = weibull.all_fits(speed[rows], mean_density)
     cases = _cases(mast, study, known, ranking, (density, engineering), calm)
     found = {
         "name": mast.name,
@@ -168,9 +169,9 @@ def assess_site(raw: Mast, study: Study) -> Figures:
         else climate.rose(speed * (speed > calm), direction, study.sectors),
         "turbulence": climate.turbulence(mast),
         "histogram": weibull.histogram(speed[rows])[1],
-        "weibull": weibull.all_fits(speed[rows], mean_density),
+        "weibull": fits,
         "calm": {"threshold": calm, "is_given": study.calm is not None, "anemometer_floor": floor},
-        "weibull_without_calms": weibull.all_fits(speed[rows], mean_density, calm),
+        "weibull_without_calms": weibull.all_fits(speed[rows], mean_density, calm) if calm else fits,
         "histogram_without_calms": weibull.histogram_without_calms(speed[rows], calm),
         **climate.groups(mast, speed, density, study.sectors, calm),
         "shear": ranking,
