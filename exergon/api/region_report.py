@@ -88,7 +88,7 @@ def region_report(
     whole = read_network(read[0], read[1], options, site, value, unit, missing, given)
     network = whole.reporting()
     own = _own_record(network, station, data_dir, is_needed=bool(fill)) if station and network.sites else None
-    found = assess_region(whole, points, own, around, [moments] if isinstance(moments, str) else moments)
+    found = assess_region(whole, network, points, own, around, [moments] if isinstance(moments, str) else moments)
     if station and not own:
         found["notes"].append(
             f"To compare {station.name} with its neighbours, give its --data-dir and the file's --unit."

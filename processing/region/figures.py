@@ -34,13 +34,17 @@ def _sunshine_and_exergy(whole: Observations) -> Figures:
 
 def assess_region(
     whole: Observations,
+    network: Observations,
     points: list[tuple[str, float, float]],
     own: OwnRecord | None,
     around: str | None,
     moments: Sequence[str],
 ) -> Figures:
-    """With our `own` record, the first of the `points` is our station. It is compared, and never used to estimate."""
-    found, network = _sunshine_and_exergy(whole), whole.reporting()
+    """`network` is the part of `whole` that has values.
+
+    With our `own` record, the first of the `points` is our station. It is compared, and never used to estimate.
+    """
+    found = _sunshine_and_exergy(whole)
     found |= assess_network(Network(**vars(network)), points, may_be_few=bool(found["angstrom"]))
     if not found["grid"]:
         return found | {"semivariograms": None}
