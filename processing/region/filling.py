@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.assessment.plain import Figures
-from processing.region.own_record import agreement
+from processing.region.agreement import agreement
 from station.readings.flags import ESTIMATED
 from station.readings.frame import Array, Frame, Integers
 from station.readings.observations import usual_step

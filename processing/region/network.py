@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from processing.assessment.plain import Figures
+from processing.region.agreement import agreement
 from processing.region.estimators import ESTIMATORS, dependences, left_out, semivariances
 from processing.region.geography import distances, near
-from processing.region.own_record import agreement
 from station.readings import times
 from station.readings.frame import Array
 from station.readings.observations import Observations

@@ -3,8 +3,8 @@
 import numpy as np
 
 from processing.assessment.plain import Figures
+from processing.region.agreement import agreement
 from processing.region.forecast.surroundings import RINGS, Surroundings
-from processing.region.own_record import agreement
 from station.readings import times
 from station.readings.frame import Array, Integers
 from station.readings.observations import Observations

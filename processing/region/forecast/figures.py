@@ -10,9 +10,10 @@ from processing.assessment.plain import Figures, plain
 from processing.derive.reader import ResultReader
 from processing.physics.wind import sensor_reaches
 from processing.region.forecast import transfer
-from processing.region.forecast.cells import Fields, PlantInCells, Totals
+from processing.region.forecast.cells import Fields, PlantInCells
 from processing.region.forecast.checking import StationChecks
 from processing.region.forecast.maps import Maps
+from processing.region.forecast.means import Totals
 from processing.region.forecast.outlook import FEWEST_TO_CORRECT, Outlook
 from processing.region.forecast.surroundings import Surroundings
 from processing.region.forecast.transfer import Fits

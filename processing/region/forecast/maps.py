@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from processing.assessment.plain import Figures
-from processing.region.forecast.cells import Fields, mean_of, sum_and_weight
+from processing.region.forecast.cells import Fields
+from processing.region.forecast.means import mean_of, sum_and_weight
 from processing.region.forecast.surroundings import Surroundings
 from processing.region.geography import KM_A_DEGREE, near
 from station.readings.frame import Array, Integers

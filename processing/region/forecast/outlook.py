@@ -9,9 +9,11 @@ from scipy.special import stdtrit
 
 from processing.assessment.plain import Figures
 from processing.derive.reader import ResultReader
-from processing.region.forecast.cells import Fields, PlantInCells, Totals
+from processing.region.agreement import agreement
+from processing.region.forecast.cells import Fields, PlantInCells
+from processing.region.forecast.means import Totals
 from processing.region.forecast.surroundings import RINGS, Surroundings
-from processing.region.own_record import SPEEDS, agreement, free_speed, means_over
+from processing.region.own_record import SPEEDS, free_speed, means_over
 from station.readings import times
 from station.readings.frame import Array, Integers
 from station.readings.observations import usual_step
