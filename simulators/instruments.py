@@ -34,12 +34,9 @@ class Instruments:
         self._text_units: dict[str, TextUnit] = {}
         for name, device in station.devices.items():
             for channel, register in device.registers.items():
-                self._transmitters[channel] = transmitter = RegisterTransmitter(
-                    register, station.quantity(channel).unit
-                )
-                self._units.setdefault((device.bus, device.unit_id), Unit(bool(device.discover))).add(
-                    channel, transmitter
-                )
+                self._transmitters[channel] = RegisterTransmitter(register, station.quantity(channel).unit)
+                unit = self._units.setdefault((device.bus, device.unit_id), Unit(bool(device.discover)))
+                unit.add(channel, self._transmitters[channel])
             if device.fields and (protocol := station.buses[device.bus].protocol) != "mqtt":
                 own = {
                     channel: Transmitter(spec, station.quantity(channel).unit)

@@ -17,6 +17,8 @@ from station.settings.schema import PvArray, Station, Turbine
 
 _SHORTFALL = 10  # the worth of a result: that of the alerts on losses is highest, and a stand-in's lowest
 _LEDGER, _EFFICIENCY, _DETAIL, _STAND_IN = 4, 3, 1, 0.5
+# The station file's table for a lone source, and for those with names.
+_TABLES, _NAMED_TABLES = {"wind": "turbine", "pv": "pv"}, {"wind": "turbines", "pv": "arrays"}
 
 
 class Spot(NamedTuple):
@@ -28,8 +30,7 @@ class Spot(NamedTuple):
 
 
 def _key(kind: Kind, source: str, key: str) -> str:
-    table = {"wind": "turbines", "pv": "arrays"}[kind] + f".{source}" if source else {"wind": "turbine"}.get(kind, kind)
-    return f"{table}.{key}"
+    return f"{_NAMED_TABLES[kind]}.{source}.{key}" if source else f"{_TABLES[kind]}.{key}"
 
 
 def _spots(source: str, wanted: Sequence[tuple[str, Sequence[str | None], float, str | None]]) -> Iterator[Spot]:
@@ -167,8 +168,7 @@ def _all_spots(station: Station, channels: set[str], names: Collection[str]) -> 
     for kind in POWERS:
         if not station.sources(kind) and not _power(kind, "", channels):
             what = {"wind": "account of the wind's losses", "pv": "account of the sun's losses"}[kind]
-            table = {"wind": "[turbine]", "pv": "[pv]"}[kind]
-            yield Spot(what, (table,), _SHORTFALL, f"{kind}_shortfall_share")
+            yield Spot(what, (f"[{_TABLES[kind]}]",), _SHORTFALL, f"{kind}_shortfall_share")
         for source, settings in station.sources(kind).items():
             has: Collection[str] = columns_of(source, channels) if source else channels
             if _shares_a_meter(kind, source, channels):

@@ -114,9 +114,6 @@ def from_archive(reader: ResultReader, start: int, end: int) -> Mast:
     ]
     notes += [f"They are those at the first turbine, {source}."] if len(station.turbines) > 1 else []
     notes += [] if height else ["The station file has no hub_height, so the anemometer is taken to be at 10 m."]
-    speeds, deviations, estimated = (
-        {height or 10: speed},
-        {height or 10: spread},
-        number(means.whole().mean("stand_in")),
-    )
-    return Mast(station.name, means.start, station.zone, speeds, deviations, others, [], notes, estimated or 0)
+    speeds, deviations = {height or 10: speed}, {height or 10: spread}
+    estimated = number(means.whole().mean("stand_in")) or 0
+    return Mast(station.name, means.start, station.zone, speeds, deviations, others, [], notes, estimated)

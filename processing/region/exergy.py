@@ -49,10 +49,8 @@ def station_exergies(
     none, found = np.full(network.values.shape, np.nan), []
     speed, light = (none if values is None else values for values in (speed, light))
     for site, name in enumerate(network.sites):
-        elevation, measured = (
-            float(np.nan_to_num(network.elevations[site])),
-            network.others.get("air_temp", none)[:, site],
-        )
+        elevation = float(np.nan_to_num(network.elevations[site]))
+        measured = network.others.get("air_temp", none)[:, site]
         kelvin = np.where(np.isnan(measured), air.standard_celsius(elevation), measured) + air.ZERO_CELSIUS
         density, is_standard = air.dry_density(kelvin, air.standard_pressure(elevation)), np.isnan(measured) * 1.0
         blowing = _figures(wind.wind_power(density, 1, speed[:, site]), is_standard)

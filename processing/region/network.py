@@ -100,10 +100,8 @@ def assess_network(network: Network, points: list[tuple[str, float, float]], *, 
     (estimates, tested), means = _left_out(network), np.nanmean(network.values, axis=0)
     validation, by_site = _validation(estimates, tested)
     best, apart = min(validation, key=lambda name: round(validation[name]["rmse"], 9)), distances(*[network.places] * 2)
-    curves, coverage = (
-        dependences(network.places, network.semivariance),
-        (~np.isnan(network.values)).mean(axis=0),
-    )
+    curves = dependences(network.places, network.semivariance)
+    coverage = (~np.isnan(network.values)).mean(axis=0)
     notes = [
         f"{network.sites[one]} and {network.sites[other]} are at one spot, so each flatters the other's validation."
         for one, other in np.argwhere(np.triu(apart < 0.01, 1))

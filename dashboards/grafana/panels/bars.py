@@ -58,10 +58,8 @@ def ledger(scope: Scope, kind: Kind, source: str = "") -> bargauge.Panel | None:
     if modelled := [labels[term] for term in terms if term in ON_ROTOR_MODEL]:
         # Their sum is measured, even where the model cannot tell them apart.
         merged = {label: share for label, share in parts.items() if label not in modelled}
-        merged[_UNDIVIDED], needed = (
-            " + ".join(parts[label] for label in modelled),
-            named(source, "wind_exergy_destroyed"),
-        )
+        merged[_UNDIVIDED] = " + ".join(parts[label] for label in modelled)
+        needed = named(source, "wind_exergy_destroyed")
         texts = [queries.by_rotor_model(parts, needed, holds=True), queries.by_rotor_model(merged, needed, holds=False)]
         shades[_UNDIVIDED] = REFERENCE
     description = "Shares of the exergy that came in, over the samples of the time range that have every term."

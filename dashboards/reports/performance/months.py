@@ -46,10 +46,8 @@ def _charts(months: list[Figures]) -> list[Chart]:
         return bars(KINDS[kind], names, scaled(factors), _SHADES[kind])
 
     def efficiency(name: str, shade: str) -> Trace:
-        values, margins = (
-            series(lambda month: _efficiency(month, name)[0]),
-            series(lambda month: _efficiency(month, name)[1]),
-        )
+        values = series(lambda month: _efficiency(month, name)[0])
+        margins = series(lambda month: _efficiency(month, name)[1])
         return give_or_take(line(QUANTITIES[name].label, names, scaled(values), shade, dots=True), scaled(margins))
 
     return [

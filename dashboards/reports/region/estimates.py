@@ -36,12 +36,12 @@ def mean_map(found: Figures) -> Chart:
     cells |= {"x": grid["longitude"], "y": grid["latitude"], "z": np.round(grid["mean"], 3), "zsmooth": "best"}
 
     def placed(name: str, symbol: str, sites: list[Figures]) -> list[Figures]:
+        if not sites:
+            return []
         across = near(np.array([site["longitude"] for site in sites]), np.mean(grid["longitude"]))
         trace = places(name, symbol, across, (site["latitude"] for site in sites), [site["name"] for site in sites])
         means = [site["mean"] for site in sites]
-        return [trace | {"values": means, "text": [text(f"{s['name']}: {number(s['mean'])}") for s in sites]}] * bool(
-            sites
-        )
+        return [trace | {"values": means, "text": [text(f"{s['name']}: {number(s['mean'])}") for s in sites]}]
 
     traces = [cells, *placed("Station", "circle", found["stations"]), *placed("Your point", "star", found["points"])]
     note = f"By {METHODS[found['recommended']].lower()}, which knows no coasts or hills."

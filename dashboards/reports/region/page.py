@@ -4,9 +4,7 @@ from datetime import UTC
 
 import numpy as np
 
-from dashboards.reports.charts import (
-    PALETTE,
-)
+from dashboards.reports.charts import PALETTE
 from dashboards.reports.document import Document, Table, Tile, quality_table
 from dashboards.reports.numbers import amount, number, percent
 from dashboards.reports.region.estimates import (

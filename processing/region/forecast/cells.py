@@ -95,9 +95,8 @@ class PlantInCells:
         if uncertainty and plant.uncertainties:
             derived = with_uncertainties(readings, derived, plant)
         found |= {ours: derived.values[name] for name, ours in _FROM_PHYSICS.items() if name in derived.values}
-        for name, ours in (
-            (name, ours) for name, ours in _FROM_PHYSICS.items() if ours in DENOMINATORS.keys() & found.keys()
-        ):
+        efficiencies = {name: ours for name, ours in _FROM_PHYSICS.items() if ours in DENOMINATORS and ours in found}
+        for name, ours in efficiencies.items():
             is_unphysical = derived.is_flagged(name, UNPHYSICAL)
             found[unphysical_name(ours)] = np.where(is_unphysical, np.abs(found[DENOMINATORS[ours]]), 0)
             found[ours] = np.where(is_unphysical, np.nan, found[ours])

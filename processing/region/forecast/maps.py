@@ -97,16 +97,13 @@ class Maps:
         for name in (name for name in found if name[0] != "_"):
             self.frames[name].append(packed(found[name][self._shown]))
             self._sums[name] = self._sums.get(name, 0) + sum_and_weight(name, few)
-        wind, arrow_axes = (
-            np.array([fields[name][self._with_arrows] for name in ("U10", "V10")]),
-            self._axes(fields, self._with_arrows),
-        )
+        wind = np.array([fields[name][self._with_arrows] for name in ("U10", "V10")])
+        arrow_axes = self._axes(fields, self._with_arrows)
         self._wind += np.nan_to_num(wind)
         places = self._places(fields)
         self.axes.append(self._axes(fields, self._shown) | places | {"wind": self._arrows(arrow_axes, wind)})
-        if not np.array_equal(
-            grid := fields["XLONG"][self._shown] + fields["XLAT"][self._shown], self._grid, equal_nan=True
-        ):
+        grid = fields["XLONG"][self._shown] + fields["XLAT"][self._shown]
+        if not np.array_equal(grid, self._grid, equal_nan=True):
             self._grid, self.axes[-1]["skew"] = grid, self._skew(fields, self._shown)
         if "land" in fields and not np.array_equal(fields["land"], self._land, equal_nan=True):
             # The first serves the mean too. A nest that moves has many, which are as coarse as its maps.
