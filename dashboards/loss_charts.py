@@ -1,20 +1,17 @@
 """The charts of losses and of what was learned, as Plotly's plain data. The page and the report draw the same."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from html import escape
 from typing import Any
 
+from dashboards.bar_rows import AMOUNTS_COLUMN, Json, amount_ticks, row_axes
 from dashboards.catalogue import DESTROYED, PASSED_BY, REFERENCE, SUN, TOTAL
 from processing.alerts.losses.waterfall import is_usual
-
-Json = dict[str, Any]
 
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _SHADE_SCALE = [[0, "#f6d77a"], [0.15, "#e9a23b"], [0.45, "#d1495b"], [1, "#8e3bb8"]]
 _KEYS = {PASSED_BY: "Usual", DESTROYED: "May be mended", TOTAL: "Measured, or a gain"}
 _TALLEST_MAP = 440  # px
-# An unseen trace, without which Plotly would not draw the second axis, whose ticks are the bars' amounts.
-AMOUNTS_COLUMN = {"x": [0], "y": [0], "yaxis": "y2", "mode": "none", "hoverinfo": "skip", "showlegend": False}
 _LEAST_SHOWN = 0.0005  # of the data sheet's energy; smaller bars are drawn as one
 
 
@@ -24,11 +21,6 @@ def _figure(title: str, note: str, traces: list[Json], layout: Json) -> Json:
 
 def _axis(title: str, **more: Any) -> Json:
     return {"title": {"text": title}, **more}
-
-
-def amount_ticks(amounts: Sequence[float]) -> Json:
-    """For horizontal bars, which a phone leaves little room for."""
-    return {"nticks": 3, "tickangle": 0} | ({"tickformat": "~s"} if max(map(abs, amounts), default=0) >= 1000 else {})
 
 
 def _amount(step: Mapping[str, Any], currency: str | None, sign: int, decimals: int) -> str:
@@ -53,12 +45,11 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
     for step in steps[1:-1]:
         bases.append(left := left - step["kwh"])
     colours = [TOTAL if step["kwh"] < 0 else PASSED_BY if is_usual(step["cause"]) else DESTROYED for step in steps]
-    rows = list(range(len(steps)))
     amounts = [_amount(step, currency, 1 if step in (first, last) else -1, decimals) for step in steps]
     bars = {
         "type": "bar",
         "orientation": "h",
-        "y": rows,
+        "y": list(range(len(steps))),
         "x": [step["kwh"] for step in steps],
         "base": [0, *bases, 0],
         "marker": {"color": [SUN, *colours[1:-1], TOTAL], "line": {"color": [SUN, *colours[1:-1], TOTAL], "width": 1}},
@@ -66,14 +57,12 @@ def _waterfall(fall: Json, currency: str | None) -> Json:
         "hoverinfo": "text",
         "showlegend": False,
     }
-    rows_axis = {"range": [len(steps) - 0.5, -0.5], "tickvals": rows, "showgrid": False, "zeroline": False}
     layout = {
         "showlegend": True,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemclick": False},
         "margin": {"l": 10, "r": 10, "t": 24, "b": 10},
         "xaxis": _axis("Energy, kWh", rangemode="tozero", **amount_ticks([step["kwh"] for step in steps])),
-        "yaxis": _axis("Cause", ticktext=[_wrapped(step["label"]) for step in steps], ticklabelstandoff=6, **rows_axis),
-        "yaxis2": rows_axis | {"ticktext": amounts, "overlaying": "y", "side": "right", "ticklabelstandoff": 6},
+        **row_axes("Cause", [_wrapped(step["label"]) for step in steps], amounts),
     }
     keys = [
         {

@@ -11,8 +11,8 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
+from dashboards.bar_rows import AMOUNTS_COLUMN, amount_ticks, row_axes
 from dashboards.catalogue import DESTROYED, GRID, HEAT, PASSED_BY, REFERENCE, SUN, TOTAL, WAKE, WIND
-from dashboards.loss_charts import AMOUNTS_COLUMN, amount_ticks
 from dashboards.reports.document import Chart
 from station.readings.times import DAY
 
@@ -110,13 +110,11 @@ def ranking(
 ) -> Chart:
     """Horizontal bars, whose y are numbers of `rows`. Each row's name and amount stand clear of the bars."""
     names, amounts = [name for name, _ in rows], [amount for _, amount in rows]
-    axis = {"range": [len(rows) - 0.5, -0.5], "tickvals": list(range(len(rows))), "showgrid": False, "zeroline": False}
-    axis |= {"ticklabelstandoff": 6} | ({"tickfont": {"size": 10}} if row_height < 24 else {})
+    font = {"tickfont": {"size": 10}} if row_height < 24 else {}
     layout = {
         "barmode": "overlay",
         "xaxis": titled(x, **amount_ticks([value for trace in traces for value in trace["x"]])),
-        "yaxis": titled(y, ticktext=names, **axis),
-        "yaxis2": axis | {"ticktext": amounts, "overlaying": "y", "side": "right"},
+        **row_axes(text(y, _LONGEST_AXIS_TITLE), names, amounts, **font),
         "meta": {"table": table},
     }
     bars = [trace | {"orientation": "h", "width": 0.7, "hoverinfo": "skip"} for trace in traces if trace["x"]]
