@@ -39,6 +39,10 @@ def text(words: str, width: int = 0) -> str:
     return "<br>".join(escape(one, quote=False).replace("%{", "%&#123;") for one in lines)
 
 
+def translucent(shade: str, opacity: float) -> str:
+    return f"rgba({','.join(str(byte) for byte in bytes.fromhex(shade[1:]))},{opacity})"
+
+
 def _trace(name: str, x: Iterable[Any], y: Iterable[Any]) -> Trace:
     return {"name": text(name, _LONGEST_NAME), "x": list(x), "y": list(y)}
 

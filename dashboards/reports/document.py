@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jinja2 import Environment, FileSystemLoader
+from jinja2 import Environment, FileSystemLoader, Template
 
 from dashboards.assets import STATIC, plotly_js
 from dashboards.reports.numbers import DASH, share
@@ -125,9 +126,8 @@ class Document:
             self.sections[heading] = _in_rows(kept)
 
     def html(self) -> str:
-        template = Environment(loader=FileSystemLoader(_HERE), autoescape=True).get_template("report.html")
         first: list[Card] = [self.quality, Remarks("Coverage and assumptions", self.notes, wide=True)]
-        return template.render(
+        return _template().render(
             report=self,
             nil=share(0),
             tiles=[tile for tile in self.tiles if tile.value != DASH],
@@ -135,6 +135,11 @@ class Document:
             style=_joined([STATIC / "base.css", _HERE / "report.css"]),
             script=_joined([plotly_js(), *(_HERE / name for name in _SCRIPTS)]),
         )
+
+
+@cache
+def _template() -> Template:
+    return Environment(loader=FileSystemLoader(_HERE), autoescape=True).get_template("report.html")
 
 
 def _joined(paths: Iterable[Path]) -> str:

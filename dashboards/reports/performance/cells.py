@@ -9,7 +9,6 @@ from dashboards.reports.performance.relations import BINNED, binned_line, relati
 from processing.assessment.performance.relations import BRIGHT
 from processing.assessment.plain import Figures
 from station.readings.quantities import EFFICIENCIES, QUANTITIES
-from station.settings.schema import Station
 
 _LIGHT, _WARMTH = "Sunlight on the array, W/m²", "Cell temperature, °C"
 # Its note, its colour, and what it is set against.
@@ -20,8 +19,8 @@ _OF_THE_CELLS = {
 }
 
 
-def cell_cards(station: Station, found: Figures, source: str) -> list[Card | None]:
-    charts, relations = TimeCharts(station, found, source), of_source(found, source)["relations"]
+def cell_cards(charts: TimeCharts, found: Figures, source: str) -> list[Card | None]:
+    charts, relations = charts.of(source), of_source(found, source)["relations"]
     cards: list[Card | None] = []
     for name, (note, shade, x) in _OF_THE_CELLS.items():
         known = QUANTITIES[name]

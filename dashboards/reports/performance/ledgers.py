@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from dashboards.catalogue import REFERENCE, SUN, WIND, colour
-from dashboards.reports.charts import INK, Trace, bars, ranking, text
+from dashboards.catalogue import REFERENCE, colour
+from dashboards.reports.charts import INK, Trace, bars, ranking, text, translucent
 from dashboards.reports.document import Card, Chart, Table
 from dashboards.reports.numbers import number, percent, share, with_margin
-from dashboards.reports.performance.naming import KINDS, failed_model, source_name
+from dashboards.reports.performance.naming import KINDS, SHADES, failed_model, source_name
 from processing.assessment.plain import Figures
 from station.readings.quantities import LEDGERS, ON_ROTOR_MODEL, QUANTITIES
 from station.readings.sources import POWERS, Kind, named
@@ -39,10 +39,6 @@ class _Scale(NamedTuple):
 def _scale_for(kwh: float) -> _Scale:
     """So that the numbers fit beside a chart on a phone."""
     return _Scale("Wh", 1000) if kwh < 2 else _Scale("MWh", 0.001) if kwh >= 10_000 else _Scale("kWh", 1)
-
-
-def translucent(shade: str, opacity: float) -> str:
-    return f"rgba({','.join(str(byte) for byte in bytes.fromhex(shade[1:]))},{opacity})"
 
 
 def terms_of(found: Figures, kind: Kind, source: str = "") -> list[Term]:
@@ -115,20 +111,17 @@ def sankey(found: Figures, kind: Kind, source: str = "") -> Chart | None:
 def _ranked(title: str, note: str, terms: Sequence[Term]) -> Chart:
     scale = _scale_for(max((abs(term.kwh) for term in terms), default=0))
 
-    def of_kind(kind: str, shade: str) -> Trace:
+    def of_kind(kind: str) -> Trace:
         own = {row: term for row, term in enumerate(terms) if term.quantity.startswith(kind)}
         margins = [term.margin and term.margin * scale.per_kwh for term in own.values()]
         whiskers = {"array": margins, "visible": any(margins), "color": INK, "thickness": 1, "width": 3}
-        return bars(KINDS[kind], (term.kwh * scale.per_kwh for term in own.values()), own, shade) | {
-            "error_x": whiskers
-        }
+        amounts = (term.kwh * scale.per_kwh for term in own.values())
+        return bars(KINDS[kind], amounts, own, SHADES[kind]) | {"error_x": whiskers}
 
     rows = [(text(term.label, 13), scale.shown(term)) for term in terms]
     table: list[list[Any]] = [["Source", "Loss", "kWh", "± kWh"]]
     table += [[KINDS[term.quantity.partition("_")[0]], term.label, term.kwh, term.margin] for term in terms]
-    return ranking(
-        title, note, f"Energy, {scale.unit}", "Loss", rows, [of_kind("wind", WIND), of_kind("pv", SUN)], table, 40
-    )
+    return ranking(title, note, f"Energy, {scale.unit}", "Loss", rows, list(map(of_kind, POWERS)), table, 40)
 
 
 def losses_of(found: Figures) -> list[Term]:

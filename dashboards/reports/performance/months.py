@@ -4,17 +4,15 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
-from dashboards.catalogue import SUN, WIND, colours
+from dashboards.catalogue import colours
 from dashboards.reports.charts import Trace, bars, chart, give_or_take, line, month_axis, scaled
 from dashboards.reports.document import Card, Chart, Table
 from dashboards.reports.numbers import DASH, SPACE, number, percent, share
-from dashboards.reports.performance.naming import KINDS
+from dashboards.reports.performance.naming import KINDS, SHADES
 from processing.assessment.climate import MONTHS
 from processing.assessment.plain import Figures
 from station.readings.quantities import EFFICIENCIES, ON_ROTOR_MODEL, QUANTITIES, uncertainty_name
 from station.readings.sources import POWERS
-
-_SHADES = {"wind": WIND, "pv": SUN}
 
 
 def _has_failed(month: Figures) -> bool:
@@ -39,11 +37,11 @@ def _charts(months: list[Figures]) -> list[Chart]:
         return chart(title, note, "Month", y, traces, xaxis=month_axis(names))
 
     def energy(kind: str, power: str) -> Trace:
-        return bars(KINDS[kind], names, series(lambda month: month["energy_kwh"][power]), _SHADES[kind])
+        return bars(KINDS[kind], names, series(lambda month: month["energy_kwh"][power]), SHADES[kind])
 
     def capacity_factor(kind: str) -> Trace:
         factors = series(lambda month: month["calendar_capacity_factor"].get(kind))
-        return bars(KINDS[kind], names, scaled(factors), _SHADES[kind])
+        return bars(KINDS[kind], names, scaled(factors), SHADES[kind])
 
     def efficiency(name: str, shade: str) -> Trace:
         values = series(lambda month: _efficiency(month, name)[0])

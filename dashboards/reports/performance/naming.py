@@ -1,9 +1,11 @@
-"""What the cards of a performance report share: the names of sources, and whether a rotor's model holds."""
+"""What the cards of a performance report share: the sources' names and colours, and whether a rotor's model holds."""
 
+from dashboards.catalogue import SUN, WIND
 from processing.assessment.plain import Figures
 from station.readings.sources import named, source_label
 
 KINDS = {"wind": "Wind", "pv": "Sun", "both": "Both"}
+SHADES = {"wind": WIND, "pv": SUN}
 
 
 def source_name(key: str) -> str:

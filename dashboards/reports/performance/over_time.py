@@ -1,15 +1,16 @@
 """The charts of a performance report over time."""
 
+import copy
 import math
 from calendar import monthrange
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
-from dashboards.catalogue import GRID, PASSED_BY, SUN, TOTAL, WAKE, WIND, colour, colours
+from dashboards.catalogue import GRID, PASSED_BY, TOTAL, WAKE, colour, colours
 from dashboards.reports.charts import TIME_AXIS, Trace, Values, bars, chart, give_or_take, line, scaled
 from dashboards.reports.document import Card, Chart
 from dashboards.reports.numbers import local_time
-from dashboards.reports.performance.naming import failed_model, of_source, source_name
+from dashboards.reports.performance.naming import SHADES, failed_model, of_source, source_name
 from processing.assessment.performance.over_time import STEP_LENGTHS
 from processing.assessment.plain import Figures
 from station.readings.quantities import (
@@ -35,10 +36,10 @@ _LOAD_PARTS = {
 
 
 class TimeCharts:
-    """Of one named source, or of the station as a whole."""
+    """Of the station as a whole."""
 
-    def __init__(self, station: Station, found: Figures, source: str = "") -> None:
-        self.series = of_source(found, source)["over_time"]
+    def __init__(self, station: Station, found: Figures) -> None:
+        self._found, self.series = found, found["over_time"]
         self._times = [local_time(station, moment) for moment in found["steps"]["time"]]
         breaks = [(row, True) for row in found["steps"]["gaps_after"]]
         self._points = sorted([(row, False) for row in range(len(self._times))] + breaks)
@@ -46,6 +47,12 @@ class TimeCharts:
         self._axis = f"Time, {station.site.timezone}"
         self._step = found["steps"]["step"]
         self._note = f"{_MEANS[self._step]} means{while_recorded}."
+
+    def of(self, source: str) -> Self:
+        """Those of a named source, on the same times."""
+        own = copy.copy(self)
+        own.series = of_source(self._found, source)["over_time"]
+        return own
 
     def _with_breaks(self, name: str, factor: float) -> list[float | None]:
         """With an empty point before each gap in the records, so that no line crosses it."""
@@ -81,20 +88,20 @@ class TimeCharts:
         return self.chart(title, note, y, traces)
 
 
-def output(station: Station, found: Figures) -> Chart:
-    charts, energy, traces = TimeCharts(station, found), found["energy_kwh"], []
+def output(charts: TimeCharts, station: Station, found: Figures) -> Chart:
+    energy, traces = found["energy_kwh"], []
     for kind, power in POWERS.items():
         # Its parts; or the total, where some of that has none, as from a shared meter or before the station grew.
         own = [source for source in station.sources(kind) if named(source, power) in energy]
         is_whole = math.isclose(sum(energy[named(source, power)] for source in own), energy.get(power, 0), rel_tol=1e-4)
         for source in own if is_whole else [""]:
-            values = of_source(found, source)["over_time"].get(power, ())
+            values = charts.of(source).series.get(power, ())
             traces.append(charts.bars(source_name(named(source, kind)), values, colour(named(source, power), station)))
     return charts.chart("Output", "", "Mean power, W", traces, wide=True, barmode="stack", bargap=0)
 
 
-def wind_over_time(station: Station, found: Figures, source: str = "") -> list[Card | None]:
-    charts, has_failed = TimeCharts(station, found, source), bool(failed_model(found, source))
+def wind_over_time(charts: TimeCharts, found: Figures, source: str = "") -> list[Card | None]:
+    charts, has_failed = charts.of(source), bool(failed_model(found, source))
     blank = "What rests on the rotor model is left out where that does not hold." * has_failed
     exergies = ("wind_exergy_front", "wind_exergy_extracted", "wind_exergy_back")
     bounds = ROTOR_BOUNDS if has_failed else ()
@@ -107,8 +114,8 @@ def wind_over_time(station: Station, found: Figures, source: str = "") -> list[C
     ]
 
 
-def sun_over_time(station: Station, found: Figures, source: str = "") -> list[Card | None]:
-    charts = TimeCharts(station, found, source)
+def sun_over_time(charts: TimeCharts, source: str = "") -> list[Card | None]:
+    charts = charts.of(source)
     return [
         charts.of_quantities(
             "Solar exergy", "", "Exergy flow, W", ("pv_exergy_solar", "pv_exergy_optical", "pv_exergy_heat")
@@ -117,9 +124,8 @@ def sun_over_time(station: Station, found: Figures, source: str = "") -> list[Ca
     ]
 
 
-def destruction(station: Station, found: Figures) -> Chart:
-    charts = TimeCharts(station, found)
-    names = {f"{kind}_exergy_destroyed": shade for kind, shade in (("wind", WIND), ("pv", SUN))}
+def destruction(charts: TimeCharts) -> Chart:
+    names = {f"{kind}_exergy_destroyed": shade for kind, shade in SHADES.items()}
     traces = (charts.line(name, QUANTITIES[name].label, shade) for name, shade in names.items())
     return charts.chart("Exergy destruction", "", "Exergy destroyed, W", traces)
 
@@ -133,8 +139,8 @@ def load_parts(load: Figures | None) -> dict[str, tuple[str, str]]:
     }
 
 
-def load_over_time(station: Station, found: Figures) -> Chart:
-    charts, parts = TimeCharts(station, found), load_parts(found["load"])
+def load_over_time(charts: TimeCharts, found: Figures) -> Chart:
+    parts = load_parts(found["load"])
     traces = [
         charts.bars(label, charts.series.get(f"load_{part}", ()), shade) for part, (label, shade) in parts.items()
     ]

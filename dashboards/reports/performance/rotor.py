@@ -9,7 +9,7 @@ from dashboards.reports.performance.over_time import TimeCharts
 from dashboards.reports.performance.relations import BINNED, binned_line, relation_chart
 from processing.assessment.plain import Figures
 from processing.derive.source_view import columns_of
-from station.settings.schema import Station, Turbine
+from station.settings.schema import Turbine
 
 _WIND, _SPEED_DROP = "Wind speed, m/s", "Fall in speed, m/s"
 _NOISE = "Behind the rotor, less in front; much of it is the sensors' offset."
@@ -79,8 +79,8 @@ def curve_cards(turbine: Turbine | None, own: Figures) -> list[Card | None]:
     ]
 
 
-def across_cards(station: Station, found: Figures, source: str) -> list[Card | None]:
-    charts, relations = TimeCharts(station, found, source), of_source(found, source)["relations"]
+def across_cards(charts: TimeCharts, found: Figures, source: str) -> list[Card | None]:
+    charts, relations = charts.of(source), of_source(found, source)["relations"]
     drop = [charts.line("speed_drop", "Fall in speed", WIND)]
     cards: list[Card | None] = [charts.chart("Fall in speed", "In front, less behind.", _SPEED_DROP, drop, wide=True)]
     for name, (label, unit, note, shade, is_by_drop) in _ACROSS.items():

@@ -4,10 +4,10 @@ from typing import Any
 
 from dashboards.catalogue import PASSED_BY, TOTAL
 from dashboards.chain import chain_flows
+from dashboards.reports.charts import INK, translucent
 from dashboards.reports.document import Card, Chart, Table
 from dashboards.reports.numbers import SPACE, number, percent, share
-from dashboards.reports.performance.ledgers import translucent
-from dashboards.reports.performance.over_time import load_over_time, load_parts
+from dashboards.reports.performance.over_time import TimeCharts, load_over_time, load_parts
 from processing.assessment.plain import Figures
 from station.readings.sources import POWERS, Kind, named, source_label
 from station.settings.schema import Station
@@ -67,7 +67,7 @@ def _sankey(chain: Figures) -> Chart | None:
         "arrangement": "fixed",
         "valuesuffix": " kWh",
         "valueformat": ".2f",
-        "textfont": {"color": "#16212e", "shadow": _HALO},
+        "textfont": {"color": INK, "shadow": _HALO},
         "node": {
             "label": ["", *(labelled(label, amount) for label, amount, _ in nodes[1:])],
             "color": [colour for *_, colour in nodes],
@@ -109,7 +109,7 @@ def _load(load: Figures) -> Table:
     return Table("The share of the load that was met", note, ["", "Energy", "Share"], rows)
 
 
-def system_cards(station: Station, found: Figures) -> list[Card | None]:
+def system_cards(charts: TimeCharts, found: Figures) -> list[Card | None]:
     energy, chain = found["energy_kwh"], found["chain"]
     rows = [
         [label, f"{number(energy[name])} kWh", percent(found["coverage"][name])]
@@ -121,7 +121,7 @@ def system_cards(station: Station, found: Figures) -> list[Card | None]:
     note = "While a flow has no reading, the rest is unmeasured, and need not be lost."
     return [
         chain and _sankey(chain),
-        load_over_time(station, found),
+        load_over_time(charts, found),
         found["load"] and _load(found["load"]),
         Table("Load, grid and losses", note if "system_unmeasured" in energy else "", ["", "Energy", "Coverage"], rows),
         found["battery"] and _battery(found["battery"]),
