@@ -1,3 +1,8 @@
+"""Fills an InfluxDB, draws each view of it, and lists what is wrong with the pictures."""
+
+# It is built on the tests' helpers, which have no annotations.
+# mypy: allow-untyped-calls
+
 import argparse
 import contextlib
 import sys
@@ -39,7 +44,8 @@ def _boards(view: stations.View) -> dict[str, Json]:
 
 def draw_all(views: list[stations.View], folder: Path, influxd: Influxd) -> tuple[list[str], list[str]]:
     """Gives the faults, and the titles of the panels that were empty wherever they stood."""
-    faults, filled = [], {}
+    faults: list[str] = []
+    filled: dict[str, bool] = {}
     (folder / "pictures").mkdir(exist_ok=True)
     bundle(folder)
     with sync_playwright() as playwright:

@@ -1,9 +1,13 @@
 """Bundling the page in `page/`, and having Chromium draw a dashboard with it."""
 
+# It is built on the tests' helpers, which have no annotations.
+# mypy: allow-untyped-calls
+
 import json
 import os
 import subprocess
 from pathlib import Path
+from urllib.error import HTTPError
 from urllib.parse import urlencode, urlsplit
 
 from playwright.sync_api import Browser, Route
@@ -46,7 +50,8 @@ def bundle(folder: Path) -> None:
 
 class Drawer:
     def __init__(self, browser: Browser, folder: Path, influxd: Influxd) -> None:
-        self._page, self._errors = browser.new_page(timezone_id="Europe/Istanbul"), []
+        self._page = browser.new_page(timezone_id="Europe/Istanbul")
+        self._errors: list[str] = []
 
         def send_file(route: Route) -> None:
             name = urlsplit(route.request.url).path.lstrip("/")
@@ -56,9 +61,12 @@ class Drawer:
 
         def ask(query: str) -> str:
             try:
-                return fetch(f"{influxd.url}/query?{urlencode({'db': 'exergon', 'epoch': 'ms', 'q': query})}").decode()
+                answer: bytes = fetch(f"{influxd.url}/query?{urlencode({'db': 'exergon', 'epoch': 'ms', 'q': query})}")
+            except HTTPError as refusal:
+                answer = refusal.read()
             except OSError as error:
-                return error.read().decode() if hasattr(error, "read") else json.dumps({"error": str(error)})
+                return json.dumps({"error": str(error)})
+            return answer.decode()
 
         self._page.route("**/*", send_file)
         self._page.expose_function("askInflux", ask)
@@ -70,7 +78,7 @@ class Drawer:
         page = self._page
         page.set_viewport_size({"width": width, "height": _TALLEST})  # a table draws only what is in view
         page.clock.set_fixed_time(view.now / 1000)
-        chosen = {"station": view.station.id} | view.variables
+        chosen = {"station": view.station.id, **view.variables}
         found = page.evaluate("asked => drawDashboard(...asked)", [board, chosen, view.period])
         page.screenshot(path=path, clip={"x": 0, "y": 0, "width": width, "height": found["height"]})
         if board["uid"] == "exergon-overview" and found["height"] > SCREENS[width]:

@@ -1,5 +1,8 @@
 """The kinds of station that are drawn. Each goes through the archive and the writer, as a user's would."""
 
+# It is built on the tests' helpers, which have no annotations.
+# mypy: allow-untyped-calls
+
 import asyncio
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -104,7 +107,7 @@ def _fill(folder: Path, station: Station, influxd: Influxd, now: int = NOW) -> N
 def one_hertz(folder: Path, influxd: Influxd) -> list[View]:
     """A string has been open since yesterday, and the anemometer stuck for an hour. Its last two hours are replayed."""
     station, lost = _load(folder, "roof", REFERENCE + WIRING_FILE.read_text(), influxd), {"lost-string": 1 / 3}
-    healthy = [(18 * 24, 300, {}), (9, 300, {"brake": 1}), (12 * 24, 300, {})]
+    healthy: _Parts = [(18 * 24, 300, {}), (9, 300, {"brake": 1}), (12 * 24, 300, {})]
     _record(
         folder,
         station,
