@@ -1,6 +1,6 @@
 // Losses by cause, and what each source has learned.
 import { getJson, send } from "../api.js";
-import { plotly, themed } from "../charts/figures.js";
+import { plotly, themed } from "../charts/plotly.js";
 import { byId, choice, el, fill, rowName, soft } from "../dom.js";
 import { action, field, openDialog, problemLine, timeInput } from "../forms.js";
 import { askedPeriod, onChange, restate, view } from "../history/view.js";

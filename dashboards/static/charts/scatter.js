@@ -1,7 +1,8 @@
 // One quantity against another or against time, as points.
 import { isNumber, shown, unitOf, wallTime } from "../format.js";
 import { withinModel } from "../rotor-model.js";
-import { axis, layout, plain, style, timeAxis, titled } from "./figures.js";
+import { timeAxis } from "./figures.js";
+import { axis, layout, plain, style, titled } from "./plotly.js";
 
 // Viridis without its ends, which would vanish on a dark or a light page; and a ring of hues for a direction.
 const RISING = [[0, "#5b3f9e"], [0.35, "#2f86b6"], [0.7, "#3fb57a"], [1, "#e3c217"]];

@@ -1,5 +1,6 @@
 // The charts: which are on show, and when they are fetched again.
-import { cellFigure, plotly, powerCurveFigure, roseFigure, timeFigure } from "../charts/figures.js";
+import { cellFigure, powerCurveFigure, roseFigure, timeFigure } from "../charts/figures.js";
+import { plotly } from "../charts/plotly.js";
 import { byId, choice, el, fill, soft } from "../dom.js";
 import { outsideShareOf } from "../rotor-model.js";
 import { exploreChart } from "./explore.js";

@@ -1,6 +1,6 @@
 // Choosing a file's columns beside a preview, and importing it.
 import { getJson, send } from "../api.js";
-import { plain, plotly, style, themed } from "../charts/figures.js";
+import { plain, plotly, style, themed } from "../charts/plotly.js";
 import { choice, el, fill, soft } from "../dom.js";
 import { amountText, count } from "../format.js";
 import { action, field, openDialog, problemLine, select } from "../forms.js";
