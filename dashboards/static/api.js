@@ -15,7 +15,7 @@ export const send = (method, path, body) =>
 
 /** Follow server-sent events for good. A link that dies without closing is noticed by its silence. */
 export function follow(path, handlers, onLink) {
-  let source, timer, stopped;
+  let source, timer;
   const expect = (milliseconds, then) => {
     clearTimeout(timer);
     timer = setTimeout(then, milliseconds);
@@ -23,7 +23,7 @@ export function follow(path, handlers, onLink) {
   const lost = () => {
     source.close();
     onLink(false);
-    if (!stopped) expect(RETRY_MS, connect);
+    expect(RETRY_MS, connect);
   };
   function connect() {
     source = new EventSource(path);
@@ -38,9 +38,4 @@ export function follow(path, handlers, onLink) {
     expect(SILENCE_MS, lost);
   }
   connect();
-  return () => {
-    stopped = true;
-    clearTimeout(timer);
-    source.close();
-  };
 }

@@ -4,6 +4,7 @@ const DECIMALS = { "°C": 1, "%": 1, "m/s": 1, hPa: 1, Pa: 1, "W/m²": 0, "°": 
 const BROKEN = new Set(["out_of_range", "stuck", "spike"]);
 // Made once: toLocaleString would make one for every number.
 const WITH_PLACES = [0, 1, 2, 3].map((places) => new Intl.NumberFormat("en-US", { minimumFractionDigits: places, maximumFractionDigits: places }));
+export const DAY = 86400; // s
 export const MISSING = "–";
 
 export const isNumber = (value) => typeof value === "number";
@@ -23,11 +24,10 @@ export function digits(value, unit) {
 export const amountText = (value, unit) => (isNumber(value) ? `${digits(value, unit)} ${unit}`.trim() : MISSING);
 export const percent = (share) => `${digits(100 * share, "%")} %`;
 export const count = (number, noun) => `${number.toLocaleString("en-US")} ${noun}${number === 1 ? "" : "s"}`;
-export const flagText = (flag) => flag.replaceAll("_", " ");
 export const isBroken = (flags = []) => flags.some((flag) => BROKEN.has(flag));
 
 export function flagChips(station, flags = []) {
-  return flags.map((flag) => el("span", { class: `flag ${flag}`, title: station.flags[flag] }, flagText(flag)));
+  return flags.map((flag) => el("span", { class: `flag ${flag}`, title: station.flags[flag] }, flag.replaceAll("_", " ")));
 }
 
 export const giveOrTake = (uncertainty, unit) => (isNumber(uncertainty) ? ` ± ${digits(uncertainty, unit)}` : "");
@@ -50,7 +50,7 @@ export function reading(station, record, name) {
 export function duration(seconds) {
   if (seconds < 90) return `${Math.round(seconds)} s`;
   if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
+  return seconds < 2 * DAY ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / DAY)} days`;
 }
 
 /** The station's wall-clock time, with no zone, which is how Plotly wants it. */

@@ -54,7 +54,7 @@ export function showLedgers(whole, today) {
       diagram.show(view.record, "W", failsNow(view.record));
       continue;
     }
-    const ledger = today.ledgers[ledgerKey(chosen, diagram.source)];
+    const ledger = today.ledgers[ledgerKey(chosen, diagram.kind)];
     const margins = Object.entries(ledger?.uncertainty_kwh ?? {}).map(([name, kwh]) => [`${name}_uncertainty`, kwh]);
     const { values } = viewOf(station, source(), { values: { ...ledger?.energy_kwh, ...Object.fromEntries(margins) }, flags: {} }).record;
     diagram.show({ values, flags: { [diagram.terms[1]]: ledger?.flags } }, "kWh", failsIn(today, chosen), coverageNote(ledger, "a full balance"));

@@ -1,18 +1,18 @@
 // Sessions, replays and downloads.
 import { getJson, send } from "./api.js";
 import { byId, el, fill, rowName, soft } from "./dom.js";
-import { amountText, count, isNumber } from "./format.js";
+import { amountText, count, DAY, isNumber } from "./format.js";
 import { action, field, openDialog, periodInputs, problemLine, select, submitOnEnter } from "./forms.js";
 
-const RECENT = [[3600, "The last hour"], [86400, "The last day"], [7 * 86400, "The last week"], [30 * 86400, "The last month"]];
+const RECENT = [[3600, "The last hour"], [DAY, "The last day"], [7 * DAY, "The last week"], [30 * DAY, "The last month"]];
 const primary = { class: "button primary" };
 const baseOf = (station) => `api/stations/${station.id}`;
 
 /** Controls that choose a session or a period, and a function that gives the choice. `chosen` is a session's name, or a selection. */
-export function periodChoice(sessions, chosen) {
+function periodChoice(sessions, chosen) {
   const options = [...RECENT, ...sessions.map(({ name }) => [`session ${name}`, name]), ["other", "Another period"]];
   const selection = chosen?.local && chosen;
-  const choice = select(options, selection ? "other" : chosen ? `session ${chosen}` : 86400, { name: "period" });
+  const choice = select(options, selection ? "other" : chosen ? `session ${chosen}` : DAY, { name: "period" });
   const [ends, given] = periodInputs(selection);
   choice.onchange = () => { ends.hidden = choice.value !== "other"; };
   choice.onchange();
@@ -26,7 +26,7 @@ export function periodChoice(sessions, chosen) {
 }
 
 /** Fetched first, so that a refusal is shown in the dialog and not saved as a file. */
-export async function download(path, query) {
+async function download(path, query) {
   const reply = await fetch(new URL(`${path}?${new URLSearchParams(query)}`, location.origin + location.pathname));
   if (!reply.ok) throw new Error((await reply.json()).error);
   const name = reply.headers.get("Content-Disposition").split('"')[1];

@@ -2,10 +2,10 @@
 import { getJson, send } from "../api.js";
 import { plotly, themed } from "../charts/plotly.js";
 import { byId, choice, el, fill, rowName, soft } from "../dom.js";
+import { DAY } from "../format.js";
 import { action, field, openDialog, problemLine, timeInput } from "../forms.js";
 import { askedPeriod, onChange, restate, view } from "../history/view.js";
 
-const DAY = 86400;
 const AS_ABOVE = "history";
 const RANGES = [[DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"], [AS_ABOVE, "As above"]];
 const REFRESH_MS = 60_000;

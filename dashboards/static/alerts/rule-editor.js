@@ -1,7 +1,7 @@
 // The dialog in which a rule is written, tried on recorded data, and saved.
 import { send } from "../api.js";
 import { el, fill, soft } from "../dom.js";
-import { count, unitOf } from "../format.js";
+import { count, DAY, unitOf } from "../format.js";
 import { action, field, openDialog, problemLine, select, timeline } from "../forms.js";
 
 const SIDES = [["above", "above"], ["below", "below"]];
@@ -26,7 +26,7 @@ export function editRule(station, rule, onSaved) {
   const side = select(SIDES, "below" in settings ? "below" : "above", { name: "side", disabled: rule?.built_in && "" });
   const level = numberInput("level", settings.above ?? settings.below, scale);
   const clear = numberInput("clear", settings.clear, scale);
-  const window = textInput("window", settings.window, { placeholder: "10m" });
+  const meanOver = textInput("window", settings.window, { placeholder: "10m" });
   const lasting = textInput("for", settings.for, { placeholder: "5m" });
   const severity = select(["info", "warning", "critical"].map((word) => [word, word]), settings.severity ?? "warning", { name: "severity" });
 
@@ -56,7 +56,7 @@ export function editRule(station, rule, onSaved) {
     return {
       title: settings.title, clear_after: settings.clear_after, enabled: settings.enabled,
       quantity: watched, [side.value]: number(level, watched), clear: number(clear, watched),
-      window: window.value || "0s", for: lasting.value || "0s", severity: severity.value,
+      window: meanOver.value || "0s", for: lasting.value || "0s", severity: severity.value,
       ...(watchesReadings ? { when } : { window: undefined }),
     };
   }
@@ -68,7 +68,7 @@ export function editRule(station, rule, onSaved) {
   const [report, trial] = [problemLine(), el("div", { id: "trial" })];
   async function tryIt() {
     fill(trial);
-    const found = await send("POST", `${path()}/try`, { rule: written(), seconds: TRIAL_DAYS * 86400 });
+    const found = await send("POST", `${path()}/try`, { rule: written(), seconds: TRIAL_DAYS * DAY });
     fill(trial,
       el("p", {}, `In the last ${TRIAL_DAYS} days it would ${found.count ? `have fired ${count(found.count, "time")}` : "not have fired"}.`),
       timeline(found.start, found.end, found.alerts), found.alerts.slice(-3).map((alert) => soft(alert.text)));
@@ -83,7 +83,7 @@ export function editRule(station, rule, onSaved) {
     watchesReadings && field("Quantity", quantity),
     el("div", { class: "fields" }, field("Fires when", side), field(rule?.unit ? `Level (${rule.unit})` : "Level", level), field("Clears at", clear)),
     el("div", { class: "fields" },
-      watchesReadings && field("As a mean over", window, "Such as 30s, 10m or 2h."), field("For at least", lasting)),
+      watchesReadings && field("As a mean over", meanOver, "Such as 30s, 10m or 2h."), field("For at least", lasting)),
     watchesReadings && [conditionList, action("Only when ...", () => addCondition(), report)],
     trial, report,
     el("div", { class: "buttons" },

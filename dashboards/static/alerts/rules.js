@@ -65,7 +65,7 @@ export async function showRules(station) {
 export async function showFaults() {
   const [faults, report] = [await getJson("api/faults"), problemLine()];
   const item = ({ name, meaning, on }) =>
-    el("label", { class: "fault" }, toggle(name, on, (now) => send("PUT", `api/faults/${name}`, { on: now }), report),
+    el("label", { class: "switch-label" }, toggle(name, on, (now) => send("PUT", `api/faults/${name}`, { on: now }), report),
       el("span", {}, name[0].toUpperCase() + name.slice(1).replace("-", " "), soft(meaning)));
   byId("faults").hidden = !faults.length;
   fill(byId("faults"), el("h3", {}, "Simulated faults"),

@@ -23,8 +23,8 @@ export function ribbon(left, leftTop, right, rightTop, thickness) {
 }
 
 export class Sankey {
-  constructor(station, source, title = TITLES[source]) {
-    Object.assign(this, { station, source, terms: station.ledgers[source] });
+  constructor(station, kind, title = TITLES[kind]) {
+    Object.assign(this, { station, kind, terms: station.ledgers[kind] });
     const quantity = (name) => station.quantities[name];
     this.inflow = svg("rect", { width: NODE, rx: 2, fill: quantity(this.terms[0]).colour });
     this.makeUp = svg("rect", { width: NODE, rx: 2, fill: "none", stroke: "var(--soft)", "stroke-dasharray": "3 2" });
@@ -44,7 +44,7 @@ export class Sankey {
     this.total = soft();
     this.empty = el("p", { class: "empty", style: `height:${HEIGHT + 8}px` });
     this.note = soft();
-    this.card = el("article", { class: "card ledger", id: `ledger-${source}` },
+    this.card = el("article", { class: "card ledger", id: `ledger-${kind}` },
       el("h3", {}, swatch(quantity(this.terms[0]).colour), title), this.total, this.drawing, this.empty, this.note);
   }
 
@@ -54,7 +54,7 @@ export class Sankey {
     if (this.terms.some((name) => isBroken(flags[name]))) return "A sensor gives a doubtful reading, so there is no balance to draw.";
     if (!this.terms.every((name) => isNumber(values[name]))) return "A reading that this balance needs is missing.";
     if (isLive && this.terms.some((name) => flags[name]?.includes("partial"))) return "One of the sources has no balance just now. Choose each by its name above.";
-    return values[first] > 0 ? null : this.source === "pv" ? "No sunlight." : "No wind.";
+    return values[first] > 0 ? null : this.kind === "pv" ? "No sunlight." : "No wind.";
   }
 
   show({ values, flags }, unit, isOutsideModel, note) {
@@ -68,7 +68,7 @@ export class Sankey {
     this.drawing.toggleAttribute("hidden", Boolean(reason));
     this.empty.hidden = !reason;
     this.empty.textContent = reason;
-    const what = this.source === "pv" ? "of exergy in the sunlight on the array" : "of exergy in front of the rotor";
+    const what = this.kind === "pv" ? "of exergy in the sunlight on the array" : "of exergy in front of the rotor";
     fill(this.total, reason ? "\u00a0" : `${amountText(input, unit)} ${what}`);
     const allFlags = [...new Set(this.terms.flatMap((name) => flags[name] ?? []))];
     const negative = !reason && branches.some(({ name }) => amounts[name] < -0.002 * input);

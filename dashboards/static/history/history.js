@@ -2,6 +2,7 @@
 import { cellFigure, powerCurveFigure, roseFigure, timeFigure } from "../charts/figures.js";
 import { plotly } from "../charts/plotly.js";
 import { byId, choice, el, fill, soft } from "../dom.js";
+import { DAY } from "../format.js";
 import { outsideShareOf } from "../rotor-model.js";
 import { exploreChart } from "./explore.js";
 import { loadHistory, loadScatter } from "./loading.js";
@@ -9,7 +10,6 @@ import { note } from "./note.js";
 import { dragMode, move, setUpToolbar, showBetween, showPeriodOf, showRange } from "./toolbar.js";
 import { askedPeriod, change, isFixed, onChange, restate, view } from "./view.js";
 
-const DAY = 86400;
 const EXPLORE = "explore";
 const OTHER_CHARTS = [
   { id: "power-curve", topics: ["overview", "wind"], title: "Measured against rated power curve", figure: powerCurveFigure,

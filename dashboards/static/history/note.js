@@ -1,8 +1,7 @@
 // The line under History: what the charts' points are, and what the period gave.
-import { amountText, duration, isNumber } from "../format.js";
+import { amountText, DAY, duration, isNumber } from "../format.js";
 import { failsIn } from "../rotor-model.js";
 
-const DAY = 86400;
 const grouped = (number) => number.toLocaleString("en-US");
 
 function points({ step, record_seconds: record, by_chance: sample }) {

@@ -1,12 +1,11 @@
 // Choosing the period, and what can be done with it.
 import { byId, choice, el, fill, soft } from "../dom.js";
-import { wallTime } from "../format.js";
+import { DAY, wallTime } from "../format.js";
 import { action, field, openDialog, periodInputs, problemLine, submitOnEnter } from "../forms.js";
 import { newSession, replayDialog } from "../sessions.js";
 import { checkPeriod } from "./loading.js";
 import { change, isFixed, link, showLast, showPeriod, view } from "./view.js";
 
-const DAY = 86400;
 const RANGES = [[600, "10 min"], [3600, "1 h"], [6 * 3600, "6 h"], [DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"]];
 const IS_TOUCH = matchMedia("(pointer: coarse)").matches;
 
@@ -63,7 +62,7 @@ function linkDialog() {
     dialog.close();
   }
   const dialog = openDialog("A link to this view", field("Link", text),
-    !isFixed() && loaded && el("label", { class: "fault" }, pin, "Keep to these times, and do not follow the present"),
+    !isFixed() && loaded && el("label", { class: "switch-label" }, pin, "Keep to these times, and do not follow the present"),
     report, el("div", { class: "buttons" }, action("Copy", copy, report, { class: "button primary" })));
 }
 

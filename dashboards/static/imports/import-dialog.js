@@ -128,7 +128,7 @@ export function importDialog(base, file, done) {
   const save = action("Import", add, report, { class: "button primary" });
   const dialog = openDialog(`Import ${file.name}`, summary,
     el("div", { class: "sides" }, columns, el("div", { class: "preview" }, tabs, total, chart, report, remarks)), times,
-    el("div", { class: "buttons" }, el("label", { class: "fault" }, replace, "Replace earlier imports of these channels and this period"), save));
+    el("div", { class: "buttons" }, el("label", { class: "switch-label" }, replace, "Replace earlier imports of these channels and this period"), save));
   dialog.classList.add("import");
   dialog.addEventListener("close", () => {
     window.Plotly?.purge(chart);
