@@ -23,6 +23,7 @@ const OTHER_CHARTS = [
 ];
 
 let station, topic, laidOutAs, charts = [], timer, newest = 0, loaded, isDragging, lastReading;
+let loadedAhead; // for the refresh that a change of period sets off
 
 export const noteLastReading = (time) => { lastReading = time; };
 
@@ -85,12 +86,12 @@ export async function drawCharts() {
   }
 }
 
-function load() {
+function load(period) {
   const [{ isScatter, quantities: own }] = charts;
   const withShares = (names) => [...new Set([...names, ...names.map((name) => outsideShareOf(station, name)).filter(Boolean)])];
-  if (isScatter) return loadScatter(station.id, askedPeriod(), withShares(own));
+  if (isScatter) return loadScatter(station.id, period, withShares(own));
   const withMargin = (name) => (station.quantities[name].uncertain ? [name, `${name}_uncertainty`] : [name]);
-  return loadHistory(station.id, askedPeriod(), withShares(charts.flatMap((chart) => chart.quantities.flatMap(withMargin))));
+  return loadHistory(station.id, period, withShares(charts.flatMap((chart) => chart.quantities.flatMap(withMargin))));
 }
 
 /** In seconds. A scatter plot is fetched whole, so less often. */
@@ -105,7 +106,7 @@ export async function refresh() {
   const request = ++newest;
   let failure;
   if (!document.hidden && charts.length) {
-    const fetched = await load().catch((error) => { failure = error; });
+    const fetched = await (loadedAhead ?? load(askedPeriod())).catch((error) => { failure = error; });
     if (request !== newest) return;
     if (fetched) {
       loaded = fetched;
@@ -120,6 +121,15 @@ export async function refresh() {
   // Readings come on whole seconds, so drawing starts just after one and is done before the next.
   const wait = 1000 * (failure && !failure.isRefusal ? 2 : pause() || 60);
   if (request === newest) timer = setTimeout(refresh, wait - (Date.now() % 1000) + 250);
+}
+
+/** The period is loaded first, so that a refusal is thrown and leaves the view as it was. */
+async function showIfAccepted(start, end) {
+  const [shown, loading] = [charts, load({ start, end })];
+  await loading;
+  if (charts === shown) loadedAhead = loading;
+  change({ from: start, to: end });
+  loadedAhead = null;
 }
 
 function show() {
@@ -141,7 +151,7 @@ function show() {
 
 export function setUpHistory(described) {
   [station, laidOutAs] = [described, null];
-  setUpToolbar(station, drawCharts);
+  setUpToolbar(station, drawCharts, showIfAccepted);
   show();
 }
 

@@ -35,6 +35,3 @@ export async function loadHistory(id, period, quantities) {
 
 export const loadScatter = (id, period, quantities) =>
   getJson(`api/stations/${id}/scatter?${new URLSearchParams({ ...period, quantities })}`).then(onOneClock);
-
-/** Throws the server's reason if it would refuse the period. */
-export const checkPeriod = (station, period) => loadHistory(station.id, period, Object.keys(station.quantities).slice(0, 1));

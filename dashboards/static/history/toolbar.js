@@ -3,8 +3,7 @@ import { byId, choice, el, fill, soft } from "../dom.js";
 import { DAY, wallTime } from "../format.js";
 import { action, field, openDialog, periodInputs, problemLine, submitOnEnter } from "../forms.js";
 import { newSession, replayDialog } from "../sessions.js";
-import { checkPeriod } from "./loading.js";
-import { change, isFixed, link, showLast, showPeriod, view } from "./view.js";
+import { isFixed, link, showLast, showPeriod, view } from "./view.js";
 
 const RANGES = [[600, "10 min"], [3600, "1 h"], [6 * 3600, "6 h"], [DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"]];
 const IS_TOUCH = matchMedia("(pointer: coarse)").matches;
@@ -34,13 +33,12 @@ export function showBetween(...walls) {
   showPeriod(Math.min(from, to), Math.max(from, to), Date.parse(loaded.present));
 }
 
-function periodDialog(station) {
+function periodDialog(onPeriod) {
   const [[fields, given], report] = [periodInputs(loaded && selection()), problemLine()];
   async function show() {
     const { start, end } = given();
     if (!start || !end) throw new Error("Give both ends of the period.");
-    await checkPeriod(station, { start, end });
-    change({ from: start, to: end });
+    await onPeriod(start, end);
     dialog.close();
   }
   const dialog = openDialog("A period", fields, soft("In the station's time."), report,
@@ -79,7 +77,7 @@ export function showRange() {
   byId("later").disabled = !isFixed();
 }
 
-export function setUpToolbar(station, onDragMode) {
+export function setUpToolbar(station, onDragMode, onPeriod) {
   const report = problemLine();
   const step = (id, label, sign, onclick) => el("button", { id, type: "button", class: "icon", title: label, "aria-label": label, onclick }, sign);
   const zoomIn = step("zoom-in", "Zoom in", "+", () => (isFixed() ? move(0.25, -0.25) : move(0.5, 0)));
@@ -88,7 +86,7 @@ export function setUpToolbar(station, onDragMode) {
   fill(byId("toolbar"),
     el("div", { class: "buttons period" },
       step("earlier", "Earlier", "‹", () => move(-0.5, -0.5)),
-      el("button", { id: "period", type: "button", class: "button", title: "Choose a period", onclick: () => periodDialog(station) }, "Choose a period"),
+      el("button", { id: "period", type: "button", class: "button", title: "Choose a period", onclick: () => periodDialog(onPeriod) }, "Choose a period"),
       step("later", "Later", "›", () => move(0.5, 0.5))),
     el("div", { class: "buttons" }, step("zoom-out", "Zoom out", "−", () => move(-0.5, 0.5)), zoomIn, drag),
     el("div", { class: "buttons uses" },

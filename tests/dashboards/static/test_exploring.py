@@ -105,7 +105,11 @@ def test_a_link_opens_the_same_view_for_somebody_in_another_time_zone(url, page,
     page.locator("#period").click()
     page.get_by_label("From", exact=True).fill("2025-12-24T06:00")
     page.get_by_label("To", exact=True).fill("2025-12-27T18:30")
+    asked = []
+    page.on("request", lambda request: "/history?start=2025-12-24" in request.url and asked.append(request.url))
     page.get_by_role("button", name="Show", exact=True).click()
+    expect(page.locator("#period")).to_have_text("2025-12-24 06:00 to 2025-12-27 18:30")
+    assert len(asked) == 1
     page.get_by_role("button", name="Explore").click()
     page.get_by_label("Coloured by").select_option("wind_direction")
     drawn = trace(page, "explore", lambda drawn: isinstance(drawn["colour"], list))
