@@ -24,15 +24,20 @@ CLOCKS_GO_BACK = 1_762_063_200_000  # 2025-11-02T06:00:00Z
 YEAR = f"from={times.iso(START)}&to={times.iso(START + 365 * DAY)}"
 
 
+def served(folder, text):
+    """The page of an archive, once that is summed."""
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, process(folder, station_from(text))).result()
+    return ForkedExergon(folder, "web", write_station(folder, text), "--data-dir", folder, "--port", 0)
+
+
 @pytest.fixture(scope="module")
 def url(tmp_path_factory):
     folder = tmp_path_factory.mktemp("year")
     archive = Archive(folder)
     import_frames(archive, "roof", [Turbine(365, step=900, start=START, scatter=0.01).frame()])
     store(archive, frame_of({"turbine_power": 1000.0 + np.arange(3600) % 7}, 1, JUNE))
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(asyncio.run, process(folder, station_from(TURBINE))).result()
-    with ForkedExergon(folder, "web", write_station(folder, TURBINE), "--data-dir", folder, "--port", 0) as web:
+    with served(folder, TURBINE) as web:
         yield web.url
 
 
@@ -176,29 +181,35 @@ def test_a_live_chart_gains_only_its_new_rows_and_still_takes_late_ones(tmp_path
     watts = frame_of({"pv_power": 500.0 + np.arange(100)}, 1, start)
     store(archive, watts.take(np.r_[0:20, 40:80]))
     page.on("request", lambda request: "/history?" in request.url and asked.append("since=" in request.url))
+
+    def once_refreshed(rows):
+        """The page's clock is hurried, to spare the seconds between its requests."""
+        return trace(page, "power", lambda drawn: len(drawn["y"]) == rows or page.clock.fast_forward(1000))["y"]
+
+    page.clock.install()
     page.goto(exergon("web", write_station(tmp_path, SITE), "--data-dir", tmp_path, "--port", 0).url)
     trace(page, "power", lambda drawn: len(drawn["y"]) == 61)
     store(archive, watts.take(slice(80, 100)), "next")
-    assert trace(page, "power", lambda drawn: len(drawn["y"]) == 81)["y"] == [*range(500, 520), None, *range(540, 600)]
+    assert once_refreshed(81) == [*range(500, 520), None, *range(540, 600)]
     assert asked[-1]
     store(archive, watts.take(slice(20, 40)), "late")
-    assert trace(page, "power", lambda drawn: len(drawn["y"]) == 100)["y"] == list(range(500, 600))
+    assert once_refreshed(100) == list(range(500, 600))
 
 
-@pytest.fixture
-def hourly(tmp_path, exergon):
+@pytest.fixture(scope="module")
+def hourly(tmp_path_factory):
     """Four days round New York's change of the clocks, with an angle that is no direction."""
+    folder = tmp_path_factory.mktemp("hourly")
     text = SITE.replace("Europe/Istanbul", "America/New_York") + '[channels.yaw]\nunit = "°"'
-    store(
-        Archive(tmp_path),
-        frame_of({"pv_power": 100.0 + np.arange(96), "yaw": [-10, 10]}, 3600, CLOCKS_GO_BACK - 2 * DAY),
-    )
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(asyncio.run, process(tmp_path, station_from(text))).result()
-    url = exergon("web", write_station(tmp_path, text), "--data-dir", tmp_path, "--port", 0).url
-    return lambda before, after, more="": (
-        f"{url}/?from={times.iso(CLOCKS_GO_BACK - before)}&to={times.iso(CLOCKS_GO_BACK + after)}{more}#history"
-    )
+    readings = {"pv_power": 100.0 + np.arange(96), "yaw": [-10, 10]}
+    store(Archive(folder), frame_of(readings, 3600, CLOCKS_GO_BACK - 2 * DAY))
+
+    def link(before, after, more=""):
+        return f"{url}/?from={times.iso(CLOCKS_GO_BACK - before)}&to={times.iso(CLOCKS_GO_BACK + after)}{more}#history"
+
+    with served(folder, text) as web:
+        url = web.url
+        yield link
 
 
 def test_hourly_records_across_the_change_of_the_clocks_run_forwards_and_to_the_periods_end(hourly, page):
