@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 import gc
 import os
@@ -55,16 +56,30 @@ def exergon(tmp_path, cleanup):
     return start
 
 
-@pytest.fixture
-def browser():
+@pytest.fixture(scope="session")
+def _chromium():
+    """With Playwright's event loop, which counts as running only while a test has the browser."""
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=1000 * servers.PATIENCE)
     path = servers.program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path)
-        yield chromium
+        chromium, loop = playwright.chromium.launch(executable_path=path), asyncio.get_running_loop()
+        yield chromium, loop
+        asyncio._set_running_loop(loop)
         chromium.close()
+
+
+@pytest.fixture
+def browser(_chromium):
+    chromium, loop = _chromium
+    asyncio._set_running_loop(loop)
+    try:
+        yield chromium
+        for context in chromium.contexts:
+            context.close()
+    finally:
+        asyncio._set_running_loop(None)
 
 
 @pytest.fixture

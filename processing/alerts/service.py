@@ -15,11 +15,12 @@ from processing.following.follower import FollowedStation, Follower
 from station.archive import ALERTS, Doorbell
 from station.mqtt.client import Connection
 from station.readings import times
+from station.settings.rules import is_on_readings
 from station.settings.schema import Station
 from station.support.tasks import keep_running
 
-_PAUSE = 0.5
-_JUDGE_EVERY = 10.0  # one call costs much the same for one record as for a hundred
+_JUDGE_EVERY = 15.0  # one call costs much the same for one record as for a hundred
+_HASTY_RULE, _HASTY_JUDGE_EVERY = 60.0, 1.0  # a rule that needs fewer seconds of evidence is not kept waiting
 _SYSTEM_EVERY = 5.0
 _JUDGED_AT_ONCE = 100  # arrivals
 
@@ -32,6 +33,7 @@ class _LiveTracker(Tracker):
         self._targets, self._posted = [target.key for target in targets[followed.station.id]], posted
         self._system = SystemWatch(followed.archive, followed.station)
         self._judging, self._checking = followed.schedule(_JUDGE_EVERY), followed.schedule(_SYSTEM_EVERY)
+        self._hasty_judging = followed.schedule(_HASTY_JUDGE_EVERY)
         self._judged = followed.reached
         self._is_unfinished = False
 
@@ -42,9 +44,10 @@ class _LiveTracker(Tracker):
         reached = self._followed.reached
         new = reached.arrival - self._judged.arrival
         is_urgent = new >= _JUDGED_AT_ONCE or reached.revision != self._judged.revision or self._is_unfinished
-        return (
-            self._judging.take_turn() or is_urgent or self._station.is_replay or (new > 0 and self._followed.is_quiet)
-        )
+        if self._judging.take_turn() or is_urgent or self._station.is_replay:
+            return True
+        is_hasty = (is_on_readings(rule.name) and rule.window + rule.duration < _HASTY_RULE for rule in self.book.rules)
+        return new > 0 and (self._followed.is_quiet or (self._hasty_judging.take_turn() and any(is_hasty)))
 
     async def end_round(self, *, is_behind: bool, at_once: bool) -> None:
         # A replay has no devices or disk of its own.
@@ -61,6 +64,7 @@ class _LiveTracker(Tracker):
             self._judge_and_save(is_behind, at_once=is_replay)
             self._is_unfinished = is_behind or not self.is_settled
         if checks_system:
+            self._load_rules_if_changed()
             self._system.check(self.book.rules)
         if is_behind or not (self.is_settled or is_replay):
             return False
@@ -90,4 +94,4 @@ class Alerting:
             await self._sender.adopt_targets(station.id, self._targets[station.id])
         # No last round, since judging a backlog could hold a stop up for minutes.
         trackers = partial(_LiveTracker, self._targets, self._posted)
-        await self._follower.follow(trackers, pause=_PAUSE, last_round=False)
+        await self._follower.follow(trackers, last_round=False)

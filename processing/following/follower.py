@@ -13,13 +13,14 @@ from pathlib import Path
 from time import monotonic
 from typing import NamedTuple, Protocol
 
-from processing.following.schedule import QUIET_AFTER, Schedule, store_every
+from processing.following.schedule import QUIET_AFTER, Rest, Schedule, store_every
 from station.archive import Archive, Doorbell, Revision, StorageError, ask_for_repair_if_damaged, last_repair
 from station.settings.schema import Station
-from station.support.tasks import Worker, wait_for_event
+from station.support.tasks import Worker
 
 BATCH = 2000  # arrivals in one round
 NOTE_EVERY = 10.0  # seconds between notes of how far it has come
+_FEW_STATIONS = 10
 _LAST_ROUND_SECONDS = 0.8
 _ENDS_ARE_OLD_AFTER = 0.2  # seconds. In a long round, the last stations would else be given old news
 
@@ -112,16 +113,17 @@ class Follower:
         self,
         make: MakeConsumer,
         *,
-        pause: float = 0.0,
         last_round: bool = True,
         after_round: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
-        """From the stored positions on, resting for `pause` seconds whenever it has caught up.
+        """From the stored positions on.
 
         With `last_round`, a stop waits a moment for one more round, which leaves less to do again at the next start.
         """
         consumers: dict[FollowedStation, Consumer] = {}
         known_repair, noting, noted = None, Schedule(NOTE_EVERY, 0, 1), dict[str, int]()
+        # A hub's rounds gather records by their own length.
+        rest = Rest(gathers=len(self._stations) <= _FEW_STATIONS and not self._stations[0].is_replay)
         with self._doorbell.listen() as rung:
             try:
                 while True:
@@ -135,8 +137,7 @@ class Follower:
                     if noting.take_turn():
                         await self._note_reached(consumers, noted)
                     if not is_behind:
-                        await asyncio.sleep(pause)
-                        await wait_for_event(rung, QUIET_AFTER)
+                        await rest.until_next_round(rung)
             except StorageError as error:
                 ask_for_repair_if_damaged(self.archive.data_dir, error)
                 raise

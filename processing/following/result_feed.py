@@ -16,7 +16,7 @@ from station.readings import times
 from station.readings.times import QUARTER_HOUR
 from station.settings.schema import Station
 
-SUM_EVERY = 10.0  # seconds, as often as a dashboard refreshes
+SUM_EVERY = 15.0  # seconds, for a sink whose readers cannot sum the newest records themselves
 _LONGEST_READ = 6 * times.HOUR
 
 Period = tuple[int, int]
@@ -55,7 +55,7 @@ class _ResultFeed:
         self._running, self._unsummed = RunningSums(), list[Period]()
         self._prompt = followed.schedule(sum_every or SUM_EVERY)
         self._sparing = None if sum_every else followed.store_schedule()
-        self._can_wait = True  # whether readers can do without the sums that are due
+        self._can_wait = True  # whether all that is unsummed is of the present, which readers sum for themselves
         if shared:
             shared.forget(self._station.id)
 
@@ -102,7 +102,7 @@ class _ResultFeed:
         return after
 
     async def _take_change(self, change: Change, after: int, step: Step) -> None:
-        self._can_wait &= is_summed_when_read(change)
+        self._can_wait &= is_summed_when_read(change) and change.end > times.now() - times.CLOCK_TOLERANCE
         for start, end in await self._pieces(change.start, change.end):
             may_retract = change.may_retract and self._sink.keeps_old_values
             if may_retract and (

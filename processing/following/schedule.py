@@ -1,13 +1,16 @@
 """When a follower does the work that can wait. Doing it for every record would wear out a card, or swamp a hub."""
 
+import asyncio
 from time import monotonic
 
 from station.settings.schema import Station
+from station.support.tasks import wait_for_event
 
 _STATIONS_AT_FULL_RATE = 50
 _STORE_EVERY = 60.0
 _SPARING_STORE_EVERY = 900.0  # with `storage.sync_interval`
 _EARLY_TURNS = 20
+_SLOT, _STEADY_AFTER = 2.0, 5.0
 QUIET_AFTER = 1.5  # seconds with no new record
 
 
@@ -40,3 +43,25 @@ class Schedule:
         else:
             self._due_at += (now - self._due_at) // self._period * self._period + self._period
         return True
+
+
+class Rest:
+    """Between a follower's rounds. While records keep coming fast, it has one round in each slot of two seconds.
+
+    One call of the physics takes as long for one record as for several. The slots are the same for all followers,
+    so that they share their work, and a round begins with a new record, so that this one does not wait.
+    """
+
+    def __init__(self, *, gathers: bool) -> None:
+        self._gathers = gathers
+        self._busy_since = monotonic()
+
+    async def until_next_round(self, rung: asyncio.Event) -> None:
+        if self._gathers and monotonic() - self._busy_since >= _STEADY_AFTER:
+            await asyncio.sleep(_SLOT - monotonic() % _SLOT)
+            rung.clear()
+            if await wait_for_event(rung, _SLOT / 2 + 0.1):
+                return
+        elif await wait_for_event(rung, QUIET_AFTER):
+            return
+        self._busy_since = monotonic()

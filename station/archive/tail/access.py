@@ -101,11 +101,16 @@ class Tail:
         """Nobody else writes to the archive meanwhile. It is for one call of `append`, and what leads to it."""
         assert self._pinned is None, "an entry cannot be part of a transaction"
         with sole_writer(self._database.parent):
-            contents = self._file.contents()
-            if contents.size and (contents.size >= _FOLD_AT_BYTES or monotonic() - contents.begun_at >= FOLD_AFTER):
+            view = self._look(surely=True)
+            size, age = view.contents.size, monotonic() - view.contents.begun_at
+            if size >= _FOLD_AT_BYTES or (size and age >= FOLD_AFTER):
                 self.empty()
-            with self._pinning(surely=True):
+                view = self._look(surely=True)
+            self._pinned = view
+            try:
                 yield
+            finally:
+                self._pinned = None
 
     def append(self, arrivals: Sequence[Arrivals], notes: Sequence[Note]) -> None:
         """Every reader has them at once, and a killed process loses none. A power cut can, until `sync`."""
