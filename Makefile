@@ -16,9 +16,9 @@ bench: $(VENV)/.dev
 	@for name in $(BENCHMARKS); do $(VENV)/bin/python -m benchmarks.$$name || exit; done
 
 chaos: $(VENV)/.dev
-	@$(VENV)/bin/python -m benchmarks.accounting $(SEED)
-	@for seed in $(or $(SEED),1 2 3 4 5); do $(VENV)/bin/python -m benchmarks.chaos $$seed || exit; done
-	@$(VENV)/bin/python -m benchmarks.month
+	@$(VENV)/bin/python -m benchmarks.soak.accounting $(SEED)
+	@for seed in $(or $(SEED),1 2 3 4 5); do $(VENV)/bin/python -m benchmarks.soak.chaos $$seed || exit; done
+	@$(VENV)/bin/python -m benchmarks.soak.month
 
 DRAWING := build/dashboards
 

@@ -1,20 +1,21 @@
-"""Importing a year of one-minute records, and ten years, beside release 0.1.0 and pandas merely reading the file."""
+"""Days of 1 Hz Parquet, and years of one-minute CSV, beside release 0.1.0 and pandas merely reading the file."""
 
 import statistics
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.common import measure, measure_exergon, report
+from benchmarks.release import OURS, released
 from tests.support.check_values import READINGS
-from tests.support.simulated import WIRED, simulate
+from tests.support.simulated import WIRED, simulate, stated_uncertainties
 from tests.support.stations import REFERENCE, write_station
 
 YEAR = 525_600
-RELEASE = "f2a89ab"
+PARQUET_DAYS = 3
 SPELLINGS = {"ISO 8601": lambda iso: iso, "day.month.year": lambda iso: f"{iso[8:10]}.{iso[5:7]}.{iso[:4]} {iso[11:]}"}
 
 
@@ -28,26 +29,43 @@ def write_log(path, rows, spell=str):
             file.writelines(f"{spell(moment)},{row}\n" for moment, row in zip(minutes.astype(str), cells, strict=False))
 
 
-def beside_the_release(folder, station, log):
-    (release := folder / "release").mkdir()
-    subprocess.run(["tar", "-xC", release], input=subprocess.check_output(["git", "archive", RELEASE]), check=True)
+def share_of_time(release, folder, command, *arguments, runs=5):
+    """Ours over the release's, as the median of runs by turns; and our seconds."""
+
+    def seconds(version):
+        data_dir = ("--data-dir", tempfile.mkdtemp(dir=folder)) if command == "import" else ()
+        return version.measure(command, *arguments, *data_dir).seconds
+
+    pairs = [(seconds(OURS), seconds(release)) for _ in range(runs)]
+    return statistics.median(ours / theirs for ours, theirs in pairs), statistics.median(ours for ours, _ in pairs)
+
+
+def spellings(release, folder, station, log):
     for name, spell in SPELLINGS.items():
         write_log(log, YEAR, spell)
-        ratios = []
-        for run in range(5):
-            command = ("import", station, log, "--timezone", "+03:00", "--data-dir")
-            old = measure("env", "-C", release, sys.executable, "-m", "exergon", *command, folder / f"old {name}{run}")
-            assert old.code == 0
-            ratios.append(measure_exergon(*command, folder / f"{name}{run}").seconds / old.seconds)
-        ratio = statistics.median(ratios)
+        ratio, _ = share_of_time(release, folder, "import", station, log, "--timezone", "+03:00")
         report(f"A year with {name} times, median of five", f"{ratio:.2f} × release 0.1.0's time", "1", ratio <= 1)
+
+
+def parquet(release, folder):
+    """As pandas writes it, for the station with its sensors' uncertainties."""
+    day = simulate(WIRED, 1, 24, breezy=True)[0]
+    time = pd.date_range("2026-06-01T09:00", periods=PARQUET_DAYS * len(day), freq="s", tz="UTC")
+    columns = {name: np.tile(column, PARQUET_DAYS) for name, column in day.values.items()}
+    pd.DataFrame({"time": time, **columns}).to_parquet(path := folder / "days.parquet")
+    station = write_station(folder, REFERENCE + stated_uncertainties(), "uncertain.toml")
+    for command, *arguments in (("analyze", path, "--station", station), ("import", station, path)):
+        ratio, seconds = share_of_time(release, folder, command, *arguments, runs=3)
+        figure = f"{seconds:.1f} s, {ratio:.2f} × release 0.1.0's"
+        report(f"`{command}` of {PARQUET_DAYS} days of 1 Hz Parquet, median of three", figure, "0.5 ×", ratio <= 0.5)
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
         folder = Path(folder)
         station, log, costs = write_station(folder, REFERENCE), folder / "log.csv", {}
-        beside_the_release(folder, station, log)
+        parquet(release := released(folder), folder)
+        spellings(release, folder, station, log)
         for years in (1, 10):
             write_log(log, years * YEAR)
             costs[years] = cost = measure_exergon(

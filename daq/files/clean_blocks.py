@@ -1,4 +1,4 @@
-"""A fast way through a block of lines that has nothing odd in it. Any oddity sends the block the careful way."""
+"""A fast way through a block of rows that has nothing odd in it. Any oddity sends the block the careful way."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -26,19 +26,22 @@ class CleanBlock(NamedTuple):
 
 def _iso_stamps(cells: Any) -> Stamps | None:
     """If all are ISO 8601, and all have an offset or none has."""
+    first = _ISO.fullmatch(cells[0].as_py())  # a cast that fails is slow
+    return _cast_to_stamps(cells, has_offset=bool(first[1])) if first else None
+
+
+def _cast_to_stamps(cells: Any, *, has_offset: bool) -> Stamps | None:
     import pyarrow as pa
 
-    if not (first := _ISO.fullmatch(cells[0].as_py())):  # a cast that fails is slow
-        return None
     try:
-        moments = from_arrow(cells.cast(pa.timestamp("ms", "UTC" if first[1] else None)), np.int64)
+        moments = from_arrow(cells.cast(pa.timestamp("ms", "UTC" if has_offset else None)), np.int64)
     except pa.ArrowException:
         return None
     days, place = np.unique(moments // times.DAY, return_inverse=True)
     if days[0] < 0 or days[-1] * times.DAY >= times.END_OF_TIME:
         return None
     dates = [DateParts(*times.to_datetime(day * times.DAY).timetuple()[:3]) for day in days.tolist()]
-    return Stamps(dates, place, moments % times.DAY, np.full(len(moments), 0 if first[1] else LOCAL))
+    return Stamps(dates, place, moments % times.DAY, np.full(len(moments), 0 if has_offset else LOCAL))
 
 
 def _each_once(cells: Any, parse: Callable[[str], T | None]) -> tuple[list[T], Integers] | None:
@@ -101,6 +104,35 @@ def read_clean(
         return None
     if not (stamps := _stamps(layout.time, [table[str(column)] for column in layout.time.columns])):
         return None
-    matrix = np.stack([from_arrow(table[str(column)], np.float64) for column in columns], axis=1)
+    return _clean_block([table[str(column)] for column in columns], stamps)
+
+
+def _clean_block(doubles: Sequence[Any], stamps: Stamps) -> CleanBlock:
+    matrix = np.stack([from_arrow(column, np.float64) for column in doubles], axis=1)
     matrix[np.isinf(matrix)] = np.nan
     return CleanBlock(matrix, stamps)
+
+
+def holds_numbers(column: Any) -> bool:
+    from pyarrow import types
+
+    return bool(types.is_floating(column.type) or types.is_integer(column.type))
+
+
+def read_typed(table: Any, layout: Layout, columns: Sequence[int]) -> CleanBlock | None:
+    """Of an Arrow table."""
+    import pyarrow as pa
+
+    values, time = [table.column(n) for n in columns], [table.column(n) for n in layout.time.columns]
+    if not (values and all(map(holds_numbers, values))) or any(column.null_count for column in time):
+        return None
+    try:
+        stamps = None
+        if layout.time.parse is parse_moment and pa.types.is_timestamp(time[0].type):
+            stamps = _cast_to_stamps(time[0], has_offset=time[0].type.tz is not None)
+        stamps = stamps or _stamps(layout.time, [column.cast(pa.string()) for column in time])
+        # By way of its digits, a single's 0.1 stays 0.1.
+        exact = (column.cast(pa.string()) if column.type == pa.float32() else column for column in values)
+        return _clean_block([column.cast(pa.float64()) for column in exact], stamps) if stamps else None
+    except pa.ArrowException:
+        return None

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.files.cells import Place
-from daq.files.clean_blocks import read_clean
+from daq.files.clean_blocks import CleanBlock, holds_numbers, read_clean, read_typed
 from daq.files.column_reader import ColumnReader
 from daq.files.columns.unit_columns import find_unit_columns
 from daq.files.formats.opening import open_rows
 from daq.files.formats.packed import unpacked
+from daq.files.formats.parquet import ParquetRows
 from daq.files.layout import find_layout
 from daq.files.numbers import Mark, column_marks
 from daq.files.omissions import Omissions
@@ -152,23 +153,42 @@ class Table:
         source, layout = self.source, self.layout
         in_watt_hours = [column for (column, _), unit in self._reader.cell_units.units.items() if unit == "Wh"]
         marks = column_marks(self.first_rows, self.columns, layout.value_columns, source.separator, in_watt_hours)
+        may_be_clean = not (self._labelling or self.options.is_untimed or self.unit_columns.keys() & self.columns)
+        if isinstance(source, ParquetRows):
+            yield from self._typed_blocks(source, row_times, marks, may_be_clean)
+            return
         if not isinstance(source, TextRows):
             yield from self._carefully(self._data_rows(self.rows(), row_times), marks)
             return
         marks = [self.options.decimal_mark or mark for mark in marks]  # other formats' numbers come with a point
         lines = islice(source.lines(), self._lines_above, None)
         one_mark = {mark or "." for mark in marks}
-        may_be_clean = source.separator != " " and len(one_mark) == 1 and not self._labelling
-        may_be_clean &= self.unit_columns.keys().isdisjoint(self.columns) and not self.options.is_untimed
+        may_be_clean &= source.separator != " " and len(one_mark) == 1
         while block := list(islice(lines, _LINES_AT_ONCE)):
             numbers, texts = [number for number, _ in block], [text for _, text in block]
             worth_trying = may_be_clean and len(block) == _LINES_AT_ONCE
             if worth_trying and (clean := read_clean(texts, source.separator, layout, self.columns, *one_mark)):
-                row_times.extend(numbers, clean.stamps)
-                self._reader.note_clean(clean.values)
-                yield numbers, clean.values
+                yield self._taken(numbers, clean, row_times)
             else:
                 yield from self._carefully(self._data_rows(split_lines(block, source.separator), row_times), marks)
+
+    def _typed_blocks(
+        self, source: ParquetRows, row_times: RowTimes, marks: list[Mark | None], may_be_clean: bool
+    ) -> Iterator[tuple[list[int], Array]]:
+        for lines, block in source.blocks(self._lines_above + 1):
+            if may_be_clean and (clean := read_typed(block, self.layout, self.columns)):
+                yield self._taken(list(lines), clean, row_times)
+                continue
+            marks = [
+                "." if holds_numbers(block.column(n)) else mark for n, mark in zip(self.columns, marks, strict=True)
+            ]
+            rows = zip(lines, source.as_text(block), strict=True)
+            yield from self._carefully(self._data_rows(rows, row_times), marks)
+
+    def _taken(self, lines: list[int], clean: CleanBlock, row_times: RowTimes) -> tuple[list[int], Array]:
+        row_times.extend(lines, clean.stamps)
+        self._reader.note_clean(clean.values)
+        return lines, clean.values
 
     def read(
         self,

@@ -45,7 +45,9 @@ def analyze(
     from exergon.api.stations import load_station
     from exergon.commands.printing import print_analysis
     from exergon.commands.printing_files import print_files
+    from exergon.runtime.memory import reuse_freed_memory
 
+    reuse_freed_memory()
     settings = load_station(station)
     analysis = analyze_files(files, settings, table_options(time, timezone, day_first, time_format, stamp), out)
     if as_json:

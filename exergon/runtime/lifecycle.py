@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import signal
 
 from exergon.runtime.systemd import feed_watchdog
@@ -18,6 +19,7 @@ def run_until_stopped(start: Starter) -> None:
 async def _serve(start: Starter) -> None:
     async with contextlib.AsyncExitStack() as stack:
         await start(stack)
+        gc.freeze()  # or each full collection would walk through all the libraries again
         await feed_watchdog()
 
 

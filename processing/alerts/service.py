@@ -94,4 +94,4 @@ class Alerting:
             await self._sender.adopt_targets(station.id, self._targets[station.id])
         # No last round, since judging a backlog could hold a stop up for minutes.
         trackers = partial(_LiveTracker, self._targets, self._posted)
-        await self._follower.follow(trackers, last_round=False)
+        await self._follower.follow(trackers, last_round=False, can_wait=True)

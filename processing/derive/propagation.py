@@ -145,7 +145,7 @@ def _reciprocal_excess(variance: Array, shift: Array) -> Array:
     normal = np.sqrt(np.maximum(variance - 2 * shift**2, 0))
     x = 1 + normal * _NODES[:, None, None] + shift * _NODES[:, None] ** 2
     reciprocal = 1 / np.maximum(x, _LEAST_DENOMINATOR).reshape(len(_PAIR_WEIGHTS), -1)
-    mean, square = _PAIR_WEIGHTS @ reciprocal, _PAIR_WEIGHTS @ reciprocal**2
+    mean, square = np.einsum("n,mnr->mr", _PAIR_WEIGHTS, [reciprocal, reciprocal**2])  # `@` would wake BLAS's threads
     return np.asarray(np.maximum(square - mean**2 - variance, 0))
 
 

@@ -48,7 +48,7 @@ class FollowedStation:
         return Schedule.spread(period, *self._place)
 
     def store_schedule(self) -> Schedule:
-        return Schedule(store_every(self.station), *self._place)
+        return Schedule.spread(store_every(self.station), *self._place)
 
     def store(self) -> None:
         """Joins a transaction that is open, so that a consumer can commit its own state with the position."""
@@ -114,16 +114,18 @@ class Follower:
         make: MakeConsumer,
         *,
         last_round: bool = True,
+        can_wait: bool = False,
         after_round: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
         """From the stored positions on.
 
         With `last_round`, a stop waits a moment for one more round, which leaves less to do again at the next start.
+        With `can_wait`, even a hub's records are left to gather.
         """
         consumers: dict[FollowedStation, Consumer] = {}
         known_repair, noting, noted = None, Schedule(NOTE_EVERY, 0, 1), dict[str, int]()
         # A hub's rounds gather records by their own length.
-        rest = Rest(gathers=len(self._stations) <= _FEW_STATIONS and not self._stations[0].is_replay)
+        rest = Rest(gathers=(can_wait or len(self._stations) <= _FEW_STATIONS) and not self._stations[0].is_replay)
         with self._doorbell.listen() as rung:
             try:
                 while True:

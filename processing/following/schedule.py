@@ -7,6 +7,7 @@ from station.settings.schema import Station
 from station.support.tasks import wait_for_event
 
 _STATIONS_AT_FULL_RATE = 50
+_LONGEST_STRETCHED = 240.0  # seconds
 _STORE_EVERY = 60.0
 _SPARING_STORE_EVERY = 900.0  # with `storage.sync_interval`
 _EARLY_TURNS = 20
@@ -31,7 +32,8 @@ class Schedule:
     @classmethod
     def spread(cls, period: float, place: int, station_count: int) -> "Schedule":
         """With a longer period on a large hub, which leaves its time to live records."""
-        return cls(period * max(1, station_count / _STATIONS_AT_FULL_RATE), place, station_count)
+        stretched = min(_LONGEST_STRETCHED, period * station_count / _STATIONS_AT_FULL_RATE)
+        return cls(max(period, stretched), place, station_count)
 
     def take_turn(self, *, even_early: bool = False) -> bool:
         """Says whether there was one to take."""

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from station.support.tasks import Worker
 
 _MOST_SHARED = 100  # arrivals in a step
 _LONGEST_SHARED = 15 * times.MINUTE
+_STATIONS_AT_ONCE = 16  # in one job, since each change of thread costs time
 _STEPS_KEPT = 3  # for a follower that has yet to come for them
 
 
@@ -42,9 +44,23 @@ class _Edge:
     """One station's."""
 
     def __init__(self, reader: ResultReader) -> None:
-        self.reader, self.lock = reader, asyncio.Lock()
-        self.through = 0
+        self.reader, self.through = reader, 0
         self.steps: dict[int, Step] = {}  # by the arrival that each follows
+        self.untaken: set[int] = set()  # those of them for which no follower has come
+
+    def add(self, after: int, step: Step) -> None:
+        self.through, self.steps = step.through, dict([*self.steps.items(), (after, step)][-_STEPS_KEPT:])
+        self.untaken = (self.untaken | {after}) & self.steps.keys()
+
+    def take(self, reached: Position) -> list[Step]:
+        after, taken = reached.arrival, []
+        while (step := self.steps.get(after)) and step.revision >= reached.revision:
+            if after not in self.untaken:
+                del self.steps[after]
+            self.untaken.discard(after)
+            taken.append(step)
+            after = step.through
+        return taken
 
     def derive(self, after: int, through: int) -> Step:
         reader, archive = self.reader, self.reader.archive
@@ -62,26 +78,35 @@ class SharedSteps:
 
     def __init__(self, stations: Sequence[Station], data_dir: Path) -> None:
         self._archive, self._worker = Archive(data_dir), Worker("results")
+        self._lock = asyncio.Lock()
         self._edges = {station.id: _Edge(ResultReader(self._archive, station)) for station in stations}
 
     def close(self) -> None:
         self._worker.close(self._archive.close)
 
     def forget(self, station_id: str) -> None:
-        self._edges[station_id].steps = {}
+        self._edges[station_id].steps, self._edges[station_id].untaken = {}, set()
 
     async def following(self, station_id: str, reached: Position, through: int) -> list[Step]:
         """One or more, which may end before `through` or after it; or none, for a follower that is not at the edge."""
-        edge, after, steps = self._edges[station_id], reached.arrival, []
-        async with edge.lock:
-            while (step := edge.steps.pop(after, None)) and step.revision >= reached.revision:
-                steps.append(step)
-                after = step.through
-            if steps or after < edge.through or through - after > _MOST_SHARED:
-                return steps
-            step = await self._worker.run(edge.derive, after, through)
-            edge.through, edge.steps = through, dict([*edge.steps.items(), (after, step)][-_STEPS_KEPT:])
-            return [step]
+        edge, after = self._edges[station_id], reached.arrival
+        if steps := edge.take(reached):
+            return steps
+        async with self._lock:
+            if after >= edge.through and through - after <= _MOST_SHARED:
+                later = islice(dropwhile(lambda one: one is not edge, self._edges.values()), 1, _STATIONS_AT_ONCE)
+                next_in_turn = [one for one in later if one.through and not one.untaken]
+                for one, start, step in await self._worker.run(self._derive, edge, after, through, next_in_turn):
+                    one.add(start, step)
+        return edge.take(reached)
+
+    def _derive(self, edge: _Edge, after: int, through: int, others: list[_Edge]) -> list[tuple[_Edge, int, Step]]:
+        derived = [(edge, after, edge.derive(after, through))]
+        for other in others:
+            last_arrival = self._archive.progress(other.reader.station.id).last_arrival
+            if 0 < last_arrival - other.through <= _MOST_SHARED:
+                derived.append((other, other.through, other.derive(other.through, last_arrival)))
+        return derived
 
     def next_meeting(self, station_id: str, after: int, through: int) -> int:
         """How far a follower should go on its own, so as to meet the shared steps."""

@@ -28,6 +28,7 @@ ANSWER_TIMEOUT = 5.0
 RESUBSCRIBE_EVERY = 30.0
 _LONGEST_PUBLISH = 30.0
 _KEEPALIVE = 15
+_MOST_QUEUED = 200  # packets
 _READ_BYTES = 64 << 10
 
 Handler = Callable[[str, bytes], None]
@@ -229,6 +230,8 @@ class Connection:
         """Whether the broker took the message. That proves nothing about its subscribers."""
         if (client := self._client) is None:
             return False
+        if qos == 0 and len(client._client._out_packet) < _MOST_QUEUED:  # there is no answer to wait for
+            return not client._client.publish(topic, payload, qos, retain).rc
         began = monotonic()
         try:
             await client.publish(topic, payload, qos=qos, retain=retain, timeout=self._patience.seconds)

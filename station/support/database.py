@@ -142,9 +142,14 @@ def decoding() -> Iterator[None]:
         raise damage(f"a stored value cannot be read ({error})") from None
 
 
-def decode_json(stored: bytes, kind: type[T]) -> T:
+def decode_json(stored: bytes | str, kind: type[T]) -> T:
     with decoding():
         return msgspec.json.decode(stored, type=kind)
+
+
+def one_json_row(connection: sqlite3.Connection, query: str, kind: type[T], *arguments: object) -> T:
+    """For a frequent query of many rows. Fetching each would let other threads in, and wait for its turn again."""
+    return decode_json(connection.execute(query, arguments).fetchone()[0], kind)
 
 
 def is_damage(error: BaseException) -> bool:

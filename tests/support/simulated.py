@@ -41,3 +41,11 @@ def in_a_hubs_shadow(hours, **options):
     run = Run(WIRED, 3, breezy=True, ideal=False, **options)
     run.simulation.faults["hub-shadow"] = FAULTS["hub-shadow"].size
     return run.next(hours)
+
+
+def stated_uncertainties():
+    """Those of the reference station's sensors, for a station file with no devices."""
+    errors = WIRED.plant.uncertainties.items()
+    return "".join(
+        f'[channels.{name}]\nuncertainty = "{fixed:g} + {100 * share:g}%"\n' for name, (fixed, share) in errors
+    )

@@ -20,7 +20,7 @@ from station.readings.frame import empty_frame
 from station.settings.schema import Station
 
 _LINES_AT_ONCE = 2000
-_LONGEST_GATHERING = 0.25  # seconds
+_LONGEST_GATHERING = 0.15  # seconds
 _FEW_ROWS = 10  # which take less time than a trip to the worker's thread
 
 

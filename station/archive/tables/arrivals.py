@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from station.archive.tables.records import Records, Row
 from station.mqtt.payloads import ranges_of
+from station.support.database import one_json_row
 
 
 class Progress(NamedTuple):
@@ -61,7 +62,7 @@ class Stations:
         return row[0] if row else None
 
     def last_arrivals(self) -> dict[str, int]:
-        return dict(self._db.execute("SELECT id, last_arrival FROM stations"))
+        return one_json_row(self._db, "SELECT json_group_object(id, last_arrival) FROM stations", dict[str, int])
 
 
 class Seen:

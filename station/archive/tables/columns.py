@@ -4,14 +4,17 @@ import sqlite3
 from collections.abc import Iterable
 from typing import Literal
 
+from station.support.database import one_json_row
+
 
 class Columns:
     def __init__(self, db: sqlite3.Connection, kind: Literal["records", "rollups"]) -> None:
         self._db, self._kind = db, kind
 
     def names(self, station: str) -> list[str]:
-        query = "SELECT name FROM columns WHERE station = ? AND kind = ? ORDER BY position"
-        return [name for (name,) in self._db.execute(query, (station, self._kind))]
+        query = "SELECT json_group_object(position, name) FROM columns WHERE station = ? AND kind = ?"
+        names = one_json_row(self._db, query, dict[int, str], station, self._kind)
+        return [names[position] for position in sorted(names)]
 
     def add(self, station: str, names: Iterable[str]) -> list[str]:
         """Returns the whole list."""

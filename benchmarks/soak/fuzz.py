@@ -1,4 +1,4 @@
-"""A bounded, coverage-guided run over each parser: `pip install atheris`, then `python -m benchmarks.fuzz`."""
+"""A bounded, coverage-guided run over each parser: `pip install atheris`, then `python -m benchmarks.soak.fuzz`."""
 
 import contextlib
 import math
@@ -109,7 +109,7 @@ def fuzz(name):
 def main():
     failed = False
     for name in NAMES:
-        run = subprocess.run([sys.executable, "-m", "benchmarks.fuzz", name], capture_output=True, text=True)
+        run = subprocess.run([sys.executable, "-m", "benchmarks.soak.fuzz", name], capture_output=True, text=True)
         print(
             name,
             run.stderr.splitlines()[-1] if run.returncode == 0 else run.stdout[-900:] + run.stderr[-600:],

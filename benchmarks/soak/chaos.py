@@ -1,4 +1,4 @@
-"""`python -m benchmarks.chaos [SEED]`: over 200 faults, no record lost or doubled, and every kWh counted once."""
+"""`python -m benchmarks.soak.chaos [SEED]`: over 200 faults, no record lost or doubled, and every kWh counted once."""
 
 import math
 import sys

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.accounting [SEED] [HISTORIES]`: the state machine of the tests, run long."""
+"""`python -m benchmarks.soak.accounting [SEED] [HISTORIES]`: the state machine of the tests, run long."""
 
 import sys
 
