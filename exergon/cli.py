@@ -30,6 +30,11 @@ def main() -> None:
     try:
         _run_command()
     except ModuleNotFoundError as error:
-        if fault := faults.get((error.name or "").partition(".")[0]):
+        package = (error.name or "").partition(".")[0]
+        if fault := faults.get(package):
             _refuse(fault)
+        from exergon.api.installs import HOW_TO_INSTALL_ALL, is_full_install
+
+        if not is_full_install():
+            _refuse(f"this needs {package}, which an install that only measures lacks. For all, {HOW_TO_INSTALL_ALL}")
         raise

@@ -9,7 +9,7 @@ from daq.files.network import read_network
 from daq.files.time.options import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, data_folder, paths_of
-from exergon.api.region_extra import need_extra
+from exergon.api.installs import need_extra
 from exergon.api.reports import Report
 from processing.assessment.shear import USUAL_EXPONENT
 from station.archive import Archive

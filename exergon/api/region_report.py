@@ -8,7 +8,7 @@ from daq.files.places import checked_place
 from daq.files.time.options import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, data_folder
-from exergon.api.region_extra import need_extra
+from exergon.api.installs import need_extra
 from exergon.api.reports import Report
 from processing.assessment.plain import Figures, plain
 from processing.region.filling import filled

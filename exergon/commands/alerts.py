@@ -48,7 +48,7 @@ def alerts(
 ) -> None:
     """List past alerts, try the rules on a period, or test notifications."""
     from exergon.api.stations import load_station
-    from exergon.commands.printing import print_alerts
+    from exergon.commands.printing.results import print_alerts
     from processing.alerts import hindsight, rulebook
     from processing.alerts.tracker import has_judged
     from processing.alerts.wording import as_json as alert_as_json

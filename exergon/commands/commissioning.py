@@ -70,7 +70,7 @@ def init(
 def profiles(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Show this one whole.")] = None) -> None:
     """List the device profiles, with where each map comes from."""
     from daq.profiles import find_profile, profile_paths
-    from exergon.commands.printing import print_table
+    from exergon.commands.printing.tables import print_table
     from station.settings.toml_tables import read_text
 
     if name:
@@ -159,7 +159,7 @@ def probe(
     from daq.modbus.link import Link, NoReply, Refused
     from daq.modbus.plan import Request
     from daq.ports import PortError
-    from exergon.commands.printing import print_table
+    from exergon.commands.printing.tables import print_table
 
     bus, request = _bus(target, protocol, baud, framing, timeout), Request(unit, table, register, count)
     is_live = sys.stdout.isatty() and not once

@@ -43,8 +43,8 @@ def analyze(
     """Compute exergy and energy from a logger file; stores nothing."""
     from exergon.api.analysis import analyze_files
     from exergon.api.stations import load_station
-    from exergon.commands.printing import print_analysis
-    from exergon.commands.printing_files import print_files
+    from exergon.commands.printing.files import print_files
+    from exergon.commands.printing.results import print_analysis
     from exergon.runtime.memory import reuse_freed_memory
 
     reuse_freed_memory()
@@ -77,7 +77,7 @@ def import_(
     """Add files to the archive; doing it twice changes nothing. Or list, replace or undo imports."""
     from exergon.api import file_import
     from exergon.api.stations import load_station
-    from exergon.commands import printing_files
+    from exergon.commands.printing import files as printing_files
     from station.archive import Archive
 
     if sum([bool(files), show, undo is not None]) != 1 or (not files and (dry_run or replace)):

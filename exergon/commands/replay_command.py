@@ -13,7 +13,8 @@ from rich.progress import Progress
 from daq.files.time.options import TimeOptions
 from exergon.api.stations import load_station
 from exergon.commands.checking import broker_problem
-from exergon.commands.printing import print_comparison, print_table
+from exergon.commands.printing.results import print_comparison
+from exergon.commands.printing.tables import print_table
 from exergon.replay import creating
 from exergon.replay.running import delete_replay, run_replay
 from exergon.runtime.hub import Hub

@@ -39,7 +39,7 @@ def sessions(
 ) -> None:
     """List sessions; start, stop or mark one; or export one as a portable file."""
     from exergon.api.stations import load_station
-    from exergon.commands.printing import print_sessions
+    from exergon.commands.printing.results import print_sessions
     from processing.derive.reader import ResultReader
     from processing.sessions.session_files import write_session
     from processing.sessions.summaries import session_summary

@@ -88,3 +88,7 @@ def parse_period(start: str | None, end: str | None, zone: tzinfo) -> tuple[int,
 def machine_time_zone() -> str:
     name = str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
     return name if name in available_timezones() else "UTC"
+
+
+def month_of(moment: int, zone: tzinfo) -> str:
+    return f"{to_datetime(moment).astimezone(zone):%Y-%m}"

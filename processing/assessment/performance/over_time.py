@@ -97,7 +97,7 @@ def months(station: Station, history: SettingsHistory, quarters: Rollups, period
         ratios = (*_RATIOS, *map(uncertainty_name, _RATIOS), "pv_performance_ratio")
         found.append(
             {
-                "month": f"{times.to_datetime(first).astimezone(station.zone):%Y-%m}",
+                "month": times.month_of(first, station.zone),
                 "days": seconds * times.SECOND / times.DAY,
                 "recorded_share": min(1.0, whole.layer(RECORDS, TOTAL)[0] / seconds),
                 "energy_kwh": {name: summary["energy_kwh"].get(name) for name in (*POWERS.values(), "load_power")},

@@ -62,15 +62,11 @@ def _fields(station: Station, rollups: Rollups) -> Iterator[_Fields]:
         yield start, numbers | flags, texts
 
 
-def month_of(zone: tzinfo, moment: int) -> str:
-    return f"{times.to_datetime(moment).astimezone(zone):%Y-%m}"
-
-
 def quarter_lines(station: Station, quarters: Rollups) -> list[str]:
     zone = station.zone
     days = dict(zip(("zone", "day_shift"), influx_days(zone), strict=True))
     return present_lines(
-        line(series_of(QUARTERS, station, month=month_of(zone, start)), start, numbers, texts | days)
+        line(series_of(QUARTERS, station, month=times.month_of(start, zone)), start, numbers, texts | days)
         for start, numbers, texts in _fields(station, quarters)
     )
 

@@ -11,7 +11,7 @@ from processing.following.health import Freshness, freshness
 from processing.following.steps import Results
 from processing.outputs.influx.database import Influx
 from processing.outputs.influx.points import MINUTES, QUARTERS, READINGS, reading_lines
-from processing.outputs.influx.rollup_points import minute_lines, month_of, quarter_lines
+from processing.outputs.influx.rollup_points import minute_lines, quarter_lines
 from processing.totals import rollup_store
 from processing.totals.fresh_sums import FreshSums
 from processing.totals.rollup import Rollups
@@ -96,8 +96,9 @@ class PointSink:
         if not len(quarters):
             return
         first, end = int(quarters.start[0]), int(quarters.start[-1]) + times.QUARTER_HOUR
-        if first < times.now() - times.HOUR and month_of(UTC, first - times.DAY) != month_of(UTC, end + times.DAY):
+        is_near_a_months_end = times.month_of(first - times.DAY, UTC) != times.month_of(end + times.DAY, UTC)
+        if first < times.now() - times.HOUR and is_near_a_months_end:
             rows = await self._influx.points(station.id, QUARTERS, ["records", "month"], first, end)
-            if any(row["month"] != month_of(station.zone, row["time"]) for row in rows or ()):
+            if any(row["month"] != times.month_of(row["time"], station.zone) for row in rows or ()):
                 await self.flush()
                 await self._influx.delete(station.id, QUARTERS, first, end)

@@ -1,14 +1,10 @@
-"""Results for people, in a terminal."""
+"""Energies, ledgers, alerts and replays."""
 
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
+from exergon.commands.printing.tables import print_table
 from processing.alerts.wording import local_time
 from processing.assessment.blind_spots import as_lines
 from processing.sessions.comparison import comparison
@@ -37,19 +33,6 @@ _ENERGIES = (
     *("battery_charge_power", "battery_discharge_power", "grid_import_power", "grid_export_power", "dump_power"),
     *("ac_power", "inverter_loss", "system_loss", "system_unmeasured"),
 )
-
-
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for index, header in enumerate(headers):
-        table.add_column(header, justify="right" if index in right else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    if table.row_count:
-        console = Console(markup=False, emoji=False, highlight=False)
-        console.width = console.width if console.is_terminal else 160
-        console.print()
-        console.print(table)
 
 
 def print_alerts(alerts: list[dict[str, Any]]) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from exergon.commands.printing import print_table
+from exergon.commands.printing.tables import print_table
 
 Json = dict[str, Any]
 

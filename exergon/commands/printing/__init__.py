@@ -1,0 +1,1 @@
+"""What commands show people in a terminal."""
