@@ -10,7 +10,7 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest --numprocesses 3 $(ARGS)
 
-BENCHMARKS ?= polling live hubs batch files reports alerts records slow_link page
+BENCHMARKS ?= station polling live hubs growth batch files reports alerts records slow_link page
 
 bench: $(VENV)/.dev
 	@for name in $(BENCHMARKS); do $(VENV)/bin/python -m benchmarks.$$name || exit; done

@@ -1,7 +1,7 @@
 """What the benchmarks share."""
 
 import contextlib
-import os
+import ctypes
 import re
 import subprocess
 import sys
@@ -49,8 +49,10 @@ def workshop():
 
 
 def cpu_seconds(child):
-    ticks = Path(f"/proc/{child.process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+    """By the process's own clock, since /proc counts in hundredths."""
+    clock = ctypes.c_int()
+    assert ctypes.CDLL(None).clock_getcpuclockid(child.process.pid, ctypes.byref(clock)) == 0
+    return time.clock_gettime(clock.value)
 
 
 def _counter(pid, file, name):

@@ -1,4 +1,4 @@
-"""One station with every service: memory, the delay to a browser, and a day's backlog."""
+"""One station with every service: the delay to a browser, and a day's backlog."""
 
 import contextlib
 import re
@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from benchmarks.common import report, resident_mib, workshop, written_bytes
+from benchmarks.common import cpu_seconds, report, workshop
+from benchmarks.release import OURS, released
 from station.archive import Archive
 from station.readings import times
 from tests.support.recorded import WIRED_TEXT
@@ -50,11 +51,12 @@ def wired(folder, stack, tables):
     return station, stack.enter_context(Child(folder, [sys.executable, "-c", TELLING_SIMULATOR, "simulate", station]))
 
 
-def in_a_browser():
+def in_a_browser(version):
+    """The delays' median and 99th percentile, and the milliseconds of CPU a record."""
     with workshop() as (folder, stack):
         influxd = stack.enter_context(Influxd(folder))
         station, simulator = wired(folder, stack, service_tables(None, influxd))
-        hub = stack.enter_context(Exergon(folder, "run", station, "--data-dir", folder, "--port", 0))
+        hub = stack.enter_context(version.service(folder, "run", station, "--data-dir", folder, "--port", 0))
         page = (
             stack.enter_context(sync_playwright())
             .chromium.launch(executable_path=program("chromium-headless-shell", "chromium"))
@@ -64,25 +66,22 @@ def in_a_browser():
         page.goto(hub.url)
         time.sleep(8)
         page.evaluate("delays.length = 0")
-        before = written_bytes(hub.process.pid)
+        before = cpu_seconds(hub)
         time.sleep(TICKS)
-        shown = dict(page.evaluate("delays")[::-1])
+        cpu_ms, shown = 1000 * (cpu_seconds(hub) - before) / TICKS, dict(page.evaluate("delays")[::-1])
         last_reply = {int(at): at for at in map(float, re.findall(r"reply (\S+)", simulator.output))}
         delays = [at - 1000 * last_reply[times.parse_time(tick, WIRED.zone) // 1000] for tick, at in shown.items()]
-        middle, worst = np.percentile(delays, [50, 99])
-        report(
-            f"A tick's last reply to the browser, {len(delays)} ticks",
-            f"median {middle:.0f} ms, 99 % {worst:.0f} ms",
-            "100 ms",
-            worst <= 100,
-        )
-        mib, written = resident_mib(hub.process.pid, peak=True), (written_bytes(hub.process.pid) - before) / TICKS
-        report(
-            "All services for one station",
-            f"{mib:.0f} MiB; writes {written * 86400 / 1e9:.1f} GB a day",
-            "250 MiB",
-            mib <= 250,
-        )
+        return np.array([*np.percentile(delays, [50, 99]), cpu_ms])
+
+
+def with_the_page_open(release):
+    middle, worst, cpu_ms = ours = in_a_browser(OURS)
+    middle_share, worst_share, cpu_share = ours / in_a_browser(release)
+    figure = f"median {middle:.0f} ms, 99 % {worst:.0f} ms; {middle_share:.2f} and {worst_share:.2f} × release 0.1.0's"
+    report(
+        f"A tick's last reply to the browser, {TICKS} ticks", figure, "100 ms, 1 ×", worst <= 100 and worst_share <= 1
+    )
+    report("CPU a record, with the page open", f"{cpu_ms:.1f} ms, {cpu_share:.2f} × release 0.1.0's")
 
 
 def backlog(days):
@@ -110,6 +109,7 @@ def backlog(days):
 
 
 if __name__ == "__main__":
-    in_a_browser()
+    with workshop() as (top, _):
+        with_the_page_open(released(top))
     for days in (1, 10):
         backlog(days)

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from benchmarks.common import cpu_seconds, report, resident_mib, workshop, written_bytes
+from benchmarks.release import OURS, released
 from processing.service import process_archive
 from station.archive import Archive, import_frames
 from station.readings import times
@@ -74,17 +75,25 @@ def main():
         stack.enter_context(peer)
         theirs, their_mib = cost(peer, broker, "collectd/#", 1)[0], resident_mib(peer.process.pid)
         peer.kill()
-        for count in (1, 10):
-            daq = stack.enter_context(Exergon(folder, "daq", *files[:count], "--data-dir", folder))
-            (ours, written), mib = (
-                cost(daq, broker, "exergon/+/readings", DEVICES * REGISTERS),
-                resident_mib(daq.process.pid),
+
+        def daq_cost(version, count):
+            daq = stack.enter_context(
+                version.service(folder, "daq", *files[:count], "--data-dir", folder / version.name)
             )
+            found = (*cost(daq, broker, "exergon/+/readings", DEVICES * REGISTERS), resident_mib(daq.process.pid))
+            daq.kill()
+            return found
+
+        before, _, mib_before = daq_cost(released(folder), 1)
+        for count in (1, 10):
+            ours, written, mib = daq_cost(OURS, count)
+            if count == 1:
+                figure = f"{ours / before:.2f} × its CPU, {mib / mib_before:.2f} × its memory"
+                report("daq beside release 0.1.0", figure, "1 ×", ours <= before and mib <= mib_before)
             figure = f"{ours:.3f} s, {ours / theirs:.2f} × collectd's {theirs:.3f}"
             report(f"daq CPU for 1,000 values, {count * DEVICES} devices", figure, "0.5 ×", ours <= theirs / 2)
             figure = f"{mib:.0f} MiB (collectd {their_mib:.0f}); writes {written / 1024:.0f} KiB/s"
             report(f"daq memory, {count * DEVICES} devices", figure, *(("50 MiB", mib <= 50) if count == 1 else ()))
-            daq.kill()
 
 
 def longest_pause(device, is_over):

@@ -10,6 +10,7 @@ from daq.journal import Entry, Journal
 from exergon.api.stations import load_station
 from simulators.reference import PLANT_FILE
 from station.archive import Archive, append
+from station.archive.intake import admit
 from station.mqtt.payloads import encode_reading
 from station.readings import times
 from station.readings.frame import Frame
@@ -75,6 +76,12 @@ def records_of(frame, stream="test"):
 
 def store(archive, frame, stream="test", station="roof"):
     return append(archive, station, records_of(frame, stream), 1.0)
+
+
+def record_live(archive, records, station="roof"):
+    """Into the tail, as the recorder does."""
+    with archive.tail.appending():
+        archive.tail.append(admit(archive, station, records, 1.0, None).arrivals, [])
 
 
 def archive_of(folder, frame):

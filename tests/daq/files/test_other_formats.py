@@ -39,6 +39,19 @@ def test_parquet(tmp_path, zone):
     assert_is_the_reference(exergon.read_file(tmp_path / "log.parquet", STATION))
 
 
+@pytest.mark.parametrize("kind", ["float64", "float32", "str"])
+@pytest.mark.parametrize("time", ["datetime64[ns]", "datetime64[s]", "str", "with a gap"])
+def test_parquet_gives_the_same_numbers_whatever_its_columns_types(tmp_path, time, kind):
+    """Past one block, and with three decimals beside whole numbers, which in text could pass for thousands."""
+    moments, powers = pd.Series(pd.date_range("2026-06-01", periods=16_500, freq="s")), [4.233, 92, 850, None] * 4125
+    stamps = moments.mask(moments.index == 16_402) if time == "with a gap" else moments.astype(time)
+    column = pd.Series([power and f"{power:.2f}" for power in powers] if kind == "str" else powers, dtype=kind)
+    pd.DataFrame({"time": stamps, "pv_power": column, "air_temp": 20}).to_parquet(tmp_path / "log.parquet")
+    found = exergon.read_file(tmp_path / "log.parquet", STATION)["pv_power"].tz_localize(None)
+    expected = pd.Series(powers, moments).round(2 if kind == "str" else 3)[stamps.notna().to_numpy()]
+    assert found.dropna().to_dict() == expected.dropna().to_dict()
+
+
 @pytest.mark.parametrize(
     ("name", "read", "pascals"),
     [("723170TYA.CSV", pvlib.iotools.read_tmy3, 100), ("NLD_Amsterdam062400_IWEC.epw", pvlib.iotools.read_epw, 1)],

@@ -4,7 +4,9 @@ import asyncio
 import contextlib
 import json
 import struct
+from collections import Counter
 
+import msgspec
 import pytest
 
 from station.archive import Archive
@@ -15,6 +17,8 @@ from tests.support.recorded import with_closed_days
 from tests.support.rig import CountingDevice, service_tables
 from tests.support.servers import wait_until
 from tests.support.stations import JUNE, REFERENCE, frame_of, readings_csv, store, write_station
+
+TOPICS = ("readings", "receipts")
 
 
 def test_the_journal_is_synced_before_a_record_is_published(tmp_path, cleanup, mosquitto):
@@ -43,6 +47,91 @@ def test_the_archive_is_synced_before_a_receipt_is_published(tmp_path, cleanup, 
     for seq, power in powers.items():
         receipt = first(calls, SENDS, holding=b'"ranges":[[%d,%d]]' % (seq, seq))
         assert is_synced(calls, "archive.tail", struct.pack("<d", power), before=receipt)
+
+
+def until_some_follow_a_receipt(tmp_path, cleanup, mosquitto, storage=""):
+    """Kills `exergon run` then. Gives its station file and calls, and the readings and receipts that it published."""
+    text = cleanup.enter_context(CountingDevice()).station(0.05) + service_tables(mosquitto) + storage
+    readings, receipts = (cleanup.enter_context(mosquitto.listening(f"exergon/roof/{kind}")) for kind in TOPICS)
+    station = write_station(tmp_path, text)
+    hub = cleanup.enter_context(Traced(tmp_path, "run", station, "--data-dir", tmp_path, "--port", 0))
+
+    def last_put_off():
+        return max((last for _, one in receipts for first, last in one["ranges"] if last - first >= 10), default=None)
+
+    wait_until(lambda: last_put_off() and readings[-1][1]["seq"] > last_put_off() + 5)
+    hub.kill()
+    return station, hub.calls(), [reading for _, reading in readings], [receipt for _, receipt in receipts]
+
+
+def assert_receipts_follow_syncs(calls, receipts):
+    for receipt in receipts:
+        stored = msgspec.msgpack.encode(receipt["stream"]) + msgspec.msgpack.encode(receipt["ranges"][-1][1])
+        if sent := first(calls, SENDS, holding=msgspec.json.encode(receipt)):  # the kill can cut the trace short
+            assert is_synced(calls, "archive.tail", stored, before=sent)
+
+
+def count(calls, names, file=""):
+    return sum(call.name in names and call.file.endswith(file) for call in calls)
+
+
+def test_in_one_process_a_record_is_synced_once_and_a_power_cut_still_loses_none(tmp_path, cleanup, mosquitto, exergon):
+    station, calls, readings, receipts = until_some_follow_a_receipt(tmp_path, cleanup, mosquitto)
+    for reading in readings[:-1]:
+        record = b'"stream":"%s","seq":%d,' % (reading["stream"].encode(), reading["seq"])
+        assert is_synced(calls, "roof.sqlite-ring", record, before=first(calls, SENDS, holding=record))
+    assert_receipts_follow_syncs(calls, receipts)
+    assert count(calls, SYNCS, "archive.tail") < len(readings) / 2
+
+    last_sync, tail = first(calls[::-1], SYNCS, "archive.tail"), tmp_path / "archive.tail"
+    synced = [c.data for c in calls if c.name in WRITES and c.file == str(tail) and c.ended < last_sync.began]
+    assert tail.read_bytes().startswith(b"".join(synced))
+    tail.write_bytes(b"".join(synced))  # all else that it had is lost
+    exergon("run", station, "--data-dir", tmp_path, "--port", 0)
+    archive, polled = Archive(tmp_path), Counter(reading["values"].get("pv_power") for reading in readings)
+
+    def has_each_once():
+        found = Counter(archive.read("roof", 0, times.END_OF_TIME).values["pv_power"].tolist())
+        return all(found[power] == 1 for power in polled)
+
+    wait_until(has_each_once)
+
+
+def test_with_a_sync_interval_few_records_are_written_twice_or_synced(tmp_path, cleanup, mosquitto):
+    _, calls, readings, receipts = until_some_follow_a_receipt(
+        tmp_path, cleanup, mosquitto, "[storage]\nsync_interval = 5"
+    )
+    assert_receipts_follow_syncs(calls, receipts)
+    assert count(calls, WRITES, "roof.sqlite-ring") + count(calls, SYNCS, "archive.tail") < len(readings) / 2
+
+
+def test_a_plain_message_is_synced_though_nobody_waits_for_a_receipt(tmp_path, cleanup, mosquitto):
+    for interval in (0, 1):
+        text = f"{REFERENCE}{service_tables(mosquitto)}[storage]\nsync_interval = {interval}"
+        with Traced(
+            tmp_path, "record", write_station(tmp_path, text), "--data-dir", tmp_path / str(interval)
+        ) as recorder:
+
+            def is_on_the_disk(recorder=recorder):
+                mosquitto.publish("exergon/roof/readings", {"time": JUNE / 1000, "values": {"pv_power": 600}})
+                return count(recorder.calls(), SYNCS, "archive.tail")
+
+            wait_until(is_on_the_disk)
+
+
+def test_results_are_not_stored_before_their_records_are_synced(tmp_path, cleanup):
+    code = "from pathlib import Path; from station.archive import *; from tests.support.stations import *\n"
+    code += f"archive = Archive(Path('{tmp_path}')); record_live(archive, records_of(frame_of({{'pv_power': 1}})))\n"
+    code += "with archive.writing_results(): archive.positions.put('roof', PROCESSING, Position(1))"
+    calls = cleanup.enter_context(Traced(tmp_path, "-c", code, python=True)).finished()
+    assert is_synced(calls, "archive.tail", before=first(calls, WRITES, "archive.sqlite-wal", b"position processing"))
+
+
+def test_the_tail_starts_again_only_once_the_tables_have_it_on_the_disk(tmp_path, cleanup):
+    code = "from pathlib import Path; from station.archive import *; from tests.support.stations import *\n"
+    code += f"archive = Archive(Path('{tmp_path}')); record_live(archive, records_of(frame_of({{'pv_power': 1}})))\n"
+    calls = cleanup.enter_context(Traced(tmp_path, "-c", code + "archive.tail.empty()", python=True)).finished()
+    assert is_synced(calls, "archive.sqlite-wal", b"tail folded", before=first(calls, REMOVALS, "archive.tail"))
 
 
 def assert_replaced_safely(calls, name, folder):

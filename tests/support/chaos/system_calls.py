@@ -18,7 +18,7 @@ WRITES = ("write", "pwrite64", "writev", "pwritev")
 SYNCS = ("fsync", "fdatasync")
 SENDS = ("sendto", "sendmsg")
 RENAMES = ("rename", "renameat", "renameat2")
-REMOVALS = ("unlink", "unlinkat")
+REMOVALS = ("unlink", "unlinkat", "truncate", "truncate64")
 _BYTES = r"((?:\\x[0-9a-f]{2})*)"
 
 

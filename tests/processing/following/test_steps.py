@@ -1,0 +1,115 @@
+import contextlib
+
+import pytest
+
+from processing.following import schedule, steps
+from processing.following.follower import Follower
+from processing.following.result_feed import result_feeds
+from processing.following.schedule import Schedule
+from processing.following.steps import SharedSteps
+from station.archive import Archive, Doorbell, adopt_settings, correct_settings
+from station.readings import times
+from station.readings.records import Record
+from tests.support.stations import JUNE, record_live, station_from
+
+
+def array(id, area):
+    return station_from(f'[station]\nid = "{id}"\n[pv]\narea = {area}\nrated_power = 750')
+
+
+STATIONS = [array("roof", 5), array("barn", 10)]
+
+
+class Efficiencies:
+    keeps_old_values = False
+
+    def __init__(self):
+        self.found = {}
+
+    async def take_results(self, station, results, after, through):
+        for time, value in zip(results.frame.time, results.frame.values["pv_energy_efficiency"], strict=True):
+            self.found[station.id, (time - JUNE) // 1000] = value
+
+    async def take_rollups(self, station, sums):
+        pass
+
+    async def store_position(self, followed, *, at_once):
+        followed.store()
+
+
+@pytest.fixture
+def hub(tmp_path, cleanup):
+    """Gives a function that records a second of 400 W under 800 W/m², and two followers that share their steps."""
+    archive, shared = Archive(tmp_path), cleanup.enter_context(contextlib.closing(SharedSteps(STATIONS, tmp_path)))
+    for station in STATIONS:
+        adopt_settings(archive, station)
+
+    def record(second):
+        for station in STATIONS:
+            values = {"pv_power": 400, "poa_irradiance": 800}
+            record_live(archive, [Record(JUNE + 1000 * second, values, 1, "s", second)], station.id)
+
+    def follower(name):
+        sink, own = (
+            Efficiencies(),
+            cleanup.enter_context(contextlib.closing(Follower(name, STATIONS, tmp_path, Doorbell()))),
+        )
+        consumers = own._consumers(result_feeds(sink, shared=shared))
+
+        async def catch_up():
+            while await own._round(consumers, at_once=True):
+                pass
+            return sink.found
+
+        return catch_up
+
+    return record, follower("one"), follower("other")
+
+
+async def test_two_followers_get_each_stations_own_results_from_one_derivation(hub, monkeypatch):
+    (record, one, other), derived, derive = hub, [], steps.results_between
+
+    def counted(reader, *period):
+        derived.append(reader.station.id)
+        return derive(reader, *period)
+
+    for module in ("steps", "result_feed"):
+        monkeypatch.setattr(f"processing.following.{module}.results_between", counted)
+    for second, followers in enumerate([(one, other), (other, one), (one,), (one,), (other, one)]):
+        record(second)
+        found = [await follower() for follower in followers]
+    assert found == [{(id, n): share for id, share in (("roof", 0.1), ("barn", 0.05)) for n in range(5)}] * 2
+    assert sorted(derived) == ["barn"] * 5 + ["roof"] * 5
+
+
+async def test_a_follower_that_is_far_behind_misses_nothing(hub):
+    record, one, other = hub
+    for second in range(10):
+        record(second)
+        await one()
+    assert len(await other()) == 20
+
+
+async def test_a_step_from_before_a_correction_is_not_given_after_it(hub, tmp_path):
+    record, one, other = hub
+    record(0)
+    await one()
+    correct_settings(Archive(tmp_path), array("roof", 2), 0, times.END_OF_TIME)
+    assert (await other())["roof", 0] == 0.25
+
+
+def turns(monkeypatch, make, seconds, **options):
+    clock = [0]
+    monkeypatch.setattr(schedule, "monotonic", lambda: clock[0])
+    own = make()
+    return [clock[0] for clock[0] in seconds if own.take_turn(**options)]
+
+
+def test_a_hubs_stations_take_their_turns_apart_and_less_often(monkeypatch):
+    assert turns(monkeypatch, lambda: Schedule.spread(10, 0, 1), range(25)) == [0, 10, 20]
+    assert turns(monkeypatch, lambda: Schedule.spread(10, 50, 200), range(100)) == [10, 50, 90]
+
+
+def test_a_slow_station_that_is_quiet_after_each_record_gets_only_a_few_early_turns(monkeypatch):
+    taken = turns(monkeypatch, lambda: Schedule(900, 0, 1), range(0, 86_400, 10), even_early=True)
+    assert taken[:3] == [0, 10, 20] and len(taken) <= 2 * 96 + 21

@@ -1,0 +1,52 @@
+"""Sums that are kept up piece by piece must be those of all the records at once."""
+
+import asyncio
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from processing.derive.reader import ResultReader
+from processing.totals.current_rollups import current_rollups
+from processing.totals.fresh_sums import by_minute
+from processing.totals.rollup import TOTAL
+from processing.totals.rollup_store import LOCAL_DAY, MINUTE, QUARTER
+from station.archive import Archive
+from station.readings import times
+from station.readings.records import Record
+from tests.support.processed import STATION, process
+from tests.support.stations import record_live
+
+MIDNIGHT = times.local_day(times.now(), STATION.zone)[0]
+START = MIDNIGHT - 3 * MINUTE
+
+
+def joules(rollups):
+    return dict(zip(rollups.start.tolist(), rollups.layer("pv_power", TOTAL).tolist(), strict=True))
+
+
+@settings(max_examples=20)
+@given(
+    st.lists(st.tuples(st.sampled_from([20, 20, 20, 24, 70, -95]), st.integers(0, 5)), min_size=8, max_size=25),
+    st.sampled_from([20, None]),
+)
+def test_what_processing_has_not_stored_is_summed_as_it_is_read(tmp_path_factory, steps, interval):
+    """Records come uneven, late and across midnight, and are now and then processed."""
+    archive, moment = Archive(tmp_path_factory.mktemp("archive")), START
+    reader = ResultReader(archive, STATION)
+    for seq, (seconds, chance) in enumerate(steps):
+        moment += seconds * times.SECOND
+        record_live(archive, [Record(moment, {"pv_power": 100.0 + seq}, interval, "s", seq)])
+        if chance == 0:
+            asyncio.run(process(archive.data_dir))
+        minutes = by_minute(ResultReader(archive, STATION).covering(START - times.DAY, START + times.DAY))
+        days = minutes.merged(np.where(minutes.start < MIDNIGHT, MIDNIGHT - times.DAY, MIDNIGHT))
+        for step, expected in ((MINUTE, minutes), (QUARTER, minutes.every(QUARTER)), (LOCAL_DAY, days)):
+            assert joules(current_rollups(reader, step, 0, times.END_OF_TIME)) == pytest.approx(joules(expected))
+
+
+def test_a_minute_of_600_watts_is_there_before_processing_has_run(tmp_path):
+    record_live(archive := Archive(tmp_path), [Record(MIDNIGHT, {"pv_power": 600}, 60, "s", 1)])
+    today = current_rollups(ResultReader(archive, STATION), LOCAL_DAY, MIDNIGHT, MIDNIGHT + 1)
+    assert today.energy_kwh("pv_power").tolist() == [0.01]
