@@ -33,7 +33,7 @@ def write_past_week(path):
 
 
 def running(version, folder, stack, *, has_servers, more="", past=None):
-    """`exergon run` on the simulator's station; with servers, these are Mosquitto, InfluxDB and Home Assistant's topics."""
+    """`exergon run` on the simulator's station. The servers are Mosquitto and InfluxDB, with Home Assistant on."""
     folder.mkdir()
     text = re.sub(r"(?m)^port = \d+", f"port = {free_port()}", WIRED_TEXT) + more
     if has_servers:

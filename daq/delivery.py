@@ -124,7 +124,8 @@ class Delivery:
         answered = self._pacing.take_receipt(receipt, monotonic())
         self._watch.take_receipt(receipt, answers_a_batch=any(not flight.is_live for flight in answered))
         self._has_receipt.set()
-        if receipt.stream == self._polled_stream:  # receipts get through, so the next ones can be waited for
+        # Receipts get through, so the next ones can be waited for.
+        if receipt.stream == self._polled_stream and not self._spool.disk_problem:
             self._local_streams.add(self._id, receipt.stream, self._take_arrival)
 
     def _take_arrival(self, arrived: Receipt) -> None:
@@ -140,6 +141,8 @@ class Delivery:
             await self._spool.commit(new, at_once=at_once)
         finally:
             self._committing -= keys
+        if self._spool.disk_problem:  # the archive must not count on this journal
+            self._local_streams.discard(self._id, self._polled_stream)
         if live:
             self._live.extend((entry, monotonic()) for entry in live)
             self._has_live.set()
@@ -147,7 +150,8 @@ class Delivery:
     async def _write_journal(self) -> None:
         while True:
             # With a sync interval, what has had no answer must get to the disk though no other record comes.
-            await (wait_for_event(self._has_new, 1.1) if self._storage.sync_interval else self._has_new.wait())
+            seconds = 1.1 * self._spool.answered_within
+            await (wait_for_event(self._has_new, seconds) if seconds else self._has_new.wait())
             self._has_new.clear()
             await self._commit()
 

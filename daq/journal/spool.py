@@ -38,6 +38,7 @@ class Spool:
             self._journal = Journal(path, storage.journal_limit_mib << 20)
         except JournalError as error:
             raise UserError(f"cannot open the journal {path}: {reason(error)}") from None
+        self.answered_within = min(_ANSWERED_WITHIN, self._sync_after / 2)  # after which a record is written
         self._worker, self._lock = Worker("journal"), asyncio.Lock()
         self._held: list[_Held] = []
         self._receipts: deque[Receipt] = deque(maxlen=10_000)  # heard, and not yet applied to the journal
@@ -96,10 +97,10 @@ class Spool:
             due = [
                 entry
                 for entry, since in held
-                if is_synced or (now - since >= _ANSWERED_WITHIN and entry.key not in self._arrived)
+                if is_synced or (now - since >= self.answered_within and entry.key not in self._arrived)
             ]
             is_sync_due = bool(self._sync_after) and (at_once or now - self._synced_at >= self._sync_after)
-            if not (due or is_sync_due or (receipts and self._journal.size)):
+            if not (due or is_sync_due or self.disk_problem or (receipts and self._journal.size)):
                 return
             try:
                 await asyncio.shield(self._worker.run(self._write, due, receipts, is_synced, is_sync_due))

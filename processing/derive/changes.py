@@ -101,7 +101,7 @@ def _change(earlier: StoredRecords, later: StoredRecords, slow: SlowChannels, af
             takes_back |= bool(((is_now - 1) // times.QUARTER_HOUR < (was - 1) // times.QUARTER_HOUR).any())
         has_rivals = len(set(spans.stream.tolist())) > 1 or spans.is_imported.any()
         if has_rivals and (reranked := step_class(before.step) != step_class(spans.step[rows])).any():
-            altered = min(altered, int(before.start[reranked].min()))
+            altered = min(altered, int(before.start[reranked].min()) - 1)
     # The row in which the change falls is cut short or lengthened, so it changes from its start.
     rows_before = timeline_of(old.between(0, needed_until(earlier.frame, slow, first)), slow).frame
     around = rows_before.time[(rows_before.time <= altered) & (rows_before.end > altered)]

@@ -9,7 +9,7 @@ from processing.derive.reader import ResultReader
 from processing.following.follower import BATCH, FollowedStation, MakeConsumer
 from processing.following.retractions import retracted_period
 from processing.following.steps import Results, SharedSteps, Step, results_between
-from processing.totals.current_rollups import is_summed_when_read
+from processing.totals.current_rollups import can_wait
 from processing.totals.fresh_sums import FreshSums, RunningSums
 from station.archive import Revision
 from station.readings import times
@@ -102,7 +102,7 @@ class _ResultFeed:
         return after
 
     async def _take_change(self, change: Change, after: int, step: Step) -> None:
-        self._can_wait &= is_summed_when_read(change) and change.end > times.now() - times.CLOCK_TOLERANCE
+        self._can_wait &= can_wait(change)
         for start, end in await self._pieces(change.start, change.end):
             may_retract = change.may_retract and self._sink.keeps_old_values
             if may_retract and (

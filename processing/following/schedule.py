@@ -17,7 +17,7 @@ QUIET_AFTER = 1.5  # seconds with no new record
 
 def store_every(station: Station) -> float:
     """The seconds between writes of rollups and of the rules' state. Both can be worked out again after a crash."""
-    return _SPARING_STORE_EVERY if station.storage.sync_interval else _STORE_EVERY
+    return _SPARING_STORE_EVERY if station.storage.sync_after else _STORE_EVERY
 
 
 class Schedule:

@@ -54,7 +54,8 @@ class _Edge:
 
     def take(self, reached: Position) -> list[Step]:
         after, taken = reached.arrival, []
-        while (step := self.steps.get(after)) and step.revision >= reached.revision:
+        begun = reached.revision + (1 if reached.revised_until else 0)  # the last that the follower has heeded at all
+        while (step := self.steps.get(after)) and step.revision >= begun:
             if after not in self.untaken:
                 del self.steps[after]
             self.untaken.discard(after)

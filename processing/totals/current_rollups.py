@@ -18,9 +18,17 @@ from station.readings import times
 _MOST_ARRIVALS = 5000  # processing has stored its sums before so many wait, unless it is not running
 
 
-def is_summed_when_read(change: Change) -> bool:
-    """A longer one would hold up the page."""
-    return change.sums_end - change.start <= times.HOUR
+def can_wait(change: Change) -> bool:
+    """Whether readers will sum it for themselves, with all that follows it until processing next stores its sums."""
+    return times.now() - 10 * times.MINUTE < change.start and change.sums_end < times.now() + times.DAY
+
+
+def _is_short(change: Change) -> bool:
+    """A longer one would hold up the page. The future has hardly any rows."""
+    return (
+        min(change.end, times.now()) - change.start <= 2 * times.HOUR
+        and change.sums_end - change.start <= 2 * times.DAY
+    )
 
 
 def _with_periods(rollups: Rollups, periods: Iterable[tuple[int, int]], fresh: Rollups) -> Rollups:
@@ -43,7 +51,7 @@ class _Unstored:
     def catch_up(self, reader: ResultReader, last_arrival: int) -> None:
         new = last_arrival - self._through
         for change in changes_of(reader, self._through, new) if new > 0 else ():
-            if not is_summed_when_read(change):
+            if not _is_short(change):
                 self._running = RunningSums()
                 continue
             sums = self._running.sum(reader, change.start, change.sums_end, None)

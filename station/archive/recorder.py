@@ -165,7 +165,7 @@ class Recorder:
             return 0
         if not streams:
             return math.inf
-        if storage.sync_interval or None in streams:
+        if storage.sync_after or None in streams:
             return storage.sync_after
         return USUAL_SYNC_INTERVAL if len(self._unsynced[station]) < _MOST_UNSYNCED else 0
 

@@ -168,7 +168,7 @@ class Storage(Section, frozen=True, kw_only=True):
     @property
     def sync_after(self) -> float:
         """Sooner than that, since a record is older than its arrival, and the sync itself takes time."""
-        return max(self.sync_interval - 2, self.sync_interval / 2)
+        return max(0.0, self.sync_interval - 2) if self.sync_interval >= 3 else 0.0
 
 
 class HomeAssistant(Section, frozen=True, kw_only=True):

@@ -116,3 +116,13 @@ async def test_with_a_sync_interval_only_the_unanswered_are_written_and_they_are
         assert spool.doubt_arrivals(20)
         await spool.commit([])
         assert await spool.overdue(START, 10, set) == [arrived, unanswered]
+
+
+async def test_a_full_disk_is_no_longer_reported_once_all_that_waited_has_its_receipt(tmp_path):
+    with contextlib.closing(Spool(tmp_path / "j.sqlite", Storage())) as spool:
+        (tmp_path / "j.sqlite-ring").symlink_to("/dev/full")
+        await spool.commit(entries(2))
+        assert "space" in spool.disk_problem and await spool.overdue(START, 9, set) == entries(2)
+        spool.take_receipt(Receipt(stream="s", ranges=[(0, 1)]))
+        await spool.commit([])
+        assert (spool.disk_problem, spool.unanswered) == (None, 0)

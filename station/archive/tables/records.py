@@ -66,8 +66,9 @@ class Records:
         self._columns = Columns(db, "records")
 
     def add(self, station: str, rows: Sequence[Row]) -> None:
+        """After damage, some may be there already."""
         self._db.executemany(
-            "INSERT INTO records (station, time, interval, arrival, stream, seq, readings, flags, checksum)"
+            "INSERT OR IGNORE INTO records (station, time, interval, arrival, stream, seq, readings, flags, checksum)"
             " VALUES (?, ?, ?, ?, ?, ?, ?, CAST(? AS TEXT), ?)",
             [(station, *row) for row in rows],
         )

@@ -57,13 +57,13 @@ class StationEntries:
     first_rows: list[int] = field(default_factory=lambda: [0])  # of each of `arrivals`, and of the next
     rows: list[Row] = field(default_factory=list)
     is_in_time_order: bool = True
-    numbers: set[tuple[str, int]] = field(default_factory=set)
+    numbers: dict[tuple[str, int], int] = field(default_factory=dict)  # each with its serial
 
     def add(self, serial: int, arrivals: Arrivals) -> None:
         for row in arrivals.rows:
             self.is_in_time_order &= not self.rows or self.rows[-1].time <= row.time
             self.rows.append(row)
-        self.numbers.update(arrivals.numbers)
+        self.numbers.update(dict.fromkeys(arrivals.numbers, serial))
         self.arrivals.append(arrivals)
         self.first_rows.append(len(self.rows))
         self.serials.append(serial)

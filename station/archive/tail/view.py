@@ -50,7 +50,7 @@ class View:
         return sorted((row for row in own.rows[low:high] if start <= row.time < end), key=_TIME)
 
     def has_number(self, station: str, stream: str, seq: int) -> bool:
-        return (stream, seq) in self.contents.stations.get(station, _NO_ENTRIES).numbers
+        return self.contents.stations.get(station, _NO_ENTRIES).numbers.get((stream, seq), 0) > self.folded
 
     def note(self, station: str, key: str) -> bytes | None:
         notes = self.contents.notes.get((station, key), [])

@@ -106,7 +106,7 @@ def test_with_a_sync_interval_few_records_are_written_twice_or_synced(tmp_path, 
 
 
 def test_a_plain_message_is_synced_though_nobody_waits_for_a_receipt(tmp_path, cleanup, mosquitto):
-    for interval in (0, 1):
+    for interval in (0, 3):
         text = f"{REFERENCE}{service_tables(mosquitto)}[storage]\nsync_interval = {interval}"
         with Traced(
             tmp_path, "record", write_station(tmp_path, text), "--data-dir", tmp_path / str(interval)

@@ -91,11 +91,15 @@ async def test_a_follower_that_is_far_behind_misses_nothing(hub):
 
 
 async def test_a_step_from_before_a_correction_is_not_given_after_it(hub, tmp_path):
+    """The correction takes two rounds, since an open day's records may reach into the next."""
     record, one, other = hub
-    record(0)
-    await one()
+    for second, followers in enumerate([(one, other), (one,)]):
+        record(second)
+        for follower in followers:
+            await follower()
     correct_settings(Archive(tmp_path), array("roof", 2), 0, times.END_OF_TIME)
-    assert (await other())["roof", 0] == 0.25
+    found = await other()
+    assert (found["roof", 0], found["roof", 1]) == (0.25, 0.25)
 
 
 def turns(monkeypatch, make, seconds, **options):

@@ -7,16 +7,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from processing.derive.changes import changes_of
 from processing.derive.reader import ResultReader
 from processing.totals.current_rollups import current_rollups
-from processing.totals.fresh_sums import by_minute
+from processing.totals.fresh_sums import RunningSums, by_minute
 from processing.totals.rollup import TOTAL
 from processing.totals.rollup_store import LOCAL_DAY, MINUTE, QUARTER
 from station.archive import Archive
 from station.readings import times
 from station.readings.records import Record
 from tests.support.processed import STATION, process
-from tests.support.stations import record_live
+from tests.support.stations import REFERENCE, record_live, station_from
 
 MIDNIGHT = times.local_day(times.now(), STATION.zone)[0]
 START = MIDNIGHT - 3 * MINUTE
@@ -50,3 +51,26 @@ def test_a_minute_of_600_watts_is_there_before_processing_has_run(tmp_path):
     record_live(archive := Archive(tmp_path), [Record(MIDNIGHT, {"pv_power": 600}, 60, "s", 1)])
     today = current_rollups(ResultReader(archive, STATION), LOCAL_DAY, MIDNIGHT, MIDNIGHT + 1)
     assert today.energy_kwh("pv_power").tolist() == [0.01]
+
+
+def test_a_row_that_becomes_whole_again_is_summed_whole(tmp_path):
+    """The third plain message shows that its publisher is the coarser, so it no longer cuts into the other's rows."""
+    polled = [Record(MIDNIGHT + 1000 * (33 + 45 * n), {"pv_power": 500}, 45, "s", n) for n in range(19)]
+    plain = [Record(MIDNIGHT + moment, {"pv_power": 500}) for moment in (185_871, 274_566, 342_937)]
+    archive, sums = Archive(tmp_path), RunningSums()
+    reader = ResultReader(archive, STATION)
+    for after, record in enumerate(sorted(polled + plain, key=lambda record: record.time)):
+        record_live(archive, [record])
+        for change in changes_of(reader, after, 1):
+            quarters = sums.sum(reader, change.start, change.sums_end, None).quarters
+    assert quarters.layer("pv_power", TOTAL).tolist() == pytest.approx([500 * 45 * 19])
+
+
+@pytest.mark.parametrize("slow_interval", [3000, 3600, 7200])
+def test_a_slow_channel_does_not_keep_the_newest_records_out(tmp_path, slow_interval):
+    station = station_from(f"{REFERENCE}[channels.air_temp]\ninterval = {slow_interval}")
+    start = times.now() - 13 * MINUTE
+    values = [{"pv_power": 600, "air_temp": 20}, *[{"pv_power": 600}] * 77]
+    record_live(archive := Archive(tmp_path), [Record(start + 10_000 * n, v, 10, "s", n) for n, v in enumerate(values)])
+    days = current_rollups(ResultReader(archive, station), LOCAL_DAY, 0, times.END_OF_TIME)
+    assert days.whole().energy_kwh("pv_power").tolist() == pytest.approx([0.13])

@@ -1,7 +1,7 @@
 import struct
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from station.archive.packing import count_in, pack, unpack
@@ -11,6 +11,7 @@ ROWS = st.lists(st.lists(SHORT | SHORT | st.floats(), max_size=12), min_size=1, 
 
 
 @given(ROWS)
+@example([[-0.0, 0.0, 1.0, 1.0, 1.0]])
 def test_any_numbers_come_back_to_the_bit_whatever_the_rows_beside_them(rows):
     blobs = [pack(np.array([row], np.float64))[0] for row in rows]
     assert list(map(count_in, blobs)) == list(map(len, rows))

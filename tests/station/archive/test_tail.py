@@ -1,5 +1,6 @@
 """Whether a record is in the tail or in the tables must make no difference to anyone."""
 
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from station.archive.repair import open_for_recording
 from station.archive.tail import access
 from station.readings import times
 from station.readings.records import Record
+from tests.support.recorded import ruin
 from tests.support.stations import JUNE, frame_of, record_live
 
 
@@ -157,3 +159,20 @@ def test_a_repair_of_the_tables_keeps_the_tail(five):
         file.write(b"junk" * 1000)
     archive = open_for_recording(folder)
     assert powers(archive) == list(range(5)) and last_repair(archive)
+
+
+def test_a_repair_that_has_lost_what_was_folded_takes_each_record_once(five):
+    folder, _ = five
+    with contextlib.closing(Archive(folder)) as archive, archive.writing():
+        pass
+    for table in ("state", "stations"):
+        ruin(folder, table)
+    assert powers(open_for_recording(folder)) == list(range(5))
+
+
+def test_a_replay_that_was_deleted_can_be_recorded_again(tmp_path):
+    archive = Archive(tmp_path)
+    record_live(archive, numbered(0, 1), "roof~again")
+    archive.erase_replay("roof~again")
+    record_live(archive, numbered(0, 1), "roof~again")
+    assert archive.read("roof~again", 0, times.END_OF_TIME).arrival.tolist() == [1, 2]
