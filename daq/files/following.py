@@ -12,9 +12,9 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
 from daq.files.table import Table
-from daq.files.time.options import TimeOptions
 from daq.files.wide import row_starts
 from daq.health import Health
 from station.readings.frame import concatenate
@@ -114,7 +114,7 @@ class FileFollower:
             text = Path(folder, "followed.txt")
             text.write_text("".join(line.rstrip("\r") + "\n" for line in [*known, *lines]), encoding="utf-8")
             if not place.offset:
-                options = TimeOptions().of_station(self._station)
+                options = ReadingOptions().of_station(self._station)
                 with contextlib.closing(Table(text, options)) as table:
                     first_data = table.layout.first_line
                     if table.stamp == "end" and len(table.first_rows) < 2:  # it takes two to show where a step began
@@ -128,7 +128,7 @@ class FileFollower:
         return records, place
 
     def _records(self, text: Path, place: _Place, known_lines: int) -> list[Record]:
-        with FileRecords.of_station([text], self._station, TimeOptions(day_first=place.day_first)) as found:
+        with FileRecords.of_station([text], self._station, ReadingOptions(day_first=place.day_first)) as found:
             frame, spanned, table = found.whole(), concatenate(list(found.frames())), found.tables[0][0]
             _refuse_what_needs_hindsight(found)
             for warning in () if self._has_warned else found.warnings():

@@ -9,10 +9,11 @@ from itertools import islice, pairwise
 from daq.files.columns.header import HEADER_ROWS, Header, read_header
 from daq.files.columns.names import plain_name
 from daq.files.numbers import is_number
+from daq.files.options import ReadingOptions
 from daq.files.rows import NumberedRow, filled, is_value
 from daq.files.time import headings
 from daq.files.time.columns import UNTIMED, Row, TimeColumns, find_formatted, find_shared, find_time
-from daq.files.time.options import TimeOptions, UnreadableTimes
+from daq.files.time.row_times import UnreadableTimes
 from daq.files.time.text import is_unix_time, parse_clock, parse_moment
 from daq.files.time.zones import mentioned_zones, stated_zone, zones_in_a_column
 from station.settings.file_settings import Stamp
@@ -44,17 +45,17 @@ class Layout(Header):
         return [column for column in range(self.width) if column not in self.time.columns]
 
 
-def _no_time(options: TimeOptions) -> UnreadableTimes:
+def _no_time(options: ReadingOptions) -> UnreadableTimes:
     return UnreadableTimes(f"no column has times like {options.format!r}" if options.format else _NO_TIME)
 
 
-def _find_time(rows: Sequence[Row], columns: Sequence[int], options: TimeOptions) -> TimeColumns | None:
+def _find_time(rows: Sequence[Row], columns: Sequence[int], options: ReadingOptions) -> TimeColumns | None:
     if options.format:
         return find_formatted(rows, columns, options.format)
     return find_time(rows, columns) or (find_shared(rows, columns) if options.is_shared else None)
 
 
-def _last_rows(rows: list[NumberedRow], options: TimeOptions) -> tuple[Sequence[Row], int, TimeColumns | None]:
+def _last_rows(rows: list[NumberedRow], options: ReadingOptions) -> tuple[Sequence[Row], int, TimeColumns | None]:
     """Some rows of readings, their usual width, and their time if their content shows it."""
     numbered = (row for _, row in reversed(rows) if row[0].strip() != "TOA5" and any(map(is_value, row)))
     tail = [*islice(numbered, _ROWS_LOOKED_AT)][::-1]
@@ -117,7 +118,7 @@ def _first_data(rows: list[NumberedRow], width: int, time: TimeColumns | None) -
 
 
 def _time_by_header(
-    tail: Sequence[Row], header: Header, guess: TimeColumns | None, options: TimeOptions
+    tail: Sequence[Row], header: Header, guess: TimeColumns | None, options: ReadingOptions
 ) -> TimeColumns:
     if options.columns:
         columns = [header.require(name) for name in options.columns]
@@ -134,7 +135,7 @@ def _time_by_header(
 
 
 def find_layout(
-    sample: list[NumberedRow], expected: Collection[str], options: TimeOptions, lines: Mapping[int, str]
+    sample: list[NumberedRow], expected: Collection[str], options: ReadingOptions, lines: Mapping[int, str]
 ) -> Layout:
     """`sample` is a file's start, and `expected` are names that it may have. `lines` are given if spaces part it."""
     rows = [(line, row) for line, row in sample if filled(row)]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from daq.files.columns.matching import Matched
 from daq.files.columns.sources import Target, require
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
 from daq.files.table import naming, table_in
-from daq.files.time.options import TimeOptions
 from station.readings.mast import Mast
 from station.readings.units import rate_of, same_kind, usual_spelling
 from station.settings.file_settings import Column
@@ -22,7 +22,7 @@ def _is_speed(unit: str) -> bool:
 
 def read_mast(
     path: Path,
-    options: TimeOptions,
+    options: ReadingOptions,
     speeds: Mapping[float, str],
     deviations: Mapping[float, str],
     others: Mapping[str, str],

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.files.columns.names import plain_name
+from daq.files.options import ReadingOptions
 from daq.files.places import Places, read_places
 from daq.files.table import Labelling, Table, naming, table_in
-from daq.files.time.options import TimeOptions
 from daq.files.time.row_times import NO_TIME
 from daq.files.wide import row_starts
 from station.readings.frame import Array, Integers
@@ -99,7 +99,7 @@ def _wide_columns(table: Table, stations: Path) -> tuple[Places, dict[int, int]]
 def read_network(
     path: Path,
     stations: Path,
-    options: TimeOptions,
+    options: ReadingOptions,
     site: str | None,
     value: str | None,
     unit: str | None,

@@ -13,11 +13,11 @@ from daq.files.columns.doubts import doubts
 from daq.files.columns.long import refuse_if_long
 from daq.files.columns.matching import Matched, expected_names, match
 from daq.files.columns.sources import Source
+from daq.files.options import ReadingOptions
 from daq.files.series.gathering import Part, gather, samples_of
 from daq.files.series.samples import Samples, spans_at_steps, with_series
 from daq.files.table import Table, naming, tables_in
 from daq.files.time.noon import NoonCheck
-from daq.files.time.options import TimeOptions
 from daq.files.wide import ROWS_AT_ONCE, WideColumns, count_repeats
 from station.readings.frame import Frame, Integers, concatenate, empty_frame
 from station.readings.records import CounterReading
@@ -93,7 +93,7 @@ class FileRecords:
 
     @classmethod
     @contextlib.contextmanager
-    def of_station(cls, paths: Sequence[Path], station: Station, options: TimeOptions) -> Iterator["FileRecords"]:
+    def of_station(cls, paths: Sequence[Path], station: Station, options: ReadingOptions) -> Iterator["FileRecords"]:
         with tables_in(paths, options.of_station(station), expected_names(station)) as tables:
             yield cls.of_tables(tables, station)
 

@@ -20,8 +20,8 @@ from daq.files.formats.parquet import ParquetRows
 from daq.files.layout import find_layout
 from daq.files.numbers import Mark, column_marks
 from daq.files.omissions import Omissions
+from daq.files.options import ReadingOptions
 from daq.files.rows import SAMPLE_LINES, NumberedRow, TextRows, split_lines
-from daq.files.time.options import TimeOptions
 from daq.files.time.row_times import NO_TIME, RowTimes
 from station.readings.frame import Array, Integers, Mask
 from station.readings.times import time_zone
@@ -55,7 +55,7 @@ def naming(file: Path | str) -> Iterator[None]:
 class Table:
     """Opening one finds its layout; `read` then goes through the whole file."""
 
-    def __init__(self, path: Path, options: TimeOptions, expected: Collection[str] = (), name: str = "") -> None:
+    def __init__(self, path: Path, options: ReadingOptions, expected: Collection[str] = (), name: str = "") -> None:
         self.name, self.options = name or str(path), options
         with naming(self.name):
             self.source = source = open_rows(path, options.format)
@@ -258,7 +258,7 @@ class Table:
 
 
 @contextlib.contextmanager
-def tables_in(paths: Sequence[Path], options: TimeOptions, expected: Collection[str] = ()) -> Iterator[list[Table]]:
+def tables_in(paths: Sequence[Path], options: ReadingOptions, expected: Collection[str] = ()) -> Iterator[list[Table]]:
     """Each file's table, or those that are packed in it."""
     with contextlib.ExitStack() as stack:
         members = [member for path in paths for member in stack.enter_context(unpacked(path))]
@@ -266,7 +266,7 @@ def tables_in(paths: Sequence[Path], options: TimeOptions, expected: Collection[
 
 
 @contextlib.contextmanager
-def table_in(path: Path, options: TimeOptions, expected: Collection[str] = ()) -> Iterator[Table]:
+def table_in(path: Path, options: ReadingOptions, expected: Collection[str] = ()) -> Iterator[Table]:
     with tables_in([path], options, expected) as tables:
         if len(tables) > 1:
             raise UserError(f"{path} holds {len(tables)} tables, and this reads one; unpack it")

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from daq.files.columns.sources import Source
 from daq.files.series.samples import Samples, spans_at_steps
-from daq.files.steps import FileSpans, Presence
 from daq.files.table import Table
 from daq.files.time.row_times import NO_TIME
+from daq.files.time.steps import FileSpans, Presence
 from station.readings.frame import Array, Frame, Integers, Mask
 
 ROWS_AT_ONCE = 20_000

@@ -9,9 +9,9 @@ import numpy as np
 
 from daq.files.columns.matching import Matched
 from daq.files.omissions import Omissions
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
 from daq.files.table import Table
-from daq.files.time.options import TimeOptions
 from processing.alerts.engine import Engine
 from processing.alerts.wording import as_json
 from processing.assessment.blind_spots import blind_spots
@@ -66,7 +66,7 @@ def describe_files(records: FileRecords) -> list[dict[str, Any]]:
 def analyze_files(
     paths: Sequence[Path],
     station: Station,
-    options: TimeOptions,
+    options: ReadingOptions,
     out: Path | None,
     baseline: Baseline | None = None,
     new_normals: Sequence[NewNormal] = (),

@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
-from daq.files.steps import table_records
-from daq.files.time.options import TimeOptions
+from daq.files.time.steps import table_records
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, paths_of
 from processing.derive import pipeline
@@ -45,7 +45,7 @@ def read_file(
     `attrs["warnings"]` lists what is in doubt.
     """
     with FileRecords.of_station(
-        paths_of(files), station, TimeOptions.given(time, timezone, day_first, time_format, stamp)
+        paths_of(files), station, ReadingOptions.given(time, timezone, day_first, time_format, stamp)
     ) as found:
         table = _table(found.whole(), found.channels, flags=False)
         table.attrs["warnings"] = found.warnings()

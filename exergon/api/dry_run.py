@@ -9,12 +9,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from daq.files.columns.matching import expected_names
+from daq.files.options import ReadingOptions
 from daq.files.preview.as_toml import as_table, as_toml
 from daq.files.preview.proposal import Proposal, propose
 from daq.files.preview.survey import Found, Survey, every_column, survey
 from daq.files.records import FileRecords
 from daq.files.table import Table, tables_in
-from daq.files.time.options import TimeOptions
 from exergon.api.analysis import describe_table
 from exergon.api.file_import import outline
 from station.readings import times
@@ -68,7 +68,7 @@ def look_over(tables: Sequence[Table], station: Station) -> tuple[Json, Proposal
     return found, proposal
 
 
-def dry_run(paths: Sequence[Path], station: Station, options: TimeOptions) -> Json:
+def dry_run(paths: Sequence[Path], station: Station, options: ReadingOptions) -> Json:
     """By the station file's columns where those work, and else by the proposed ones."""
     with tables_in(paths, options.of_station(station), expected_names(station)) as tables:
         found, proposal = look_over(tables, station)
@@ -90,7 +90,7 @@ def without_times(paths: Sequence[Path], station: Station) -> list[Json]:
     files = []
     with (
         contextlib.suppress(UserError),
-        tables_in(paths, TimeOptions(is_untimed=True), expected_names(station)) as tables,
+        tables_in(paths, ReadingOptions(is_untimed=True), expected_names(station)) as tables,
     ):
         for table in tables:
             found = [_column(one) | {"channel": None} for one in every_column(table)]

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
-from daq.files.time.options import TimeOptions
 from exergon.api.analysis import describe_files
 from processing.alerts.wording import local_time
 from station.archive import (
@@ -67,7 +67,7 @@ def import_records(
 
 
 def import_files(
-    paths: Sequence[Path], station: Station, options: TimeOptions, data_dir: Path, *, replace: bool = False
+    paths: Sequence[Path], station: Station, options: ReadingOptions, data_dir: Path, *, replace: bool = False
 ) -> dict[str, Any]:
     with FileRecords.of_station(paths, station, options) as records:
         return import_records(records, paths, station, lambda: open_for_recording(data_dir), replace=replace)

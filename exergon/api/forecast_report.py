@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq.files.network import read_network
-from daq.files.time.options import TimeOptions
+from daq.files.options import ReadingOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, data_folder, paths_of
 from exergon.api.installs import need_extra
@@ -67,7 +67,7 @@ def forecast_report(
         raise UserError("the exponent must be from 0 to 1")
     if height is not None and not 10 <= height <= 3000:
         raise UserError("the height must be from 10 to 3,000 m above the ground")
-    paths, options = paths_of(files), TimeOptions.given(time, timezone, day_first, time_format, stamp)
+    paths, options = paths_of(files), ReadingOptions.given(time, timezone, day_first, time_format, stamp)
     output, reader = WrfOutput(paths, height), None
     network, others = None, [Path(file) for file in (observations, stations) if file]
     if len(others) == 2:

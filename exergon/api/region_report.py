@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from daq.files.network import Measure, read_network
+from daq.files.options import ReadingOptions
 from daq.files.places import checked_place
-from daq.files.time.options import TimeOptions
 from exergon.api.archived import archived
 from exergon.api.folders import FileName, data_folder
 from exergon.api.installs import need_extra
@@ -84,7 +84,7 @@ def region_report(
         "air_temp": Measure(temperature),
     }
     given = {name: one for name, one in more.items() if one.column}
-    read, options = [Path(file), Path(stations)], TimeOptions.given(time, timezone, day_first, time_format, stamp)
+    read, options = [Path(file), Path(stations)], ReadingOptions.given(time, timezone, day_first, time_format, stamp)
     whole = read_network(read[0], read[1], options, site, value, unit, missing, given)
     network = whole.reporting()
     own = _own_record(network, station, data_dir, is_needed=bool(fill)) if station and network.sites else None

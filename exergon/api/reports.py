@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from daq.files.mast import read_mast
-from daq.files.time.options import TimeOptions
+from daq.files.options import ReadingOptions
 from dashboards.reports.document import Document
 from dashboards.reports.performance.page import performance_document
 from dashboards.reports.wind.page import wind_document
@@ -108,7 +108,7 @@ def wind_report(
     elif start or end or session:
         raise UserError("a period or a session is for a station's archive; a mast's file is read whole")
     else:
-        options = TimeOptions.given(
+        options = ReadingOptions.given(
             time, timezone, day_first, time_format, stamp, station.site.timezone if station else "UTC"
         )
         mast = read_mast(Path(source), options, speeds or {}, deviations or {}, others, unit, missing)

@@ -22,7 +22,7 @@ from exergon.commands.options import (
     TimeColumn,
     TimeFormat,
     Timezone,
-    table_options,
+    reading_options,
 )
 from station.support.errors import UserError
 
@@ -49,7 +49,7 @@ def analyze(
 
     reuse_freed_memory()
     settings = load_station(station)
-    analysis = analyze_files(files, settings, table_options(time, timezone, day_first, time_format, stamp), out)
+    analysis = analyze_files(files, settings, reading_options(time, timezone, day_first, time_format, stamp), out)
     if as_json:
         print(json.dumps(analysis, allow_nan=False))
     else:
@@ -83,9 +83,9 @@ def import_(
     if sum([bool(files), show, undo is not None]) != 1 or (not files and (dry_run or replace)):
         raise UserError("give one of FILE..., --list and --undo N; --dry-run and --replace go with files")
     settings, folder = load_station(station), data_folder(data_dir)
-    options = table_options(time, timezone, day_first, time_format, stamp)
+    options = reading_options(time, timezone, day_first, time_format, stamp)
     if files and dry_run:
-        from daq.files.time.options import UnreadableTimes
+        from daq.files.time.row_times import UnreadableTimes
         from exergon.api import dry_run as trying
 
         try:

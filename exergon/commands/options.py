@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 if TYPE_CHECKING:
-    from daq.files.time.options import TimeOptions
+    from daq.files.options import ReadingOptions
 
 StationFile = Annotated[Path, typer.Argument(metavar="STATION", help="The station file.")]
 StationFiles = Annotated[
@@ -49,9 +49,9 @@ StampOption = Annotated[
 ]
 
 
-def table_options(
+def reading_options(
     time: str | None, timezone: str | None, day_first: bool | None, time_format: str | None, stamp: str | None
-) -> "TimeOptions":
-    from daq.files.time.options import TimeOptions
+) -> "ReadingOptions":
+    from daq.files.options import ReadingOptions
 
-    return TimeOptions.given(time, timezone, day_first, time_format, stamp)
+    return ReadingOptions.given(time, timezone, day_first, time_format, stamp)

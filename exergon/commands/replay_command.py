@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from daq.files.time.options import TimeOptions
+from daq.files.options import ReadingOptions
 from exergon.api.stations import load_station
 from exergon.commands.checking import broker_problem
 from exergon.commands.printing.results import print_comparison
@@ -55,7 +55,7 @@ class ReplayCommand:
         print_table(("Replay", "Of", "From", "To", ""), rows)
 
     def _source(
-        self, archive: Archive, session: str | None, start: str | None, end: str | None, reading: TimeOptions
+        self, archive: Archive, session: str | None, start: str | None, end: str | None, reading: ReadingOptions
     ) -> creating.Source:
         host = self._host
         if bool(self._file) == bool(session or start or end):
@@ -74,7 +74,7 @@ class ReplayCommand:
         session: str | None,
         start: str | None,
         end: str | None,
-        reading: TimeOptions,
+        reading: ReadingOptions,
         name: str | None,
         settings: Path | None,
         notify: bool,

@@ -18,7 +18,7 @@ from exergon.commands.options import (
     TimeColumn,
     TimeFormat,
     Timezone,
-    table_options,
+    reading_options,
 )
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def demo(
     from exergon.runtime.simulating import WeatherChoice
 
     choice = WeatherChoice(
-        seed, weather, weather_columns or (), table_options(time, timezone, day_first, time_format, stamp)
+        seed, weather, weather_columns or (), reading_options(time, timezone, day_first, time_format, stamp)
     )
     options = DemoOptions(data_dir and data_dir.absolute(), port, choice, tables, faults or (), not no_browser, plant)
     run_until_stopped(lambda stack: start_demo(stack, options))
@@ -149,7 +149,7 @@ def simulate(
 
     wired = wired_for_simulation(station, data_folder(data_dir))
     choice = WeatherChoice(
-        seed, weather, weather_columns or (), table_options(time, timezone, day_first, time_format, stamp)
+        seed, weather, weather_columns or (), reading_options(time, timezone, day_first, time_format, stamp)
     )
     simulation = Simulation(wired, make_weather(wired, choice, ideal=ideal), seed, noise=not no_noise, ideal=ideal)
 

@@ -21,7 +21,7 @@ from exergon.commands.options import (
     TimeColumn,
     TimeFormat,
     Timezone,
-    table_options,
+    reading_options,
 )
 from station.support.errors import UserError
 
@@ -112,7 +112,7 @@ def replay(
             session,
             start,
             end,
-            table_options(time, timezone, day_first, time_format, stamp),
+            reading_options(time, timezone, day_first, time_format, stamp),
             name,
             settings,
             notify,

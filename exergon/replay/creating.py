@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
-from daq.files.time.options import TimeOptions
 from exergon.api.analysis import analyze_files
 from processing.alerts import rulebook
 from processing.alerts.tracker import judge_archive
@@ -31,7 +31,7 @@ class Source(NamedTuple):
     recording: Recording
     kind: SourceKind
     path: str = ""
-    reading: TimeOptions = TimeOptions()
+    reading: ReadingOptions = ReadingOptions()
 
 
 def from_archive(archive: Archive, station: Station, session: Session) -> Source:
@@ -42,7 +42,9 @@ def from_session_file(file: SessionFile) -> Source:
     return Source(file.recording, "session file", str(file.path.absolute()))
 
 
-def from_logger_file(archive: Archive, station: Station, path: Path, reading: TimeOptions, title: str = "") -> Source:
+def from_logger_file(
+    archive: Archive, station: Station, path: Path, reading: ReadingOptions, title: str = ""
+) -> Source:
     book = rulebook.load(archive, station)
     station = replace(station, alerts={name: rule for name, rule in book.settings.items() if name not in book.faults})
     stated = reading.of_station(station)
@@ -70,7 +72,7 @@ def source_records(archive: Archive, replay: Replay, since: int = 0) -> Iterator
             live = replace(settings, site=replace(settings.site, id=replay.id.partition("~")[0]))
             parts = raw_records(ResultReader(archive, live), max(replay.start, since), replay.end)
         elif replay.source == "file":
-            file = FileRecords.of_station([Path(replay.path)], settings, TimeOptions(*replay.reading))
+            file = FileRecords.of_station([Path(replay.path)], settings, ReadingOptions(*replay.reading))
             parts = map(StoredRecords.without_identity, stack.enter_context(file).frames_with_remainders(settings))
         else:
             parts = SessionFile(Path(replay.path)).records()

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from daq.files.time.options import TimeOptions
+from daq.files.options import ReadingOptions
 from exergon.api.stations import load_station
 from exergon.replay import creating
 from exergon.replay.running import delete_replay, run_replay, upload_path
@@ -43,7 +43,7 @@ class PageReplays:
                 found = creating.from_session_file(SessionFile(path))
                 found.recording.station["station"]["id"] = station.id
             else:
-                found = creating.from_logger_file(archive, station, path, TimeOptions(), title)
+                found = creating.from_logger_file(archive, station, path, ReadingOptions(), title)
         except UserError as error:
             raise UserError(str(error).replace(str(path), title)) from None
         replay = creating.create_replay(archive, found, None, other, False)

@@ -8,11 +8,11 @@ import msgspec
 from msgspec.structs import replace
 
 from daq.files.columns.matching import expected_names
+from daq.files.options import ReadingOptions
 from daq.files.preview.as_toml import as_table
 from daq.files.preview.chart import chart_series
 from daq.files.records import FileRecords
 from daq.files.table import tables_in
-from daq.files.time.options import TimeOptions
 from exergon.api import file_import
 from exergon.api.dry_run import look_over
 from processing.alerts.wording import local_time
@@ -66,7 +66,7 @@ class PageImports:
 
     def survey(self, station: Station, path: Path, asked: Json) -> Json:
         reading = _with_choices(station, asked)
-        with tables_in([path], TimeOptions().of_station(reading), expected_names(reading)) as tables:
+        with tables_in([path], ReadingOptions().of_station(reading), expected_names(reading)) as tables:
             found, proposal = look_over(tables, reading)
         quantities = map(station.quantity, _offered(station))
         found |= {
@@ -88,11 +88,11 @@ class PageImports:
         return _named_plainly(found, path)
 
     def preview(self, station: Station, path: Path, asked: Json) -> Json:
-        with FileRecords.of_station([path], _with_choices(station, asked), TimeOptions()) as records:
+        with FileRecords.of_station([path], _with_choices(station, asked), ReadingOptions()) as records:
             return _named_plainly(file_import.outline(records) | {"series": chart_series(records, station.zone)}, path)
 
     def add(self, station: Station, path: Path, asked: Json) -> Json:
-        with FileRecords.of_station([path], _with_choices(station, asked), TimeOptions()) as records:
+        with FileRecords.of_station([path], _with_choices(station, asked), ReadingOptions()) as records:
             is_replacing = asked.get("replace") is True
             return _named_plainly(
                 file_import.import_records(records, [path], station, self._archive, replace=is_replacing), path

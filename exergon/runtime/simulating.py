@@ -11,9 +11,9 @@ from pathlib import Path
 from daq.files.columns.guessing import guess_columns
 from daq.files.columns.matching import Matched
 from daq.files.columns.sources import Target, require
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
 from daq.files.table import Table, naming, table_in
-from daq.files.time.options import TimeOptions
 from exergon.api.stations import load_station
 from exergon.runtime.lifecycle import announce
 from simulators.faults import FAULTS, fault_name
@@ -37,7 +37,7 @@ class WeatherChoice:
     seed: int = 1
     file: Path | None = None
     columns: Sequence[str] = ()  # each CHANNEL=COLUMN
-    time: TimeOptions = field(default_factory=TimeOptions)
+    reading: ReadingOptions = field(default_factory=ReadingOptions)
 
 
 def _weather_columns(table: Table, given: Sequence[str]) -> dict[str, Column]:
@@ -58,7 +58,7 @@ def _weather_columns(table: Table, given: Sequence[str]) -> dict[str, Column]:
 
 
 def _read_weather(path: Path, station: Station, choice: WeatherChoice) -> Frame:
-    with table_in(path, choice.time.of_station(station)) as table:
+    with table_in(path, choice.reading.of_station(station)) as table:
         with naming(table.name):
             if not (columns := _weather_columns(table, choice.columns)):
                 raise UserError(

@@ -14,7 +14,7 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from daq.files.steps import table_records
+from daq.files.time.steps import table_records
 from processing.alerts.engine import Engine, find_alerts
 from processing.alerts.tracker import Tracker
 from processing.derive.reader import ResultReader

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.files.steps import CLEARLY_LONGER
+from daq.files.time.steps import CLEARLY_LONGER
 from station.readings import times
 from station.readings.flags import IMPORTED
 from station.readings.frame import Array, FlagBits, Frame, Integers, Mask

@@ -1,1 +1,1 @@
-"""When each row of a file was measured: the columns, their spelling, and the zone."""
+"""When each row of a file was measured: the columns, their spelling, the zone, and the step."""

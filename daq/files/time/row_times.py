@@ -8,14 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.files.time.options import UnreadableTimes
 from daq.files.time.text import DateParts, Moment
 from station.readings import times
 from station.readings.frame import Integers, Mask
+from station.support.errors import UserError
 
 NO_TIME = -1
 LOCAL = -(2**15)  # as an offset: the time is in the file's zone
 _ORDER_OPTIONS = "--day-first or --month-first (or day_first under [files] in the station file)"
+
+
+class UnreadableTimes(UserError):
+    """A table's times cannot be settled, though its other columns may be sound."""
 
 
 class Stamps(NamedTuple):

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from daq.files.numbers import parse_numbers
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
 from daq.files.table import Table
-from daq.files.time.options import TimeOptions
 from daq.files.time.text import parse_moment
 from station.readings import times
 from station.support.errors import UserError
@@ -26,7 +26,9 @@ HEADER, *ROWS = CLEAN.splitlines(keepends=True)
 def read(tmp_path):
     def read(content, station=UTC_SITE, **options):
         (tmp_path / "log.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        with FileRecords.of_station([tmp_path / "log.csv"], station_from(station), TimeOptions(**options)) as records:
+        with FileRecords.of_station(
+            [tmp_path / "log.csv"], station_from(station), ReadingOptions(**options)
+        ) as records:
             read.table = records.tables[0][0]
             return records.whole()
 
@@ -213,7 +215,7 @@ def test_a_mangled_file_is_read_or_refused_but_never_crashes(tmp_path_factory, s
         )
     path = tmp_path_factory.getbasetemp() / "mangled.csv"
     path.write_bytes(content)
-    with contextlib.suppress(UserError), FileRecords.of_station([path], station_from(), TimeOptions()) as records:
+    with contextlib.suppress(UserError), FileRecords.of_station([path], station_from(), ReadingOptions()) as records:
         assert (np.diff(records.whole().time) > 0).all()
 
 
@@ -235,7 +237,7 @@ def test_a_mangled_file_is_read_or_refused_but_never_crashes(tmp_path_factory, s
     ],
 )
 def test_public_files_give_their_known_rows_and_means(measured, name, column, rows, mean):
-    with contextlib.closing(Table(measured / name, TimeOptions())) as table:
+    with contextlib.closing(Table(measured / name, ReadingOptions())) as table:
         table.read([table.layout.require(column)])
         values = table.values(np.arange(len(table.time)))
     assert rows in (None, len(table.time)) and not table.skipped_rows.counts

@@ -169,11 +169,11 @@ def test_every_reader_of_tables_warns_and_converts(write):
 
 def test_a_network_s_stations_are_brought_to_one_unit(write):
     from daq.files.network import read_network
-    from daq.files.time.options import TimeOptions
+    from daq.files.options import ReadingOptions
 
     places = write(gzip.compress(b"station,lat,lon\nA,41,29\nB,42,29\n"), "places.gz")
     path = write(table_text("A (m/s),B - km/h", [(5, 18), (10, 36)], step=3600))
-    found = read_network(path, places, TimeOptions(stamp="end"), None, None, None, ())
+    found = read_network(path, places, ReadingOptions(stamp="end"), None, None, None, ())
     assert (found.unit, found.values.tolist()) == ("m/s", [[5, 5], [10, 10]])
     assert found.time[0] == records_in(write(table_text("air_temp", [1]))).time[0] - 3_600_000
 

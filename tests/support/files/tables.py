@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
-from daq.files.time.options import TimeOptions
 from exergon.api import dry_run as trying
 from exergon.api.analysis import analyze_files
 from station.readings import times
@@ -21,11 +21,11 @@ def _paths(files):
 
 
 def analyze(files, station=ROOF, **options):
-    return analyze_files(_paths(files), station_from(station), TimeOptions(**options), None)
+    return analyze_files(_paths(files), station_from(station), ReadingOptions(**options), None)
 
 
 def dry_run(files, station=ROOF, **options):
-    return trying.dry_run(_paths(files), station_from(station), TimeOptions(**options))
+    return trying.dry_run(_paths(files), station_from(station), ReadingOptions(**options))
 
 
 def with_proposal(files, station=ROOF):
@@ -33,7 +33,7 @@ def with_proposal(files, station=ROOF):
 
 
 def records_in(files, station=ROOF, **options):
-    with FileRecords.of_station(_paths(files), station_from(station), TimeOptions(**options)) as records:
+    with FileRecords.of_station(_paths(files), station_from(station), ReadingOptions(**options)) as records:
         return concatenate(list(records.frames()))
 
 

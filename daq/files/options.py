@@ -1,4 +1,4 @@
-"""What a user can say of a file's times, and of how its numbers are written."""
+"""What a user can say of how a file is read: its times, and how its numbers are written."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +11,10 @@ from station.settings.schema import Station
 from station.support.errors import UserError
 
 
-class UnreadableTimes(UserError):
-    """A table's times cannot be settled, though its other columns may be sound."""
-
-
 @dataclass(frozen=True)
-class TimeOptions:
-    columns: Sequence[str] = ()
+class ReadingOptions:
+    # A replay stores the first three as a tuple, so they keep their order.
+    columns: Sequence[str] = ()  # those with the time
     timezone: str | None = None
     day_first: bool | None = None
     usual_timezone: str = "UTC"  # for a file that names none
@@ -36,7 +33,7 @@ class TimeOptions:
         format: str | None,
         stamp: str | None,
         usual_timezone: str = "UTC",
-    ) -> "TimeOptions":
+    ) -> "ReadingOptions":
         """As a user gives them, with the time's columns parted by commas."""
         if timezone:
             time_zone(timezone)
@@ -46,10 +43,10 @@ class TimeOptions:
             raise UserError(f"stamp cannot be {stamp!r}; use start or end")
         return cls(time.split(",") if time else (), timezone, day_first, usual_timezone, format, cast(Stamp, stamp))
 
-    def of_station(self, station: Station) -> "TimeOptions":
+    def of_station(self, station: Station) -> "ReadingOptions":
         """These, and the station file's where these are silent."""
         files = station.files
-        return TimeOptions(
+        return ReadingOptions(
             self.columns or (files.time.split(",") if files.time else ()),
             self.timezone or files.timezone,
             files.day_first if self.day_first is None else self.day_first,
