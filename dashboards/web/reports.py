@@ -22,7 +22,7 @@ def _performance(reader: ResultReader, asked: Json, file: BinaryIO) -> str:
 def _wind(reader: ResultReader, asked: Json, file: BinaryIO) -> str:
     from dashboards.reports.wind.page import wind_document
     from processing.assessment.candidates import own_turbine
-    from processing.assessment.mast import from_archive
+    from processing.assessment.mast.archived import from_archive
     from processing.assessment.site import Study, assess_site
 
     station, mast = reader.station, from_archive(reader, *chosen_session(reader, asked).period)

@@ -12,7 +12,7 @@ from dashboards.reports.wind.page import wind_document
 from exergon.api.archived import Moment, archived
 from exergon.api.folders import FileName
 from processing.assessment.candidates import Economy, own_turbine, read_candidates
-from processing.assessment.mast import from_archive
+from processing.assessment.mast.archived import from_archive
 from processing.assessment.performance.figures import assess_performance
 from processing.assessment.site import Study, assess_site
 from station.settings.schema import Station

@@ -9,7 +9,7 @@ from processing.assessment import climate, weibull, yields
 from processing.assessment.bins import checked_curve
 from processing.assessment.candidates import Candidate, Economy
 from processing.assessment.cases import HubWind, case, power_curves
-from processing.assessment.mast import cleaned
+from processing.assessment.mast.cleaning import cleaned
 from processing.assessment.measured_shear import measured_shear, predictions
 from processing.assessment.plain import Figures, plain
 from processing.assessment.shear import Profile

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import exergon
 from processing.alerts import hindsight, rulebook
-from processing.assessment.mast import from_archive
+from processing.assessment.mast.archived import from_archive
 from processing.derive import derive
 from processing.derive.reader import ResultReader
 from processing.sessions.summaries import period_summary
