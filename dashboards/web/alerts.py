@@ -1,12 +1,10 @@
-"""The routes for alerts, their rules, and the demo's faults."""
-
-from typing import Protocol
+"""The routes for alerts, their rules, and losses by cause."""
 
 from aiohttp import web
 
 from dashboards.loss_charts import loss_charts
 from dashboards.web.archive_thread import ArchiveThread
-from dashboards.web.requests import Json, json_body, json_reply, requested_period
+from dashboards.web.requests import Json, requested_period
 from processing.alerts import hindsight, rulebook
 from processing.alerts.engine import BY_SOURCE, applies, is_weighed
 from processing.alerts.losses.causes import LABELS
@@ -24,12 +22,6 @@ from station.support.errors import UserError
 
 _SHOWN = 30
 _LONGEST_TRIAL = 31 * times.DAY
-
-
-class Switches(Protocol):
-    def listed(self) -> list[dict[str, object]]: ...
-
-    def switch(self, name: str, on: bool) -> None: ...
 
 
 def _shown(reader: ResultReader, row: StoredAlert) -> Json:
@@ -162,17 +154,3 @@ def alert_routes(quick: ArchiveThread, slow: ArchiveThread) -> list[web.RouteDef
         web.post(f"{station}/new-normal", quick.action(_accept)),
         web.get(f"{station}/losses", slow.action(_losses)),
     ]
-
-
-def fault_routes(switches: Switches | None) -> list[web.RouteDef]:
-    async def listed(request: web.Request) -> web.Response:
-        return json_reply(switches.listed() if switches else [])
-
-    async def switch(request: web.Request) -> web.Response:
-        on = (await json_body(request)).get("on")
-        if switches is None or not isinstance(on, bool):
-            raise UserError('only the demo has faults, which are switched with {"on": true}')
-        switches.switch(request.match_info["name"], on)
-        return await listed(request)
-
-    return [web.get("/api/faults", listed), web.put("/api/faults/{name}", switch)]

@@ -7,7 +7,7 @@ from time import monotonic
 
 import msgspec
 
-from dashboards.web import alerts, sessions, views
+from dashboards.web import alerts, replays, views
 from processing.derive.reader import ResultReader
 from processing.sessions.replays import present
 from station.archive import Doorbell
@@ -84,7 +84,7 @@ class Feed:
         """A playhead moves with no new record, so it is looked at several times a second."""
         shown = None
         while True:
-            progress = await self._worker.run(sessions.progress, self._reader)
+            progress = await self._worker.run(replays.progress, self._reader)
             now = (progress, await self._worker.run(present, self._reader.archive, self._reader.station))
             slow_news = monotonic() >= self._slow_news_due
             if slow_news or now != shown:

@@ -46,6 +46,12 @@ async def save_upload(request: web.Request, path: Path, command: str) -> None:
                 raise UserError("the file is larger than it said")
 
 
+def requested_text(asked: Json, key: str) -> str:
+    if not isinstance(text := asked.get(key, ""), str):
+        raise UserError(f"{key} must be text")
+    return text
+
+
 def requested_period(
     asked: Mapping[str, Any], station: Station, longest: int = MAX_PERIOD, now: int | None = None
 ) -> tuple[int, int]:

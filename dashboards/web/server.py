@@ -10,17 +10,19 @@ from aiohttp.typedefs import Handler
 
 from dashboards.assets import STATIC, plotly_js
 from dashboards.web import views
-from dashboards.web.alerts import Switches, alert_routes, fault_routes
+from dashboards.web.alerts import alert_routes
 from dashboards.web.archive_thread import ArchiveThread
 from dashboards.web.compression import compress_text, event_encoder, large_script
+from dashboards.web.downloads import download_routes
+from dashboards.web.faults import Switches, fault_routes
 from dashboards.web.feed import Feed
 from dashboards.web.guard import add_safety_headers, make_guard, refusal
 from dashboards.web.history import history, scatter
 from dashboards.web.imports import Importer, import_routes
 from dashboards.web.metrics import metrics
-from dashboards.web.reports import report_routes
+from dashboards.web.replays import Player, replay_routes
 from dashboards.web.requests import json_reply
-from dashboards.web.sessions import Player, session_routes
+from dashboards.web.sessions import session_routes
 from processing.following.health import freshness, health, is_up
 from station.archive import Doorbell
 from station.settings.schema import Station, Web
@@ -88,9 +90,10 @@ class WebService:
                 web.get("/api/stations/{id}/scatter", self._slow.action(scatter)),
                 web.get("/api/stations/{id}/events", self._events, allow_head=False),
                 *alert_routes(self._quick, self._slow),
-                *session_routes(self._quick, self._slow, player),
+                *session_routes(self._quick, self._slow),
+                *(replay_routes(self._quick, self._slow, player) if player else ()),
                 *(import_routes(self._quick, self._files, importer) if importer else ()),
-                *report_routes(self._slow),
+                *download_routes(self._slow),
                 *fault_routes(switches),
             ]
         )

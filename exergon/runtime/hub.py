@@ -18,7 +18,7 @@ from station.support.folders import sole_user
 from station.support.tasks import Starter, background, on_own_thread, wait_for_event
 
 if TYPE_CHECKING:
-    from dashboards.web.alerts import Switches
+    from dashboards.web.faults import Switches
     from station.archive import Doorbell
 
 Service = Literal["daq", "record", "process", "web"]
