@@ -1,6 +1,7 @@
 """A period's series, for the charts over time and for the scatter plots."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ from station.readings.frame import Array
 _MOST_MARKED = 100
 
 
+class _Question(NamedTuple):
+    start: int
+    end: int
+    now: int
+    names: list[str]
+
+
 def _plain(numbers: Array) -> list[float | None]:
     return [float(f"{number:.6g}") if math.isfinite(number) else None for number in numbers.tolist()]
 
@@ -38,18 +46,24 @@ def _record_seconds(series: Rollups) -> float:
     return float(series.layer(RECORDS, TOTAL).sum() / max(1, series.layer(RECORDS, WEIGHT).sum()))
 
 
-def _asked(reader: ResultReader, asked: Json) -> tuple[int, int, list[str]]:
+def _question(reader: ResultReader, asked: Json) -> _Question:
     names = chosen_names(reader.names(), list(filter(None, asked.get("quantities", "").split(","))))
-    return *requested_period(asked, reader.station, now=present(reader.archive, reader.station) + 1), names
+    now = present(reader.archive, reader.station)
+    return _Question(*requested_period(asked, reader.station, now=now + 1), now, names)
 
 
-def _columns(reader: ResultReader, start: int, end: int, step: int, series: Rollups, names: list[str]) -> Json:
+def _flags(whole: Rollups, names: list[str]) -> Json:
+    return {name: flag_names(int(whole.layer(name, FLAGS)[0])) for name in names}
+
+
+def _columns(reader: ResultReader, question: _Question, step: int, series: Rollups) -> Json:
     station, moments = reader.station, series.start.tolist()
+    start, end, now, names = question
     return {
         "start": times.iso(start),
         "end": times.iso(end),
         "end_offsets": [utc_offset(station, start), utc_offset(station, end)],
-        "present": times.iso(present(reader.archive, station)),
+        "present": times.iso(now),
         "step": step / times.SECOND,
         "is_summed": step < times.MINUTE or share_done(reader.archive, station.id, PROCESSING) == 1,
         "time": [times.iso(moment) for moment in moments],
@@ -60,21 +74,19 @@ def _columns(reader: ResultReader, start: int, end: int, step: int, series: Roll
 
 def history(reader: ResultReader, asked: Json) -> Json:
     """With `since`, the rows before that time are only counted, and `gaps` still numbers them all."""
-    station, (start, end, names) = reader.station, _asked(reader, asked)
-    start, step, series, whole = chart_series(reader, start, end)
-    if step == times.DAY:  # its last day is whole too
-        end = min(times.local_day(end - 1, station.zone)[1], max(end, present(reader.archive, station)))
+    station, question = reader.station, _question(reader, asked)
+    start, end, step, series, whole = chart_series(reader, question.start, question.end, question.now)
     assert whole.bins is not None
     rose, curve = distributions.wind_rose(whole.bins[0]), distributions.power_curve(whole.bins[0])
     battery = battery_figures(series, station.battery) if step <= times.HOUR else None
     is_sent = series.start >= (times.parse_time(asked["since"], station.zone) if asked.get("since") else -times.DAY)
     return {
-        **_columns(reader, start, end, step, series.take(is_sent), names),
+        **_columns(reader, question._replace(start=start, end=end), step, series.take(is_sent)),
         "left_out": {"rows": int((~is_sent).sum()), "first": times.iso(int(series.start[0])) if len(series) else None},
         "record_seconds": _record_seconds(series),
         "last_seconds": float(series.layer(RECORDS, TOTAL)[-1]) if len(series) else 0,
         "gaps": _gaps(series, step),
-        "flags": {name: flag_names(int(whole.layer(name, FLAGS)[0])) for name in names},
+        "flags": _flags(whole, question.names),
         "alerts": [
             {"title": row.alert.title, "start": times.iso(row.alert.start), "end": times.iso(row.alert.end or end)}
             for row in reader.archive.alerts.during(station.id, start, end, _MOST_MARKED)
@@ -92,13 +104,11 @@ def history(reader: ResultReader, asked: Json) -> Json:
 
 
 def scatter(reader: ResultReader, asked: Json) -> Json:
-    start, end, names = _asked(reader, asked)
-    step, points, out_of = scatter_sample(reader, start, end)
-    whole = points.whole()
-    flags = {name: flag_names(int(whole.layer(name, FLAGS)[0])) for name in names}
+    question = _question(reader, asked)
+    step, points, out_of = scatter_sample(reader, question.start, question.end)
     chosen = {"chosen": MOST_POINTS, "out_of": out_of} if out_of else None
-    return _columns(reader, start, end, step, points, names) | {
+    return _columns(reader, question, step, points) | {
         "by_chance": chosen,
         "record_seconds": _record_seconds(points),
-        "flags": flags,
+        "flags": _flags(points.whole(), question.names),
     }

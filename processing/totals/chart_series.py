@@ -34,6 +34,7 @@ class Sample(NamedTuple):
 
 class ChartSeries(NamedTuple):
     start: int
+    end: int
     step: int
     series: Rollups
     whole: Rollups  # with the wind rose and the power curve
@@ -75,18 +76,21 @@ def _from_rollups(reader: ResultReader, start: int, end: int, step: int) -> tupl
     return step, minutes.every(step), quarters
 
 
-def chart_series(reader: ResultReader, start: int, end: int) -> ChartSeries:
-    """With a step of a day, the period grows to whole days."""
+def chart_series(reader: ResultReader, start: int, end: int, now: int) -> ChartSeries:
+    """With a step of a day, the period grows to whole days, but not past `now`."""
     step = _step_of(end - start)
     if _has_records_to_show(reader, start, end, step):
         frame = reader.covering(start, end)
-        return ChartSeries(start, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER, with_bins=True).whole())
+        return ChartSeries(
+            start, end, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER, with_bins=True).whole()
+        )
     if step == LOCAL_DAY:
         start = times.local_day(start, reader.station.zone)[0]
         days = current_rollups(reader, LOCAL_DAY, start, end)
-        return ChartSeries(start, step, days, days.whole())
+        end = min(times.local_day(end - 1, reader.station.zone)[1], max(end, now))
+        return ChartSeries(start, end, step, days, days.whole())
     step, series, quarters = _from_rollups(reader, start, end, step)
-    return ChartSeries(start, step, series, _exact_whole(reader, start, end, quarters))
+    return ChartSeries(start, end, step, series, _exact_whole(reader, start, end, quarters))
 
 
 def _once_a_record(points: Rollups) -> Rollups:

@@ -90,7 +90,7 @@ async def test_every_span_of_history_gives_the_same_energy(tmp_path):
     await process(tmp_path)
     steps = set()
     for span in (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400):
-        _, step, series, whole = chart_series(ResultReader(archive, STATION), now - 1000 * span, now)
+        *_, step, series, whole = chart_series(ResultReader(archive, STATION), now - 1000 * span, now, now)
         assert whole.energy_kwh("pv_power") == pytest.approx([0.06])
         assert series.mean("pv_power") == pytest.approx([720] * len(series))
         steps.add(step)
