@@ -1,8 +1,7 @@
 """Prometheus metrics."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -17,7 +16,7 @@ class _Snapshot(Collector):
     def __init__(self, stations: Iterable[ResultReader]) -> None:
         self._families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
         for reader in stations:
-            self._add_station(reader, health(reader.archive, reader.station))
+            self._add_station(reader)
 
     def collect(self) -> Iterator[Metric]:
         return iter(self._families.values())
@@ -28,7 +27,9 @@ class _Snapshot(Collector):
             family = self._families.setdefault(name, kind(f"exergon_{name}", meaning, labels=list(labels)))
             family.add_metric(list(labels.values()), value)
 
-    def _add_station(self, reader: ResultReader, state: Mapping[str, Any]) -> None:
+    def _add_station(self, reader: ResultReader) -> None:
+        latest = freshness(reader.archive, reader.station)
+        state = health(reader.archive, reader.station, latest)
         add, id = self._add, reader.station.id
         add("up", "1 while the station's data is fresh, or it is asleep.", is_up(state), station=id)
         add("data_age_seconds", "Age of the latest record.", state["age"], station=id)
@@ -46,7 +47,7 @@ class _Snapshot(Collector):
             add("device_up", "1 while the device answers or is asleep.", is_device_up(device), **labels)
             add("device_polls_total", "Polls made.", device["polls"], **labels)
             add("device_failures_total", "Polls that failed.", device["failures"], **labels)
-        if freshness(reader.archive, reader.station).is_live:
+        if latest.is_live:
             for name, (value,) in good_values(reader.latest()).items():
                 if math.isfinite(value):
                     add("value", "The latest good value, in the quantity's own unit.", value, station=id, quantity=name)

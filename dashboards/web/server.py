@@ -123,7 +123,8 @@ class WebService:
 
     async def _healthz(self, request: web.Request) -> web.Response:
         def is_down(station: Station) -> bool:
-            return freshness(self._quick.archive, station).stale and not is_up(health(self._quick.archive, station))
+            latest = freshness(self._quick.archive, station)
+            return latest.stale and not is_up(health(self._quick.archive, station, latest))
 
         stale = await self._quick.run(lambda: sum(map(is_down, self._stations)))
         return web.json_response({"ok": not stale, "stale_stations": stale}, status=503 if stale else 200)

@@ -141,8 +141,12 @@ def _replayed(reader: ResultReader) -> Json:
     if not len(frame := reader.latest(moment)):
         return _NO_RECORD
     age, limit = (moment - int(frame.time[0])) / times.SECOND, stale_after(float(frame.interval[0]))
-    freshness = {"age": age, "stale": age > limit, "stale_after": limit}
-    return _record(frame) | freshness | {"utc_offset": utc_offset(reader.station, moment)}
+    return _record(frame) | {
+        "age": age,
+        "stale": age > limit,
+        "stale_after": limit,
+        "utc_offset": utc_offset(reader.station, moment),
+    }
 
 
 def latest(reader: ResultReader) -> Json:

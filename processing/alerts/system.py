@@ -28,7 +28,8 @@ class SystemWatch:
         self._since: dict[str, float] = {}  # when each began to differ from its stored state
 
     def _measures(self, raised: set[str]) -> Iterator[Measure]:
-        station, state = self._station, health(self._archive, self._station)
+        station, latest = self._station, freshness(self._archive, self._station)
+        state = health(self._archive, station, latest)
 
         def silence(key: str, age: float | None) -> float:
             """Neither the hub's own downtime nor the night is held against anyone."""
@@ -40,7 +41,6 @@ class SystemWatch:
         excused = [f"silent_device:{device['name']}" for device in state["devices"] if device["state"] == "asleep"]
         excused += ["silent_station:"] if _is_rightly_quiet(station, state) else []
         self._excused_at |= dict.fromkeys(excused, monotonic())
-        latest = freshness(self._archive, station)
         interval = latest.interval or station.site.interval
         if state["records"] or station.devices:
             overdue = latest.age is None or latest.age > _SILENT_INTERVALS * interval

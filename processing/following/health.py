@@ -109,9 +109,10 @@ def _notice(station: Station, status: Status, reporting: bool, latest: Freshness
     return f"{silence}, so no receipt goes out: {causes}; run `exergon check` where daq runs"
 
 
-def health(archive: Archive, station: Station) -> dict[str, Any]:
+def health(archive: Archive, station: Station, latest: Freshness | None = None) -> dict[str, Any]:
+    """`latest` is the station's freshness, from a caller that needs that too."""
     with archive.reading():
-        latest = freshness(archive, station)
+        latest = latest or freshness(archive, station)
         status = archive.state.daq_status.get(station.id) or Status(online=False)
         refusals = archive.state.refusals.get(station.id)
         influx = archive.state.influxdb.get(station.id)
