@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from pathlib import Path
-from urllib.parse import unquote
 
 import yaml
 from msgspec.structs import replace
@@ -13,42 +12,24 @@ from msgspec.structs import replace
 from dashboards.grafana.boards import dashboards
 from dashboards.grafana.grid import Json
 from dashboards.grafana.queries import DATASOURCE_UID, InfluxQuery
+from processing.outputs.influx.login import basic_login, with_login_apart
 from processing.outputs.influx.points import STATION_HEALTH
 from station.settings.schema import InfluxDb, Station
-from station.support.addresses import split_url
+from station.settings.toml_tables import VARIABLE
 from station.support.errors import UserError
 from station.support.output_files import whole_file
 
 FOLDER, FOLDER_UID, RULE_GROUP = "Exergon", "exergon", "Exergon"
 RULE_UID = "exergon-silent"
 
-_VARIABLE = r"\$\{\w+\}"
 _SILENT_MINUTES = 10
 _REMEMBERED_SECONDS = 3600  # for so long, a station that its hub no longer mentions counts as silent
 _SHIPPED_ID = "roof"
 _RULES_FILE = "alerting/exergon.yaml"
 
 
-def _with_login_apart(settings: InfluxDb) -> InfluxDb:
-    """With a user and a password that stand in the URL moved to their keys. Any part of it may be a ${NAME}."""
-    scheme, separator, rest = settings.url.partition("://")
-    if not separator and re.match(_VARIABLE, settings.url):  # which holds the scheme
-        return settings
-    example = f"{re.sub(_VARIABLE, 'http', scheme)}{separator}{re.sub(_VARIABLE, '1', rest)}"
-    split_url(example, ("http", "https"), "influxdb.url")
-    server, slash, path = rest.rstrip("/").partition("/")
-    login, _, host = server.rpartition("@")
-    user, _, password = map(unquote, login.partition(":"))
-    return replace(
-        settings,
-        url=f"{scheme}://{host}{slash}{path}",
-        username=settings.username or user,
-        password=settings.password or password,
-    )
-
-
 def datasource(settings: InfluxDb) -> Json:
-    settings = _with_login_apart(settings)
+    settings = with_login_apart(settings)
     source: Json = {
         "name": "Exergon InfluxDB",
         "uid": DATASOURCE_UID,
@@ -61,9 +42,9 @@ def datasource(settings: InfluxDb) -> Json:
     if settings.token and (settings.org or not settings.username):
         source["jsonData"]["httpHeaderName1"] = "Authorization"
         source["secureJsonData"] = {"httpHeaderValue1": f"Token {settings.token}"}
-    elif settings.username or settings.password:
-        secret = settings.token or settings.password or ""
-        source |= {"user": settings.username or "exergon", "secureJsonData": {"password": secret}}
+    elif login := basic_login(settings):
+        user, password = login
+        source |= {"user": user, "secureJsonData": {"password": password}}
     return source
 
 
@@ -71,13 +52,13 @@ def for_provisioning(settings: InfluxDb) -> InfluxDb:
     """Grafana fills in ${NAME} from its own environment, so a secret written out in full is replaced by one."""
 
     def hidden(secret: str | None, name: str) -> str | None:
-        return secret if not secret or re.fullmatch(_VARIABLE, secret) else f"${{{name}}}"
+        return secret if not secret or VARIABLE.fullmatch(secret) else f"${{{name}}}"
 
     def escaped(text: str) -> str:
         """It would take any other $ for a variable too."""
         return re.sub(r"\$(?!\{\w+\})", "$$", text)
 
-    settings = _with_login_apart(settings)
+    settings = with_login_apart(settings)
     return replace(
         settings,
         database=escaped(settings.database),

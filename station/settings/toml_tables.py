@@ -14,7 +14,7 @@ from station.support.errors import UserError, suggest
 from station.support.text_files import guess_encoding, read_start
 
 MAX_FILE_BYTES = 1 << 20
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+VARIABLE = re.compile(r"\$\{(\w+)\}")
 _TYPE_WORDS = {
     "`float`": "a number",
     "`int`": "a whole number",
@@ -89,10 +89,10 @@ def _explain(message: str, kind: type[Section], table: Mapping[str, object], whe
 
 
 def expand(text: str, key: str) -> str:
-    for name in _VARIABLE.findall(text):
+    for name in VARIABLE.findall(text):
         if not os.environ.get(name):
             raise UserError(f"{key} needs the environment variable {name}, which is not set")
-    return _VARIABLE.sub(lambda variable: os.environ[variable[1]], text)
+    return VARIABLE.sub(lambda variable: os.environ[variable[1]], text)
 
 
 def with_environment(section: S, where: str) -> S:

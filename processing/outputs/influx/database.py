@@ -6,12 +6,12 @@ import logging
 import re
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import unquote
 
 import aiohttp
 
 from processing.outputs.influx.api import Api, InfluxError, Reply
 from processing.outputs.influx.line_protocol import quoted
+from processing.outputs.influx.login import basic_login, with_login_apart
 from processing.outputs.influx.version_1 import Version1
 from station.readings import times
 from station.settings.schema import InfluxDb
@@ -47,12 +47,10 @@ class Influx:
         self.follower = f"influxdb {self.address} {self.database}"
         self._org = settings.org
         self._authorization = None
-        username = settings.username or unquote(url.username or "")
-        password = settings.token or settings.password or unquote(url.password or "")
         if settings.token and settings.org:
             self._authorization = f"Token {settings.token}"
-        elif username or password:
-            self._authorization = aiohttp.encode_basic_auth(username or "exergon", password)
+        elif login := basic_login(with_login_apart(settings)):
+            self._authorization = aiohttp.encode_basic_auth(*login)
         self._version_1 = Version1(self.address, self.database, self._authorization)
         self._version_2: Api | None = None
         self.refused = 0
