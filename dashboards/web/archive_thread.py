@@ -10,6 +10,7 @@ from aiohttp.typedefs import Handler
 
 from dashboards.web.requests import Json, json_body, json_error, json_reply
 from processing.derive.reader import ResultReader
+from processing.sessions.replays import host_id
 from station.archive import Archive
 from station.settings.schema import Station
 from station.support.errors import UserError, suggest
@@ -31,7 +32,7 @@ class ArchiveThread:
     async def reader(self, id: str) -> ResultReader:
         if id in self._stations:
             return self._readers.setdefault(id, ResultReader(self.archive, self._stations[id]))
-        if id.partition("~")[0] in self._stations:
+        if host_id(id) in self._stations:
             with contextlib.suppress(UserError):
                 return ResultReader(self.archive, (await self.run(self.archive.replays.find, id)).settings)
         raise json_error(web.HTTPNotFound, f"there is no station {id[:80]!r}. {suggest(id[:80], self._stations)}")

@@ -61,7 +61,7 @@ def _move(reader: ResultReader, asked: Json) -> Replay:
 
 def replay_routes(quick: ArchiveThread, slow: ArchiveThread, player: Player) -> list[web.RouteDef]:
     async def host(request: web.Request) -> ResultReader:
-        return await slow.reader(request.match_info["id"].partition("~")[0])
+        return await slow.reader(replays.host_id(request.match_info["id"]))
 
     async def create(request: web.Request) -> web.Response:
         reader, asked = await host(request), await json_body(request)

@@ -11,7 +11,7 @@ from daq.streams import StreamedBus
 from exergon.api.installs import HOW_TO_INSTALL_ALL, is_full_install
 from exergon.commands.printing.tables import print_outcome, print_value
 from station.mqtt.client import Broker, explain
-from station.mqtt.probe import NO_RECEIPT, probe
+from station.mqtt.probe import NO_RECEIPT, broker_problem, probe
 from station.settings.schema import Mqtt, Station
 from station.settings.wiring import MqttBus, SerialBus
 
@@ -55,14 +55,6 @@ async def _try_bus(station: Station, name: str, wait: float | None, values: dict
     too_slow = f"that does not fit; raise {quicker}station.interval or max_gap, or add a bus"
     subject = f"bus {name}: a round of polls takes {seconds:.2f} s of the {interval:g} s between records"
     return [*outcomes, print_outcome(subject, too_slow if seconds > 0.9 * interval else None)]
-
-
-async def broker_problem(settings: Mqtt) -> str | None:
-    try:
-        async with Broker(settings).connect("check"):
-            return None
-    except (aiomqtt.MqttError, OSError) as error:
-        return explain(error)
 
 
 async def _try_receipts(settings: Mqtt, station_id: str) -> bool:

@@ -12,7 +12,6 @@ from rich.progress import Progress
 
 from daq.files.options import ReadingOptions
 from exergon.api.stations import load_station
-from exergon.commands.checking import broker_problem
 from exergon.commands.printing.results import print_comparison
 from exergon.commands.printing.tables import print_table
 from exergon.replay import creating
@@ -22,6 +21,7 @@ from exergon.runtime.lifecycle import run_until_stopped
 from processing.sessions import replays
 from processing.sessions.session_files import SessionFile, is_session_file
 from station.archive import Archive, Doorbell, Replay, Session
+from station.mqtt.probe import broker_problem
 from station.readings import times
 from station.support.errors import UserError
 from station.support.logs import start_logging
@@ -61,8 +61,7 @@ class ReplayCommand:
         if bool(self._file) == bool(session or start or end):
             raise UserError("say what to replay: one of a FILE, a --session, or a --start and --end")
         if self._session_file:
-            self._session_file.recording.station["station"]["id"] = host.id
-            return creating.from_session_file(self._session_file)
+            return creating.from_session_file(self._session_file, host)
         if self._file:
             return creating.from_logger_file(archive, host, self._file, reading)
         first, last = archive.sessions.chosen_period(host, start, end, session)

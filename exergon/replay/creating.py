@@ -38,7 +38,9 @@ def from_archive(archive: Archive, station: Station, session: Session) -> Source
     return Source(describe(ResultReader(archive, station), session), "archive")
 
 
-def from_session_file(file: SessionFile) -> Source:
+def from_session_file(file: SessionFile, station: Station) -> Source:
+    """Its replay is kept under `station`, whichever one recorded it."""
+    file.recording.station["station"]["id"] = station.id
     return Source(file.recording, "session file", str(file.path.absolute()))
 
 
@@ -69,7 +71,7 @@ def source_records(archive: Archive, replay: Replay, since: int = 0) -> Iterator
     settings = replay.settings
     with contextlib.ExitStack() as stack:
         if replay.source == "archive":
-            live = replace(settings, site=replace(settings.site, id=replay.id.partition("~")[0]))
+            live = replace(settings, site=replace(settings.site, id=replays.host_id(replay.id)))
             parts = raw_records(ResultReader(archive, live), max(replay.start, since), replay.end)
         elif replay.source == "file":
             file = FileRecords.of_station([Path(replay.path)], settings, ReadingOptions(*replay.reading))

@@ -40,8 +40,7 @@ class PageReplays:
         path, title = source
         try:
             if is_session_file(path):
-                found = creating.from_session_file(SessionFile(path))
-                found.recording.station["station"]["id"] = station.id
+                found = creating.from_session_file(SessionFile(path), station)
             else:
                 found = creating.from_logger_file(archive, station, path, ReadingOptions(), title)
         except UserError as error:

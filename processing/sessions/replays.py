@@ -20,6 +20,11 @@ def replay_id(station_id: str, name: str) -> str:
     return f"{station_id}~{name}"
 
 
+def host_id(id: str) -> str:
+    """Of the station that a replay is kept under. A station's own id stays as it is."""
+    return id.partition("~")[0]
+
+
 def present(archive: Archive, station: Station) -> int:
     """The moment that a station's page shows: now, or for a replay the last record up to its playhead."""
     if not station.is_replay:

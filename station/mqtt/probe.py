@@ -14,10 +14,11 @@ from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from station.mqtt import payloads
-from station.mqtt.client import Broker, refusal, subscribe
+from station.mqtt.client import Broker, explain, refusal, subscribe
 from station.mqtt.payloads import Kind, Malformed, Receipt, topic
 from station.readings import times
 from station.readings.records import Record
+from station.settings.schema import Mqtt
 from station.support.tasks import wait_for_event
 
 NO_RECEIPT = "no receipt comes"
@@ -38,6 +39,15 @@ class Cause(NamedTuple):
 
 def is_probe(record: Record) -> bool:
     return (record.stream, record.seq) == (STREAM, _SEQ) and not record.values
+
+
+async def broker_problem(settings: Mqtt) -> str | None:
+    """Why the broker takes no connection, or None if it does."""
+    try:
+        async with Broker(settings).connect("check"):
+            return None
+    except (aiomqtt.MqttError, OSError) as error:
+        return explain(error)
 
 
 async def probe(broker: Broker, station_id: str, also: Sequence[Kind] = ()) -> Cause | None:
