@@ -31,7 +31,9 @@ class ArchiveThread:
 
     async def reader(self, id: str) -> ResultReader:
         if id in self._stations:
-            return self._readers.setdefault(id, ResultReader(self.archive, self._stations[id]))
+            if id not in self._readers:
+                self._readers[id] = ResultReader(self.archive, self._stations[id])
+            return self._readers[id]
         if host_id(id) in self._stations:
             with contextlib.suppress(UserError):
                 return ResultReader(self.archive, (await self.run(self.archive.replays.find, id)).settings)
