@@ -34,6 +34,8 @@ _SERVICES = """
 # [notify]
 # urls = ["mailtos://me:${MAIL_PASSWORD}@example.com"]
 """
+_CHANGE_THE_HOST = "# Change this to the device's address."
+_CHANGE_THE_PORT = "# Change this: `ls /dev/serial/by-id` lists the adapters."
 
 
 def _comment(text: str) -> str:
@@ -67,19 +69,9 @@ class _Wiring:
         place: dict[str, Any] = {"device": given or f"/dev/serial/by-id/ADAPTER-{len(self._buses)}"}
         if is_network:
             host, _, port = (given or "127.0.0.1").partition(":")
-            settings, place = (
-                {"protocol": settings["protocol"]},
-                {"host": host, "port": int(port) if port.isdecimal() else 502},
-            )
-        hint = (
-            []
-            if given
-            else [
-                "# Change this to the device's address."
-                if is_network
-                else "# Change this: `ls /dev/serial/by-id` lists the adapters."
-            ]
-        )
+            settings = {"protocol": settings["protocol"]}
+            place = {"host": host, "port": int(port) if port.isdecimal() else 502}
+        hint = [] if given else [_CHANGE_THE_HOST if is_network else _CHANGE_THE_PORT]
         self.lines += ["", f"[buses.{name}]", *hint, *_keys(place | settings)]
         return name
 

@@ -51,10 +51,8 @@ def _sensor(station: Station, name: str) -> dict[str, Any]:
     quantity, is_own = station.quantity(name), station.is_own(name)
     unit = "%" if quantity.is_fraction else usual_spelling(quantity.unit)
     special = "humidity" if bare(name).startswith("humidity_") else "battery" if bare(name) == "battery_soc" else None
-    kind, state_class = (
-        special or _DEVICE_CLASSES.get(unit),
-        "measurement_angle" if quantity.components else "measurement",
-    )
+    kind = special or _DEVICE_CLASSES.get(unit)
+    state_class = "measurement_angle" if quantity.components else "measurement"
     counter = signal.counter if (signal := station.signals.get(name)) else None
     if kind == "energy" and not counter:
         state_class = "total_increasing"  # a device's own count, which may start anew each day
@@ -121,10 +119,8 @@ class _State:
         # One that has left the file, and is published all the same, stays.
         is_back = latest.raw.values_at(0).keys() if not latest.stale and self._looked_at > -math.inf else set[str]()
         removed = sorted({*before.removed, *before.declared} - {*declared} - is_back)
-        if (recorded, removed) == (
-            self._recorded,
-            before.removed,
-        ) and monotonic() < self._looked_at + _LOOKED_FOR_EVERY:
+        is_unchanged = recorded == self._recorded and removed == before.removed
+        if is_unchanged and monotonic() < self._looked_at + _LOOKED_FOR_EVERY:
             return []
         self._recorded, self._looked_at = recorded, monotonic()
         channels = {*station.signals, *recent_channels(archive, station, _FORGOTTEN_AFTER)} - {*removed}

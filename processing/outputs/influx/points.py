@@ -86,10 +86,8 @@ def mark_line(station: Station, mark: InfluxMark, position: Position) -> str:
 def health_lines(station: Station, health: Mapping[str, Any], now: int) -> list[str]:
     daq = health["daq"] or {"backlog": 0, "dropped": 0}
     fields = {"backlog": daq["backlog"], "dropped": daq["dropped"], "refused": health["refused"]["count"]}
-    fields["up"], fields["state"] = (
-        is_up(health),
-        ASLEEP if health["asleep"] else SILENT if health["stale"] else ARRIVING,
-    )
+    fields["up"] = is_up(health)
+    fields["state"] = ASLEEP if health["asleep"] else SILENT if health["stale"] else ARRIVING
     if health["age"] is not None:
         fields["last_reading"] = now - health["age"] * times.SECOND
     devices = (
