@@ -15,6 +15,7 @@ from station.archive import Archive, Doorbell, Replay, Session
 from station.mqtt.client import Broker
 from station.settings.schema import Station
 from station.support.errors import UserError
+from station.support.folders import AlreadyRunning
 from station.support.tasks import background
 
 
@@ -54,9 +55,10 @@ class PageReplays:
     async def _run(self, host: Station, id: str) -> None:
         try:
             await run_replay(self._data_dir, host, id, self._doorbell, self._broker)
+        except AlreadyRunning:
+            pass  # `exergon replay` is following the same playhead
         except UserError as error:
-            if "already running" not in str(error):  # then `exergon replay` is following the same playhead
-                self.problems[id] = str(error)
+            self.problems[id] = str(error)
         finally:
             self._running.pop(id, None)
 

@@ -16,8 +16,7 @@ from processing.outputs.influx.writer import InfluxWriter
 from processing.service import process_archive
 from station.archive import PROCESSING, Archive, Doorbell
 from station.settings.schema import Station
-from station.support.errors import UserError
-from station.support.folders import sole_user
+from station.support.folders import AlreadyRunning, sole_user
 from station.support.tasks import background
 
 
@@ -52,7 +51,7 @@ async def bring_up_to_date(station: Station, data_dir: Path) -> None:
         try:
             stack.enter_context(sole_user(data_dir, "process", station.id))
             work = _do_it_here(station, data_dir, writer)
-        except UserError:
+        except AlreadyRunning:
             work = _watch_the_service(archive, station, list(followers.values()))
         with Progress(console=Console(stderr=True)) as progress:
             bars = {name: progress.add_task(label, total=1) for label, name in followers.items()}

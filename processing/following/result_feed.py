@@ -72,11 +72,16 @@ class _ResultFeed:
         results = await self._run(results_between, self._reader, start, end, self._as_of(through))
         await self._sink.take_results(self._station, results, after, through)
 
+    def _sums(self, start: int, end: int) -> FreshSums:
+        """Later arrivals can undo each other's change, so sums that had seen only some would never be mended.
+
+        But far behind, as after a repair, sums without them would take the archive's rollups back for a long while.
+        """
+        reached, last = self._followed.reached.arrival, self._followed.archive.progress(self._station.id).last_arrival
+        return self._running.sum(self._reader, start, end, reached if last - reached <= BATCH else self._as_of(reached))
+
     async def _give_rollups(self, start: int, end: int) -> None:
-        as_of = self._as_of(self._followed.reached.arrival)
-        await self._sink.take_rollups(
-            self._station, await self._run(self._running.sum, self._reader, start, end, as_of)
-        )
+        await self._sink.take_rollups(self._station, await self._run(self._sums, start, end))
 
     async def _forget(self, start: int, end: int) -> None:
         """What a sink has of an expired day could not be given to it again."""

@@ -83,8 +83,8 @@ class Rollups:
         bins = None if self.bins is None else np.add.reduceat(self.bins, first)
         return Rollups(start, self.names, _reduce(first, *layers), bins)
 
-    def every(self, step: int, origin: int = 0) -> "Rollups":
-        return self.merged(self.start - (self.start - origin) % step)
+    def every(self, step: int) -> "Rollups":
+        return self.merged(self.start - self.start % step)
 
     def whole(self) -> "Rollups":
         """All as one period, which is empty if there are none."""

@@ -9,6 +9,10 @@ from pathlib import Path
 from station.support.errors import UserError, reason
 
 
+class AlreadyRunning(UserError):
+    """Another process has this service."""
+
+
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -55,7 +59,7 @@ def sole_user(data_dir: Path, service: str, station_id: str) -> Iterator[None]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise UserError(
+            raise AlreadyRunning(
                 f"{service} is already running for station {station_id!r} in {data_dir}; stop that one first"
             ) from None
         yield

@@ -7,6 +7,7 @@ from processing.following.follower import Follower
 from processing.following.result_feed import result_feeds
 from processing.following.schedule import Schedule
 from processing.following.steps import SharedSteps
+from processing.totals.rollup import TOTAL
 from station.archive import Archive, Doorbell, adopt_settings, correct_settings
 from station.readings import times
 from station.readings.records import Record
@@ -117,3 +118,18 @@ def test_a_hubs_stations_take_their_turns_apart_and_less_often(monkeypatch):
 def test_a_slow_station_that_is_quiet_after_each_record_gets_only_a_few_early_turns(monkeypatch):
     taken = turns(monkeypatch, lambda: Schedule(900, 0, 1), range(0, 86_400, 10), even_early=True)
     assert taken[:3] == [0, 10, 20] and len(taken) <= 2 * 96 + 21
+
+
+async def test_sums_see_no_arrival_that_their_follower_has_yet_to_take(tmp_path):
+    """Or two that undo each other's change would leave them wrong."""
+    archive, sink, joules = Archive(tmp_path), Efficiencies(), []
+    values = {"pv_power": 400, "poa_irradiance": 800}
+    record_live(archive, [Record(JUNE + 1000 * second, values, 1, "s", second) for second in range(3)])
+
+    async def take_rollups(station, sums):
+        joules.extend(sums.quarters.layer("pv_power", TOTAL))
+
+    sink.take_rollups = take_rollups
+    with contextlib.closing(Follower("one", STATIONS[:1], tmp_path, Doorbell(), batch=1)) as follower:
+        await follower.catch_up(result_feeds(sink))
+    assert joules == [400, 800, 1200]
