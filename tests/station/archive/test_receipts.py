@@ -7,7 +7,7 @@ import sqlite3
 import pytest
 
 from station.archive import Archive, Doorbell
-from station.archive import recorder as recording
+from station.archive.recorder import service as recording
 from station.mqtt import probe
 from station.mqtt.client import Broker
 from station.mqtt.payloads import encode_backlog, encode_reading

@@ -12,25 +12,21 @@ import contextlib
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import timedelta
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from time import monotonic
-
-from msgspec import structs
 
 from station.archive.closing import DayCloser
 from station.archive.doorbell import Doorbell
 from station.archive.intake import admit
+from station.archive.recorder.inboxes import Inbox, Inboxes, notes_of
 from station.archive.repair import ask_for_repair_if_damaged, open_for_recording, repair_if_asked
 from station.archive.store import Archive, StorageError
-from station.archive.tables.state import Refusals
 from station.archive.tail.file import Note
 from station.mqtt import payloads, probe
-from station.mqtt.client import Broker, Connection, Handler
+from station.mqtt.client import Broker, Connection
 from station.mqtt.local_streams import USUAL_SYNC_INTERVAL, LocalStreams
-from station.mqtt.payloads import Malformed, Receipt, Status, station_of, topic
+from station.mqtt.payloads import Receipt, topic
 from station.readings import times
 from station.readings.quantities import MAX_CHANNELS
 from station.readings.records import Record
@@ -40,24 +36,10 @@ from station.support.tasks import Worker, background, keep_running, wait_for_eve
 
 log = logging.getLogger(__name__)
 
-MAX_WAITING_VALUES = 200_000  # for each station, so that one that floods costs the others nothing
-_RECORD_OVERHEAD = 4  # a record's time, interval, stream and number count as values too
 _CLOSE_DAYS_EVERY = 60.0
 # Each commit wakes every follower, so a hub lets its messages gather for some milliseconds.
 _GATHERING_PER_STATION, _LONGEST_GATHERING = 0.001, 0.1
 _MOST_UNSYNCED = 50  # records of one station, so that they do not outlast their place in the journal's ring
-_QUIET_STATUS_EVERY = timedelta(seconds=9)  # well within the age at which a status is stale
-
-
-@dataclass
-class _Inbox:
-    records: list[Record] = field(default_factory=list)
-    size: int = 0  # in values
-    live: Record | None = None
-    has_backlog: bool = False
-    is_probed: bool = False
-    status: Status | None = None
-    refusals: Refusals = field(default_factory=Refusals)
 
 
 class Recorder:
@@ -74,22 +56,14 @@ class Recorder:
         """With `maintains_archive` it also repairs it and closes days, which a replay's recorder must not."""
         self._maintains_archive = maintains_archive
         self._stations = {station.id: station for station in stations}
-        # Channels that other publishers add to a polled station's records, now and then.
-        self._slow_channels = {s.id: s.plant.slow_channels.keys() if s.devices else set() for s in stations}
         self._doorbell, self._local_streams = doorbell, local_streams or LocalStreams()
         self._archive = open_for_recording(data_dir) if maintains_archive else Archive(data_dir, durable=True)
         self._worker = Worker("recorder")
-        self._inboxes: defaultdict[str, _Inbox] = defaultdict(_Inbox)
-        self._waiting = asyncio.Event()
+        self._inboxes = Inboxes(stations)
         self._unsynced = defaultdict[str, list[tuple[str, int]]](list)  # by station, the numbers that await a receipt
         self._sync_at = math.inf
         self._gathering = min(_LONGEST_GATHERING, _GATHERING_PER_STATION * (len(stations) - 1))
-        handlers: dict[str, Handler] = {}
-        for station in self._stations:
-            handlers[topic(station, "readings")] = self._take_reading
-            handlers[topic(station, "backlog")] = self._take_backlog
-            handlers[topic(station, "status")] = self._take_status
-        self.connection = Connection(broker, "recorder", handlers)
+        self.connection = Connection(broker, "recorder", self._inboxes.handlers)
 
     async def run(self) -> None:
         try:
@@ -101,64 +75,11 @@ class Recorder:
         finally:
             # Plain publishers never send again, so what has come in is stored before leaving.
             with contextlib.suppress(*StorageError):
-                await self._worker.run(self._commit, self._inboxes, True)
+                await self._worker.run(self._commit, self._inboxes.take_all(), True)
                 await self._worker.run(self._archive.tail.empty)
             self._worker.close(self._archive.close)
 
-    def _refuse(self, topic_name: str, cause: object) -> None:
-        log.warning("a message on %s was not recorded: %s", topic_name, cause)
-        refusals = self._inboxes[station_of(topic_name)].refusals
-        refusals.count += 1
-        refusals.last_reason, refusals.last_time = str(cause), times.now()
-        self._waiting.set()
-
-    def _take(self, topic_name: str, payload: bytes) -> Record | None:
-        inbox = self._inboxes[station_of(topic_name)]
-        try:
-            if inbox.size > MAX_WAITING_VALUES:
-                raise Malformed("messages come faster than the archive takes them")
-            record = payloads.decode_reading(payload)
-        except Malformed as error:
-            self._refuse(topic_name, error)
-            return None
-        if probe.is_probe(record):
-            inbox.is_probed = True
-            self._waiting.set()
-            return None
-        if (
-            record.stream is None
-            and record.values
-            and record.values.keys() <= self._slow_channels[station_of(topic_name)]
-        ):
-            record.interval = 0  # its values are held into the polled records, which stand for the time
-        inbox.records.append(record)
-        inbox.size += len(record.values) + len(record.flags) + _RECORD_OVERHEAD
-        self._waiting.set()
-        return record
-
-    def _take_reading(self, topic_name: str, payload: bytes) -> None:
-        record = self._take(topic_name, payload)
-        if record and record.stream:
-            self._inboxes[station_of(topic_name)].live = record
-
-    def _take_backlog(self, topic_name: str, payload: bytes) -> None:
-        self._inboxes[station_of(topic_name)].has_backlog = True
-        try:
-            for reading in payloads.split_backlog(payload):
-                self._take(topic_name, reading)
-        except Malformed as error:
-            self._refuse(topic_name, error)
-
-    def _take_status(self, topic_name: str, payload: bytes) -> None:
-        if not payload:  # someone cleared the retained message
-            return
-        try:
-            self._inboxes[station_of(topic_name)].status = payloads.decode(payload, Status)
-            self._waiting.set()
-        except Malformed as error:
-            self._refuse(topic_name, error)
-
-    def _may_wait(self, station: str, inbox: _Inbox) -> float:
+    def _may_wait(self, station: str, inbox: Inbox) -> float:
         """The seconds for which the sync of these messages can be put off."""
         storage, streams = self._stations[station].storage, {record.stream for record in inbox.records}
         if inbox.has_backlog or not all(self._local_streams.has(station, one) for one in streams if one is not None):
@@ -171,19 +92,16 @@ class Recorder:
 
     async def _record(self) -> None:
         while True:
-            is_all_synced = self._sync_at == math.inf
-            await (
-                self._waiting.wait() if is_all_synced else wait_for_event(self._waiting, self._sync_at - monotonic())
-            )
-            self._waiting.clear()
-            inboxes, self._inboxes = self._inboxes, defaultdict(_Inbox)
+            waiting, seconds = self._inboxes.waiting, self._sync_at - monotonic()
+            await (waiting.wait() if seconds == math.inf else wait_for_event(waiting, seconds))
+            inboxes = self._inboxes.take_all()
             self._sync_at = min([self._sync_at, *(monotonic() + self._may_wait(*one) for one in inboxes.items())])
             is_synced = self._sync_at <= monotonic()
             refused = await self._commit_until_done(inboxes, is_synced)
             self._doorbell.ring()
             for station, inbox in inboxes.items():
                 for _ in refused[station]:
-                    self._refuse(topic(station, "readings"), f"a station can have {MAX_CHANNELS} channels")
+                    self._inboxes.refuse(topic(station, "readings"), f"a station can have {MAX_CHANNELS} channels")
                 numbers = _numbers(inbox.records, refused[station])
                 self._unsynced[station] += numbers
                 for arrived in () if is_synced else _receipts(numbers):
@@ -202,7 +120,7 @@ class Recorder:
             # A lost receipt costs only a repeat, so the broker is not waited for.
             await self.connection.publish(topic(station, "receipts"), payloads.encode(receipt), qos=0)
 
-    async def _commit_until_done(self, inboxes: dict[str, _Inbox], is_synced: bool) -> dict[str, list[Record]]:
+    async def _commit_until_done(self, inboxes: dict[str, Inbox], is_synced: bool) -> dict[str, list[Record]]:
         has_failed = False
         while True:
             try:
@@ -220,7 +138,7 @@ class Recorder:
             repair_if_asked(self._archive)
         self._archive.tail.empty()
 
-    def _commit(self, inboxes: dict[str, _Inbox], is_synced: bool) -> dict[str, list[Record]]:
+    def _commit(self, inboxes: dict[str, Inbox], is_synced: bool) -> dict[str, list[Record]]:
         archive = self._archive
         if self._maintains_archive:
             repair_if_asked(archive)
@@ -232,7 +150,7 @@ class Recorder:
                     interval = self._stations[station].site.interval
                     new, refused[station] = admit(archive, station, inbox.records, interval, inbox.live)
                     arrivals += new
-                notes += _notes(archive, station, inbox)
+                notes += notes_of(archive, station, inbox)
             archive.tail.append(arrivals, notes)
         if is_synced:
             archive.tail.sync()
@@ -251,29 +169,6 @@ class Recorder:
             raise
         finally:
             worker.close(archive.close)
-
-
-def _notes(archive: Archive, station: str, inbox: _Inbox) -> Iterator[Note]:
-    if status := inbox.status:
-        known = archive.state.daq_status.get(station)
-        if status.time is None:  # a last will knows nothing of the devices
-            status = structs.replace(known or status, online=status.online)
-        if not (known and _only_counts_on(known, status)):
-            yield archive.state.daq_status.as_note(station, status)
-    if inbox.refusals.count:
-        count = archive.state.refusals.get(station).count + inbox.refusals.count
-        yield archive.state.refusals.as_note(station, structs.replace(inbox.refusals, count=count))
-
-
-def _only_counts_on(known: Status, status: Status) -> bool:
-    """Whether it comes soon after the known one, and says only that polling goes on as it did."""
-
-    def news(one: Status) -> object:
-        devices = {name: (device.state, device.error, device.failures) for name, device in one.devices.items()}
-        return one.online, one.backlog, one.dropped, one.problem, devices
-
-    is_soon = bool(known.time and status.time and timedelta() <= status.time - known.time < _QUIET_STATUS_EVERY)
-    return is_soon and news(known) == news(status)
 
 
 def _numbers(records: list[Record], refused: list[Record]) -> list[tuple[str, int]]:
