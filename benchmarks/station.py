@@ -1,5 +1,6 @@
 """What one station at 1 Hz costs its machine, beside release 0.1.0: bytes written, CPU, memory, and the install."""
 
+import asyncio
 import contextlib
 import re
 import subprocess
@@ -11,6 +12,7 @@ import numpy as np
 
 from benchmarks.common import cpu_seconds, report, resident_mib, workshop, written_bytes
 from benchmarks.release import OURS, released
+from processing.service import process_archive
 from station.archive import Archive, close_day
 from station.archive.tail.access import FOLD_AFTER
 from station.readings import times
@@ -24,11 +26,11 @@ DAY, WARMING_UP = 86_400, 30
 SPARING = "[storage]\nsync_interval = 30\n"
 
 
-def write_past_week(path):
-    """So that the sources have learned, which makes the rules' state larger."""
-    week = simulate(WIRED, 1, 7 * 24, step=60, start=times.round_down(times.now(), times.HOUR) - 7 * times.DAY)[0]
-    rows = zip(map(times.iso, week.time.tolist()), *(column.tolist() for column in week.values.values()), strict=True)
-    path.write_text("\n".join(",".join(map(str, row)) for row in [("time", *week.values), *rows]))
+def write_past(path):
+    """Nine days, so that the sources have learned, and old minutes are being deleted."""
+    past = simulate(WIRED, 1, 9 * 24, step=60, start=times.round_down(times.now(), times.HOUR) - 9 * times.DAY)[0]
+    rows = zip(map(times.iso, past.time.tolist()), *(column.tolist() for column in past.values.values()), strict=True)
+    path.write_text("\n".join(",".join(map(str, row)) for row in [("time", *past.values), *rows]))
     return path
 
 
@@ -41,6 +43,7 @@ def running(version, folder, stack, *, has_servers, more="", past=None):
     station = write_station(folder, text)
     if past:
         version.measure("import", station, past, "--data-dir", folder)
+        version.measure("reprocess", station, "--data-dir", folder)
     stack.enter_context(OURS.service(folder, "simulate", station)).wait_for("Simulating")
     hub = stack.enter_context(version.service(folder, "run", station, "--data-dir", folder, "--port", 0))
     assert hub.url
@@ -48,18 +51,21 @@ def running(version, folder, stack, *, has_servers, more="", past=None):
 
 
 def bytes_of_closing(folder):
-    hour, rows = simulate(WIRED, 1, 1, breezy=True)[0], np.arange(DAY)
+    """Of a day that has its rollups, and is followed by the two hours after which it closes."""
+    hour, rows = simulate(WIRED, 1, 1, breezy=True)[0], np.arange(DAY + 7200)
+    start = times.round_down(times.now(), times.DAY) - 2 * times.DAY
     with contextlib.closing(Archive(folder)) as archive:
-        store(archive, replace(hour.take(rows % len(hour)), time=1000 * rows))
+        store(archive, replace(hour.take(rows % len(hour)), time=start + 1000 * rows))
+    asyncio.run(process_archive(folder, WIRED))
     before = written_bytes("self")
     with contextlib.closing(Archive(folder, durable=True)) as archive:
-        close_day(archive, "roof", 0)
+        close_day(archive, "roof", start)
     return written_bytes("self") - before
 
 
 def writes(release, top):
-    """Over the longest cycle that a day has, with the closing of that day added."""
-    cases, past = [(release, ""), (OURS, ""), (OURS, SPARING)], write_past_week(top / "week.csv")
+    """Over the longest cycle that a day has, with the closing of that day added to ours."""
+    cases, past = [(release, ""), (OURS, ""), (OURS, SPARING)], write_past(top / "past.csv")
     with workshop() as (folder, stack):
         hubs = [
             running(version, folder / str(n), stack, has_servers=True, more=more, past=past)
@@ -67,14 +73,15 @@ def writes(release, top):
         ]
 
         def written():
-            # What SQLite's log has gained is yet to be copied into the database.
-            logs = [(folder / str(n) / "archive.sqlite-wal").stat().st_size for n in range(len(hubs))]
-            return np.add([written_bytes(hub.process.pid) for hub in hubs], logs)
+            # What our SQLite log gains is yet to be copied into the database. The release's is all the time.
+            logs = [(folder / str(n) / "archive.sqlite-wal").stat().st_size for n in (1, 2)]
+            return np.add([written_bytes(hub.process.pid) for hub in hubs], [0, *logs])
 
         time.sleep(2 * WARMING_UP)
         before = written()
         time.sleep(FOLD_AFTER)
-        theirs, usual, sparing = ((written() - before) * DAY / FOLD_AFTER + bytes_of_closing(folder / "day")) / 1e6
+        daily = (written() - before) * DAY / FOLD_AFTER / 1e6
+        theirs, (usual, sparing) = daily[0], daily[1:] + bytes_of_closing(folder / "day") / 1e6
     figure = f"{usual:,.0f} MB a day, {usual / theirs:.2f} × release 0.1.0's {theirs:,.0f}"
     report("Bytes written by `exergon run`", figure, "0.25 ×", usual <= theirs / 4)
     report("With `sync_interval = 30`", f"{sparing:,.0f} MB a day", "100 MB", sparing <= 100)

@@ -20,7 +20,7 @@ from tests.support.stations import REFERENCE, records_of, write_station
 
 STEP, BATCH = 10, 240
 # A day passes in seconds here, so finished days are looked for that much sooner.
-HASTY_HUB = "from station.archive.recorder import service; service._CLOSE_DAYS_EVERY = 1.5; from exergon.cli import main; main()"
+HASTY_HUB = "import station.archive.recorder.service as s, exergon.cli; s._CLOSE_DAYS_EVERY = 1.5; exergon.cli.main()"
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)

@@ -8,6 +8,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from pathlib import Path
+from time import monotonic
 
 from daq.journal.entries import ENTRY_MARK, Entry, Key
 from daq.journal.ring import Ring
@@ -24,6 +25,8 @@ WITHOUT ROWID
 """
 _SELECT = "SELECT CAST(sealed AS BLOB) FROM entries"
 
+_DATED_EVERY = 300.0  # seconds
+
 JournalError = (sqlite3.Error, OSError)
 
 
@@ -36,6 +39,7 @@ class Journal:
         self._path = path
         self._limit_bytes = limit_bytes
         self._in_table = 0
+        self._dated_at = monotonic()
         self.dropped = 0
         self.problem: str | None = None
         try:
@@ -67,7 +71,7 @@ class Journal:
     def close(self) -> None:
         with contextlib.suppress(*JournalError):
             self._move_to_table([])
-            self.sync()
+            self._date()
         self._ring.close()
         self._db.close()
 
@@ -81,7 +85,13 @@ class Journal:
 
     def sync(self) -> None:
         self._ring.sync()
-        os.utime(self._path)  # the last time that the clock is known to have shown, even if no record was written
+        if monotonic() >= self._dated_at + _DATED_EVERY:
+            self._date()
+
+    def _date(self) -> None:
+        """The file's time is the last that the clock is known to have shown, even if no record was written."""
+        os.utime(self._path)
+        self._dated_at = monotonic()
 
     def _delete(self, receipts: Sequence[Receipt]) -> None:
         with self._surviving_damage():

@@ -19,7 +19,7 @@ from station.settings.schema import Station
 from station.support.tasks import Worker
 
 BATCH = 2000  # arrivals in one round
-NOTE_EVERY = 10.0  # seconds between notes of how far it has come
+NOTE_EVERY = 15.0  # seconds between notes of how far it has come
 _FEW_STATIONS = 10
 _LAST_ROUND_SECONDS = 0.8
 _ENDS_ARE_OLD_AFTER = 0.2  # seconds. In a long round, the last stations would else be given old news

@@ -8,6 +8,7 @@ from station.archive.store import Archive
 from station.mqtt.payloads import ranges_of
 from station.readings import times
 from station.readings.stored import merged
+from station.support.database import giving_back_free_pages
 from station.support.folders import locked, make_folder, sync
 
 # Live results look back a little, and should not need yesterday's file to do it.
@@ -39,7 +40,7 @@ def rewrite_day(archive: Archive, station: str, day: int) -> None:
     if len(file.records):
         write_day(day_path(archive.folder(station), day), file)
         sync(archive.folder(station))
-        with archive.writing():
+        with archive.writing(), giving_back_free_pages(archive.db):
             archive.closed.put(station, file.entry(day))
             archive.records.delete(station, day, ranges_of(file.records.frame.arrival.tolist()))
 

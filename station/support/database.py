@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _WRITES = ("INSERT", "UPDATE", "DELETE", "REPLACE")
+_KIB_HELD_WHILE_DELETING = 20_000  # a day at 1 Hz
 _this_thread = threading.local()
 
 # Brings a file of the given format, or an empty one of format 0, to the present format.
@@ -124,6 +125,19 @@ def transaction(connection: sqlite3.Connection, *, write: bool = True) -> Iterat
         except BaseException:
             connection.rollback()
             raise
+
+
+@contextlib.contextmanager
+def giving_back_free_pages(connection: sqlite3.Connection) -> Iterator[None]:
+    """Within a transaction that deletes much. SQLite writes each emptied page twice, unless the file ends sooner."""
+    (usual,) = connection.execute("PRAGMA cache_size").fetchone()
+    connection.execute(f"PRAGMA cache_size = {-_KIB_HELD_WHILE_DELETING}")
+    try:
+        yield
+        for _ in range(connection.execute("PRAGMA freelist_count").fetchone()[0]):
+            connection.execute("PRAGMA incremental_vacuum(1)")
+    finally:
+        connection.execute(f"PRAGMA cache_size = {usual}")
 
 
 def damage(cause: object) -> sqlite3.DatabaseError:
