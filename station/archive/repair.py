@@ -30,6 +30,8 @@ from station.support.folders import sync
 
 log = logging.getLogger(__name__)
 
+_CHECKED_BEFORE_STARTING = 16 << 20  # bytes
+
 
 def last_repair(archive: Archive) -> Repair | None:
     return archive.state.last_repair.get(EVERY_STATION)
@@ -53,6 +55,16 @@ def repair_if_asked(archive: Archive) -> None:
         _request_path(archive.data_dir).unlink(missing_ok=True)
 
 
+def _is_large(data_dir: Path) -> bool:
+    return database_path(data_dir).stat().st_size > _CHECKED_BEFORE_STARTING
+
+
+def check_if_large(archive: Archive) -> None:
+    """`open_for_recording` leaves that out, since years of rollups would hold up the first poll."""
+    if _is_large(archive.data_dir) and salvage.is_damaged(archive.db, thorough=False):
+        _request_path(archive.data_dir).touch()
+
+
 def open_for_recording(data_dir: Path) -> Archive:
     """The archive, repaired if need be, and with every day file entered."""
     try:
@@ -68,7 +80,7 @@ def _open_if_sound(data_dir: Path) -> Archive | None:
     with contextlib.ExitStack() as unless_sound:
         try:
             archive = unless_sound.enter_context(contextlib.closing(Archive(data_dir, durable=True)))
-            if salvage.is_damaged(archive.db, thorough=False):
+            if not _is_large(data_dir) and salvage.is_damaged(archive.db, thorough=False):
                 return None
             with archive.writing():
                 adopt_day_files(archive.db, data_dir)

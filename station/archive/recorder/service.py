@@ -20,7 +20,7 @@ from station.archive.closing import DayCloser
 from station.archive.doorbell import Doorbell
 from station.archive.intake import admit
 from station.archive.recorder.inboxes import Inbox, Inboxes, notes_of
-from station.archive.repair import ask_for_repair_if_damaged, open_for_recording, repair_if_asked
+from station.archive.repair import ask_for_repair_if_damaged, check_if_large, open_for_recording, repair_if_asked
 from station.archive.store import Archive, StorageError
 from station.archive.tail.file import Note
 from station.mqtt import payloads, probe
@@ -160,6 +160,8 @@ class Recorder:
         archive, worker = Archive(self._archive.data_dir, durable=True), Worker("closing")
         closer = DayCloser(archive)
         try:
+            if self._maintains_archive:
+                await worker.run(check_if_large, archive)
             while True:
                 for station in self._stations if self._maintains_archive else ():
                     await worker.run(closer.close_quiet_days, station, times.now())

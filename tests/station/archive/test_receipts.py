@@ -6,7 +6,7 @@ import sqlite3
 
 import pytest
 
-from station.archive import Archive, Doorbell
+from station.archive import Archive, Doorbell, last_repair
 from station.archive.recorder import service as recording
 from station.mqtt import probe
 from station.mqtt.client import Broker
@@ -15,8 +15,9 @@ from station.readings.quantities import MAX_CHANNELS
 from station.readings.records import Record
 from station.settings.schema import Mqtt
 from station.support.tasks import background
+from tests.support.recorded import ruin
 from tests.support.servers import PATIENCE, eventually
-from tests.support.stations import JUNE, station_from
+from tests.support.stations import JUNE, archive_of, frame_of, station_from
 
 
 @contextlib.asynccontextmanager
@@ -72,3 +73,14 @@ async def test_a_probe_gets_a_receipt_and_is_neither_stored_nor_refused(tmp_path
         assert await probe.probe(Broker(Mqtt(url=mosquitto.url)), "roof", also=("readings", "status")) is None
     archive = Archive(tmp_path)
     assert (archive.progress("roof").last_arrival, archive.state.refusals.get("roof").count) == (0, 0)
+
+
+async def test_a_large_archive_is_checked_once_recording_has_begun(tmp_path, mosquitto, monkeypatch):
+    monkeypatch.setattr("station.archive.repair._CHECKED_BEFORE_STARTING", 0)
+    archive_of(tmp_path, frame_of({"pv_power": [600] * 5}))
+    ruin(tmp_path, "rollups")
+    async with recorder_with_receipts(tmp_path, mosquitto) as receipts:
+        await eventually((tmp_path / "repair-wanted").exists)
+        send(mosquitto, {1: {"pv_power": 600}})
+        await eventually(lambda: receipts)
+    assert last_repair(Archive(tmp_path)) and receipts == [([[1, 1]], 6)]
