@@ -23,7 +23,10 @@ def measure(*command):
     code = "import os, subprocess, sys; p = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)\n"
     code += "_, status, used = os.wait4(p.pid, 0); print(used.ru_maxrss / 1024, os.waitstatus_to_exitcode(status))"
     started = time.perf_counter()
-    mib, status = subprocess.check_output([sys.executable, "-S", "-c", code, *map(str, command)]).split()
+    run = subprocess.run([sys.executable, "-S", "-c", code, *map(str, command)], capture_output=True, text=True)
+    mib, status = run.stdout.split()
+    if int(status):
+        print(run.stderr, file=sys.stderr)
     return Cost(time.perf_counter() - started, float(mib), int(status))
 
 
