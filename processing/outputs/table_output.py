@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow as pa
 
 from station.readings.frame import Frame
 from station.readings.quantities import Quantity
@@ -32,12 +31,15 @@ def _unit(quantity: Quantity) -> str:
 
 
 def _numbers(frame: Frame, quantities: Sequence[Quantity]) -> list[Any]:
+    import pyarrow as pa  # a service that exports nothing is spared its 25 MiB
+
     missing = np.full(len(frame), np.nan)
     return [pa.array(frame.values.get(quantity.name, missing), from_pandas=True) for quantity in quantities]
 
 
 @contextlib.contextmanager
 def _csv(file: BinaryIO, quantities: Sequence[Quantity], texts: Sequence[str], units: bool) -> Iterator[Write]:
+    import pyarrow as pa
     from pyarrow.csv import WriteOptions, write_csv
 
     names, header = ["time", *(quantity.name for quantity in quantities), *texts], io.StringIO()
@@ -65,6 +67,7 @@ def _csv(file: BinaryIO, quantities: Sequence[Quantity], texts: Sequence[str], u
 
 @contextlib.contextmanager
 def _parquet(file: BinaryIO, quantities: Sequence[Quantity], texts: Sequence[str], units: bool) -> Iterator[Write]:
+    import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 
     numbers = [pa.field(q.name, pa.float64(), metadata={"unit": _unit(q), "meaning": q.meaning}) for q in quantities]
