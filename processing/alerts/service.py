@@ -76,8 +76,9 @@ class Alerting:
     def __init__(self, stations: Sequence[Station], data_dir: Path, connection: Connection, doorbell: Doorbell) -> None:
         self._stations = stations
         self._targets = {station.id: targets_of(station) for station in stations}
-        # Durable, since an alert that a power cut undid would be announced again.
-        self._follower = Follower(ALERTS, stations, data_dir, doorbell, batch=BATCH, durable=True)
+        # Durable, since an alert that a power cut undid would be announced again. Not prompt, since judging a backlog
+        # could hold a stop up for minutes.
+        self._follower = Follower(ALERTS, stations, data_dir, doorbell, batch=BATCH, durable=True, is_prompt=False)
         self._posted = Doorbell()
         self._sender = Sender(self._follower.archive, self._follower.worker, connection, self._posted)
 
@@ -92,6 +93,4 @@ class Alerting:
         # Before anything new is posted, so that what has waited stays ahead of it.
         for station in self._stations:
             await self._sender.adopt_targets(station.id, self._targets[station.id])
-        # No last round, since judging a backlog could hold a stop up for minutes.
-        trackers = partial(_LiveTracker, self._targets, self._posted)
-        await self._follower.follow(trackers, last_round=False, can_wait=True)
+        await self._follower.follow(partial(_LiveTracker, self._targets, self._posted))

@@ -19,7 +19,7 @@ from processing.alerts.snapshots import Snapshots
 from processing.derive.changes import Change, changes_of
 from processing.derive.reader import ResultReader
 from processing.following.follower import FollowedStation, Follower
-from processing.following.schedule import store_every
+from processing.following.schedule import longest_unstored
 from processing.learning.model import Learned, differ
 from station.archive import ALERTS, Alert, Archive, Checkpoint, Doorbell, EngineState, NewNormal, Revision, SourceDay
 from station.readings import times
@@ -75,7 +75,7 @@ def judged_until(archive: Archive, station_id: str) -> int:
 
 def has_judged(archive: Archive, station: Station) -> bool:
     """Whether the stored alerts cover the whole archive, but for its last minutes."""
-    id, last_minutes = station.id, CLOCK_TOLERANCE + round(times.SECOND * store_every(station))
+    id, last_minutes = station.id, times.MINUTE + round(times.SECOND * longest_unstored(station))
     cursor, latest = archive.alert_state.tracker.get(id).cursor, archive.trusted_time(id) or 0
     if 0 < cursor <= latest - last_minutes < cursor + times.DAY:  # a migration trusts its last day to the end
         latest = int(archive.read(id, cursor, latest + 1).time.max(initial=0))

@@ -93,8 +93,14 @@ class Follower:
         *,
         batch: int = BATCH,
         durable: bool = False,
+        is_prompt: bool = True,
     ) -> None:
-        """Its positions are stored under `name`."""
+        """Its positions are stored under `name`.
+
+        Somebody waits for the results of one that `is_prompt`. It keeps up with a hub's records as closely as it can,
+        notes how far it has come, and has one more round at a stop, which leaves less to do at the next start.
+        """
+        self._is_prompt = is_prompt
         self.name, self._stations, self._doorbell, self._batch = name, stations, doorbell, batch
         self.archive = Archive(data_dir, durable=durable)
         self.worker = Worker(name)
@@ -109,23 +115,12 @@ class Follower:
         )
         return {followed: make(followed) for followed in stations}
 
-    async def follow(
-        self,
-        make: MakeConsumer,
-        *,
-        last_round: bool = True,
-        can_wait: bool = False,
-        after_round: Callable[[], Awaitable[None]] | None = None,
-    ) -> None:
-        """From the stored positions on.
-
-        With `last_round`, a stop waits a moment for one more round, which leaves less to do again at the next start.
-        With `can_wait`, even a hub's records are left to gather.
-        """
+    async def follow(self, make: MakeConsumer, after_round: Callable[[], Awaitable[None]] | None = None) -> None:
+        """From the stored positions on."""
         consumers: dict[FollowedStation, Consumer] = {}
         known_repair, noting, noted = None, Schedule(NOTE_EVERY, 0, 1), dict[str, int]()
-        # A hub's rounds gather records by their own length.
-        rest = Rest(gathers=(can_wait or len(self._stations) <= _FEW_STATIONS) and not self._stations[0].is_replay)
+        is_hurried = self._is_prompt and len(self._stations) > _FEW_STATIONS  # its rounds gather by their own length
+        rest = Rest(gathers=not (is_hurried or self._stations[0].is_replay))
         with self._doorbell.listen() as rung:
             try:
                 while True:
@@ -136,7 +131,7 @@ class Follower:
                     is_behind = await self._round(consumers, ends, at_once=False)
                     if after_round:
                         await after_round()
-                    if noting.take_turn():
+                    if self._is_prompt and noting.take_turn():
                         await self._note_reached(consumers, noted)
                     if not is_behind:
                         await rest.until_next_round(rung)
@@ -144,7 +139,7 @@ class Follower:
                 ask_for_repair_if_damaged(self.archive.data_dir, error)
                 raise
             except asyncio.CancelledError:
-                if last_round:
+                if self._is_prompt:
                     with contextlib.suppress(Exception):
                         async with asyncio.timeout(_LAST_ROUND_SECONDS):
                             await self._round(consumers, at_once=True)

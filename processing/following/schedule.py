@@ -20,6 +20,11 @@ def store_every(station: Station) -> float:
     return _SPARING_STORE_EVERY if station.storage.sync_after else _STORE_EVERY
 
 
+def longest_unstored(station: Station) -> float:
+    """The seconds from a record to the storing of what it led to, on a hub of any size: one turn for each."""
+    return _LONGEST_STRETCHED + max(_LONGEST_STRETCHED, store_every(station))
+
+
 class Schedule:
     """One turn in each period. Some turns can be had early, as long as there is one more only for each period."""
 

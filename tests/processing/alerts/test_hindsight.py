@@ -19,7 +19,7 @@ from tests.support.command import command, run_exergon
 from tests.support.forked import ForkedExergon
 from tests.support.processed import judge
 from tests.support.servers import wait_until
-from tests.support.stations import station_from, store, write_station
+from tests.support.stations import frame_of, station_from, store, write_station
 from tests.support.webhook import Webhook
 
 STATION = station_from(ARRAY)
@@ -129,6 +129,13 @@ def test_an_archive_is_judged_once_its_last_record_is_though_a_migration_trusted
     assert has_judged(archive, STATION)
     store(archive, frame.take(slice(100, None)), "more")
     assert not has_judged(archive, STATION)
+
+
+def test_a_large_hub_that_judges_and_stores_every_four_minutes_has_judged_its_archive(tmp_path):
+    frame = frame_of({"pv_power": [600] * 18}, step=60)
+    archive = recorded(tmp_path, frame, [slice(10)])
+    store(archive, frame.take(slice(10, None)), "eight minutes more")
+    assert has_judged(archive, STATION)
 
 
 def losses_of(folder, made, text, *period):
