@@ -13,6 +13,7 @@ from pathlib import Path
 from daq.journal.entries import ENTRY_MARK, Entry, Key, covers
 from station.mqtt import payloads
 from station.mqtt.payloads import Receipt
+from station.readings.times import round_up
 from station.support.folders import sync, write_whole
 from station.support.sealed import seal, sound_entries
 
@@ -20,10 +21,6 @@ _PAGE = 4096
 _SIZE = 128 * _PAGE
 _RECEIPT_MARK = b"EXR1"
 _RECEIPTS_NOTED = 4  # with one write. They only spare a restart some repeats
-
-
-def _round_up(offset: int, unit: int) -> int:
-    return -(-offset // unit) * unit
 
 
 class Ring:
@@ -57,8 +54,8 @@ class Ring:
         """Says whether there was room."""
         receipts = (seal(_RECEIPT_MARK, payloads.encode(receipt)) for receipt in self._receipts)
         data = b"".join([*map(Entry.sealed, entries), *receipts])
-        start = self._end if self._end % _SIZE + len(data) <= _SIZE else _round_up(self._end, _SIZE)
-        end = _round_up(start + len(data), _PAGE)
+        start = self._end if self._end % _SIZE + len(data) <= _SIZE else round_up(self._end, _SIZE)
+        end = round_up(start + len(data), _PAGE)
         if end - next(iter(self._offsets.values()), start) // _PAGE * _PAGE > _SIZE:
             return False
         write_whole(self._opened(), data.ljust(end - start, b"\0"), start % _SIZE)
@@ -73,7 +70,7 @@ class Ring:
     def sync(self) -> None:
         if self._file is not None:
             os.fdatasync(self._file)
-            self._end = _round_up(self._end, _PAGE)
+            self._end = round_up(self._end, _PAGE)
 
     def _opened(self) -> int:
         if self._file is None:

@@ -13,7 +13,7 @@ from time import monotonic
 from daq.journal.entries import ENTRY_MARK, Entry, Key
 from daq.journal.ring import Ring
 from station.mqtt.payloads import Receipt
-from station.support.database import damage, is_damage, open_database, set_aside, transaction
+from station.support.database import damage, giving_back_free_pages, is_damage, open_database, set_aside, transaction
 from station.support.sealed import body_at, sound_entries
 
 log = logging.getLogger(__name__)
@@ -95,14 +95,12 @@ class Journal:
 
     def _delete(self, receipts: Sequence[Receipt]) -> None:
         with self._surviving_damage():
-            with transaction(self._db):
+            with transaction(self._db), giving_back_free_pages(self._db):
                 deleted = self._db.executemany(
                     "DELETE FROM entries WHERE stream = ? AND seq BETWEEN ? AND ?",
                     [(receipt.stream, *run) for receipt in receipts for run in receipt.ranges],
                 ).rowcount
             self._in_table -= deleted
-            if deleted > 1:
-                self._db.executescript("PRAGMA incremental_vacuum")
 
     def _insert(self, entries: Iterable[Entry]) -> int:
         rows = ((*entry.key, entry.sealed()) for entry in entries)

@@ -21,12 +21,12 @@ from simulators.instruments import Instruments
 from simulators.reference import WIRING_FILE
 from simulators.simulation import Simulation
 from simulators.weather import MeasuredWeather, SeededWeather, Weather
-from station.mqtt.embedded import free_port
 from station.readings.frame import Frame
 from station.readings.quantities import CHANNELS
 from station.settings.file_settings import Column, ColumnName
 from station.settings.schema import Station
 from station.settings.toml_tables import read_text
+from station.support.addresses import free_port
 from station.support.errors import UserError, suggest
 from station.support.folders import make_folder
 from station.support.tasks import background, keep_running

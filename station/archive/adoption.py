@@ -12,11 +12,11 @@ from station.archive.tables.plants import Plants, SettingsHistory
 from station.archive.tables.positions import Positions
 from station.archive.tables.records import Records
 from station.archive.tables.revisions import Revisions
-from station.mqtt.payloads import ranges_of
 from station.readings import times
 from station.readings.flags import DOUBTFUL_CLOCK
 from station.readings.stored import StoredRecords
 from station.support.database import set_aside, transaction
+from station.support.ranges import ranges_of
 
 _LISTED_FILES_READ = 3  # the newest, which have the records that a station may still send again
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from station.archive.day_files import DayFile, day_path, settings_key, settings_on, write_day
 from station.archive.store import Archive
-from station.mqtt.payloads import ranges_of
 from station.readings import times
 from station.readings.stored import merged
 from station.support.database import giving_back_free_pages
 from station.support.folders import locked, make_folder, sync
+from station.support.ranges import ranges_of
 
 # Live results look back a little, and should not need yesterday's file to do it.
 CLOSE_AFTER = 2 * times.HOUR

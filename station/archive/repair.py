@@ -139,8 +139,7 @@ def _rebuild(path: Path, kept: Path) -> None:
             salvage.copy_sound_rows(damaged, sound, version)
             if version == 1:
                 migrate_from_format_1(sound, path.parent)
-            with (tail := Tail(sound, path)).writing():
-                tail.fold()
+            Tail(sound, path).fold()
             _make_whole(sound, path.parent)
             State(sound).last_repair.put(EVERY_STATION, Repair(times.now(), kept.name))
             sound.execute(f"PRAGMA user_version = {FORMAT_VERSION}")

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import socket
 from collections.abc import AsyncIterator
 
 from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
@@ -11,6 +10,7 @@ from amqtt.broker import Broker
 
 from station.mqtt.payloads import MAX_PACKET_BYTES
 from station.settings.schema import Mqtt
+from station.support.addresses import free_port
 
 log = logging.getLogger(__name__)
 
@@ -33,12 +33,6 @@ class _BoundedBroker(Broker):  # type: ignore[misc]
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
     ) -> None:
         await self.external_connected(_BoundedReader(reader), StreamWriterAdapter(writer), listener_name)
-
-
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
 
 
 @contextlib.asynccontextmanager

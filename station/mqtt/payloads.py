@@ -144,14 +144,3 @@ def _time(stated: datetime | float) -> int:
     if not (math.isfinite(moment) and 0 <= moment < times.END_OF_TIME):
         raise Malformed("its time is not between 1970 and 2200; a number is taken as seconds since 1970")
     return round(moment)
-
-
-def ranges_of(numbers: Iterable[int]) -> list[tuple[int, int]]:
-    """The inclusive runs in `numbers`."""
-    runs: list[tuple[int, int]] = []
-    for number in sorted(set(numbers)):
-        if runs and runs[-1][1] == number - 1:
-            runs[-1] = (runs[-1][0], number)
-        else:
-            runs.append((number, number))
-    return runs

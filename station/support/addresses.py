@@ -1,6 +1,7 @@
-"""Network addresses from the station file."""
+"""Network addresses and ports."""
 
 import ipaddress
+import socket
 from collections.abc import Collection
 from urllib.parse import SplitResult, urlsplit
 
@@ -12,6 +13,12 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return host.lower() == "localhost"
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
 
 
 def split_url(url: str, schemes: Collection[str], key: str) -> SplitResult:

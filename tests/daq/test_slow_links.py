@@ -15,6 +15,7 @@ from station.mqtt import payloads
 from station.mqtt.client import Broker
 from station.readings.records import Record
 from station.settings.schema import Mqtt
+from station.support.ranges import ranges_of
 from station.support.tasks import background
 from tests.support import fake_clock
 from tests.support.fake_clock import on_fake_clock
@@ -84,7 +85,7 @@ class Link:
             if kind == "readings":
                 self.live_ages[key] = time.monotonic() - self.added[key]
         for stream in dict(keys):
-            ranges = payloads.ranges_of(seq for other, seq in keys if other == stream)
+            ranges = ranges_of(seq for other, seq in keys if other == stream)
             receipt = payloads.encode(payloads.Receipt(stream=stream, ranges=ranges))
             asyncio.get_running_loop().call_later(self.round_trip / 2, self._take_receipt, "receipts", receipt)
 

@@ -32,6 +32,7 @@ from station.readings.quantities import MAX_CHANNELS
 from station.readings.records import Record
 from station.settings.schema import Station
 from station.support.errors import reason
+from station.support.ranges import ranges_of
 from station.support.tasks import Worker, background, keep_running, wait_for_event
 
 log = logging.getLogger(__name__)
@@ -124,24 +125,19 @@ class Recorder:
         has_failed = False
         while True:
             try:
-                if has_failed:  # after a sync that failed, the next may succeed without having written those bytes
-                    await self._worker.run(self._repair_and_fold)
-                return await asyncio.shield(self._worker.run(self._commit, inboxes, is_synced))
+                return await asyncio.shield(self._worker.run(self._commit, inboxes, is_synced, has_failed))
             except StorageError as error:
                 log.error("cannot write the archive in %s: %s", self._archive.data_dir, reason(error))
                 ask_for_repair_if_damaged(self._archive.data_dir, error)
                 has_failed = True
                 await asyncio.sleep(1)
 
-    def _repair_and_fold(self) -> None:
-        if self._maintains_archive:
-            repair_if_asked(self._archive)
-        self._archive.tail.empty()
-
-    def _commit(self, inboxes: dict[str, Inbox], is_synced: bool) -> dict[str, list[Record]]:
+    def _commit(self, inboxes: dict[str, Inbox], is_synced: bool, is_retry: bool = False) -> dict[str, list[Record]]:
         archive = self._archive
         if self._maintains_archive:
             repair_if_asked(archive)
+        if is_retry:  # after a sync that failed, the next may succeed without having written those bytes
+            archive.tail.empty()
         refused: dict[str, list[Record]] = defaultdict(list)
         with archive.tail.appending():
             arrivals, notes = [], list[Note]()
@@ -183,4 +179,4 @@ def _receipts(numbers: Iterable[tuple[str, int]]) -> list[Receipt]:
     by_stream = defaultdict[str, list[int]](list)
     for stream, seq in numbers:
         by_stream[stream].append(seq)
-    return [Receipt(stream=stream, ranges=payloads.ranges_of(seqs)) for stream, seqs in by_stream.items()]
+    return [Receipt(stream=stream, ranges=ranges_of(seqs)) for stream, seqs in by_stream.items()]

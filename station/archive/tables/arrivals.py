@@ -10,8 +10,8 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from station.archive.tables.records import Records, Row
-from station.mqtt.payloads import ranges_of
 from station.support.database import one_json_row
+from station.support.ranges import ranges_of
 
 
 class Progress(NamedTuple):

@@ -60,16 +60,18 @@ class Tail:
         """Without `fold`, for results alone: the records that they come from are synced, and stay in the tail."""
         is_outermost = not self._db.in_transaction
         with transaction(self._db), self._pinning(surely=True):
-            if fold and is_outermost:
-                self.fold()
+            if fold and self.view:
+                self._enter(self.view)
             yield
             if is_outermost and self.view:
                 self._file.sync()
 
     def fold(self) -> None:
-        """Joins a transaction that is open."""
-        if not (view := self.view):
-            return
+        """Into the tables. It joins a transaction that is open."""
+        with self.writing():
+            pass
+
+    def _enter(self, view: View) -> None:
         is_damaged = view.lacks_entries
         for station in view.stations():
             names = tuple(Columns(self._db, "records").names(station))
@@ -101,16 +103,11 @@ class Tail:
         """Nobody else writes to the archive meanwhile. It is for one call of `append`, and what leads to it."""
         assert self._pinned is None, "an entry cannot be part of a transaction"
         with sole_writer(self._database.parent):
-            view = self._look(surely=True)
-            size, age = view.contents.size, monotonic() - view.contents.begun_at
-            if size >= _FOLD_AT_BYTES or (size and age >= FOLD_AFTER):
+            contents = self._file.contents()
+            if contents.size >= _FOLD_AT_BYTES or (contents.size and monotonic() - contents.begun_at >= FOLD_AFTER):
                 self.empty()
-                view = self._look(surely=True)
-            self._pinned = view
-            try:
+            with self._pinning(surely=True):
                 yield
-            finally:
-                self._pinned = None
 
     def append(self, arrivals: Sequence[Arrivals], notes: Sequence[Note]) -> None:
         """Every reader has them at once, and a killed process loses none. A power cut can, until `sync`."""

@@ -60,8 +60,7 @@ def test_it_reads_as_if_each_record_had_gone_alone_into_the_tables(tmp_path_fact
     ours, plain = (Archive(tmp_path_factory.mktemp("archive")) for _ in range(2))
     for event in events:
         if event == "fold":
-            with ours.writing():
-                pass
+            ours.tail.fold()
         elif event == "empty":
             ours.tail.empty()
         else:
@@ -97,6 +96,14 @@ def test_an_import_and_the_closing_of_a_day_take_in_what_the_tail_has(tmp_path):
     close_day(archive, "roof", JUNE - JUNE % times.DAY)
     assert archive.read("roof", 0, times.END_OF_TIME).arrival.tolist() == [3, 1, 2, 4]
     assert (powers(archive), archive.open_days("roof")) == ([7, 0, 1, 2], [])
+
+
+def test_a_write_within_one_of_results_also_finds_the_tail_in_the_tables(tmp_path):
+    record_live(archive := Archive(tmp_path), numbered(0, 1))
+    with archive.writing_results():
+        append(archive, "roof", numbered(1, 2), 1)
+    assert archive.read("roof", 0, times.END_OF_TIME).arrival.tolist() == [1, 2, 3]
+    assert archive.progress("roof").last_arrival == 3
 
 
 @pytest.mark.parametrize(("limit", "value"), [("FOLD_AFTER", 0), ("_FOLD_AT_BYTES", 1000)])
@@ -163,8 +170,8 @@ def test_a_repair_of_the_tables_keeps_the_tail(five):
 
 def test_a_repair_that_has_lost_what_was_folded_takes_each_record_once(five):
     folder, _ = five
-    with contextlib.closing(Archive(folder)) as archive, archive.writing():
-        pass
+    with contextlib.closing(Archive(folder)) as archive:
+        archive.tail.fold()
     for table in ("state", "stations"):
         ruin(folder, table)
     assert powers(open_for_recording(folder)) == list(range(5))

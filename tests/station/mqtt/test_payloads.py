@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from station.mqtt.payloads import Malformed, decode_reading, ranges_of
+from station.mqtt.payloads import Malformed, decode_reading
+from station.support.ranges import ranges_of
 from tests.support.stations import JUNE
 
 TIME = '"time": "2026-06-01T09:00:00Z"'
