@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from dashboards.catalogue import PANELS, Panel, fitted
+from dashboards.wording import rotor_advice
 from processing.derive.pipeline import result_names
-from processing.totals.rotor_model import rotor_advice
 from station.readings.quantities import BATTERY_SIGNS, CHANNELS, POWER_PRODUCTS, QUANTITIES, SYSTEM_CHANNELS, Quantity
 from station.readings.sources import POWERS, Kind, declaration, is_channel, named
 from station.settings.schema import Equipment, Station

@@ -7,12 +7,13 @@ import numpy as np
 
 from dashboards.web.requests import Json, requested_period
 from dashboards.web.views import utc_offset
+from dashboards.wording import battery_text
 from processing.derive.reader import ResultReader
 from processing.following.health import share_done
 from processing.outputs.exporting import chosen_names
 from processing.sessions.replays import present
 from processing.totals import distributions
-from processing.totals.battery import battery_figures, battery_text
+from processing.totals.battery import battery_figures
 from processing.totals.chart_series import MOST_POINTS, chart_series, scatter_sample
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import FLAGS, RECORDS, TOTAL, WEIGHT, Rollups

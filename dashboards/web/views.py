@@ -17,6 +17,7 @@ from dashboards.catalogue import (
 )
 from dashboards.chain import chain_flows
 from dashboards.web.requests import Json
+from dashboards.wording import rotor_advice
 from processing.alerts import rulebook
 from processing.alerts.wording import headline
 from processing.assessment.blind_spots import as_lines, blind_spots
@@ -32,7 +33,7 @@ from processing.totals.current_rollups import current_rollups
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.recent_channels import recent_channels
-from processing.totals.rotor_model import MOST_OUTSIDE, rotor_advice
+from processing.totals.rotor_model import MOST_OUTSIDE
 from station.archive import Archive
 from station.readings import times
 from station.readings.flags import MEANINGS, flag_names

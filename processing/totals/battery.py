@@ -85,17 +85,3 @@ def battery_figures(periods: Rollups, battery: Battery | None) -> dict[str, Any]
     else:
         figures = figures._replace(note="It needs battery_soc.")
     return figures._asdict()
-
-
-def battery_text(figures: dict[str, Any]) -> str:
-    efficiency, capacity, rated = (
-        figures[key] for key in ("round_trip_efficiency", "capacity_kwh", "rated_capacity_kwh")
-    )
-    sentences = [
-        f"The battery took {figures['charged_kwh']:,.2f} kWh and gave {figures['discharged_kwh']:,.2f}.",
-        "Its round-trip efficiency " + ("is not known." if efficiency is None else f"was {100 * efficiency:.1f} %."),
-        figures["note"],
-        capacity
-        and f"From full to empty it gives {capacity:,.2f} kWh" + (f", of a rated {rated:g}." if rated else "."),
-    ]
-    return " ".join(filter(None, sentences))

@@ -5,10 +5,10 @@ from dashboards.reports.numbers import amount, hundredfold, local_time, number, 
 from dashboards.reports.performance.ledgers import losses_of
 from dashboards.reports.performance.naming import KINDS, failed_model, source_name
 from dashboards.reports.performance.results import results_table
+from dashboards.wording import rotor_failure_text
 from processing.assessment.performance.ratings import LEAST_AVAILABLE, LULL
 from processing.assessment.plain import Figures
 from processing.derive.ledgers.pv import MIN_IRRADIANCE
-from processing.totals.rotor_model import failure_text
 from station.readings.quantities import EFFICIENCIES, QUANTITIES, uncertainty_name
 from station.readings.sources import POWERS, named, source_label
 from station.settings.schema import Station
@@ -68,7 +68,8 @@ def _summary(found: Figures, made: dict[str, float]) -> list[str]:
 def _warnings(station: Station, found: Figures) -> list[str]:
     failed = {source: model for source in station.turbines or [""] if (model := failed_model(found, source))}
     warnings = [
-        f"{f'{source_label(source)}: ' * bool(source)}{failure_text(model, number)}" for source, model in failed.items()
+        f"{f'{source_label(source)}: ' * bool(source)}{rotor_failure_text(model, number)}"
+        for source, model in failed.items()
     ]
     unphysical = [
         f"{station.quantity(one['quantity']).label} ({share(one['unphysical'])})"

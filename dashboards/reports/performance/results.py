@@ -3,9 +3,10 @@
 from dashboards.reports.document import Card, Remarks, Table, quality_table
 from dashboards.reports.numbers import amount, number, percent, share
 from dashboards.reports.performance.naming import failed_model, of_source
+from dashboards.wording import NEARLY_ALL, rotor_advice
 from processing.assessment.plain import Figures
 from processing.physics.wind import MAX_INDUCTION, front_reach
-from processing.totals.rotor_model import MOST_OUTSIDE, NEARLY_ALL, rotor_advice
+from processing.totals.rotor_model import MOST_OUTSIDE
 from station.readings.quantities import EFFICIENCIES, LEDGERS, ON_ROTOR_MODEL, QUANTITIES, uncertainty_name
 from station.readings.sources import bare, named, source_label
 from station.settings.schema import Station, Turbine

@@ -4,12 +4,11 @@ import sys
 import textwrap
 from typing import Any
 
+from dashboards.wording import battery_text, rotor_advice, rotor_failure_text
 from exergon.commands.printing.tables import print_table
 from processing.alerts.wording import local_time
 from processing.assessment.blind_spots import as_lines
 from processing.sessions.comparison import comparison
-from processing.totals.battery import battery_text
-from processing.totals.rotor_model import failure_text, rotor_advice
 from station.archive import Replay
 from station.readings.flags import MEANINGS
 from station.readings.quantities import uncertainty_name
@@ -87,7 +86,7 @@ def print_analysis(station: Station, analysis: dict[str, Any]) -> None:
             right=(1, 2),
         )
         if (model := analysis["rotor_model"].get(key)) and model["holds"] is False:
-            lines = [failure_text(model, "{:,.3f}".format), *rotor_advice(station, source, analysis["means"])]
+            lines = [rotor_failure_text(model, "{:,.3f}".format), *rotor_advice(station, source, analysis["means"])]
             print("", *(textwrap.fill(line, 100) for line in lines), sep="\n")
     means = [(station.quantity(name), mean) for name, mean in analysis["means"].items()]
     rows = [
