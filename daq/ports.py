@@ -18,6 +18,10 @@ class PortError(Exception):
     """The port cannot be opened, or was lost."""
 
 
+class CannotOpen(PortError):
+    """It was never open."""
+
+
 class Port(Protocol):
     def write(self, data: bytes) -> None: ...
 
@@ -116,10 +120,10 @@ async def open_port(bus: TcpBus | SerialBus, on_data: OnData, on_loss: OnLoss) -
         try:
             return _SerialPort(bus, on_data, on_loss)
         except (OSError, termios.error, ValueError) as error:
-            raise PortError(f"cannot open {bus.address}: {_serial_fault(error, bus)}") from None
+            raise CannotOpen(f"cannot open {bus.address}: {_serial_fault(error, bus)}") from None
     try:
         async with asyncio.timeout(max(bus.timeout, 2)):
             connect = asyncio.get_running_loop().create_connection
             return (await connect(lambda: _TcpPort(on_data, on_loss), bus.host, bus.port))[1]
     except (OSError, UnicodeError) as error:
-        raise PortError(f"cannot connect to {bus.address}: {reason(error)}") from None
+        raise CannotOpen(f"cannot connect to {bus.address}: {reason(error)}") from None

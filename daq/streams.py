@@ -155,6 +155,7 @@ class StreamedBus:
         ]
         self.healths = [stream.health for stream in self.streams]
         self.trouble = ""  # why nothing comes, where that is known
+        self.cannot_open = False  # its port, at the last try
         self.finished = asyncio.Event()
         self.finished.set()
         self._values: dict[str, float] = {}

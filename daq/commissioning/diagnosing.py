@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -15,7 +15,7 @@ from daq.modbus.decoding import make_decoder
 from daq.modbus.link import USUAL_CONNECT_DELAY, Link, NoReply, OtherTransaction, Refused
 from daq.modbus.plan import Request, plan_requests
 from daq.modbus.sunspec import find_models, located, stand_ins
-from daq.ports import PortError
+from daq.ports import CannotOpen, PortError
 from daq.signals import Broken
 from daq.streams import StreamedBus, StreamedDevice
 from station.readings.directions import CALM
@@ -41,6 +41,11 @@ class Finding(NamedTuple):
     advice: str | None = None  # for a device that works
 
 
+class _Hint(NamedTuple):
+    text: str
+    key: Literal["order", "register", "table"] | None = None  # with another value of this, the reading is plausible
+
+
 def is_plausible(quantity: Quantity, value: float | None) -> bool:
     if value is None or isinstance(value, Broken):
         return False
@@ -61,29 +66,34 @@ async def _read_alone(link: Link, device: Device, register: Register, quantity: 
     return None
 
 
-async def _hint(link: Link, device: Device, register: Register, quantity: Quantity, value: float | None) -> str:
+def _other_readings(register: Register) -> Iterator[tuple[_Hint, Register, int]]:
+    """The usual mistakes, each with its mended register and the shift of its address."""
+    for order in ORDERS if register.words > 1 else ():
+        yield _Hint(f'order = "{order}"', "order"), replace(register, order=order), 0
+    yield _Hint(f"register = {register.register - 1}, since many manuals count from 1", "register"), register, -1
+    if not register.is_bit:
+        other = "input" if register.table == "holding" else "holding"
+        yield _Hint(f'table = "{other}"', "table"), replace(register, table=other), 0
+
+
+async def _hint(link: Link, device: Device, register: Register, quantity: Quantity, value: float | None) -> _Hint:
     if isinstance(value, Broken):
-        return "the current loop is open or shorted"
+        return _Hint("the current loop is open or shorted")
     if (
         value is None
         and register.valid
         and register.valid.apart
         and await _read_alone(link, device, register, quantity, 0) is not None
     ):
-        return f"the device reports an error in register {register.valid.register}"
+        return _Hint(f"the device reports an error in register {register.valid.register}")
     if device.discover:  # the standard fixes its registers and their order, so there is nothing else to try
-        return "the inverter gives SunSpec's code for no reading" if value is None else "that is not plausible"
-    trials = [(f'order = "{order}"', replace(register, order=order), 0) for order in ORDERS if register.words > 1]
-    trials.append((f"register = {register.register - 1}, since many manuals count from 1", register, -1))
-    if not register.is_bit:
-        other = "input" if register.table == "holding" else "holding"
-        trials.append((f'table = "{other}"', replace(register, table=other), 0))
-    for change, tried, shift in trials:
+        return _Hint("the inverter gives SunSpec's code for no reading" if value is None else "that is not plausible")
+    for change, tried, shift in _other_readings(register):
         if is_plausible(quantity, found := await _read_alone(link, device, tried, quantity, shift)):
-            return f"it would read {found:g} {quantity.unit} with {change}"
+            return _Hint(f"it would read {found:g} {quantity.unit} with {change.text}", change.key)
     if value is None:
-        return "the device gives its code for no reading, or its status says that this one is invalid"
-    return "that is not plausible; check its type, scale and unit with `exergon probe`"
+        return _Hint("the device gives its code for no reading, or its status says that this one is invalid")
+    return _Hint("that is not plausible; check its type, scale and unit with `exergon probe`")
 
 
 async def _other_baud(link: Link, request: Request) -> str:
@@ -123,15 +133,13 @@ async def _poll(station: Station, name: str, link: Link) -> Finding:
     hints = {
         channel: await _hint(link, wired, wired.registers[channel], station.quantity(channel), values.get(channel))
         if channel in wired.channels
-        else "the inverter does not have this model or string"
+        else _Hint("the inverter does not have this model or string")
         for channel in odd
     }
-    hints = {
-        channel: hint for channel, hint in hints.items() if not problem or channel in values or "would read" in hint
-    }
+    shown = {channel: hint.text for channel, hint in hints.items() if not problem or channel in values or hint.key}
     # A float with its words swapped can be NaN, which reads as no value at all.
-    is_wrong = values.keys() & odd or any("with order =" in hint for hint in hints.values())
-    return Finding(name, problem or ("some readings are not plausible" if is_wrong else _no_value(odd)), values, hints)
+    is_wrong = values.keys() & odd or any(hint.key == "order" for hint in hints.values())
+    return Finding(name, problem or ("some readings are not plausible" if is_wrong else _no_value(odd)), values, shown)
 
 
 async def _poll_after_a_wait(station: Station, name: str, link: Link) -> Finding | None:
@@ -156,9 +164,10 @@ async def try_modbus_device(station: Station, name: str, link: Link) -> Finding:
         if finding := await _poll_after_a_wait(station, name, link):
             return finding
         return Finding(name, f"{error}; {await _other_baud(link, plan_requests(station, device)[0])}", is_silent=True)
+    except CannotOpen as error:
+        return Finding(name, str(error), is_silent=True)
     except PortError as error:
-        is_cut_short = str(error).startswith("lost") and (finding := await _poll_after_a_wait(station, name, link))
-        return finding if is_cut_short and finding else Finding(name, str(error), is_silent=True)
+        return await _poll_after_a_wait(station, name, link) or Finding(name, str(error), is_silent=True)
     except Refused as error:
         return Finding(name, str(error))
 
@@ -211,7 +220,7 @@ async def try_streams(station: Station, bus: StreamedBus, wait: float | None = N
     seconds = wait or min(_LONGEST_LISTEN, 2 + 3 * max(stream.interval for stream in bus.streams))
     deadline = time.monotonic() + seconds
     async with background(bus.run()):
-        while time.monotonic() < deadline and not bus.trouble.startswith("cannot"):
+        while time.monotonic() < deadline and not bus.cannot_open:
             await asyncio.sleep(0.2)
             bus.begin(Tick(0, 0, 0))
             values |= bus.take()

@@ -5,7 +5,7 @@ import contextlib
 import time
 from dataclasses import dataclass
 
-from daq.ports import Port, PortError, open_port
+from daq.ports import CannotOpen, Port, open_port
 from daq.streams import StreamedBus, StreamedDevice
 from daq.text.lines import FIELD_COUNT, Message
 from daq.text.registry import TEXT_PROTOCOLS
@@ -85,8 +85,8 @@ class TextBus(StreamedBus):
             started = time.monotonic()
             try:
                 await self._listen()
-            except PortError as error:
-                self.trouble = str(error)
+            except CannotOpen as error:
+                self.trouble, self.cannot_open = str(error), True
             failures = 1 if self._heard_at > started else failures + 1
             await asyncio.sleep(backoff(failures))
 
@@ -98,7 +98,8 @@ class TextBus(StreamedBus):
             port.close()  # at once: an open handle makes a replugged adapter come back under another name
             lost.set()
 
-        self._parser, self.trouble, opened = self._protocol.parser(), "", time.monotonic()
+        self._parser, opened = self._protocol.parser(), time.monotonic()
+        self.trouble, self.cannot_open = "", False
         port = await open_port(self._bus, self._heard, on_loss)
         patience = 10 + 3 * max(stream.interval for stream in self.streams)
         with contextlib.closing(port):
