@@ -29,6 +29,18 @@ class Measure(NamedTuple):
     unit: str | None = None  # where the header has none, or a wrong one
 
 
+class _Entries(NamedTuple):
+    """A file's numbers, with an entry for each row of a long file, or each cell of a wide one."""
+
+    places: Places
+    unplaced: list[str]  # the stations that are not listed
+    time: Integers  # each moment once
+    moment: Integers  # each entry's place in `time`
+    site: Integers  # and in `places`, or -1
+    series: dict[str, Array]  # by measure; -inf is the file's code for no value
+    unit: str  # of the measure "value"
+
+
 def _spread(row: Integers, site: Integers, numbers: Array, shape: tuple[int, int]) -> tuple[Array, int]:
     """As [moment, site], and the number of values that disagree with an earlier one for the same cell."""
     known = (site >= 0) & ~np.isnan(numbers)
@@ -96,6 +108,93 @@ def _wide_columns(table: Table, stations: Path) -> tuple[Places, dict[int, int]]
     return places, {number: column for number, column in columns.items() if column is not None}
 
 
+def _stated_units(table: Table, columns: Sequence[int]) -> dict[int, str]:
+    return {column: one.text for column in columns if (one := table.layout.units[column]) and one.standing != "remark"}
+
+
+def _timed_numbers(
+    table: Table, path: Path, places: Places, missing: Sequence[float]
+) -> tuple[Integers, Integers, Integers, Array]:
+    """The rows that have a time; each moment once, and each row's place among those; and the rows' numbers."""
+    starts = row_starts(table, 3600)
+    rows = np.flatnonzero(starts != NO_TIME)
+    time, moment = np.unique(starts[rows], return_inverse=True)
+    if len(time) * len(places.by_name) > _MOST_VALUES:
+        raise UserError(f"{path} has over {_MOST_VALUES:,} values; give hourly or daily means")
+    numbers = table.values(rows)
+    numbers[np.isin(numbers, missing)] = -np.inf
+    return rows, time, moment, numbers
+
+
+def _read_long(
+    table: Table, path: Path, stations: Path, site: str, measures: Mapping[str, Measure], missing: Sequence[float]
+) -> _Entries:
+    with naming(path):
+        columns = [table.layout.require(one.column or "") for one in measures.values()]
+        labelling = Labelling((table.layout.require(site),))
+    if len(set(columns)) < len(columns):
+        raise UserError("each column can be given only once; --value already counts as the wind or the irradiance")
+    stated = _stated_units(table, columns)
+    table.read(columns, labelling)
+    places, number_of = _long_sites(table, stations, site)
+    rows, time, moment, numbers = _timed_numbers(table, path, places, missing)
+    with naming(path):
+        unit = _in_one_unit(table, rows, numbers, [0], stated, measures["value"].unit)
+        for index, (name, measure) in enumerate(measures.items()):
+            if name in _OTHERS:
+                own = _in_one_unit(table, rows, numbers, [index], stated, measure.unit)
+                numbers[:, index] = _in_our_unit(name, numbers[:, index], own, time)
+    unplaced = [label for label, number in zip(table.labels, number_of, strict=True) if number < 0]
+    series = dict(zip(measures, numbers.T, strict=True))
+    return _Entries(places, unplaced, time, moment, number_of[table.row_labels[rows]], series, unit)
+
+
+def _read_wide(table: Table, path: Path, stations: Path, unit: str | None, missing: Sequence[float]) -> _Entries:
+    places, column_of = _wide_columns(table, stations)
+    columns = list(column_of.values())
+    stated = _stated_units(table, columns)
+    table.read(columns, None, {(column, ""): unit or one for column, one in stated.items()})
+    rows, time, moment, numbers = _timed_numbers(table, path, places, missing)
+    with naming(path):
+        unit = _in_one_unit(table, rows, numbers, range(len(columns)), stated, unit)
+    used = {*columns, *table.layout.time.columns}
+    unplaced = [name for column, name in enumerate(table.layout.names) if name and column not in used]
+    moment, site = np.repeat(moment, len(columns)), np.tile(list(column_of), len(rows))
+    return _Entries(places, unplaced, time, moment, site, {"value": numbers.ravel()}, unit)
+
+
+def _observations(table: Table, path: Path, entries: _Entries) -> Observations:
+    places, unplaced, time, moment, site, series, unit = entries
+    names, value = list(places.by_name), series["value"]
+    if is_light(unit):  # a pyranometer's offset at night is no gap, which would leave only the days in its means
+        value[(value < 0) & (value * to_watts(unit, time) >= _DARKEST)] = 0
+    spread = {
+        name: _spread(moment, site, one if name in _OTHERS else np.where(one < 0, np.nan, one), (len(time), len(names)))
+        for name, one in series.items()
+    }
+    counts = {f"rows with {cause}": count for cause, count in table.skipped_rows.counts.items()}
+    counts["values below 0 or coded as missing"] = int((value < 0).sum())
+    counts["values that repeat a time"] = spread["value"][1]
+    notes = [*places.notes, *(f"Left out: {count:,} {what}." for what, count in counts.items() if count)]
+    if unplaced:
+        notes.append(f"Left out for having no coordinates: {', '.join(unplaced[:30])}.")
+    return Observations(
+        name=path.name,
+        unit=unit,
+        sites=names,
+        places=np.array(list(places.by_name.values())).reshape(-1, 2),
+        time=time,
+        values=spread["value"][0],
+        sunshine=spread["sunshine"][0] if "sunshine" in spread else None,
+        notes=notes,
+        elevations=np.array([places.elevations.get(name, np.nan) for name in names]),
+        others={name: values for name, (values, _) in spread.items() if name in _OTHERS},
+        implausible=int(((value < 0) & np.isfinite(value) & (site >= 0)).sum()),
+        zone=table.zone,
+        is_stamped=table.layout.stamp is not None,
+    )
+
+
 def read_network(
     path: Path,
     stations: Path,
@@ -113,66 +212,10 @@ def read_network(
         )
     if more and not site:
         raise UserError("--sunshine, --wind, --irradiance and --temperature go with --site and --value")
-    measures = {"value": Measure(value, unit), **more}
-    titles = [one.column or "" for one in measures.values()]
     options = replace(options, is_shared=bool(site))
-    with table_in(path, options, [site, *titles] if site else list(read_places(stations, site).by_name)) as table:
-        if not site:
-            places, wide = _wide_columns(table, stations)
-        with naming(path):
-            columns = list(map(table.layout.require, titles)) if site else list(wide.values())
-            labelling = Labelling((table.layout.require(site),)) if site else None
-        if len(set(columns)) < len(columns) and site:
-            raise UserError("each column can be given only once; --value already counts as the wind or the irradiance")
-        stated = {
-            column: one.text for column in columns if (one := table.layout.units[column]) and one.standing != "remark"
-        }
-        table.read(columns, labelling, {} if site else {(column, ""): unit or one for column, one in stated.items()})
-        if site:
-            places, number_of = _long_sites(table, stations, site)
-        starts, names = row_starts(table, 3600), list(places.by_name)
-        rows = np.flatnonzero(starts != NO_TIME)
-        time, row = np.unique(starts[rows], return_inverse=True)
-        if len(time) * len(names) > _MOST_VALUES:
-            raise UserError(f"{path} has over {_MOST_VALUES:,} values; give hourly or daily means")
-        numbers = table.values(rows)
-        numbers[np.isin(numbers, missing)] = -np.inf
-        with naming(path):
-            unit = _in_one_unit(table, rows, numbers, [0] if site else range(len(columns)), stated, unit)
-            for index, (name, measure) in enumerate(measures.items()):
-                if name in _OTHERS:
-                    own = _in_one_unit(table, rows, numbers, [index], stated, measure.unit)
-                    numbers[:, index] = _in_our_unit(name, numbers[:, index], own, time)
-    if site:
-        unplaced = [label for label, number in zip(table.labels, number_of, strict=True) if number < 0]
-        sites, series = number_of[table.row_labels[rows]], dict(zip(measures, numbers.T, strict=True))
-    else:
-        used = {*columns, *table.layout.time.columns}
-        unplaced = [name for column, name in enumerate(table.layout.names) if name and column not in used]
-        row, sites, series = np.repeat(row, len(wide)), np.tile(list(wide), len(rows)), {"value": numbers.ravel()}
-    if is_light(unit):  # a pyranometer's offset at night is no gap, which would leave only the days in its means
-        series["value"][(series["value"] < 0) & (series["value"] * to_watts(unit, time) >= _DARKEST)] = 0
-    spread = {
-        name: _spread(row, sites, one if name in _OTHERS else np.where(one < 0, np.nan, one), (len(time), len(names)))
-        for name, one in series.items()
-    }
-    counts = {f"rows with {cause}": count for cause, count in table.skipped_rows.counts.items()}
-    counts["values below 0 or coded as missing"] = int((series["value"] < 0).sum())
-    counts["values that repeat a time"] = spread["value"][1]
-    notes = [*places.notes, *(f"Left out: {count:,} {what}." for what, count in counts.items() if count)]
-    notes += [f"Left out for having no coordinates: {', '.join(unplaced[:30])}."] * bool(unplaced)
-    return Observations(
-        path.name,
-        unit,
-        names,
-        np.array(list(places.by_name.values())).reshape(-1, 2),
-        time,
-        spread["value"][0],
-        spread["sunshine"][0] if "sunshine" in spread else None,
-        notes,
-        np.array([places.elevations.get(name, np.nan) for name in names]),
-        {name: values for name, (values, _) in spread.items() if name in _OTHERS},
-        int(((series["value"] < 0) & np.isfinite(series["value"]) & (sites >= 0)).sum()),
-        table.zone,
-        table.layout.stamp is not None,
-    )
+    if not site:
+        with table_in(path, options, list(read_places(stations, None).by_name)) as table:
+            return _observations(table, path, _read_wide(table, path, stations, unit, missing))
+    measures = {"value": Measure(value, unit), **more}
+    with table_in(path, options, [site, *(one.column or "" for one in measures.values())]) as table:
+        return _observations(table, path, _read_long(table, path, stations, site, measures, missing))
