@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from daq.files.columns.matching import Matched
-from daq.files.omissions import Omissions
 from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
-from daq.files.table import Table
+from exergon.api.file_descriptions import describe_files
 from processing.alerts.engine import Engine
 from processing.alerts.wording import as_json
 from processing.assessment.blind_spots import blind_spots
@@ -25,42 +23,6 @@ from station.readings import times
 from station.settings.rules import compile_rules
 from station.settings.schema import Station
 from station.support.output_files import whole_file
-
-
-def _listed(omissions: Omissions) -> list[dict[str, Any]]:
-    return [
-        {"reason": cause, "count": count, "lines": omissions.lines[cause]} for cause, count in omissions.counts.items()
-    ]
-
-
-def describe_table(table: Table) -> dict[str, Any]:
-    separator = table.source.separator
-    return {
-        "file": table.name,
-        "format": table.source.encoding + (f" text split at {separator!r}" if separator else ""),
-        "time": [table.layout.title(column) for column in table.layout.time.columns if column < table.layout.width],
-        "timezone": table.zone_used,
-        "stamp": table.stamp,
-        "columns": {},
-        "skipped_rows": _listed(table.skipped_rows),
-        "empty_cells": _listed(table.empty_cells),
-    }
-
-
-def describe_files(records: FileRecords) -> list[dict[str, Any]]:
-    """How each file was read, and what was left out."""
-
-    def columns(found: Matched) -> dict[str, Any]:
-        kinds = records.gathered.kinds
-        return {
-            channel: {"column": source.title, "unit": source.unit, "kind": kinds.get((found.table.name, channel))}
-            for channel, source in found.sources.items()
-        }
-
-    return [
-        describe_table(found.table) | {"columns": columns(found), "on_change": found.is_on_change}
-        for found in records.matched
-    ]
 
 
 def analyze_files(

@@ -15,7 +15,7 @@ from daq.files.preview.proposal import Proposal, propose
 from daq.files.preview.survey import Found, Survey, every_column, survey
 from daq.files.records import FileRecords
 from daq.files.table import Table, tables_in
-from exergon.api.analysis import describe_table
+from exergon.api.file_descriptions import describe_table
 from exergon.api.file_import import outline
 from station.readings import times
 from station.readings.units import rate_of

@@ -9,7 +9,7 @@ from typing import Any
 
 from daq.files.options import ReadingOptions
 from daq.files.records import FileRecords
-from exergon.api.analysis import describe_files
+from exergon.api.file_descriptions import describe_files
 from processing.alerts.wording import local_time
 from station.archive import (
     Archive,
