@@ -146,9 +146,9 @@ def with_built_in(own: Mapping[str, RuleSettings]) -> dict[str, RuleSettings]:
     return dict.fromkeys(built_in(), RuleSettings()) | dict(own)
 
 
-def compile_rules(station: Station, own: Mapping[str, RuleSettings], recorded: Collection[str] = ()) -> list[Rule]:
+def compile_rules(station: Station, own: Mapping[str, RuleSettings]) -> list[Rule]:
     """The rules that are on, built-in ones first. Those that are off are checked too."""
     if len(own) > MAX_RULES:
         raise UserError(f"a station can have {MAX_RULES} rules")
-    rules = [(compile_rule(station, name, given, recorded), given) for name, given in with_built_in(own).items()]
+    rules = [(compile_rule(station, name, given), given) for name, given in with_built_in(own).items()]
     return [rule for rule, given in rules if given.enabled]
