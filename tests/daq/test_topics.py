@@ -165,6 +165,11 @@ def test_two_that_are_not_told_apart_are_never_averaged_but_a_new_battery_is_no_
         (b'{"a": {"b": 1}}', "a", None),
         (b'{"a": "nan"}', "a", None),
         (b"\xff", "", None),
+        (b"21.5", "", 21.5),
+        (b'{"a": {"b": [1, "2.5"]}}', "a.b.1", 2.5),
+        (b"nan", "", None),
+        (b'{"a": {}}', "a", None),
+        (b"on", "x", None),
     ],
 )
 def test_any_json_key_can_be_reached(payload, path, number):

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from daq.text import wxt
 from daq.text.registry import TEXT_PROTOCOLS
-from daq.topics import number_at
 
 KNOT = 1852 / 3600
 BMV = (
@@ -105,17 +104,3 @@ def test_a_stream_with_no_end_of_frame_fills_no_memory(protocol):
     for _ in range(100):
         parser.feed(b"x" * 4096)
     assert len(parser._buffer) < 4096
-
-
-@pytest.mark.parametrize(
-    ("payload", "path", "number"),
-    [
-        (b"21.5", "", 21.5),
-        (b'{"a": {"b": [1, "2.5"]}}', "a.b.1", 2.5),
-        (b"nan", "", None),
-        (b'{"a": {}}', "a", None),
-        (b"on", "x", None),
-    ],
-)
-def test_a_number_in_another_programs_message(payload, path, number):
-    assert number_at(payload, path) == number
