@@ -28,8 +28,8 @@ from station.support.tasks import background
 _LONGEST_LISTEN = 15.0
 _USUAL_TURNAROUND = 0.02
 _SANE = (1e-6, 1e8)  # a misordered float is nearly always outside this
-_LARGEST_TOTAL = 1e12  # of a count that runs for a lifetime
-_TOTAL_UNITS = ("Wh", "Ah", "VAh", "varh", "J")
+_LARGEST_COUNT = 1e12  # of a counter that runs for a lifetime
+_COUNTER_UNITS = ("Wh", "Ah", "VAh", "varh", "J")
 
 
 class Finding(NamedTuple):
@@ -49,7 +49,7 @@ class _Hint(NamedTuple):
 def is_plausible(quantity: Quantity, value: float | None) -> bool:
     if value is None or isinstance(value, Broken):
         return False
-    largest = _LARGEST_TOTAL if quantity.unit in _TOTAL_UNITS else _SANE[1]
+    largest = _LARGEST_COUNT if quantity.unit in _COUNTER_UNITS else _SANE[1]
     return quantity.low <= value <= quantity.high and (value == 0 or _SANE[0] < abs(value) < largest)
 
 

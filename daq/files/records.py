@@ -131,9 +131,9 @@ class FileRecords:
 
     def frames_with_remainders(self, equipment: Equipment) -> Iterator[Frame]:
         """For use without an archive, which finds those itself."""
-        totals = concatenate([empty_frame(), *map(totals_in, self.frames() if self.gathered.kinds else ())])
+        period_totals = concatenate([empty_frame(), *map(totals_in, self.frames() if self.gathered.kinds else ())])
         finer = (timeline_of(StoredRecords.without_identity(without_totals(one)), []).frame for one in self.frames())
-        rest = remainders(totals, finer, equipment.power_range) if len(totals) else totals
+        rest = remainders(period_totals, finer, equipment.power_range) if len(period_totals) else period_totals
         for frame in self.frames():
             both = concatenate([frame, rest.between(int(frame.time[0]), int(frame.time[-1]) + 1)])
             yield both if both is frame else both.take(np.argsort(both.time, kind="stable"))

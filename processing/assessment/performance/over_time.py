@@ -112,7 +112,7 @@ def months(station: Station, history: SettingsHistory, quarters: Rollups, period
 
 
 def coarse_terms(results: Frame) -> dict[str, Array]:
-    """A working column with a value wherever a power is the mean of a total, which says nothing of its hours."""
+    """A working column with a value wherever a power is the mean of a period total, which has no hours."""
     is_coarse = np.any([results.is_marked(Mark("coarse", power)) for power in POWERS.values()], axis=0)
     return {_COARSE: np.where(is_coarse, 1.0, np.nan)} if is_coarse.any() else {}
 

@@ -13,7 +13,7 @@ from processing.region.forecast import transfer
 from processing.region.forecast.cells import Fields, PlantInCells
 from processing.region.forecast.checking import StationChecks
 from processing.region.forecast.maps import Maps
-from processing.region.forecast.means import Totals
+from processing.region.forecast.means import Averages
 from processing.region.forecast.outlook import FEWEST_TO_CORRECT, Outlook
 from processing.region.forecast.surroundings import Surroundings
 from processing.region.forecast.transfer import Fits
@@ -97,11 +97,11 @@ def assess_forecast(
     own = [station.place] if station.place else []
     surroundings = Surroundings(np.array([*own, *(network.places if network else ())]).reshape(-1, 2))
     maps = Maps(output.shape, len(time), surroundings, [None] * len(own) + [*(network.sites if network else ())])
-    outlook, totals = Outlook(plant, surroundings) if own else None, Totals()
+    outlook, averages = Outlook(plant, surroundings) if own else None, Averages()
     checks = StationChecks(network, surroundings) if network else None
     for fields in progress(output, len(time)):
         surroundings.follow(fields)
-        totals.add(found := plant.outputs(fields))
+        averages.add(found := plant.outputs(fields))
         maps.add(fields, found)
         if outlook:
             outlook.add(fields)
@@ -126,8 +126,8 @@ def assess_forecast(
         "times": list(map(times.iso, time.tolist())),
         "shape": output.shape,
         "height": output.height,
-        "means": totals.means(),
-        "quality": totals.shares(),
+        "means": averages.means(),
+        "quality": averages.shares(),
         "station": at_station,
         "checked": checked,
         "fits": fits and asdict(fits),

@@ -18,7 +18,7 @@ def mean_of(sums: Array) -> Array:
     return np.asarray(total / np.where(weight != 0, weight, np.nan))
 
 
-class Totals:
+class Averages:
     """Over all the cells and times that it is given."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from processing.assessment.plain import Figures
 from processing.derive.reader import ResultReader
 from processing.region.agreement import agreement
 from processing.region.forecast.cells import Fields, PlantInCells
-from processing.region.forecast.means import Totals
+from processing.region.forecast.means import Averages
 from processing.region.forecast.surroundings import RINGS, Surroundings
 from processing.region.own_record import SPEEDS, free_speed, means_over
 from station.readings import times
@@ -133,8 +133,8 @@ class Outlook:
             ranges = self._range(predict, np.maximum(wind - margin, 0), wind + margin)
         else:
             ranges = self._range(predict, *((wind, wind) if fix else (speeds[:, _LOWEST], speeds[:, _HIGHEST])))
-        modelled, corrected, totals = plant.outputs(surface), predict(wind, uncertainty=True), Totals()
-        totals.add(corrected)
+        modelled, corrected, averages = plant.outputs(surface), predict(wind, uncertainty=True), Averages()
+        averages.add(corrected)
         ranges = {
             name: np.array([np.minimum(low, corrected[name]), np.maximum(high, corrected[name])])
             for name, (low, high) in ranges.items()
@@ -155,6 +155,6 @@ class Outlook:
             "coverage": {name: hours[~np.isnan(np.diff(corrected[name]))].sum() / whole for name in powers},
             "energy_range_kwh": {name: [_energy(hours, edge) for edge in ranges[name]] for name in powers},
             "uncorrected_kwh": {name: _energy(hours, modelled[name]) for name in powers},
-            "means": totals.means(),
-            "quality": totals.shares(),
+            "means": averages.means(),
+            "quality": averages.shares(),
         }
