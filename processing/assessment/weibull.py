@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from station.readings.frame import Array
+from station.readings.quantities import HIGHEST_CALM_READING
 
 FEWEST_SAMPLES = 20
 _SHAPES = (0.2, 50.0)  # beyond these, the speeds are not wind
-_HIGHEST_FLOOR = 1.2  # m/s
 _LEAST_AT_REST = 0.005  # of the records
 
 
@@ -80,7 +80,7 @@ def histogram_without_calms(speeds: Array, calm: float) -> dict[str, Any]:
 def anemometer_floor(speeds: Array) -> float | None:
     """What it reads at rest, if that is not 0: a low value that is far more common than those next above it."""
     values, counts = np.unique(speeds[speeds > 0].round(3), return_counts=True)
-    if not (is_low := values <= _HIGHEST_FLOOR).any():
+    if not (is_low := values <= HIGHEST_CALM_READING).any():
         return None
     peak = int(counts[is_low].argmax())
     above = counts[peak + 1 : peak + 4]

@@ -25,8 +25,6 @@ from station.settings.schema import Plant
 
 Trails = Mapping[str, Trail]  # by channel
 
-_NO_TRAIL = Trail(np.empty(0, np.int64), np.empty(0))
-
 
 def condition(timeline: Timeline, history: SettingsHistory, plant: Plant, past: Trails) -> tuple[Frame, Trails]:
     """The rows follow those that left `past`, and their results are `plant`'s."""
@@ -41,7 +39,7 @@ def condition(timeline: Timeline, history: SettingsHistory, plant: Plant, past: 
     for name in values.keys() & timeline.steps.keys():
         source, quantity = split_name(name)
         if quantity in CHANNELS and (not source or source in plant.source_names):
-            trail = past.get(name, _NO_TRAIL)
+            trail = past.get(name) or Trail()
             bits, trails[name] = flag_channel(name, raw, values[name], timeline.steps[name], plant, trail)
             if np.count_nonzero(bits):
                 flags[name] = bits

@@ -27,7 +27,7 @@ def seen_columns(raw: Frame, past: Mapping[str, Trail]) -> dict[str, Array]:
         is_missing = raw.lacks(name)
         if np.count_nonzero(is_missing):
             is_reading = ~(is_missing | raw.is_marked(Mark("held", name))) & (raw.interval > 0)
-            before = past[name].time[-1] if name in past and len(past[name].time) else -2 * _REMEMBERED
+            before = past[name].time[-1] if name in past and past[name].time else -2 * _REMEMBERED
             last = np.maximum.accumulate(np.where(is_reading, raw.time, before))
             columns[f"_seen_{name}"] = (~is_missing | (raw.time - last <= _REMEMBERED)).astype(np.float64)
     return columns

@@ -1,22 +1,20 @@
 """Flagging one channel's readings as out of range, a spike, or stuck. Each check looks only backwards."""
 
-import math
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from processing.derive.stuck import Run, can_stick, run_unless_suspect, stuck_rows
 from station.readings.flags import OUT_OF_RANGE, SPIKE, STUCK
 from station.readings.frame import Array, FlagBits, Frame, Integers, Mark, Mask, flag_where
 from station.readings.quantities import CHANNELS
-from station.readings.sources import DRIVERS, POWERS, bare, named, split_name
+from station.readings.sources import bare
 from station.readings.times import HOUR, MINUTE
-from station.settings.schema import Plant, PvArray, Turbine
+from station.settings.schema import Plant
 
-_ALWAYS_STUCK_AFTER = 6 * HOUR
-_LEAST_STUCK_SAMPLES = 6
-_MOVES_AS_EVIDENCE = 4
 _LONGEST_SPIKE_GAP = HOUR
+_FEW_ROWS = 16  # which are quicker one by one than with NumPy's calls
 
 
 class _Jump(NamedTuple):
@@ -37,56 +35,31 @@ _JUMPS = {
 }
 
 
-class _StuckRule(NamedTuple):
-    """A channel is stuck when it stands still for `minutes` while a witness that it drives, or follows, moves."""
-
-    minutes: float
-    witnesses: tuple[str, ...] = ()
-    rests_below: float = -np.inf  # it may stand still for good below this: a calm, a night
-    rests_above: float = np.inf
-    witness_at_rest: bool = False  # whether a moving witness shows it to be stuck even there
-
-
-_TURBINE, _ARRAY = ("turbine_power", "turbine_current"), ("pv_power", "pv_current")
-_HIGHEST_FLOOR = 1.2  # m/s that an anemometer's offset makes of a calm
-_AT_WORK = 0.03  # of the rating; below it, power moves with heaters, motors and noise
-_STUCK_RULES = {
-    "wind_speed_front": _StuckRule(5, (*_TURBINE, "wind_speed_back"), _HIGHEST_FLOOR, witness_at_rest=True),
-    "wind_speed_back": _StuckRule(5, (*_TURBINE, "wind_speed_front"), _HIGHEST_FLOOR, witness_at_rest=True),
-    "poa_irradiance": _StuckRule(10, _ARRAY, 50, witness_at_rest=True),
-    "global_irradiance": _StuckRule(30, ("poa_irradiance",), 50),
-    "cell_temp": _StuckRule(60, ("poa_irradiance",)),
-    "generator_temp": _StuckRule(120, _TURBINE),
-    # No output at all is a loss, not a stuck sensor.
-    "pv_current": _StuckRule(10, ("poa_irradiance",), 0.3),
-    "pv_power": _StuckRule(10, ("poa_irradiance",), 30),
-    "turbine_current": _StuckRule(10, ("wind_speed_front",), 0.5),
-    "turbine_power": _StuckRule(10, ("wind_speed_front",), 30),
-    **dict.fromkeys(("air_temp", "air_temp_front", "air_temp_back"), _StuckRule(360)),
-    **dict.fromkeys(("humidity_front", "humidity_back"), _StuckRule(360, rests_above=95)),
-}
-_UNWITNESSED_WIND_MINUTES = 60
-# A witness has moved when it is a tenth, and at least this much, from where it was.
-_LEAST_MOVE = {"W": 30.0, "A": 1.0, "m/s": 1.5, "W/m²": 100.0}
-
-
-class _Run(NamedTuple):
-    """A stretch of equal values."""
-
-    since: int
-    witness: int  # the place in its rule of the first that had a value when the run began, or past the last
-    witness_at_start: float
-    last_witness: float
-    moves: int
-
-
 class Trail(NamedTuple):
     """What the checks remember of a channel: its last three readings, what they found of the last one, and its run."""
 
-    time: Integers
-    value: Array
+    time: Sequence[int] = ()
+    value: Sequence[float] = ()
     flags: int = 0
-    run: _Run | None = None
+    run: Run | None = None
+
+
+def _trail_unless_suspect(
+    name: str, raw: Frame, column: Array, step: Integers, plant: Plant, trail: Trail
+) -> Trail | None:
+    """The trail that a few readings leave if no check can have anything against them, as with nearly all live ones."""
+    quantity, own = CHANNELS[bare(name)], column.tolist()
+    if Mark("held", name) in raw.marks or not (trail.time and all(raw.interval.tolist())):
+        return None
+    if not all(quantity.low <= reading <= quantity.high for reading in own):
+        return None
+    time, value, run = [*trail.time, *raw.time.tolist()], [*trail.value, *own], trail.run
+    if (jump := _JUMPS.get(quantity.name)) and max(value) > min(value) + jump.at_once:
+        return None
+    last = len(trail.time) - 1
+    if run and not (run := run_unless_suspect(name, raw, time[last:], value[last:], step, plant, run)):
+        return None
+    return Trail(time[-3:], value[-3:], 0, run)
 
 
 def flag_channel(
@@ -94,6 +67,8 @@ def flag_channel(
 ) -> tuple[FlagBits, Trail]:
     """The flags of `column`, which is the channel's calibrated values, and the trail that its readings leave."""
     bits = raw.flags[name].copy() if name in raw.flags else np.zeros(len(raw), np.uint16)
+    if 0 < len(raw) <= _FEW_ROWS and (after := _trail_unless_suspect(name, raw, column, step, plant, trail)):
+        return bits, after
     quantity, is_held = CHANNELS[bare(name)], raw.marks.get(Mark("held", name))
     jump = _JUMPS.get(quantity.name)
     is_all_inside = np.count_nonzero((column >= quantity.low) & (column <= quantity.high)) == len(column)
@@ -106,18 +81,19 @@ def flag_channel(
     found, last_found = np.zeros(len(own := column[rows]), np.uint16), trail.flags
     if len(own):
         known, run = len(trail.time), None
-        time, value = np.concatenate([trail.time, raw.time[rows]]), np.concatenate([trail.value, own])
+        time = np.concatenate([np.array(trail.time, np.int64), raw.time[rows]])
+        value = np.concatenate([trail.value, own])
         if jump and value.max() > value.min() + jump.at_once:
             found |= flag_where(_spikes(time, value, jump)[known:], SPIKE)
-        if quantity.name in _STUCK_RULES:
+        if can_stick(quantity.name):
             first = max(0, known - 1)
-            stuck, run = _stuck(name, raw, rows, time[first:], value[first:], step[rows], plant, trail.run)
+            stuck, run = stuck_rows(name, raw, rows, time[first:], value[first:], step[rows], plant, trail.run)
             if stuck is not None:
                 found |= flag_where(stuck, STUCK)
         if np.count_nonzero(found):
             found *= bits[rows] & OUT_OF_RANGE == 0
             bits[rows] |= found
-        trail = Trail(time[-3:].copy(), value[-3:].copy(), int(found[-1]), run)
+        trail = Trail(time[-3:].tolist(), value[-3:].tolist(), int(found[-1]), run)
     if is_held is not None and (last_found or found.any()):
         bits |= np.concatenate([[last_found], found]).astype(np.uint16)[np.cumsum(is_reading)] * is_held
     return bits, trail
@@ -133,126 +109,3 @@ def _spikes(time: Integers, value: Array, jump: _Jump) -> Mask:
         steady = (np.ptp(before, axis=1) < jump.at_once / 2) & (time[rows] - time[rows - 3] <= _LONGEST_SPIKE_GAP)
         spikes[rows] = steady & (np.abs(value[rows] - before[:, 0]) > allowed)
     return spikes
-
-
-@lru_cache(maxsize=1024)
-def _stuck_rule(name: str, turbines: tuple[str, ...], arrays: tuple[str, ...]) -> _StuckRule:
-    """A source's channel is witnessed by its own and by the station's weather; the station's, by every source's."""
-    source, quantity = split_name(name)
-    rule = _STUCK_RULES[quantity]
-    if source:
-        weather = [witness for witness in rule.witnesses if witness in DRIVERS.values()]
-        return rule._replace(witnesses=(*(named(source, witness) for witness in rule.witnesses), *weather))
-    outputs = [
-        named(owner, witness)
-        for owners, witnesses in ((turbines, _TURBINE), (arrays, _ARRAY))
-        for owner in owners
-        for witness in witnesses
-        if witness in rule.witnesses
-    ]
-    return rule._replace(witnesses=(*rule.witnesses, *outputs)) if outputs else rule
-
-
-def _witnesses(rule: _StuckRule, raw: Frame, rows: Integers | slice) -> Array:
-    """A row of values for each, and a last one that is all missing."""
-    missing = np.full(len(raw.time[rows]), np.nan)
-    return np.array([*(raw.values[name][rows] if name in raw.values else missing for name in rule.witnesses), missing])
-
-
-def _first_with_a_value(witnesses: Array) -> Integers:
-    has_value = ~np.isnan(witnesses)
-    has_value[-1] = True
-    first: Integers = has_value.argmax(axis=0)
-    return first
-
-
-def _stuck(
-    name: str,
-    raw: Frame,
-    rows: Integers | slice,
-    time: Integers,
-    value: Array,
-    step: Integers,
-    plant: Plant,
-    run: _Run | None,
-) -> tuple[Mask | None, _Run]:
-    """With `run`, the first of `time` and `value` is the last reading of the past."""
-    rule = _stuck_rule(name, (*plant.turbines,), (*plant.arrays,))
-    same = value[1:] == value[:-1]
-    if run and run.witness > len(rule.witnesses):  # the station has lost a source since
-        run = run._replace(witness=len(rule.witnesses))
-    if not np.count_nonzero(same):
-        row = -1 if isinstance(rows, slice) else rows[-1]
-        seen = [raw.values[other][row] if other in raw.values else math.nan for other in rule.witnesses]
-        last, level = next((one for one in enumerate(seen) if not math.isnan(one[1])), (len(seen), math.nan))
-        return None, _Run(int(time[-1]), last, level, level, 0)
-
-    witnesses, past_rows = _witnesses(rule, raw, rows), 1 if run else 0
-    if run:
-        before = np.where(np.arange(len(witnesses)) == run.witness, run.last_witness, np.nan)
-        witnesses, step = np.concatenate([before[:, None], witnesses], axis=1), np.concatenate([step[:1], step])
-    same &= time[1:] - time[:-1] <= np.maximum(5 * MINUTE, 3 * step[1:])
-    begins_a_run = np.concatenate([[True], ~same])
-    start = np.maximum.accumulate(np.where(begins_a_run, np.arange(len(time)), 0))  # the row where each one's run began
-    chosen = _first_with_a_value(witnesses)[start]
-    if run:
-        chosen[start == 0] = run.witness
-    witness = witnesses[chosen, np.arange(len(time))]
-    since, at_start = time[start], witness[start]
-    if run:
-        since[start == 0], at_start[start == 0] = run.since, run.witness_at_start
-    least = np.array([*(_LEAST_MOVE[CHANNELS[bare(other)].unit] for other in rule.witnesses), np.inf])[chosen]
-    with np.errstate(over="ignore"):
-        moved = np.abs(witness - at_start) > np.maximum(least, 0.1 * np.abs(at_start))
-    moved[0], moved[1:] = False, moved[1:] & (witness[1:] != witness[:-1])
-    if rule.witness_at_rest:
-        moved &= (value > rule.rests_below) | (witness > _working_levels(rule, plant)[chosen])
-    counted = np.cumsum(moved)
-    moves = counted - counted[start] + np.where(start == 0, run.moves if run else 0, 0)
-    last_run = _Run(int(since[-1]), int(chosen[-1]), at_start[-1], witness[-1], int(moves[-1]))
-
-    still_for, least_span = time - since, (_LEAST_STUCK_SAMPLES - 1) * step
-    if still_for.max() < rule.minutes * MINUTE:
-        return None, last_run
-    should_move = (value > rule.rests_below) & (value < rule.rests_above) & ~_is_capped(name, raw, rows, value, plant)
-    is_lone_anemometer = ("wind_speed" in bare(name)) & (chosen == len(rule.witnesses))
-    unwitnessed_limit = np.where(is_lone_anemometer, _UNWITNESSED_WIND_MINUTES * MINUTE, _ALWAYS_STUCK_AFTER)
-    witnessed = (
-        (moves >= _MOVES_AS_EVIDENCE) & (still_for >= rule.minutes * MINUTE) & (should_move | rule.witness_at_rest)
-    )
-    stuck = (
-        (witnessed | (should_move & (still_for >= unwitnessed_limit)))
-        & (still_for >= least_span)
-        & (least_span <= _ALWAYS_STUCK_AFTER)
-    )
-    return stuck[past_rows:], last_run
-
-
-def _working_levels(rule: _StuckRule, plant: Plant) -> Array:
-    """For each witness, what it must pass to show that there is wind or light."""
-    levels = []
-    for owner, quantity in map(split_name, rule.witnesses):
-        sources = plant.sources("wind" if quantity in _TURBINE else "pv") if quantity in POWERS.values() else {}
-        rated = sum(source.rated_power or 0 for key, source in sources.items() if owner in ("", key))
-        levels.append(max(_AT_WORK * rated, _LEAST_MOVE[CHANNELS[quantity].unit]))
-    return np.array([*levels, np.inf])
-
-
-def _is_capped(name: str, raw: Frame, rows: Integers | slice, value: Array, plant: Plant) -> Mask:
-    """An output may well stand still at its rating or its inverter's limit, and while the controller holds it back."""
-    capped, (owner, quantity) = np.zeros(len(value), bool), split_name(name)
-    if quantity not in _TURBINE + _ARRAY:
-        return capped
-    for word in {"charge_limited", named(owner, "charge_limited")} & raw.values.keys():
-        limited = raw.values[word][rows] >= 0.5
-        capped[len(value) - len(limited) :] |= limited
-    sources = plant.sources("wind" if quantity in _TURBINE else "pv")
-    ratings = [_most_power(source) for key, source in sources.items() if owner in ("", key)]
-    return (
-        capped | (value >= 0.75 * sum(ratings)) if quantity in POWERS.values() and ratings and all(ratings) else capped
-    )
-
-
-def _most_power(source: Turbine | PvArray) -> float:
-    limit = source.inverter_limit if isinstance(source, PvArray) else None
-    return min(source.rated_power or 0, limit or math.inf)

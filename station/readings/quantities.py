@@ -231,6 +231,7 @@ QUANTITIES = CHANNELS | DERIVED
 ALWAYS_DERIVED = DERIVED.keys() - YIELDING
 
 MAX_CHANNELS = 1024
+HIGHEST_CALM_READING = 1.2  # m/s that an anemometer's offset makes of a calm
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _RESERVED = {"time", "flags", "station", "site", "session", "repeat", "settings", "coverage"}
 

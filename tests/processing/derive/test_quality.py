@@ -123,6 +123,31 @@ def test_flags_do_not_depend_on_how_records_are_cut_into_pieces(troubled, cuts):
     assert same(whole, concatenate([deriver(raw.take(slice(a, b))) for a, b in pairwise(edges)]))
 
 
+LEVELS = {
+    "wind_speed_front": [0.4, 5.3, 9, 30, -3],
+    "turbine_power": [0, 45, 400, 430],
+    "poa_irradiance": [0, 300, 800],
+    "pv_power": [0, 250],
+    "air_temp": [10, 10.1, 40],
+    "humidity_front": [60, 100],
+}
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.sampled_from([60, 600, 3600]))
+def test_records_that_come_one_or_two_at_a_time_are_flagged_as_in_bulk(seed, step):
+    chance, size = np.random.default_rng(seed), 60
+
+    def standing_still_for_long(levels):
+        lengths = chance.geometric(chance.choice([0.03, 0.2, 0.9]), size)
+        return np.repeat(chance.choice([*levels, *levels, np.nan], size), lengths)[:size]
+
+    raw = frame_of({name: standing_still_for_long(levels) for name, levels in LEVELS.items()}, step)
+    raw = raw.take(np.arange(size) % 29 < 25)  # gaps, of which some end a run
+    deriver, edges = Deriver(PLANT), [0, *np.flatnonzero(chance.random(len(raw) - 1) < 0.7) + 1, len(raw)]
+    assert same(derive(raw, PLANT), concatenate([deriver(raw.take(slice(a, b))) for a, b in pairwise(edges)]))
+
+
 def test_late_records_change_the_flags_of_those_after_them(tmp_path, troubled):
     raw, station = troubled
     archive = Archive(tmp_path)
