@@ -16,6 +16,8 @@ from station.support.tasks import Worker, keep_running, wait_for_event
 
 _PLAYHEAD_EVERY = 0.2
 _SLOW_NEWS_EVERY = 2.0  # which also tells a browser that the connection is alive
+_SLOW_NEWS_EARLY_BY = 0.5  # to follow a record, since just before one it would hold that up
+_TODAY_EVERY = 10.0  # its sums cost more than all the other news
 
 
 def _rounded(content: object) -> object:
@@ -56,13 +58,13 @@ class Feed:
         self._reader, self._worker, self._doorbell = reader, worker, doorbell
         self.viewers: set[Viewer] = set()
         self._task: asyncio.Task[None] | None = None
-        self._slow_news_due = 0.0
+        self._slow_news_due = self._today_due = 0.0
 
     @contextlib.contextmanager
     def watch(self, *, is_brief: bool) -> Iterator[Viewer]:
         viewer = Viewer(is_brief)
         self.viewers.add(viewer)
-        self._slow_news_due = 0.0
+        self._slow_news_due = self._today_due = 0.0
         self._task = self._task or asyncio.create_task(keep_running("the page's feed", self._run))
         self._doorbell.ring()
         try:
@@ -91,13 +93,17 @@ class Feed:
                 self._send("replay", progress)
                 self._send("latest", await self._worker.run(views.latest, self._reader))
             if slow_news or (now != shown and not progress["playing"]):
+                self._today_due = 0.0  # a replay's day can pass in seconds
                 await self._send_slow_news()
             shown = now
             await asyncio.sleep(_PLAYHEAD_EVERY)
 
     async def _send_slow_news(self) -> None:
         self._slow_news_due = monotonic() + _SLOW_NEWS_EVERY
-        for kind, view in {"health": views.health, "alerts": alerts.overview, "today": views.today}.items():
+        news = {"health": views.health, "alerts": alerts.overview}
+        if monotonic() >= self._today_due:
+            news["today"], self._today_due = views.today, monotonic() + _TODAY_EVERY - _SLOW_NEWS_EARLY_BY
+        for kind, view in news.items():
             self._send(kind, await self._worker.run(view, self._reader))
 
     async def _run(self) -> None:
@@ -112,8 +118,9 @@ class Feed:
             while True:
                 rung.clear()
                 progress = await self._worker.run(reader.archive.progress, reader.station.id)
-                slow_news = monotonic() >= self._slow_news_due
-                if progress[1:] != known or not self._slow_news_due:
+                has_record = progress[1:] != known or not self._slow_news_due
+                slow_news = monotonic() >= self._slow_news_due - (_SLOW_NEWS_EARLY_BY if has_record else 0)
+                if has_record:
                     known = progress[1:]
                     self._send("latest", await self._worker.run(views.latest, reader))
                 if slow_news:

@@ -12,6 +12,7 @@ _STORE_EVERY = 60.0
 _SPARING_STORE_EVERY = 900.0  # with `storage.sync_interval`
 _EARLY_TURNS = 20
 _SLOT, _STEADY_AFTER = 2.0, 5.0
+_PAGE_GOES_FIRST = 0.1  # seconds. Two threads that derive at once each take twice as long
 QUIET_AFTER = 1.5  # seconds with no new record
 
 
@@ -56,7 +57,7 @@ class Rest:
     """Between a follower's rounds. While records keep coming fast, it has one round in each slot of two seconds.
 
     One call of the physics takes as long for one record as for several. The slots are the same for all followers,
-    so that they share their work, and a round begins with a new record, so that this one does not wait.
+    so that they share their work, and a round begins with a new record, so that this one hardly waits.
     """
 
     def __init__(self, *, gathers: bool) -> None:
@@ -68,6 +69,7 @@ class Rest:
             await asyncio.sleep(_SLOT - monotonic() % _SLOT)
             rung.clear()
             if await wait_for_event(rung, _SLOT / 2 + 0.1):
+                await asyncio.sleep(_PAGE_GOES_FIRST)
                 return
         elif await wait_for_event(rung, QUIET_AFTER):
             return
