@@ -1,6 +1,7 @@
 """The tail's file, and what has been read of it. All the connections of a process share that."""
 
 import contextlib
+import ctypes
 import os
 import threading
 import zlib
@@ -21,6 +22,8 @@ from station.support.sealed import HEADER_BYTES, seal, sound_entries
 
 TAIL_NAME = "archive.tail"
 _MARK = b"EXT1"
+_RESERVED_BYTES = 1 << 20
+_FALLOC_FL_KEEP_SIZE = 1
 
 
 class Note(NamedTuple):
@@ -103,6 +106,12 @@ def file_version(path: Path) -> tuple[int, int, int] | None:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
+def _reserve_blocks(handle: int) -> None:
+    """Or each sync that takes a new block would also write the file system's tables. A refusal costs only that."""
+    if fallocate := getattr(ctypes.CDLL(None), "fallocate64", None):
+        fallocate(handle, _FALLOC_FL_KEEP_SIZE, ctypes.c_int64(0), ctypes.c_int64(_RESERVED_BYTES))
+
+
 class TailFile:
     _of_path = WeakValueDictionary[Path, "TailFile"]()
 
@@ -154,6 +163,7 @@ class TailFile:
         handle = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
         try:
             if not contents.size:
+                _reserve_blocks(handle)
                 sync(self.path.parent)
             write_whole(handle, data, contents.size)
         finally:
