@@ -11,7 +11,8 @@ from processing.alerts.tracker import judge_archive
 from processing.derive.reader import ResultReader
 from processing.following.follower import FollowedStation, Follower
 from processing.following.result_feed import result_feeds
-from processing.following.steps import Results, SharedSteps
+from processing.following.step_deriver import Results
+from processing.following.steps import SharedSteps
 from processing.outputs import home_assistant
 from processing.outputs.mqtt_results import publish_results
 from processing.totals import rollup_store

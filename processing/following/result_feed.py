@@ -8,7 +8,8 @@ from processing.derive.changes import Change, changes_of
 from processing.derive.reader import ResultReader
 from processing.following.follower import BATCH, FollowedStation, MakeConsumer
 from processing.following.retractions import retracted_period
-from processing.following.steps import Results, SharedSteps, Step, results_between
+from processing.following.step_deriver import Results, Step, results_between
+from processing.following.steps import SharedSteps
 from processing.totals.current_rollups import can_wait
 from processing.totals.fresh_sums import FreshSums, RunningSums
 from station.archive import Revision

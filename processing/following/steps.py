@@ -1,50 +1,33 @@
-"""What a run of arrivals changes. At the live edge it is derived once, for processing and the InfluxDB writer both."""
+"""At the live edge each step is derived once, for processing and the InfluxDB writer both.
+
+Followers go through a hub's stations in order, so the steps of the next few are derived in the same job. A large hub
+has child processes for that, each with its share of the stations, which work one job ahead of the followers.
+"""
 
 import asyncio
+import contextlib
+import math
+import os
 from collections.abc import Sequence
-from itertools import dropwhile, islice
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-from processing.derive.changes import Change, changes_of
-from processing.derive.reader import ResultReader
-from station.archive import Archive, Position
-from station.readings import times
-from station.readings.frame import Frame
+from processing.following.step_deriver import MOST_ARRIVALS, Step, StepDeriver, Wanted
+from station.archive import Position
 from station.settings.schema import Station
+from station.support.child_process import ChildProcess
 from station.support.tasks import Worker
 
-_MOST_SHARED = 100  # arrivals in a step
-_LONGEST_SHARED = 15 * times.MINUTE
-_STATIONS_AT_ONCE = 16  # in one job, since each change of thread costs time
+_STATIONS_AT_ONCE = 16  # for each deriver in one job, since each change of thread costs time
+_STATIONS_FOR_A_PROCESS = 50
 _STEPS_KEPT = 3  # for a follower that has yet to come for them
-
-
-class Results(NamedTuple):
-    """Rows with a reading, each value only in its own."""
-
-    frame: Frame
-    settings: list[str]  # by row, the id of those that made it
-
-
-def results_between(reader: ResultReader, start: int, end: int, as_of: int | None) -> Results:
-    with reader.archive.reading():
-        frame = reader.between(start, end, held=False, as_of=as_of)
-        return Results(frame, reader.settings_ids(frame.time))
-
-
-class Step(NamedTuple):
-    through: int  # the last of its arrivals
-    changes: list[Change]
-    results: dict[Change, Results] = {}  # of the short changes, as of `through`
-    revision: int = 0  # the last that they heed
 
 
 class _Edge:
     """One station's."""
 
-    def __init__(self, reader: ResultReader) -> None:
-        self.reader, self.through = reader, 0
+    def __init__(self, place: int) -> None:
+        self.place, self.through = place, 0
         self.steps: dict[int, Step] = {}  # by the arrival that each follows
         self.untaken: set[int] = set()  # those of them for which no follower has come
 
@@ -63,27 +46,33 @@ class _Edge:
             after = step.through
         return taken
 
-    def derive(self, after: int, through: int) -> Step:
-        reader, archive = self.reader, self.reader.archive
-        with archive.reading():
-            if after > self.through:
-                reader.pasts.forget_for(self.through, after)
-            changes = changes_of(reader, after, through - after)
-            short = (change for change in changes if change.end - change.start <= _LONGEST_SHARED)
-            results = {change: results_between(reader, change.start, change.end, through) for change in short}
-            return Step(through, changes, results, reader.pasts.revision)
+
+def _process_count(stations: int) -> int:
+    """One core is left for all the rest."""
+    return min(len(os.sched_getaffinity(0)) - 1, math.ceil(stations / _STATIONS_FOR_A_PROCESS) - 1)
 
 
 class SharedSteps:
     """Whichever follower comes first has a step derived, and leaves it for the other."""
 
     def __init__(self, stations: Sequence[Station], data_dir: Path) -> None:
-        self._archive, self._worker = Archive(data_dir), Worker("results")
+        self._ids = [station.id for station in stations]
+        self._edges = {id: _Edge(place) for place, id in enumerate(self._ids)}
+        count = _process_count(len(stations))
+        children: list[StepDeriver | ChildProcess[Sequence[Wanted], dict[Wanted, Step]]] = [
+            ChildProcess(partial(StepDeriver, stations[first::count], data_dir)) for first in range(count)
+        ]
+        self._derivers = [(Worker("results"), one) for one in children or [StepDeriver(stations, data_dir)]]
+        self._works_ahead = bool(children)
         self._lock = asyncio.Lock()
-        self._edges = {station.id: _Edge(ResultReader(self._archive, station)) for station in stations}
+        self._last_job = range(0)  # the places of its stations
+        self._ahead: asyncio.Task[None] | None = None
 
     def close(self) -> None:
-        self._worker.close(self._archive.close)
+        if self._ahead:
+            self._ahead.cancel()
+        for worker, deriver in self._derivers:
+            worker.close(deriver.close)
 
     def forget(self, station_id: str) -> None:
         self._edges[station_id].steps, self._edges[station_id].untaken = {}, set()
@@ -91,23 +80,33 @@ class SharedSteps:
     async def following(self, station_id: str, reached: Position, through: int) -> list[Step]:
         """One or more, which may end before `through` or after it; or none, for a follower that is not at the edge."""
         edge, after = self._edges[station_id], reached.arrival
-        if steps := edge.take(reached):
-            return steps
-        async with self._lock:
-            if after >= edge.through and through - after <= _MOST_SHARED:
-                later = islice(dropwhile(lambda one: one is not edge, self._edges.values()), 1, _STATIONS_AT_ONCE)
-                next_in_turn = [one for one in later if one.through and not one.untaken]
-                for one, start, step in await self._worker.run(self._derive, edge, after, through, next_in_turn):
-                    one.add(start, step)
-        return edge.take(reached)
+        if not (steps := edge.take(reached)):
+            async with self._lock:
+                if after >= edge.through and through - after <= MOST_ARRIVALS:
+                    await self._derive(edge.place, Wanted(station_id, after, through))
+            steps = edge.take(reached)
+        if self._works_ahead and edge.place in self._last_job and (self._ahead is None or self._ahead.done()):
+            self._ahead = asyncio.create_task(self._derive_ahead())
+        return steps
 
-    def _derive(self, edge: _Edge, after: int, through: int, others: list[_Edge]) -> list[tuple[_Edge, int, Step]]:
-        derived = [(edge, after, edge.derive(after, through))]
-        for other in others:
-            last_arrival = self._archive.progress(other.reader.station.id).last_arrival
-            if 0 < last_arrival - other.through <= _MOST_SHARED:
-                derived.append((other, other.through, other.derive(other.through, last_arrival)))
-        return derived
+    async def _derive_ahead(self) -> None:
+        async with self._lock:
+            with contextlib.suppress(Exception):  # the follower meets it again when it asks for itself
+                await self._derive(self._last_job.stop)
+
+    async def _derive(self, first_place: int, *asked: Wanted) -> None:
+        count = len(self._derivers)
+        self._last_job = range(first_place, first_place + count * _STATIONS_AT_ONCE)
+        others = ((id, self._edges[id]) for id in self._ids[first_place + len(asked) : self._last_job.stop])
+        wanted = [*asked, *(Wanted(id, edge.through) for id, edge in others if edge.through and not edge.untaken)]
+        jobs = (
+            worker.run(deriver, own)
+            for share, (worker, deriver) in enumerate(self._derivers)
+            if (own := [one for one in wanted if self._edges[one.station_id].place % count == share])
+        )
+        for steps in await asyncio.gather(*jobs):
+            for one, step in steps.items():
+                self._edges[one.station_id].add(one.after, step)
 
     def next_meeting(self, station_id: str, after: int, through: int) -> int:
         """How far a follower should go on its own, so as to meet the shared steps."""

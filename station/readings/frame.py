@@ -44,6 +44,12 @@ class Frame:
     def __len__(self) -> int:
         return len(self.time)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled by the matrix, since each of a hundred short columns would cost as much as all of them."""
+        columns = (self.values, self.flags, self.marks, self.workings)
+        matrices = [(list(one), np.array(list(one.values()))) for one in columns]
+        return _from_matrices, (self.time, self.interval, self.arrival, matrices)
+
     def take(self, rows: slice | Mask | Integers) -> "Frame":
         return Frame(
             self.time[rows],
@@ -100,6 +106,10 @@ class Frame:
             if pattern not in texts:
                 texts[pattern] = flags_text({name: int(self.flags[name][row]) for name in order})
         return [texts[pattern] for pattern in patterns]
+
+
+def _from_matrices(time: Integers, interval: Array, arrival: Integers, matrices: list[Any]) -> Frame:
+    return Frame(time, interval, arrival, *(dict(zip(keys, matrix, strict=True)) for keys, matrix in matrices))
 
 
 def flag_where(holds: Mask, bit: int) -> FlagBits:

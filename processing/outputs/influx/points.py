@@ -8,7 +8,7 @@ import numpy as np
 
 from processing.alerts.wording import brief_text, full_text, headline
 from processing.following.health import is_device_up, is_up
-from processing.following.steps import Results
+from processing.following.step_deriver import Results
 from processing.outputs.influx.line_protocol import line, line_of_floats, series
 from processing.totals.rollup import JOULES_PER_KWH
 from station.archive import InfluxMark, Position, StoredAlert

@@ -8,7 +8,7 @@ import numpy as np
 
 from processing.following.follower import FollowedStation, Follower
 from processing.following.health import Freshness, freshness
-from processing.following.steps import Results
+from processing.following.step_deriver import Results
 from processing.outputs.influx.database import Influx
 from processing.outputs.influx.points import MINUTES, QUARTERS, READINGS, reading_lines
 from processing.outputs.influx.rollup_points import minute_lines, quarter_lines

@@ -1,8 +1,9 @@
+import asyncio
 import contextlib
 
 import pytest
 
-from processing.following import schedule, steps
+from processing.following import schedule, step_deriver, steps
 from processing.following.follower import Follower
 from processing.following.result_feed import result_feeds
 from processing.following.schedule import Schedule
@@ -38,9 +39,10 @@ class Efficiencies:
         followed.store()
 
 
-@pytest.fixture
-def hub(tmp_path, cleanup):
+@pytest.fixture(params=[0, 2], ids=["in a thread", "in child processes"])
+def hub(tmp_path, cleanup, monkeypatch, request):
     """Gives a function that records a second of 400 W under 800 W/m², and two followers that share their steps."""
+    monkeypatch.setattr(steps, "_process_count", lambda stations: request.param)
     archive, shared = Archive(tmp_path), cleanup.enter_context(contextlib.closing(SharedSteps(STATIONS, tmp_path)))
     for station in STATIONS:
         adopt_settings(archive, station)
@@ -67,20 +69,32 @@ def hub(tmp_path, cleanup):
     return record, follower("one"), follower("other")
 
 
+@pytest.mark.parametrize("hub", [0], indirect=True)
 async def test_two_followers_get_each_stations_own_results_from_one_derivation(hub, monkeypatch):
-    (record, one, other), derived, derive = hub, [], steps.results_between
+    (record, one, other), derived, derive = hub, [], step_deriver.results_between
 
     def counted(reader, *period):
         derived.append(reader.station.id)
         return derive(reader, *period)
 
-    for module in ("steps", "result_feed"):
+    for module in ("step_deriver", "result_feed"):
         monkeypatch.setattr(f"processing.following.{module}.results_between", counted)
     for second, followers in enumerate([(one, other), (other, one), (one,), (one,), (other, one)]):
         record(second)
         found = [await follower() for follower in followers]
     assert found == [{(id, n): share for id, share in (("roof", 0.1), ("barn", 0.05)) for n in range(5)}] * 2
     assert sorted(derived) == ["barn"] * 5 + ["roof"] * 5
+
+
+@pytest.mark.parametrize("hub", [1, 2], indirect=True)
+async def test_child_processes_that_work_ahead_give_each_station_its_own_results(hub, monkeypatch):
+    record, one, other = hub
+    monkeypatch.setattr(steps, "_STATIONS_AT_ONCE", 1)
+    monkeypatch.setattr("processing.following.result_feed.results_between", None)  # no follower derives for itself
+    for second in range(5):
+        record(second)
+        found = await asyncio.gather(one(), other())
+    assert found == [{(id, n): share for id, share in (("roof", 0.1), ("barn", 0.05)) for n in range(5)}] * 2
 
 
 async def test_a_follower_that_is_far_behind_misses_nothing(hub):
