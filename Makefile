@@ -10,10 +10,16 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest --numprocesses 3 $(ARGS)
 
-BENCHMARKS ?= station polling live hubs growth batch files reports alerts records slow_link page
+# These count bytes and alerts, and time nothing, so they can share the machine.
+UNTIMED := writes alerts records page
+BENCHMARKS ?= $(UNTIMED) station polling live hubs growth batch files reports slow_link
 
 bench: $(VENV)/.dev
-	@for name in $(BENCHMARKS); do $(VENV)/bin/python -m benchmarks.$$name || exit; done
+	@$(MAKE) --no-print-directory -s -j -O $< $(addprefix bench-,$(filter $(UNTIMED),$(BENCHMARKS)))
+	@for name in $(filter-out $(UNTIMED),$(BENCHMARKS)); do $(VENV)/bin/python -m benchmarks.$$name || exit; done
+
+bench-%: $(VENV)/.dev
+	@$(VENV)/bin/python -m benchmarks.$*
 
 chaos: $(VENV)/.dev
 	@$(VENV)/bin/python -m benchmarks.soak.accounting $(SEED)

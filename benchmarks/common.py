@@ -51,11 +51,17 @@ def workshop():
                 stack.close()
 
 
+def _with_children(pid):
+    return [pid, *map(int, subprocess.run(["pgrep", "-P", str(pid)], capture_output=True).stdout.split())]
+
+
 def cpu_seconds(child):
-    """By the process's own clock, since /proc counts in hundredths."""
-    clock = ctypes.c_int()
-    assert ctypes.CDLL(None).clock_getcpuclockid(child.process.pid, ctypes.byref(clock)) == 0
-    return time.clock_gettime(clock.value)
+    """With its children's. By each process's own clock, since /proc counts in hundredths."""
+    clock, seconds = ctypes.c_int(), 0
+    for pid in _with_children(child.process.pid):
+        assert ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock)) == 0
+        seconds += time.clock_gettime(clock.value)
+    return seconds
 
 
 def _counter(pid, file, name):
@@ -63,7 +69,8 @@ def _counter(pid, file, name):
 
 
 def resident_mib(pid, *, peak=False):
-    return _counter(pid, "status", "VmHWM" if peak else "VmRSS") / 1024
+    """With its children's."""
+    return sum(_counter(one, "status", "VmHWM" if peak else "VmRSS") for one in _with_children(pid)) / 1024
 
 
 def written_bytes(pid):

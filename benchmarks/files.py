@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import measure, measure_exergon, report
-from benchmarks.release import OURS, released
+from benchmarks.peers.release import OURS, released
 from tests.support.check_values import READINGS
 from tests.support.simulated import WIRED, simulate, stated_uncertainties
 from tests.support.stations import REFERENCE, write_station

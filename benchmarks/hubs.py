@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from benchmarks.common import cpu_seconds, report, resident_mib, workshop
-from benchmarks.release import OURS, released
+from benchmarks.peers.release import OURS, released
 from station.mqtt.payloads import encode_reading, topic
 from tests.support.rig import service_tables
 from tests.support.servers import Child, Influxd, Mosquitto
@@ -77,7 +77,7 @@ def through(version, count):
     with workshop() as (folder, stack):
         broker, influxd = stack.enter_context(Mosquitto(folder)), stack.enter_context(Influxd(folder))
         if version is None:
-            bridge = Child(folder, [sys.executable, "-m", "benchmarks.bridge", broker.port, influxd.url])
+            bridge = Child(folder, [sys.executable, "-m", "benchmarks.peers.bridge", broker.port, influxd.url])
             return publish(broker, influxd, stack.enter_context(bridge).wait_for("bridging"), count)
         (stations := folder / "stations").mkdir()
         for n in range(count):

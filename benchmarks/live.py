@@ -10,7 +10,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import cpu_seconds, report, workshop
-from benchmarks.release import OURS, released
+from benchmarks.peers.release import OURS, released
 from station.archive import Archive
 from station.readings import times
 from tests.support.recorded import WIRED_TEXT

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks.common import cpu_seconds, report, resident_mib, workshop, written_bytes
-from benchmarks.release import OURS, released
+from benchmarks.peers.release import OURS, released
 from processing.service import process_archive
 from station.archive import Archive, import_frames
 from station.readings import times

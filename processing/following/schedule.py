@@ -9,7 +9,7 @@ from station.support.tasks import wait_for_event
 _STATIONS_AT_FULL_RATE = 50
 _LONGEST_STRETCHED = 240.0  # seconds
 _STORE_EVERY = 60.0
-_SPARING_STORE_EVERY = 900.0  # with `storage.sync_interval`
+_SPARING_STORE_EVERY = 1800.0  # with `storage.sync_interval`
 _EARLY_TURNS = 20
 _SLOT, _STEADY_AFTER = 2.0, 5.0
 _PAGE_GOES_FIRST = 0.1  # seconds. Two threads that derive at once each take twice as long

@@ -20,7 +20,7 @@ from station.support.folders import sync
 
 log = logging.getLogger(__name__)
 
-FOLD_AFTER = 900.0  # seconds
+FOLD_AFTER = 1800.0  # seconds
 _FOLD_AT_BYTES = 2 << 20  # every process that reads the archive has the tail in memory
 
 

@@ -10,7 +10,7 @@ from benchmarks.common import measure
 from tests.support.servers import Exergon
 
 COMMIT = "f2a89ab"
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).parents[2]
 
 
 class Version(NamedTuple):

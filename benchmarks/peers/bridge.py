@@ -1,4 +1,4 @@
-"""`python -m benchmarks.bridge PORT URL`: readings from MQTT into InfluxDB and no more, which is a hub's floor."""
+"""`python -m benchmarks.peers.bridge PORT URL`: readings from MQTT into InfluxDB and no more, which is a hub's floor."""
 
 import asyncio
 import json

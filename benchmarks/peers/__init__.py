@@ -1,0 +1,1 @@
+"""What Exergon is measured beside."""
