@@ -49,20 +49,16 @@ def _number(found: Any) -> float | None:
     return None
 
 
-def _json(payload: bytes) -> Any:
+def json_or_none(payload: bytes) -> Any:
     with contextlib.suppress(ValueError, RecursionError):
         return msgspec.json.decode(payload)
     return None
 
 
-def _number_in(payload: bytes, document: Any, path: str) -> float | None:
+def number_at(payload: bytes, document: Any, path: str) -> float | None:
+    """A bare number; or with `path`, such as `ENERGY.Power`, one in `document`, which is the payload's JSON."""
     numbers = map(_number, _found_at(document, path) if path else [payload])
     return next((number for number in numbers if number is not None), None)
-
-
-def number_at(payload: bytes, path: str) -> float | None:
-    """A bare number, or with `path`, such as `ENERGY.Power`, one in a JSON object."""
-    return _number_in(payload, _json(payload), path)
 
 
 def _is_same(found: Any, wanted: object) -> bool:
@@ -123,7 +119,7 @@ class _Listener:
             if not any(_is_same(found, wanted) for found in _found_at(document, key)):
                 self.trouble = f"messages come on {self.topic}, but none with {key} = {wanted!r}"
                 return None
-        if (number := _number_in(payload, document, self._path)) is None:
+        if (number := number_at(payload, document, self._path)) is None:
             if not self.is_mixed:
                 self.trouble = f"a message on {topic[:200]} has no number at {self._path or 'all; give its field'}"
             return None
@@ -167,7 +163,7 @@ class TopicBus(StreamedBus):
     def _heard(self, topic: str, payload: bytes, is_retained: bool = False) -> None:
         if len(payload) > MAX_PAYLOAD_BYTES:
             return
-        document = _json(payload)
+        document = json_or_none(payload)
         for stream in self.streams:
             if stream.device.availability_topic and topic_matches_sub(stream.device.availability_topic, topic):
                 (self._gone.add if payload.strip().lower() in _GONE else self._gone.discard)(stream)

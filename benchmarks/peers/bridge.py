@@ -1,4 +1,4 @@
-"""`python -m benchmarks.peers.bridge PORT URL`: readings from MQTT into InfluxDB and no more, which is a hub's floor."""
+"""A hub's floor: readings from MQTT into InfluxDB, and no more. It takes the broker's port and InfluxDB's URL."""
 
 import asyncio
 import json

@@ -43,7 +43,7 @@ def fuzz(name):
         from daq.files.time.text import parse_count, parse_moment, parse_month
         from daq.modbus.framing import FRAMINGS
         from daq.text.registry import TEXT_PROTOCOLS
-        from daq.topics import number_at
+        from daq.topics import json_or_none, number_at
         from station.mqtt import payloads
         from station.settings.formulas import parse as parse_formula
         from tests.support.files.tables import ROOF, dry_run, records_in
@@ -91,7 +91,7 @@ def fuzz(name):
             with contextlib.suppress(UserError):
                 assert (records_in(table, ROOF + dry_run(table)["proposal"]).interval > 0).all()
         else:
-            number_at(data, "a.0")
+            number_at(data, json_or_none(data), "a.0")
             try:
                 payloads.decode_reading(data)
             except payloads.Malformed:

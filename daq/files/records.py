@@ -21,7 +21,7 @@ from daq.files.time.noon import NoonCheck
 from daq.files.wide import ROWS_AT_ONCE, WideColumns, count_repeats
 from station.readings.frame import Frame, Integers, concatenate, empty_frame
 from station.readings.records import CounterReading
-from station.readings.remainders import remainders, totals_in, without_totals
+from station.readings.remainders import period_totals_in, remainders, without_period_totals
 from station.readings.spans import file_spans
 from station.readings.stored import StoredRecords
 from station.readings.timeline import timeline_of
@@ -131,8 +131,12 @@ class FileRecords:
 
     def frames_with_remainders(self, equipment: Equipment) -> Iterator[Frame]:
         """For use without an archive, which finds those itself."""
-        period_totals = concatenate([empty_frame(), *map(totals_in, self.frames() if self.gathered.kinds else ())])
-        finer = (timeline_of(StoredRecords.without_identity(without_totals(one)), []).frame for one in self.frames())
+        period_totals = concatenate(
+            [empty_frame(), *map(period_totals_in, self.frames() if self.gathered.kinds else ())]
+        )
+        finer = (
+            timeline_of(StoredRecords.without_identity(without_period_totals(one)), []).frame for one in self.frames()
+        )
         rest = remainders(period_totals, finer, equipment.power_range) if len(period_totals) else period_totals
         for frame in self.frames():
             both = concatenate([frame, rest.between(int(frame.time[0]), int(frame.time[-1]) + 1)])

@@ -1,7 +1,7 @@
 """Values that give energy and nothing else, such as a day's total.
 
 Their mean power is not the power of any moment. So the physics runs as if they were missing, and they are then put
-back, with the totals that are only sums of powers.
+back, with the sums of powers over sources.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from station.readings.frame import Frame, Mark
 from station.readings.sources import POWERS, bare
 
 
-def with_totals_apart(readings: Frame, work_out: Callable[[Frame], Sheet]) -> Sheet:
+def with_coarse_apart(readings: Frame, work_out: Callable[[Frame], Sheet]) -> Sheet:
     coarse = {name: bits & COARSE != 0 for name, bits in readings.flags.items() if name in readings.values}
     whole = work_out(readings)
     if not (coarse := {name: rows for name, rows in coarse.items() if rows.any()}):

@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from processing.derive.coarse import with_coarse_marked, with_totals_apart
+from processing.derive.coarse import with_coarse_apart, with_coarse_marked
 from processing.derive.conditioning import Trails, condition
 from processing.derive.ledgers.ambient import derive_air, derive_direction
 from processing.derive.ledgers.hybrid import derive_hybrid, without_lone_totals
@@ -109,7 +109,7 @@ def physics(conditioned: Frame, plant: Plant) -> Frame:
 
 
 def _worksheet(conditioned: Frame, plant: Plant) -> Sheet:
-    return with_totals_apart(conditioned, lambda readings: _ledgers(readings, plant))
+    return with_coarse_apart(conditioned, lambda readings: _ledgers(readings, plant))
 
 
 def _ledgers(conditioned: Frame, plant: Plant) -> Sheet:

@@ -12,9 +12,10 @@ from processing.derive.reader import ResultReader
 from processing.derive.workings import imported_column
 from processing.totals.current_rollups import current_rollups
 from processing.totals.rollup import HIGH, JOULES_PER_KWH, LOW, WEIGHT, Rollups, joined, metered
-from processing.totals.rollup_store import LOCAL_DAY, QUARTER
+from processing.totals.rollup_store import LOCAL_DAY
 from station.archive import PROCESSING, Meter
 from station.readings import times
+from station.readings.times import QUARTER_HOUR
 
 _PAST_DAYS_EVERY = 600.0
 _CATCHING_UP = 2.0  # times the highest power that there has been
@@ -46,7 +47,7 @@ class EnergyMeter:
         if self._past_period != (first_midnight, yesterday) or monotonic() > self._past_summed_at + _PAST_DAYS_EVERY:
             self._past = self._days(first_midnight, yesterday).whole()
             self._past_period, self._past_summed_at = (first_midnight, yesterday), monotonic()
-        first_day = current_rollups(self._reader, QUARTER, since, first_midnight)
+        first_day = current_rollups(self._reader, QUARTER_HOUR, since, first_midnight)
         return joined([first_day, self._past, self._days(yesterday)]).whole()
 
     def _start(self, shown: dict[str, float] | None) -> Meter:
@@ -55,7 +56,7 @@ class EnergyMeter:
             shown = {
                 power: _kwh(lifetime, power) for power in metered(lifetime.names) if lifetime.layer(power, WEIGHT)[0]
             }
-        since = times.round_down(times.now(), QUARTER)
+        since = times.round_down(times.now(), QUARTER_HOUR)
         counted = self._since(since)
         meter = Meter(since, {power: total - _live_kwh(counted, power) for power, total in shown.items()})
         self._archive.state.meter.put(self._station.id, meter)
@@ -66,7 +67,9 @@ class EnergyMeter:
         state, id = self._archive.state, self._station.id
         meter, before = state.meter.get(id), state.meter_shown.get(id)
         if meter is None or meter.since > times.latest_possible():  # or it was started by a clock that was ahead
-            if before is None and not self._archive.is_followed(id, PROCESSING, times.now() - QUARTER, roughly=True):
+            if before is None and not self._archive.is_followed(
+                id, PROCESSING, times.now() - QUARTER_HOUR, roughly=True
+            ):
                 return {}  # the archive's own total is not known yet
             with self._archive.writing():
                 meter = self._start(before)

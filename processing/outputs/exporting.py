@@ -10,10 +10,10 @@ from processing.derive.reader import ResultReader
 from processing.derive.table_columns import with_flags_of
 from processing.outputs.table_output import check_size, open_table
 from processing.totals.rollup import FLAGS, RECORDS, TOTAL, Rollups, joined, roll_up
-from processing.totals.rollup_store import QUARTER
 from station.readings import times
 from station.readings.frame import Frame, Integers
 from station.readings.quantities import Quantity
+from station.readings.times import QUARTER_HOUR
 from station.settings.rules import seconds
 from station.support.errors import UserError, suggest
 
@@ -52,14 +52,14 @@ def _in_steps(reader: ResultReader, start: int, end: int, step: int) -> Iterator
     zone = reader.station.zone
 
     def step_starts(moments: Integers) -> Integers:
-        if QUARTER % step == 0:
+        if QUARTER_HOUR % step == 0:
             return moments
         midnights = np.array([times.local_day(moment, zone)[0] for moment in moments.tolist()])
         return midnights if step == times.DAY else moments - (moments - midnights) % step
 
     unfinished: list[Rollups] = []
     for frame in reader.covering_in_pieces(start, end):
-        fine = roll_up(frame, math.gcd(step, QUARTER))
+        fine = roll_up(frame, math.gcd(step, QUARTER_HOUR))
         both = joined([*unfinished, fine.merged(step_starts(fine.start))])
         steps = both.merged(both.start)
         yield steps.take(slice(-1))

@@ -8,12 +8,12 @@ from processing.derive.reader import ResultReader
 from processing.derive.source_view import columns_of, is_only_turbine
 from processing.totals.exact_rollups import exact_quarters
 from processing.totals.rollup import LAYERS, WEIGHT, Rollups, joined, roll_up
-from processing.totals.rollup_store import QUARTER
 from processing.totals.rotor_model import MOST_OUTSIDE
 from station.readings import times
 from station.readings.frame import Array, Integers
 from station.readings.observations import Observations
 from station.readings.quantities import OUTSIDE_MODEL, Quantity
+from station.readings.times import QUARTER_HOUR
 
 SPEEDS = ["wind_free_stream_speed", "wind_speed_front", OUTSIDE_MODEL]  # what `free_speed` needs
 
@@ -41,7 +41,7 @@ def at_turbine(sums: Rollups, source: str) -> Rollups:
 def means_over(reader: ResultReader, starts: Integers, ends: Integers, names: list[str]) -> dict[str, Array]:
     """Of each span, or NaN. The wind is that at the first turbine."""
     start, end = max(0, int(starts[0])), int(ends[-1])
-    if not (np.r_[starts, ends] % QUARTER).any() or np.median(ends - starts) >= times.DAY / 2:
+    if not (np.r_[starts, ends] % QUARTER_HOUR).any() or np.median(ends - starts) >= times.DAY / 2:
         parts = exact_quarters(reader, start, end)
     else:
         parts = joined(

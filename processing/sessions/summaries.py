@@ -6,7 +6,7 @@ from processing.alerts.wording import stored_as_json
 from processing.derive.reader import ResultReader
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import exact_quarters
-from processing.totals.rollup import RECORDS, TOTAL, WEIGHT
+from processing.totals.rollup import RECORDS, WEIGHT
 from station.archive import Session
 from station.readings import times
 
@@ -16,7 +16,7 @@ def period_summary(reader: ResultReader, start: int, end: int) -> dict[str, Any]
     alerts = reader.archive.alerts.during(reader.station.id, start, end)
     return {
         "records": int(whole.layer(RECORDS, WEIGHT)[0]),
-        "recorded_share": min(1.0, float(whole.layer(RECORDS, TOTAL)[0]) / seconds),
+        "recorded_share": whole.recorded_share(seconds),
         **summarise(reader.station, whole, seconds),
         "alerts": [stored_as_json(reader.station, row) for row in reversed(alerts)],
     }

@@ -9,9 +9,9 @@ from processing.totals.current_rollups import current_rollups
 from processing.totals.exact_rollups import from_records
 from processing.totals.fresh_sums import by_minute
 from processing.totals.rollup import RECORDS, WEIGHT, Rollups, joined, roll_up, roll_up_by_start
-from processing.totals.rollup_store import LOCAL_DAY, MINUTE, MINUTES_KEPT, QUARTER
+from processing.totals.rollup_store import LOCAL_DAY, MINUTES_KEPT
 from station.readings import times
-from station.readings.times import DAY, HOUR, SECOND
+from station.readings.times import DAY, HOUR, MINUTE, QUARTER_HOUR, SECOND
 
 # Up to this span: this step.
 _STEPS = (
@@ -19,7 +19,7 @@ _STEPS = (
     (HOUR, 5 * SECOND),
     (12 * HOUR, MINUTE),
     (2 * DAY, 3 * MINUTE),
-    (8 * DAY, QUARTER),
+    (8 * DAY, QUARTER_HOUR),
     (32 * DAY, HOUR),
 )
 MOST_POINTS = 3000
@@ -56,8 +56,8 @@ def _minutes(reader: ResultReader, start: int, end: int, quarters: Rollups) -> R
 
 def _exact_whole(reader: ResultReader, start: int, end: int, quarters: Rollups) -> Rollups:
     """The quarter hours that the period cuts are summed from their records."""
-    first = min(end, times.round_up(start, QUARTER))
-    last = max(first, times.round_down(end, QUARTER))
+    first = min(end, times.round_up(start, QUARTER_HOUR))
+    last = max(first, times.round_down(end, QUARTER_HOUR))
     inside = quarters.take((quarters.start >= first) & (quarters.start < last))
     return joined([from_records(reader, start, first), inside, from_records(reader, last, end)]).whole()
 
@@ -68,9 +68,9 @@ def _has_records_to_show(reader: ResultReader, start: int, end: int, step: int) 
 
 def _from_rollups(reader: ResultReader, start: int, end: int, step: int) -> tuple[int, Rollups, Rollups]:
     """The nearest step that can be had, the series at that step, and the quarter hours that the period touches."""
-    coarser = max(step, QUARTER)
-    quarters = current_rollups(reader, QUARTER, times.round_down(start, coarser), end)
-    minutes = _minutes(reader, times.round_down(start, step), end, quarters) if MINUTE <= step < QUARTER else None
+    coarser = max(step, QUARTER_HOUR)
+    quarters = current_rollups(reader, QUARTER_HOUR, times.round_down(start, coarser), end)
+    minutes = _minutes(reader, times.round_down(start, step), end, quarters) if MINUTE <= step < QUARTER_HOUR else None
     if minutes is None:
         return coarser, quarters.every(coarser), quarters
     return step, minutes.every(step), quarters
@@ -82,7 +82,7 @@ def chart_series(reader: ResultReader, start: int, end: int, now: int) -> ChartS
     if _has_records_to_show(reader, start, end, step):
         frame = reader.covering(start, end)
         return ChartSeries(
-            start, end, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER, with_bins=True).whole()
+            start, end, step, roll_up_by_start(frame, step), roll_up(frame, QUARTER_HOUR, with_bins=True).whole()
         )
     if step == LOCAL_DAY:
         start = times.local_day(start, reader.station.zone)[0]
@@ -103,11 +103,11 @@ def scatter_sample(reader: ResultReader, start: int, end: int) -> Sample:
     step = _step_of(end - start)
     if _has_records_to_show(reader, start, end, step):
         return Sample(step, _once_a_record(roll_up_by_start(reader.covering(start, end), step)), 0)
-    if step < QUARTER:
+    if step < QUARTER_HOUR:
         step, series, _ = _from_rollups(reader, start, end, step)
         return Sample(step, _once_a_record(series), 0)
-    starts = sorted(reader.archive.rollups.starts(reader.station.id, QUARTER, start, end))
+    starts = sorted(reader.archive.rollups.starts(reader.station.id, QUARTER_HOUR, start, end))
     # By chance, and not at a stride, which could meet the same hours of every day.
     chosen = starts if len(starts) <= MOST_POINTS else sorted(Random(0).sample(starts, MOST_POINTS))
-    points = rollup_store.load_some(reader.archive, reader.station.id, QUARTER, chosen)
-    return Sample(QUARTER, _once_a_record(points), len(starts) if chosen != starts else 0)
+    points = rollup_store.load_some(reader.archive, reader.station.id, QUARTER_HOUR, chosen)
+    return Sample(QUARTER_HOUR, _once_a_record(points), len(starts) if chosen != starts else 0)

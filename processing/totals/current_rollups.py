@@ -11,9 +11,10 @@ from processing.derive.reader import ResultReader
 from processing.totals import rollup_store
 from processing.totals.fresh_sums import RunningSums
 from processing.totals.rollup import Rollups, joined
-from processing.totals.rollup_store import LOCAL_DAY, MINUTE, QUARTER
+from processing.totals.rollup_store import LOCAL_DAY
 from station.archive import PROCESSING
 from station.readings import times
+from station.readings.times import MINUTE, QUARTER_HOUR
 
 _MOST_ARRIVALS = 5000  # processing has stored its sums before so many wait, unless it is not running
 
@@ -45,8 +46,8 @@ class _Unstored:
     def __init__(self, version: object, stored_arrival: int) -> None:
         self.version, self._through = version, stored_arrival
         self._running = RunningSums()
-        self.periods: dict[int, set[tuple[int, int]]] = {MINUTE: set(), QUARTER: set()}
-        self.fresh = dict.fromkeys((MINUTE, QUARTER), joined([]))
+        self.periods: dict[int, set[tuple[int, int]]] = {MINUTE: set(), QUARTER_HOUR: set()}
+        self.fresh = dict.fromkeys((MINUTE, QUARTER_HOUR), joined([]))
 
     def catch_up(self, reader: ResultReader, last_arrival: int) -> None:
         new = last_arrival - self._through
@@ -55,7 +56,7 @@ class _Unstored:
                 self._running = RunningSums()
                 continue
             sums = self._running.sum(reader, change.start, change.sums_end, None)
-            for step, fresh in ((MINUTE, replace(sums.minutes, bins=None)), (QUARTER, sums.quarters)):
+            for step, fresh in ((MINUTE, replace(sums.minutes, bins=None)), (QUARTER_HOUR, sums.quarters)):
                 self.periods[step].add(period := (times.round_down(sums.start, step), sums.end))
                 self.fresh[step] = _with_periods(self.fresh[step], [period], fresh)
         self._through = last_arrival
@@ -84,9 +85,11 @@ def current_rollups(reader: ResultReader, step: int, start: int, end: int) -> Ro
                 return rollups
             fresh = unstored.fresh[step]
             return _with_periods(rollups, periods, fresh.take((fresh.start >= start) & (fresh.start < end)))
-        changed = (moment for first, last in unstored.periods[QUARTER] for moment in range(first, last, QUARTER))
+        changed = (
+            moment for first, last in unstored.periods[QUARTER_HOUR] for moment in range(first, last, QUARTER_HOUR)
+        )
         for first, last in {times.local_day(moment, reader.station.zone) for moment in changed}:
             if start <= first < end:
-                quarters = current_rollups(reader, QUARTER, first, last)
+                quarters = current_rollups(reader, QUARTER_HOUR, first, last)
                 rollups = _with_periods(rollups, [(first, last)], quarters.merged(np.full(len(quarters), first)))
         return rollups

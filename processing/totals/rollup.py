@@ -71,6 +71,10 @@ class Rollups:
     def energy_kwh(self, name: str) -> Array:
         return np.where(self.layer(name, WEIGHT) > 0, self.layer(name, TOTAL) / JOULES_PER_KWH, np.nan)
 
+    def recorded_share(self, seconds: float) -> float:
+        """Of one period of that length."""
+        return min(1.0, float(self.layer(RECORDS, TOTAL)[0]) / seconds)
+
     def take(self, rows: slice | Mask | Integers) -> "Rollups":
         return Rollups(self.start[rows], self.names, self.sums[rows], None if self.bins is None else self.bins[rows])
 

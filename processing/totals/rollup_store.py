@@ -10,11 +10,10 @@ from processing.totals.rollup import EMPTY_CELL, LAYERS, Rollups, with_totals_fr
 from station.archive import Archive, RollupRow, decoding
 from station.readings import times
 from station.readings.frame import Array
+from station.readings.times import MINUTE, QUARTER_HOUR
 from station.settings.schema import Station
 
-MINUTE = times.MINUTE
-QUARTER = times.QUARTER_HOUR
-LOCAL_DAY = times.DAY
+LOCAL_DAY = times.DAY  # as a step, though one can have 23 or 25 hours
 MINUTES_KEPT = 8 * times.DAY
 
 
@@ -85,7 +84,7 @@ def update(archive: Archive, station: Station, start: int, end: int, minutes: Ro
             save(archive, station.id, MINUTE, fresh)
         else:
             _replace(archive, station.id, MINUTE, fresh, start, end)
-        changed = _replace(archive, station.id, QUARTER, quarters, times.round_down(start, QUARTER), end)
+        changed = _replace(archive, station.id, QUARTER_HOUR, quarters, times.round_down(start, QUARTER_HOUR), end)
         _sum_days(archive, station, changed)
         archive.rollups.delete(station.id, MINUTE, end=oldest_minute)
 
@@ -93,7 +92,7 @@ def update(archive: Archive, station: Station, start: int, end: int, minutes: Ro
 def _sum_days(archive: Archive, station: Station, moments: list[int]) -> None:
     zone = station.zone
     for start, end in {times.local_day(moment, zone) for moment in moments}:
-        quarters = load(archive, station.id, QUARTER, start, end)
+        quarters = load(archive, station.id, QUARTER_HOUR, start, end)
         _replace(archive, station.id, LOCAL_DAY, quarters.merged(np.full(len(quarters), start)), start, start + 1)
 
 
@@ -103,5 +102,5 @@ def adopt_time_zone(archive: Archive, station: Station) -> None:
         if archive.rollups.timezone.get(station.id) == station.site.timezone:
             return
         archive.rollups.delete(station.id, LOCAL_DAY)
-        _sum_days(archive, station, archive.rollups.starts(station.id, QUARTER))
+        _sum_days(archive, station, archive.rollups.starts(station.id, QUARTER_HOUR))
         archive.rollups.timezone.put(station.id, station.site.timezone)

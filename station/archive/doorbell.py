@@ -8,6 +8,8 @@ from pathlib import Path
 from station.archive.store import Archive
 from station.archive.tail.file import TAIL_NAME, file_version
 
+_LOOK_EVERY = 0.02  # seconds
+
 
 class Doorbell:
     def __init__(self) -> None:
@@ -27,7 +29,7 @@ class Doorbell:
         finally:
             self._listeners.discard(listener)
 
-    async def watch(self, data_dir: Path, period: float = 0.02) -> None:
+    async def watch(self, data_dir: Path) -> None:
         """Ring for the commits of a recorder in another process."""
         with contextlib.closing(Archive(data_dir)) as archive:
             known = None
@@ -36,4 +38,4 @@ class Doorbell:
                 if version != known:
                     known = version
                     self.ring()
-                await asyncio.sleep(period)
+                await asyncio.sleep(_LOOK_EVERY)

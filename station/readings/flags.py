@@ -21,7 +21,7 @@ ORIGIN = IMPORTED | UNSTATED_INTERVAL
 # These three say how a raw value was made from a file's energy. No result has them either.
 FROM_ENERGY = 4096
 COARSE = 8192  # its span is too long, or its counter too coarse, to set it against other readings
-REMAINDER = 16384  # under "time": what finer readings leave of a total
+REMAINDER = 16384  # under "time": what finer readings leave of a period total
 
 BITS = {
     "estimated": ESTIMATED,

@@ -20,26 +20,30 @@ LONGEST_FINE_SPAN = 2 * HOUR
 _NEARLY_ALL = 0.95
 
 
-def is_total(records: Frame, name: str) -> Mask:
+def is_period_total(records: Frame, name: str) -> Mask:
     return (
         records.is_flagged(name, FROM_ENERGY) & (records.interval * SECOND > LONGEST_FINE_SPAN) & ~records.lacks(name)
     )
 
 
 def _only(records: Frame, *, totals: bool) -> Frame:
-    values = {n: np.where(is_total(records, n) == totals, column, np.nan) for n, column in records.values.items()}
+    values = {
+        n: np.where(is_period_total(records, n) == totals, column, np.nan) for n, column in records.values.items()
+    }
     return Frame(records.time, records.interval, records.arrival, values, records.flags)
 
 
-def totals_in(records: Frame) -> Frame:
-    if not (names := [name for name in records.flags if name in records.values and is_total(records, name).any()]):
+def period_totals_in(records: Frame) -> Frame:
+    if not (
+        names := [name for name in records.flags if name in records.values and is_period_total(records, name).any()]
+    ):
         return empty_frame()
-    rows = np.any([is_total(records, name) for name in names], axis=0) & ~records.is_flagged("time", REMAINDER)
+    rows = np.any([is_period_total(records, name) for name in names], axis=0) & ~records.is_flagged("time", REMAINDER)
     found = _only(records.take(rows), totals=True)
     return Frame(found.time, found.interval, found.arrival, {name: found.values[name] for name in names}, found.flags)
 
 
-def without_totals(records: Frame) -> Frame:
+def without_period_totals(records: Frame) -> Frame:
     return _only(records, totals=False)
 
 

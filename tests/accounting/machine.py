@@ -42,7 +42,7 @@ from station.readings import times
 from station.readings.records import Record
 from station.settings.rules import compile_rules
 from tests.accounting import model
-from tests.accounting.model import HOUR, QUARTER, Value
+from tests.accounting.model import HOUR, QUARTER_HOUR, Value
 from tests.support.stations import JUNE, SITE, station_from
 
 DAY = 24 * HOUR
@@ -106,7 +106,7 @@ class PointStore:
         joules = Counter()
         for (own_kind, moment, _), fields in self.points.items():
             if own_kind == kind and name in fields:
-                joules[moment // 1000 // QUARTER * QUARTER] += fields[name]
+                joules[moment // 1000 // QUARTER_HOUR * QUARTER_HOUR] += fields[name]
         return joules
 
 
@@ -284,7 +284,7 @@ class Hub(RuleBasedStateMachine):
     @invariant()
     def energies_are_the_models(self):
         exact = exact_quarters(self.reader, 0, times.END_OF_TIME)
-        stored = rollup_store.load(self.archive, "roof", rollup_store.QUARTER, 0, times.END_OF_TIME)
+        stored = rollup_store.load(self.archive, "roof", times.QUARTER_HOUR, 0, times.END_OF_TIME)
         days = rollup_store.load(self.archive, "roof", rollup_store.LOCAL_DAY, -times.DAY, times.END_OF_TIME)
         for name, joules in self._expected().items():
             found = {"the period's summary": _joules(exact, name)}
@@ -295,7 +295,7 @@ class Hub(RuleBasedStateMachine):
             changed = {
                 quarter
                 for day, then in self.frozen.items()
-                for quarter in range(day, day + DAY, QUARTER)
+                for quarter in range(day, day + DAY, QUARTER_HOUR)
                 if then[name][quarter] != joules[quarter]
             }
             for place, own in found.items():

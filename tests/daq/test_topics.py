@@ -9,7 +9,7 @@ from paho.mqtt import publish
 
 from daq.acquisition import Acquisition
 from daq.clock import Ticker
-from daq.topics import number_at
+from daq.topics import json_or_none, number_at
 from exergon.commands.checking import check_connections
 from processing.derive.reader import ResultReader
 from processing.sessions.summaries import period_summary
@@ -173,7 +173,7 @@ def test_two_that_are_not_told_apart_are_never_averaged_but_a_new_battery_is_no_
     ],
 )
 def test_any_json_key_can_be_reached(payload, path, number):
-    assert number_at(payload, path) == number
+    assert number_at(payload, json_or_none(payload), path) == number
 
 
 async def test_a_wildcard_and_a_dotted_key_through_a_broker(mosquitto):

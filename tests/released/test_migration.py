@@ -110,7 +110,7 @@ def test_of_the_one_expired_period_only_the_days_that_were_summed_count_as_delet
     archive = Archive(folder)
     asyncio.run(process(folder, STATION))
     assert archive.expired_days("roof", 0, times.END_OF_TIME) == [JUNE_2 - times.DAY]
-    quarters = rollup_store.load(archive, "roof", rollup_store.QUARTER, 0, times.END_OF_TIME)
+    quarters = rollup_store.load(archive, "roof", times.QUARTER_HOUR, 0, times.END_OF_TIME)
     assert quarters.energy_kwh("pv_power").sum() == pytest.approx(sum(range(100, 220)) / 60_000)
 
 
@@ -179,7 +179,7 @@ def test_a_day_that_0_1_0_summed_and_deleted_has_its_whole_total_and_is_not_doub
     )
     old = roll_up_by_start(derive(frame, station_from().plant), times.QUARTER_HOUR, with_bins=True)
     old.sums[old.layer("pv_power", WEIGHT) == 0, old.names.index("hybrid_power"), :2] = 0
-    rollup_store.save(archive, "roof", rollup_store.QUARTER, old)
+    rollup_store.save(archive, "roof", times.QUARTER_HOUR, old)
     archive.expired.add("roof", day)
     for _ in range(2):
         found = [kwh_of_june_3(archive, name) for name in ("turbine_power", "pv_power", "hybrid_power")]
@@ -192,9 +192,7 @@ def test_a_record_that_0_1_0_booked_across_midnight_is_not_doubled_in_the_next_d
     archive, day = Archive(folder), JUNE_2 + times.DAY
     hourly = frame_of({"pv_power": [590, 610] * 24}, 3600, JUNE_2 + 30 * times.MINUTE)
     uncut = dataclasses.replace(derive(hourly, station_from().plant), interval=hourly.interval)
-    rollup_store.save(
-        archive, "roof", rollup_store.QUARTER, roll_up_by_start(uncut, times.QUARTER_HOUR, with_bins=True)
-    )
+    rollup_store.save(archive, "roof", times.QUARTER_HOUR, roll_up_by_start(uncut, times.QUARTER_HOUR, with_bins=True))
     for deleted in (JUNE_2, day):
         archive.expired.add("roof", deleted)
     import_frames(archive, "roof", [frame_of({"pv_power": [590, 610] * 72}, 600, day)])

@@ -11,7 +11,6 @@ from processing.alerts.notifying.notices import Notice
 from processing.alerts.wording import energy_text, headline, local_time
 from processing.derive.reader import ResultReader
 from processing.totals.exact_rollups import exact_quarters
-from processing.totals.rollup import RECORDS, TOTAL
 from station.readings import times
 from station.readings.sources import POWERS, named, source_label
 from station.settings.schema import Station
@@ -32,7 +31,7 @@ def last_period(station: Station, now: int) -> tuple[int, int]:
 
 def _made(reader: ResultReader, start: int, end: int) -> list[str]:
     station, whole = reader.station, exact_quarters(reader, start, end).whole()
-    recorded = float(whole.layer(RECORDS, TOTAL)[0]) * times.SECOND / (end - start)
+    recorded = whole.recorded_share((end - start) / times.SECOND)
     if not recorded:
         return ["Nothing was recorded."]
     lines = []

@@ -27,7 +27,7 @@ from processing.derive.source_view import of_source
 from processing.totals.battery import battery_figures
 from processing.totals.energy_figures import summarise
 from processing.totals.exact_rollups import with_expired_days
-from processing.totals.rollup import RECORDS, TOTAL, Rollups, fine_values, good_values, joined, roll_up
+from processing.totals.rollup import Rollups, fine_values, good_values, joined, roll_up
 from station.readings import times
 from station.readings.flags import BITS
 from station.readings.frame import Array, Frame
@@ -147,7 +147,7 @@ def assess_performance(reader: ResultReader, start: int, end: int) -> Figures:
         "simulated": station.site.simulated,
         "start": times.iso(start),
         "end": times.iso(end),
-        "recorded_share": min(1.0, whole.layer(RECORDS, TOTAL)[0] / seconds),
+        "recorded_share": whole.recorded_share(seconds),
         "has_expired_days": summed.has_expired,
         **balances(station, whole, summary),
         "performance_ratio": summary["means"].get("pv_performance_ratio"),

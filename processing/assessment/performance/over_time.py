@@ -13,7 +13,7 @@ from processing.assessment.performance.relations import ACROSS_THE_ROTOR, DIFFER
 from processing.assessment.plain import Figures
 from processing.derive.source_view import columns_of
 from processing.totals.energy_figures import summarise
-from processing.totals.rollup import FLAGS, RECORDS, TOTAL, WEIGHT, Rollups
+from processing.totals.rollup import FLAGS, WEIGHT, Rollups
 from processing.totals.rotor_model import MOST_OUTSIDE
 from station.archive import SettingsHistory
 from station.readings import times
@@ -99,7 +99,7 @@ def months(station: Station, history: SettingsHistory, quarters: Rollups, period
             {
                 "month": times.month_of(first, station.zone),
                 "days": seconds * times.SECOND / times.DAY,
-                "recorded_share": min(1.0, whole.layer(RECORDS, TOTAL)[0] / seconds),
+                "recorded_share": whole.recorded_share(seconds),
                 "energy_kwh": {name: summary["energy_kwh"].get(name) for name in (*POWERS.values(), "load_power")},
                 "means": {name: summary["means"].get(name) for name in ratios},
                 "rotor_model": summary["rotor_model"].get("wind"),

@@ -83,7 +83,7 @@ class PointSink:
     async def send_expired_day(self, station: Station, day: int) -> None:
         """Where its minutes are gone from the database too, its quarter hours stand in for them."""
         end = day + times.DAY
-        quarters = await self._run(rollup_store.load, self._archive, station.id, rollup_store.QUARTER, day, end)
+        quarters = await self._run(rollup_store.load, self._archive, station.id, times.QUARTER_HOUR, day, end)
         await self._forget_other_months(station, quarters)
         await self._send(await self._run(quarter_lines, station, quarters))
         await self.flush()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.archive.imports.history import expired_days, indistinct, past_imports, within
-from station.archive.imports.settling import settle_totals
+from station.archive.imports.settling import settle_period_totals
 from station.archive.imports.staging import Staging, staging
 from station.archive.store import Archive
 from station.archive.tables.plants import slow_channels
@@ -20,7 +20,7 @@ from station.readings import times
 from station.readings.flags import IMPORTED, REMAINDER
 from station.readings.frame import Frame, Integers, Mark, Mask, concatenate
 from station.readings.records import CounterReading
-from station.readings.remainders import totals_in, without_totals
+from station.readings.remainders import period_totals_in, without_period_totals
 from station.readings.stored import NO_RECORDS, StoredRecords, in_sequence
 from station.readings.timeline import timeline_of
 
@@ -112,8 +112,8 @@ class _Offer:
     def stage(self, day: int, offered: StoredRecords) -> None:
         stored = self._change.day(day)
         stored = stored.take(~stored.frame.is_flagged("time", REMAINDER))
-        own_totals = totals_in(offered.frame)
-        compared = stored if len(own_totals) else replace(stored, frame=without_totals(stored.frame))
+        own_totals = period_totals_in(offered.frame)
+        compared = stored if len(own_totals) else replace(stored, frame=without_period_totals(stored.frame))
         there = timeline_of(compared, slow_channels(self._change.history)).frame
         _tally(offered.frame, there.take(there.interval > 0), self.outcome)
         self.start, self.end = min(self.start, int(offered.frame.time[0])), max(self.end, int(offered.frame.end.max()))
@@ -122,7 +122,7 @@ class _Offer:
         if len(stored):
             frame, is_new = _not_yet_imported(offered.frame, stored.frame)
             new = replace(offered, frame=frame).take(is_new)
-        totals = concatenate([totals_in(stored.frame), totals_in(new.frame)])
+        totals = concatenate([period_totals_in(stored.frame), period_totals_in(new.frame)])
         self.totals[day] = totals.take(np.argsort(totals.time, kind="stable"))
         if len(new):
             self._change.add(day, new)
@@ -177,7 +177,7 @@ def import_frames(archive: Archive, station: str, frames: Iterable[Frame], origi
         for day, records in _by_day(map(as_imported, frames)):
             offer.stage(day, records)
         outcome, arrivals = offer.outcome, (change.first_arrival, change.last_arrival)
-        settle_totals(change, min(offer.start, change.start), max(offer.end, change.end), offer.totals)
+        settle_period_totals(change, min(offer.start, change.start), max(offer.end, change.end), offer.totals)
         outcome.replaced = len(replaced)
         outcome.warnings += _not_replaced(change, imports, offer.start, offer.end) if origin.replacing else ()
         with change.committing():

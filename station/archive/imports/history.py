@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from station.archive.imports.settling import settle_totals
+from station.archive.imports.settling import settle_period_totals
 from station.archive.imports.staging import Staging, staging
 from station.archive.store import Archive
 from station.archive.tables.state import PastImport, Withdrawal
@@ -58,7 +58,7 @@ def undo_import(archive: Archive, station: str, number: int) -> Undone:
             raise UserError(f"release 0.1.0 made import {number}, and did not note which records were its own")
         removed = change.withdraw([within(past, past.start, past.end, [])])
         if len(removed):
-            settle_totals(change, change.start, change.end, {})
+            settle_period_totals(change, change.start, change.end, {})
         past.undone = times.now()
         with change.committing():
             archive.state.imports.put(station, imports)

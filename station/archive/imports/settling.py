@@ -11,7 +11,7 @@ from station.archive.tables.state import Withdrawal
 from station.readings import times
 from station.readings.flags import REMAINDER
 from station.readings.frame import Frame, concatenate, empty_frame
-from station.readings.remainders import remainders, totals_in, without_totals
+from station.readings.remainders import period_totals_in, remainders, without_period_totals
 from station.readings.spans import periods_of
 from station.readings.stored import StoredRecords
 from station.readings.timeline import timeline_of
@@ -22,7 +22,7 @@ def _totals_around(change: Staging, start: int, end: int, seen: dict[int, Frame]
     """Those that overlap the period, and those that overlap these."""
     while True:
         days = change.days(start, end)
-        seen |= {day: totals_in(change.day(day).frame) for day in days if day not in seen}
+        seen |= {day: period_totals_in(change.day(day).frame) for day in days if day not in seen}
         totals = concatenate([empty_frame(), *(seen[day] for day in days)])
         totals = totals.take((totals.end > start) & (totals.time < end))
         if not len(totals) or (totals.time[0] >= start and totals.end.max() <= end):
@@ -35,7 +35,7 @@ def _as_set(records: Frame) -> set[tuple[object, ...]]:
     return {(records.time[row], records.interval[row], *records.values_at(row).items()) for row in rows}
 
 
-def settle_totals(change: Staging, start: int, end: int, seen: dict[int, Frame]) -> None:
+def settle_period_totals(change: Staging, start: int, end: int, seen: dict[int, Frame]) -> None:
     """`seen` has the totals of the days that are known already."""
     totals, stored = _totals_around(change, start, end, seen), [empty_frame()]
     if not len(totals) and not change.has_withdrawn:
@@ -47,7 +47,9 @@ def settle_totals(change: Staging, start: int, end: int, seen: dict[int, Frame])
             frame = (records := change.day(day)).frame
             stored.append(frame.take(frame.is_flagged("time", REMAINDER) & (frame.time >= start) & (frame.end <= end)))
             if len(totals):
-                yield timeline_of(replace(records, frame=without_totals(frame)), slow_channels(change.history)).frame
+                yield timeline_of(
+                    replace(records, frame=without_period_totals(frame)), slow_channels(change.history)
+                ).frame
 
     plant = change.history[int(periods_of(change.history, np.array([start]))[0])][1] if change.history else Plant()
     new = remainders(totals, finer(), plant.power_range)

@@ -12,10 +12,11 @@ from processing.derive.reader import ResultReader
 from processing.totals.current_rollups import current_rollups
 from processing.totals.fresh_sums import RunningSums, by_minute
 from processing.totals.rollup import TOTAL
-from processing.totals.rollup_store import LOCAL_DAY, MINUTE, QUARTER
+from processing.totals.rollup_store import LOCAL_DAY
 from station.archive import Archive
 from station.readings import times
 from station.readings.records import Record
+from station.readings.times import MINUTE, QUARTER_HOUR
 from tests.support.processed import STATION, process
 from tests.support.stations import REFERENCE, record_live, station_from
 
@@ -43,7 +44,7 @@ def test_what_processing_has_not_stored_is_summed_as_it_is_read(tmp_path_factory
             asyncio.run(process(archive.data_dir))
         minutes = by_minute(ResultReader(archive, STATION).covering(START - times.DAY, START + times.DAY))
         days = minutes.merged(np.where(minutes.start < MIDNIGHT, MIDNIGHT - times.DAY, MIDNIGHT))
-        for step, expected in ((MINUTE, minutes), (QUARTER, minutes.every(QUARTER)), (LOCAL_DAY, days)):
+        for step, expected in ((MINUTE, minutes), (QUARTER_HOUR, minutes.every(QUARTER_HOUR)), (LOCAL_DAY, days)):
             assert joules(current_rollups(reader, step, 0, times.END_OF_TIME)) == pytest.approx(joules(expected))
 
 
