@@ -56,6 +56,7 @@ def alerts(
     from processing.derive.reader import ResultReader
     from station.archive import Archive
     from station.readings import times
+    from station.readings.sources import split_name
 
     if trial + test + baseline + no_baseline + (new_normal is not None) > 1:
         raise UserError("give only one of --try, --test, --mark-healthy, --forget-healthy and --new-normal")
@@ -71,10 +72,10 @@ def alerts(
         reader = ResultReader(archive, settings)
         if baseline or no_baseline:
             learnt = rulebook.set_baseline(reader, period if baseline else None)
-            sources = [share.partition("_")[0] for share in learnt.curves] if learnt else []
-            print(
-                json.dumps({"baseline": sources}) if as_json else f"Baseline for: {' and '.join(sources) or 'nothing'}"
-            )
+            shares = map(split_name, learnt.curves if learnt else ())
+            sources = [source or share.partition("_")[0] for source, share in shares]
+            words = f"The healthy period is marked for {' and '.join(sources)}." if learnt else "No period is marked."
+            print(json.dumps({"baseline": sources}) if as_json else words)
             return
         if new_normal is not None:
             since = rulebook.accept_as_normal(archive, settings, new_normal, period[0] if start else None).time

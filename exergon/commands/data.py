@@ -140,7 +140,7 @@ def export(
         reader = ResultReader(archive, archive.replays.find(id).settings if replay else settings)
         with whole_file(out) as file:
             rows = exporting.export(reader, selection, format, file, units=units)
-    print(f"Wrote {rows:,} records to {out}", file=sys.stderr if not out.is_file() else sys.stdout)
+    print(f"Wrote {rows:,} record{'s' * (rows != 1)} to {out}", file=sys.stderr if not out.is_file() else sys.stdout)
 
 
 def reprocess(

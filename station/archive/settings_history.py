@@ -45,7 +45,8 @@ def _defaults(kind: type[msgspec.Struct]) -> dict[str, object]:
 
 
 def settings_id(plant: Plant) -> str:
-    text = msgspec.json.encode(_hashed(plant), order="sorted")
+    as_stored = msgspec.json.decode(msgspec.json.encode(plant), type=Plant)  # in which a default of 1 becomes 1.0
+    text = msgspec.json.encode(_hashed(as_stored), order="sorted")
     return "s" + sha256(text).hexdigest()[:7]  # a letter first keeps it text
 
 

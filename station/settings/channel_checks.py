@@ -6,7 +6,7 @@ from station.readings.quantities import ALWAYS_DERIVED, CHANNELS, DERIVED, POWER
 from station.readings.sources import POWERS, is_channel, named, products_in_formulas, split_name
 from station.readings.uncertainty import parse_uncertainty
 from station.readings.units import conversion, rate_of, reading_conversion, same_kind, usual_spelling
-from station.settings.file_settings import Column
+from station.settings.file_settings import Column, misplaced_key
 from station.settings.formulas import MAX_FORMULAS, check_formula, in_order, parse, unscaled_inputs
 from station.settings.schema import Station
 from station.settings.section import Channel, OtherChannel
@@ -52,7 +52,7 @@ def _check_name(station: Station, name: str) -> None:
 def _check_channel(station: Station, name: str, channel: Channel) -> None:
     is_known = is_channel(name) and not station.is_own(name)
     if not is_known and channel.unit is None and name not in station.channels:
-        advice = suggest(name, known_channels(station))
+        advice = (isinstance(channel, Column) and misplaced_key(name)) or suggest(name, known_channels(station))
         raise UserError(f"not a known channel. {advice} For one of your own, give a unit.")
     unit = station.quantity(name).unit
     convert = reading_conversion if isinstance(channel, Column) else conversion

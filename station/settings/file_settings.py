@@ -74,14 +74,25 @@ def check_time_format(time_format: str) -> None:
         raise UserError(f"the time format {time_format!r} has the month, %m, after the hour; minutes are %M")
 
 
+def misplaced_key(name: str) -> str:
+    """Advice if a channel has the name of a key of [files], which lands there when it is added to the file's end."""
+    return (
+        f"{name!r} is a key of [files]; move it up, above [files.columns]." if name in Files.__struct_fields__ else ""
+    )
+
+
 def read_files_table(table: dict[str, Any], folder: Path) -> Files:
     files = build(Files, table | {"columns": {}}, "files")
     if files.timezone:
         time_zone(files.timezone)
     if files.time_format:
         check_time_format(files.time_format)
+    specs = as_table(table.get("columns", {}), "files.columns")
+    for key in specs.keys() & set(Files.__struct_fields__):
+        if isinstance(spec := specs[key], bool) or (isinstance(spec, dict) and "column" not in spec):
+            raise UserError(misplaced_key(key))
     columns = {
         name: build(Column, {"column": spec} if isinstance(spec, str | int) else spec, f"files.columns.{name}")
-        for name, spec in as_table(table.get("columns", {}), "files.columns").items()
+        for name, spec in specs.items()
     }
     return replace(files, columns=columns, follow=files.follow and str(folder / files.follow))

@@ -137,7 +137,7 @@ def print_sessions(station: Station, sessions: list[dict[str, Any]]) -> None:
 
 
 def print_comparison(replay: Replay) -> None:
-    print(f"Replayed {replay.title} as {replay.id}, which the page and Grafana now offer.")
+    print(f"Replayed {replay.title} as {replay.id}, which the page now offers, as does Grafana with [influxdb].")
     print_table(("", "Original", "Replay"), comparison(replay), right=(1, 2))
     print_alerts(replay.figures["alerts"] if replay.figures else [])
     sys.stdout.flush()

@@ -209,3 +209,11 @@ def test_a_running_station_sends_its_summary(tmp_path, cleanup):
     cleanup.enter_context(ForkedExergon(tmp_path, "run", station, "--data-dir", tmp_path, "--port", 0, pauses=pauses))
     (notice,) = wait_until(lambda: [one for one in webhook.received if "summary of" in one["title"]])
     assert notice["message"].startswith("Nothing was recorded.")
+
+
+def test_marking_a_healthy_period_names_each_source_in_full(tmp_path):
+    file = write_station(tmp_path, '[station]\nid = "roof"\n[arrays.east_roof]\narea = 5\nrated_power = 750')
+    values = {"poa_irradiance": [800, 802] * 90, "cell_temp": 25, "east_roof__pv_power": 570}
+    store(Archive(tmp_path), frame_of(values))
+    marked = command("alerts", file, "--mark-healthy", "--start", "2026-01-01", "--end", "2027-01-01", data=tmp_path)
+    assert "east_roof" in marked["baseline"]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from processing.derive.formulas import evaluate
 from processing.derive.reader import ResultReader
-from station.archive import Archive, adopt_settings, correct_settings, settings_id
+from station.archive import Archive, adopt_settings, correct_settings, read_settings_history, settings_id
 from station.readings import times
 from station.settings.formulas import parse
 from station.support.errors import UserError
@@ -229,3 +229,10 @@ def test_a_reading_at_a_formulas_threshold_has_the_uncertainty_of_its_branch(for
 def test_a_name_that_is_like_no_channel_is_told_how_to_become_one():
     with pytest.raises(UserError, match=r"no channel 'string_1'. If it is one of your own, add \[channels.string_1\]"):
         station_from(with_formula("string_1 + a"))
+
+
+def test_settings_have_the_same_id_in_their_file_and_in_the_archive(tmp_path):
+    station = station_from(SITE + "[channels.air_pressure]\ncalibration.gain = 0.9")
+    adopt_settings(archive := Archive(tmp_path), station)
+    ((_, stored),) = read_settings_history(archive, "roof")
+    assert settings_id(station.plant) == settings_id(stored)
