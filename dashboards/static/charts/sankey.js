@@ -6,6 +6,7 @@ const HEIGHT = 290;
 const FLOW_HEIGHT = 150;
 const NODE = 10;
 const LABEL_HEIGHT = 34;
+const NEGLIGIBLE = 0.002; // of the inflow. Rounding alone leaves a balance a little off
 const TITLES = { wind: "Wind", pv: "Sun" };
 const USEFUL = new Set(["turbine_power", "pv_power"]);
 // Outside the rotor model its terms cannot be told apart, but their sum is still measured.
@@ -71,7 +72,7 @@ export class Sankey {
     const what = this.kind === "pv" ? "of exergy in the sunlight on the array" : "of exergy in front of the rotor";
     fill(this.total, reason ? "\u00a0" : `${amountText(input, unit)} ${what}`);
     const allFlags = [...new Set(this.terms.flatMap((name) => flags[name] ?? []))];
-    const negative = !reason && branches.some(({ name }) => amounts[name] < -0.002 * input);
+    const negative = !reason && branches.some(({ name }) => amounts[name] < -NEGLIGIBLE * input);
     fill(this.note, flagChips(this.station, allFlags), note, negative && " A negative term adds to the inflow (dashed).");
     if (!reason) this.draw(branches, amounts, input, unit);
   }
@@ -83,7 +84,7 @@ export class Sankey {
     const scale = FLOW_HEIGHT / Math.max(outflow, input);
     const top = (HEIGHT - FLOW_HEIGHT) / 2;
     set(this.inflow, { y: top, height: input * scale });
-    set(this.makeUp, { y: top + input * scale, height: Math.max(0, outflow - input) * scale });
+    set(this.makeUp, { y: top + input * scale, height: outflow - input > NEGLIGIBLE * input ? (outflow - input) * scale : 0 });
 
     const thicknesses = branches.map(({ name }) => Math.max(0, values[name]) * scale);
     const slots = thicknesses.map((thickness) => Math.max(thickness, LABEL_HEIGHT));
