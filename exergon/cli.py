@@ -13,11 +13,11 @@ def _refuse(cause: object) -> NoReturn:
 
 
 def _run_command() -> None:
-    from exergon.commands.app import app
+    from exergon.commands.app import make_app
     from station.support.errors import UserError
 
     try:
-        app(prog_name="exergon")
+        make_app(*sys.argv[1:2])(prog_name="exergon")
     except UserError as error:
         _refuse(error)
     except sqlite3.DatabaseError as error:

@@ -129,7 +129,7 @@ def test_check_names_each_connection_that_fails(tmp_path, cleanup, mosquitto, in
 
 
 def test_daq_loads_no_heavy_library():
-    code = "import sys, exergon.commands.app, exergon.runtime.hub, daq.service; print(*sys.modules)"
+    code = "import sys, exergon.commands.app as a, exergon.runtime.hub, daq.service; a.make_app(); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "daq.service" in loaded and not loaded & {"numpy", "pandas", "pvlib", "pyarrow", "aiohttp", "amqtt"}
 

@@ -13,7 +13,7 @@ from daq.profiles import find_profile, profile_paths
 from daq.text.registry import TEXT_PROTOCOLS
 from dashboards.grafana import provisioning
 from dashboards.grafana.boards import dashboards
-from exergon.commands.app import app
+from exergon.commands.app import make_app
 from processing.derive import derive
 from station.readings.flags import BITS
 from station.readings.quantities import QUANTITIES
@@ -47,7 +47,7 @@ def _parameters(command):
 
 
 def commands(command=None, name="exergon"):
-    command = command or typer.main.get_command(app)
+    command = command or typer.main.get_command(make_app())
     offers = {(name, offer) for offer in _parameters(command)}
     for word, inner in getattr(command, "commands", {}).items():
         offers |= commands(inner, f"{name} {word}")
