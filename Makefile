@@ -22,9 +22,13 @@ bench-%: $(VENV)/.dev
 	@$(VENV)/bin/python -m benchmarks.$*
 
 chaos: $(VENV)/.dev
-	@$(VENV)/bin/python -m benchmarks.soak.accounting $(SEED)
-	@for seed in $(or $(SEED),1 2 3 4 5); do $(VENV)/bin/python -m benchmarks.soak.chaos $$seed || exit; done
-	@$(VENV)/bin/python -m benchmarks.soak.month
+	@$(MAKE) --no-print-directory -j 3 -O soak-accounting $(addprefix chaos-,$(or $(SEED),1 2 3 4 5)) soak-month
+
+chaos-%:
+	@$(VENV)/bin/python -m benchmarks.soak.chaos $*
+
+soak-%:
+	@$(VENV)/bin/python -m benchmarks.soak.$* $(SEED)
 
 DRAWING := build/dashboards
 
