@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
-QUARTER, HOUR = 900, 3600
+QUARTER_HOUR, HOUR = 900, 3600
 
 
 class Value(NamedTuple):
@@ -103,7 +103,7 @@ def stretches(values):
                     yield start, end, value
                     break
     for value in repeats:
-        yield value.time, min(value.time + value.interval, (value.time // QUARTER + 1) * QUARTER), value
+        yield value.time, min(value.time + value.interval, (value.time // QUARTER_HOUR + 1) * QUARTER_HOUR), value
 
 
 def joules_by_quarter(values, channel, gains):
@@ -111,6 +111,6 @@ def joules_by_quarter(values, channel, gains):
     joules = Counter()
     for start, end, value in stretches([value for value in values if value.channel == channel]):
         gain = gains[max(0, bisect.bisect_right([since for since, _ in gains], value.time) - 1)][1]
-        for quarter in range(start // QUARTER * QUARTER, end, QUARTER):
-            joules[quarter] += gain * value.watts * (min(end, quarter + QUARTER) - max(start, quarter))
+        for quarter in range(start // QUARTER_HOUR * QUARTER_HOUR, end, QUARTER_HOUR):
+            joules[quarter] += gain * value.watts * (min(end, quarter + QUARTER_HOUR) - max(start, quarter))
     return joules
