@@ -11,21 +11,11 @@ import sys
 from unittest import mock
 
 from exergon.cli import main
+from tests.support.command import commands_built_once
 from tests.support.servers import Exergon
 
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(
-    [
-        __name__,
-        "apprise",
-        "pyarrow.parquet",
-        "daq.service",
-        "station.mqtt.embedded",
-        "exergon.commands.app",
-        "exergon.runtime.demo",
-        "exergon.replay.page_replays",
-    ]
-)
+_context.set_forkserver_preload(["tests.support.scripts.before_forking"])
 
 
 def _run(arguments, log, environment, pauses):
@@ -37,7 +27,8 @@ def _run(arguments, log, environment, pauses):
     for name, seconds in pauses.items():
         mock.patch(name, seconds).start()
     sys.argv = ["exergon", *arguments]
-    main()
+    with commands_built_once():
+        main()
 
 
 class _Process(_context.Process):
