@@ -24,6 +24,11 @@ def read_record(folder):
     return record.set_axis(pd.to_datetime(record.index, format="ISO8601"))
 
 
+def _stamps(moments):
+    """A record has one offset from UTC, and pandas is slow to write it on each row."""
+    return moments.tz_localize(None).astype(str) + str(moments[0])[-len("+00:00") :]
+
+
 def _warnings(folder, record, stamps):
     with tempfile.TemporaryDirectory() as scratch:
         record.set_axis(stamps).to_csv(file := Path(scratch, "data.csv"))
@@ -39,11 +44,14 @@ def _trials(known, patience, seed):
     """Healthy days, far apart, with no fault within two days and five healthy days in which to find a loss."""
     chosen = []
     for day in known.healthy[np.random.default_rng(seed).permutation(len(known.healthy))]:
-        is_clear = all(end <= day - 2 * DAY or start >= day + 2 * DAY for start, end in known.faults)
+        before, after = day - 2 * DAY, day + 2 * DAY
+        is_clear = all(end <= before or start >= after for start, end in known.faults)
         is_apart = all(abs(day - other) > 3 * _INJECTED_FOR for other in chosen)
         if is_clear and is_apart and known.healthy.to_series().between(day, day + patience, "left").sum() >= 5:
             chosen.append(day)
-    return chosen[:_MOST_TRIALS]
+        if len(chosen) == _MOST_TRIALS:
+            break
+    return chosen
 
 
 def _cause_on(day, losses):
@@ -57,7 +65,7 @@ def score(folder, record, seeds=(1,)):
     power = next(name for name in _KINDS if name in record)
     label, share, patience = _KINDS[power]
     known = label(record).since(record[power].first_valid_index() + _LEFT_OUT)
-    stamps = record.index.astype(str)  # most of the time that it takes to write a file
+    stamps = _stamps(record.index)
     alerts = _warnings(folder, record, stamps)
     losses = alerts[alerts["rule"] != "bad_sensor"]
     periods = list(zip(losses["raised"], losses["end"], strict=True))
