@@ -14,6 +14,8 @@ from tests.support.forked import ForkedExergon
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+gc.set_threshold(10_000)  # the usual 700 has the collector walk each library many times while it loads
+
 settings.register_profile("seeded", derandomize=True, max_examples=100, deadline=None, database=None)
 settings.load_profile("seeded")
 
