@@ -11,6 +11,8 @@ import pandas as pd
 from tests.support.command import run_exergon
 
 _IS_DRAWN = "[...document.querySelectorAll('.chart')].every((chart) => chart.querySelector('.main-svg'))"
+# It leaps from one < to the next, since Plotly's script is long.
+_MARKUP = re.compile(r"<(script|style)[^<]*+(?:<(?!/\1>)[^<]*+)*+</\1>|<[^>]*>")
 
 
 def report_json(*arguments):
@@ -21,7 +23,7 @@ def report_json(*arguments):
 
 def readable_text(report):
     """What the page says, which must hold no trace of a missing number."""
-    text = re.sub(r"(?s)<(script|style).*?</\1>|<[^>]*>", " ", report.html())
+    text = _MARKUP.sub(" ", report.html())
     assert not re.search(r"\b(nan|NaN|None|inf|null)\b", text)
     json.dumps(report.data, allow_nan=False)
     return text
