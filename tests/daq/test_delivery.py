@@ -17,8 +17,10 @@ from station.readings.records import Record
 from station.settings.schema import Mqtt
 from station.support.tasks import background
 from tests.support.chaos.cable import Cable
-from tests.support.servers import PATIENCE, eventually
+from tests.support.servers import MOSTLY_WAITS, PATIENCE, eventually
 from tests.support.stations import JUNE, station_from
+
+pytestmark = MOSTLY_WAITS
 
 STATION = station_from()
 

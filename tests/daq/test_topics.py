@@ -22,8 +22,10 @@ from station.support.tasks import background
 from tests.processing.derive.rows import last_row
 from tests.support import fake_clock
 from tests.support.devices import site
-from tests.support.servers import eventually
+from tests.support.servers import MOSTLY_WAITS, eventually
 from tests.support.stations import station_from
+
+pytestmark = MOSTLY_WAITS
 
 
 def wired(device, interval=0.1, url=None):

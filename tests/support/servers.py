@@ -20,6 +20,8 @@ import urllib.request
 import pytest
 
 PATIENCE = 180  # seconds. No test measures time, so this only ends the wait for something that will never come
+# One worker sits through such files while the others compute. Shared out, they would have all wait at once.
+MOSTLY_WAITS = pytest.mark.xdist_group("waiting")
 _numbers = itertools.count()
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

@@ -11,9 +11,11 @@ from tests.support.command import command, run_exergon
 from tests.support.files.tables import ROOF
 from tests.support.recorded import SESSION, WIRED_TEXT, record_a_morning
 from tests.support.rig import CountingDevice, exported, service_tables
-from tests.support.servers import get_json, wait_until
+from tests.support.servers import MOSTLY_WAITS, get_json, wait_until
 from tests.support.stations import readings_csv, write_station
 from tests.support.webhook import Webhook
+
+pytestmark = MOSTLY_WAITS
 
 
 def story(alerts):

@@ -2,6 +2,9 @@ import pytest
 
 from tests.support.chaos.faults import Chaos
 from tests.support.forked import ForkedExergon
+from tests.support.servers import MOSTLY_WAITS
+
+pytestmark = MOSTLY_WAITS
 
 
 def test_every_fault_once_loses_and_doubles_nothing(tmp_path, cleanup):

@@ -23,8 +23,10 @@ from station.support.tasks import background
 from tests.support.command import run_exergon
 from tests.support.recorded import WIRED_TEXT
 from tests.support.rig import CountingDevice, service_tables
-from tests.support.servers import PATIENCE, Mosquitto, eventually
+from tests.support.servers import MOSTLY_WAITS, PATIENCE, Mosquitto, eventually
 from tests.support.stations import POINT, REFERENCE, frame_of, station_from, store, write_station
+
+pytestmark = MOSTLY_WAITS
 
 RULES = {"readings": "write", "backlog": "write", "status": "write", "receipts": "read"}
 OPEN = "topic readwrite exergon/#\n"

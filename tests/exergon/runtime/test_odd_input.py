@@ -17,8 +17,10 @@ from station.archive import Doorbell
 from station.settings.schema import Web
 from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice, exported, service_tables
-from tests.support.servers import PATIENCE, fetch, free_port, get_json, wait_until
+from tests.support.servers import MOSTLY_WAITS, PATIENCE, fetch, free_port, get_json, wait_until
 from tests.support.stations import SITE, station_from, write_station
+
+pytestmark = MOSTLY_WAITS
 
 TOKEN = "a-token-for-the-tests"
 

@@ -11,8 +11,10 @@ from station.readings import times
 from tests.support.check_values import EXPECTED, READINGS
 from tests.support.command import run_exergon
 from tests.support.rig import CountingDevice, exported, service_tables
-from tests.support.servers import get_json, wait_until
+from tests.support.servers import MOSTLY_WAITS, get_json, wait_until
 from tests.support.stations import JUNE, REFERENCE, write_station
+
+pytestmark = MOSTLY_WAITS
 
 
 @pytest.mark.parametrize("victim", ["broker", "record", "process", "influxd"])

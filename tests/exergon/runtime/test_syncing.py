@@ -15,8 +15,10 @@ from tests.support.chaos.system_calls import REMOVALS, RENAMES, SENDS, SYNCS, WR
 from tests.support.processed import judge, process
 from tests.support.recorded import with_closed_days
 from tests.support.rig import CountingDevice, service_tables
-from tests.support.servers import wait_until
+from tests.support.servers import MOSTLY_WAITS, wait_until
 from tests.support.stations import JUNE, REFERENCE, frame_of, readings_csv, store, write_station
+
+pytestmark = MOSTLY_WAITS
 
 TOPICS = ("readings", "receipts")
 

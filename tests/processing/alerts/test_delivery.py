@@ -17,9 +17,11 @@ from tests.support.forked import ForkedExergon
 from tests.support.processed import judge
 from tests.support.recorded import ruin
 from tests.support.rig import CountingDevice, service_tables
-from tests.support.servers import fetch, get_json, wait_until
+from tests.support.servers import MOSTLY_WAITS, fetch, get_json, wait_until
 from tests.support.stations import REFERENCE, frame_of, station_from, store, write_station
 from tests.support.webhook import Webhook
+
+pytestmark = MOSTLY_WAITS
 
 RULE = '[alerts.busy]\ntitle = "Busy"\nquantity = "load_power"\nabove = 5\nfor = "2m"\n'
 STATION = station_from(REFERENCE + RULE)
