@@ -6,20 +6,10 @@ import json
 import logging
 import sys
 import warnings
-from functools import cache
 from subprocess import CompletedProcess
 from unittest import mock
 
-import typer.main
-
 from exergon.cli import main
-
-_get_command = cache(typer.main.get_command)
-
-
-def commands_built_once():
-    """Typer would inspect every command's signature at each call, which takes longer than most commands."""
-    return mock.patch.object(typer.main, "get_command", _get_command)
 
 
 @contextlib.contextmanager
@@ -39,7 +29,6 @@ def run_exergon(*arguments, cwd="."):
     argv, stdout, stderr, code = ["exergon", *map(str, arguments)], io.StringIO(), io.StringIO(), 0
     with (
         mock.patch.object(sys, "argv", argv),
-        commands_built_once(),
         contextlib.chdir(cwd),
         contextlib.redirect_stdout(stdout),
         contextlib.redirect_stderr(stderr),

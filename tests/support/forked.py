@@ -11,7 +11,6 @@ import sys
 from unittest import mock
 
 from exergon.cli import main
-from tests.support.command import commands_built_once
 from tests.support.servers import Exergon
 
 _context = multiprocessing.get_context("forkserver")
@@ -27,8 +26,7 @@ def _run(arguments, log, environment, pauses):
     for name, seconds in pauses.items():
         mock.patch(name, seconds).start()
     sys.argv = ["exergon", *arguments]
-    with commands_built_once():
-        main()
+    main()
 
 
 class _Process(_context.Process):
