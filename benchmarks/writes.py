@@ -22,26 +22,35 @@ from processing.service import process_archive
 from station.archive import Archive, close_day
 from station.archive.tail.access import FOLD_AFTER
 from station.readings import times
+from tests.support.servers import get_json
 from tests.support.simulated import WIRED, simulate
 from tests.support.stations import store
 
 DAY, WARMING_UP = 86_400, 60
 SPARING = "[storage]\nsync_interval = 30\n"
-PAGE, LOG_HEADER, FRAME_HEADER = 4096, 32, 24  # SQLite's
+PAGE, LOG_HEADER, FRAME_BYTES = 4096, 32, 4120  # SQLite's
+
+
+def frames_in(log):
+    """The page and checksum of each in SQLite's log. Those of an earlier lap have another salt."""
+    data = log.read_bytes() if log else b""
+    headers = (struct.unpack_from(">I4x8s8s", data, at) for at in range(LOG_HEADER, len(data) - PAGE, FRAME_BYTES))
+    return {(page, checksum) for page, salt, checksum in headers if salt == data[16:24]}
 
 
 class Meter(NamedTuple):
     written: Callable[[], int]
-    log: Path | None  # SQLite's. The release copies its own into the database all the time
+    log: Path | None  # the release copies its own into the database all the time
+    url: str
 
-    def start(self):
-        return self.written(), self.log.stat().st_size if self.log else 0
+    def read(self):
+        return self.written(), frames_in(self.log), get_json(f"{self.url}/api/stations/roof/health")["records"]
 
-    def since(self, written, log_size):
+    def since(self, start):
         """With each page that the log has gained, which is yet to be copied into the database."""
-        frames = self.log.read_bytes()[max(log_size, LOG_HEADER) :] if self.log else b""
-        pages = {struct.unpack_from(">I", frames, at) for at in range(0, len(frames), FRAME_HEADER + PAGE)}
-        return self.written() - written + PAGE * len(pages)
+        written, frames, records = (now - before for now, before in zip(self.read(), start, strict=True))
+        assert records >= 0.98 * FOLD_AFTER, f"a station that makes only {records} records writes less"
+        return written + PAGE * len({page for page, _ in frames})
 
 
 def write_past(path):
@@ -98,12 +107,12 @@ def main(top, stack):
         if on_device or not options:
             hub = running(version, top / str(number), stack, has_servers=True, more=more, past=past, data=data)
             log = data / "archive.sqlite-wal" if version is OURS else None
-            meters[name] = Meter(on_device or (lambda pid=hub.process.pid: written_bytes(pid)), log)
+            meters[name] = Meter(on_device or (lambda pid=hub.process.pid: written_bytes(pid)), log, hub.url)
     time.sleep(WARMING_UP)
-    starts = {name: meter.start() for name, meter in meters.items()}
-    time.sleep(FOLD_AFTER)  # the longest cycle that a day has
+    starts = {name: meter.read() for name, meter in meters.items()}
+    time.sleep(FOLD_AFTER)  # the longest cycle, but for an hourly checkpoint of the rules, of a few pages
     daily = {
-        name: (meter.since(*starts[name]) * DAY / FOLD_AFTER + (closing if meter.log else 0)) / 1e6
+        name: (meter.since(starts[name]) * DAY / FOLD_AFTER + (closing if meter.log else 0)) / 1e6
         for name, meter in meters.items()
     }
 
