@@ -118,13 +118,13 @@ def run_unless_suspect(
         if reading != value[row] or now - time[row] > max(_LONGEST_PAUSE, _LONGEST_PAUSE_STEPS * step.item(row)):
             run = _new_run(rule, raw, row, now)
             continue
-        if run.witness < len(rule.witnesses):
-            witness, at_start = rule.witnesses[run.witness], run.witness_at_start
-            level = raw.values[witness].item(row) if witness in raw.values else math.nan
+        level, at_start = math.nan, run.witness_at_start
+        if run.witness < len(rule.witnesses) and (witness := rule.witnesses[run.witness]) in raw.values:
+            level = raw.values[witness].item(row)
             least = max(_LEAST_MOVE[CHANNELS[bare(witness)].unit], _LEAST_RELATIVE_MOVE * abs(at_start))
             if level != run.last_witness and abs(level - at_start) > least:
                 return None
-            run = Run(run.since, run.witness, at_start, level, run.moves)
+        run = Run(run.since, run.witness, at_start, level, run.moves)
         is_long = now - run.since >= _UNWITNESSED_WIND_MINUTES * MINUTE and reading > rule.rests_below
         if now - run.since >= rule.minutes * MINUTE and (is_long or run.moves >= _MOVES_AS_EVIDENCE):
             return None

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -5,20 +6,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processing.derive import derive
+from processing.derive import derive, stuck
 from processing.derive.pipeline import Deriver
+from processing.derive.quality import Trail, flag_channel
 from processing.derive.reader import ResultReader
 from processing.totals.energy_figures import summarise
 from processing.totals.rollup import roll_up
 from station.archive import Archive
 from station.readings import times
 from station.readings.flags import BAD, BITS
-from station.readings.frame import concatenate
+from station.readings.frame import Mark, concatenate, flag_where
 from station.readings.quantities import UNCERTAIN
 from tests.support.alerts.made_records import ARRAY
 from tests.support.check_values import READINGS
 from tests.support.simulated import WIRED, Run, simulate
-from tests.support.stations import JUNE, REFERENCE, frame_of, station_from, store
+from tests.support.stations import JUNE, REFERENCE, TWO_ARRAYS, frame_of, station_from, store
 
 PLANT = station_from().plant
 GUSTS = 400 + 200 * np.sin(np.arange(600))
@@ -126,26 +128,64 @@ def test_flags_do_not_depend_on_how_records_are_cut_into_pieces(troubled, cuts):
 LEVELS = {
     "wind_speed_front": [0.4, 5.3, 9, 30, -3],
     "turbine_power": [0, 45, 400, 430],
-    "poa_irradiance": [0, 300, 800],
+    "poa_irradiance": [0, 300, 800, 9999],
     "pv_power": [0, 250],
     "air_temp": [10, 10.1, 40],
     "humidity_front": [60, 100],
 }
+PLANTS_AND_LEVELS = {
+    "hybrid": (PLANT, LEVELS),
+    "a lone anemometer": (PLANT, {"wind_speed_front": [0.4, 5.3]}),
+    "a slow thermometer": (
+        station_from(REFERENCE + "[channels.air_temp]\ninterval = 3600").plant,
+        {"air_temp": [10, 10.1, 99, *[np.nan] * 4], "pv_power": [0, 250]},
+    ),
+    "named arrays": (
+        station_from(TWO_ARRAYS).plant,
+        {"poa_irradiance": [0, 800], "east__pv_power": [0, 250, 900], "west__pv_power": [0, 100, 500]},
+    ),
+}
 
 
-@settings(max_examples=25)
+@pytest.mark.parametrize("case", PLANTS_AND_LEVELS)
+@settings(max_examples=12)
 @given(st.integers(0, 2**32), st.sampled_from([60, 600, 3600]))
-def test_records_that_come_one_or_two_at_a_time_are_flagged_as_in_bulk(seed, step):
-    chance, size = np.random.default_rng(seed), 60
+def test_records_that_come_one_or_two_at_a_time_are_flagged_as_in_bulk(case, seed, step):
+    (plant, levels), chance, size = PLANTS_AND_LEVELS[case], np.random.default_rng(seed), 60
 
-    def standing_still_for_long(levels):
+    def standing_still_for_long(own):
         lengths = chance.geometric(chance.choice([0.03, 0.2, 0.9]), size)
-        return np.repeat(chance.choice([*levels, *levels, np.nan], size), lengths)[:size]
+        return np.repeat(chance.choice([*own, *own, np.nan], size), lengths)[:size]
 
-    raw = frame_of({name: standing_still_for_long(levels) for name, levels in LEVELS.items()}, step)
+    raw = frame_of({name: standing_still_for_long(own) for name, own in levels.items()}, step)
+    raw.flags[next(iter(levels))] = flag_where(chance.random(size) < 0.1, BITS["out_of_range"])  # by its device
     raw = raw.take(np.arange(size) % 29 < 25)  # gaps, of which some end a run
-    deriver, edges = Deriver(PLANT), [0, *np.flatnonzero(chance.random(len(raw) - 1) < 0.7) + 1, len(raw)]
-    assert same(derive(raw, PLANT), concatenate([deriver(raw.take(slice(a, b))) for a, b in pairwise(edges)]))
+    deriver, edges = Deriver(plant), [0, *np.flatnonzero(chance.random(len(raw) - 1) < 0.7) + 1, len(raw)]
+    pieces = concatenate([deriver(raw.take(slice(a, b))) for a, b in pairwise(edges)]).without_continued()
+    assert same(derive(raw, plant), pieces)
+
+
+@pytest.mark.parametrize(
+    ("changes", "rows", "flags"),
+    [
+        ({}, [10.0], 0),
+        ({"marks": {Mark("held", "air_temp"): np.array([True])}}, [], BITS["spike"]),
+        ({"interval": np.zeros(1)}, [], 0),
+    ],
+    ids=["a reading", "a held value", "one that stands for no time"],
+)
+def test_only_a_reading_moves_the_trail_on_and_ends_the_last_ones_flags(changes, rows, flags):
+    raw = replace(frame_of({"air_temp": [10]}), **changes)
+    before = Trail([JUNE - times.MINUTE], [11.0], BITS["spike"])
+    bits, after = flag_channel("air_temp", raw, raw.values["air_temp"], np.array([times.MINUTE]), PLANT, before)
+    assert (bits.tolist(), after.value, after.flags) == ([flags], [11.0, *rows], 0 if rows else before.flags)
+
+
+def test_a_run_goes_on_when_the_source_that_witnessed_it_has_left_the_station():
+    raw, step = frame_of({"poa_irradiance": [800]}), np.array([times.MINUTE])
+    before = Trail([JUNE - times.MINUTE], [800.0], 0, stuck.Run(JUNE - times.MINUTE, 5, 100.0, 100.0, 0))
+    after = flag_channel("poa_irradiance", raw, raw.values["poa_irradiance"], step, PLANT, before)[1]
+    assert (after.run.since, after.run.witness) == (JUNE - times.MINUTE, 2)  # past pv_power and pv_current
 
 
 def test_late_records_change_the_flags_of_those_after_them(tmp_path, troubled):
