@@ -6,11 +6,13 @@ has child processes for that, each with its share of the stations, which work on
 
 import asyncio
 import contextlib
+import logging
 import math
 import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from time import monotonic
 
 from processing.following.step_deriver import MOST_ARRIVALS, Step, StepDeriver, Wanted
 from station.archive import Position
@@ -18,9 +20,14 @@ from station.settings.schema import Station
 from station.support.child_process import ChildProcess
 from station.support.tasks import Worker
 
+log = logging.getLogger(__name__)
+
 _STATIONS_AT_ONCE = 16  # for each deriver in one job, since each change of thread costs time
 _STATIONS_FOR_A_PROCESS = 50
+_RETRY_AFTER = 30.0  # seconds for which followers derive for themselves, once a child has failed
 _STEPS_KEPT = 3  # for a follower that has yet to come for them
+
+_Deriver = StepDeriver | ChildProcess[Sequence[Wanted], dict[Wanted, Step]]
 
 
 class _Edge:
@@ -59,11 +66,10 @@ class SharedSteps:
         self._ids = [station.id for station in stations]
         self._edges = {id: _Edge(place) for place, id in enumerate(self._ids)}
         count = _process_count(len(stations))
-        children: list[StepDeriver | ChildProcess[Sequence[Wanted], dict[Wanted, Step]]] = [
-            ChildProcess(partial(StepDeriver, stations[first::count], data_dir)) for first in range(count)
-        ]
-        self._derivers = [(Worker("results"), one) for one in children or [StepDeriver(stations, data_dir)]]
-        self._works_ahead = bool(children)
+        self._children = [ChildProcess(partial(StepDeriver, stations[one::count], data_dir)) for one in range(count)]
+        derivers: Sequence[_Deriver] = self._children or [StepDeriver(stations, data_dir)]
+        self._derivers = [(Worker("results"), one) for one in derivers]
+        self._retry_at = 0.0
         self._lock = asyncio.Lock()
         self._last_job = range(0)  # the places of its stations
         self._ahead: asyncio.Task[None] | None = None
@@ -71,6 +77,8 @@ class SharedSteps:
     def close(self) -> None:
         if self._ahead:
             self._ahead.cancel()
+        for child in self._children:
+            child.kill()  # one that hangs would hold up its worker
         for worker, deriver in self._derivers:
             worker.close(deriver.close)
 
@@ -85,7 +93,7 @@ class SharedSteps:
                 if after >= edge.through and through - after <= MOST_ARRIVALS:
                     await self._derive(edge.place, Wanted(station_id, after, through))
             steps = edge.take(reached)
-        if self._works_ahead and edge.place in self._last_job and (self._ahead is None or self._ahead.done()):
+        if self._children and edge.place in self._last_job and (self._ahead is None or self._ahead.done()):
             self._ahead = asyncio.create_task(self._derive_ahead())
         return steps
 
@@ -95,6 +103,8 @@ class SharedSteps:
                 await self._derive(self._last_job.stop)
 
     async def _derive(self, first_place: int, *asked: Wanted) -> None:
+        if monotonic() < self._retry_at:
+            return
         count = len(self._derivers)
         self._last_job = range(first_place, first_place + count * _STATIONS_AT_ONCE)
         others = ((id, self._edges[id]) for id in self._ids[first_place + len(asked) : self._last_job.stop])
@@ -104,7 +114,13 @@ class SharedSteps:
             for share, (worker, deriver) in enumerate(self._derivers)
             if (own := [one for one in wanted if self._edges[one.station_id].place % count == share])
         )
-        for steps in await asyncio.gather(*jobs):
+        try:
+            answers = await asyncio.gather(*jobs)
+        except ChildProcessError as error:
+            log.error("%s; the hub does its work for %.0f s, and then starts another", error, _RETRY_AFTER)
+            self._retry_at = monotonic() + _RETRY_AFTER
+            return
+        for steps in answers:
             for one, step in steps.items():
                 self._edges[one.station_id].add(one.after, step)
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Callable
@@ -52,6 +53,11 @@ class ChildProcess(Generic[Question, Answer]):
             raise answer
         return answer
 
+    def kill(self) -> None:
+        """From any thread. A call that is waiting then fails."""
+        if child := self._child:
+            child.kill()
+
     def close(self) -> None:
         if child := self._child:
             self._child = None
@@ -61,6 +67,7 @@ class ChildProcess(Generic[Question, Answer]):
 
 
 def _serve() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # systemd sends it to every process of a service
     start_logging()
     questions, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     with contextlib.suppress(EOFError, BrokenPipeError):

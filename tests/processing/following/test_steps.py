@@ -1,5 +1,7 @@
 import asyncio
 import contextlib
+import signal
+import sys
 
 import pytest
 
@@ -9,9 +11,11 @@ from processing.following.result_feed import result_feeds
 from processing.following.schedule import Schedule
 from processing.following.steps import SharedSteps
 from processing.totals.rollup import TOTAL
-from station.archive import Archive, Doorbell, adopt_settings, correct_settings
+from station.archive import Archive, Doorbell, Position, adopt_settings, correct_settings
 from station.readings import times
 from station.readings.records import Record
+from station.support.tasks import background
+from tests.support.servers import eventually
 from tests.support.stations import JUNE, record_live, station_from
 
 
@@ -95,6 +99,31 @@ async def test_child_processes_that_work_ahead_give_each_station_its_own_results
         record(second)
         found = await asyncio.gather(one(), other())
     assert found == [{(id, n): share for id, share in (("roof", 0.1), ("barn", 0.05)) for n in range(5)}] * 2
+
+
+@pytest.fixture
+def children_cannot_start(monkeypatch):
+    monkeypatch.setattr(sys, "executable", "false")
+
+
+@pytest.mark.parametrize("hub", [2], indirect=True)
+async def test_results_go_on_while_no_child_can_start(children_cannot_start, hub, caplog):
+    record, one, _ = hub
+    for second in range(3):
+        record(second)
+        found = await one()
+    assert found == {(id, n): share for id, share in (("roof", 0.1), ("barn", 0.05)) for n in range(3)}
+    assert "a child process has ended, with status 1" in caplog.text
+
+
+async def test_a_child_that_hangs_does_not_hold_up_a_stop(tmp_path, monkeypatch):
+    monkeypatch.setattr(steps, "_process_count", lambda stations: 1)
+    shared = SharedSteps(STATIONS, tmp_path)
+    (child := shared._children[0]._child).send_signal(signal.SIGSTOP)
+    async with background(shared.following("roof", Position(), 1)):
+        await eventually(lambda: not shared._children[0]._unsent)
+    shared.close()
+    assert child.returncode == -signal.SIGKILL
 
 
 async def test_a_follower_that_is_far_behind_misses_nothing(hub):

@@ -40,6 +40,11 @@ def test_a_child_that_was_killed_fails_one_call(child):
     assert child(os.getpid) != pid
 
 
+def test_it_still_answers_while_its_service_is_told_to_stop(child):
+    os.kill(pid := child(os.getpid), signal.SIGTERM)
+    assert child(os.getpid) == pid
+
+
 def test_it_does_not_outlive_a_parent_that_is_killed(tmp_path):
     code = "import functools as f, operator, os, time; from station.support.child_process import ChildProcess\n"
     code += "child = ChildProcess(f.partial(f.partial, operator.call))\n"
